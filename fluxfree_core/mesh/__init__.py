@@ -1,0 +1,1 @@
+"""Simplicial meshes in any dimension: topology, named parts and nested refinement."""

@@ -1,0 +1,121 @@
+"""What every physics hands to the loop and the reports."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, Protocol
+
+from ..arrays import Floats
+from ..mesh.simplices import Mesh
+
+Kind = Literal["guaranteed", "reference-mesh", "estimate"]
+State = Mapping[str, Any]
+"""What a physics carries from one pass to the next, such as its time steps. It must be valid JSON."""
+
+
+@dataclass(frozen=True)
+class Interval:
+    """An output: its finite element value, and bounds on its exact value."""
+
+    value: float
+    lower: float
+    upper: float
+    kind: Kind
+    geometry_error: float | None = None
+    limit: tuple[float, float] | None = None
+
+    @property
+    def relative_gap(self) -> float:
+        """Half the gap over the size of the value."""
+        return relative((self.upper - self.lower) / 2, self.value)
+
+    @property
+    def limit_verdict(self) -> Literal["met", "exceeded"] | None:
+        """What the interval, widened by its geometry error, shows about the limit, if anything yet."""
+        if self.limit is None:
+            return None
+        margin = self.geometry_error or 0.0
+        lower, upper = self.lower - margin, self.upper + margin
+        if self.limit[0] <= lower and upper <= self.limit[1]:
+            return "met"
+        return "exceeded" if upper < self.limit[0] or lower > self.limit[1] else None
+
+
+@dataclass(frozen=True, eq=False)
+class Guide:
+    """What is still to be reduced, and where. The size rules see nothing else of a physics."""
+
+    measure: float  # compared with `adapt.tolerance`: upper / |u_H|, or a goal's relative gap
+    indicators: Floats  # (c,) norms: their squares are the cells' shares
+    order: float  # the norm of all the indicators falls as h^order where the solution is smooth
+    power: float = 1.0  # the measure falls as that norm to this power: 2 for the gap of an output
+    geometry_measure: float = 0.0  # the geometry error, scaled as the measure is
+    geometry_shares: Floats | None = None  # (f,) of `mesh.curved`, positive; each falls as h^2
+    geometry_power: float = 0.5  # the geometry measure goes as the sum of those shares to this power
+    keep_mesh: bool = False  # the next pass changes only the state
+
+
+@dataclass(frozen=True, eq=False)
+class Fields:
+    """Results for pictures and VTU files. Nodal values are on the quadratic nodes of each cell."""
+
+    solution: Floats  # (c, a, m) at the vertices of a cell, then the midpoints of `mesh.entities(2)`
+    solution_name: str  # "displacement", "value", "velocity"
+    nodal: Mapping[str, Floats]  # (c, a) or (c, a, any), discontinuous, such as "stress" and "von_mises"
+    shown: str  # the scalar in `nodal` that colours the picture of the solution
+    cellwise: Mapping[str, Floats]  # (c,) maps, each drawn: "local_bound", "local_error", "gap_share", ...
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """A further plot that a physics offers, such as the growth of the error in time."""
+
+    title: str
+    x_label: str
+    y_label: str
+    x: Floats
+    lines: Mapping[str, Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """One solved and bounded mesh. The figures have the meanings of `summary.json`."""
+
+    mesh: Mesh
+    dofs: int
+    energy: float | None  # a(u_H, u_H): relative figures are over its square root
+    upper: float | None  # None where a physics bounds only outputs
+    lower: float | None
+    kind: Kind
+    equilibrium_defect: float | None
+    guide: Guide
+    fields: Callable[[], Fields]
+    seconds: Mapping[str, float]  # "solve", "bound", and others
+    quantity: str = "the error in the energy norm"  # what `upper` bounds, for the verdict
+    error: float | None = None
+    error_range: tuple[float, float] | None = None  # proven to hold the true error
+    geometry_error: float | None = None
+    outputs: Mapping[str, Interval] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()  # sentences that qualify the claims
+    details: Mapping[str, Any] = field(default_factory=dict)  # further JSON values for `summary.json`
+    curves: Mapping[str, Curves] = field(default_factory=dict)  # by file name
+    state: State = field(default_factory=dict)  # for the next pass
+    evidence: Callable[[], Any] | None = None  # what `certificate.writer` needs
+
+
+class Physics(Protocol):
+    def check(self, mesh: Mesh) -> tuple[str, ...]:
+        """Raise `InputError` if the problem is not well posed on this mesh; else return notes. No solve."""
+        ...
+
+    def cost(self, dimension: int) -> tuple[float, float]:
+        """About how many DOFs and how many bytes a pass needs for each cell."""
+        ...
+
+    def analyse(self, mesh: Mesh, state: State) -> Analysis:
+        """Solve and bound. `state` is that of the previous pass, or empty."""
+        ...
+
+
+def relative(amount: float, scale: float) -> float:
+    """`amount / |scale|`, where nothing out of nothing is 0."""
+    return amount / abs(scale) if scale else (float("inf") if amount else 0.0)

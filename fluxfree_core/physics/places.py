@@ -1,0 +1,111 @@
+"""Finds the faces and cells that a `Place` means on a given mesh."""
+
+from collections.abc import Mapping
+from difflib import get_close_matches
+
+import numpy as np
+
+from ..arrays import Flags, Floats, Integers
+from ..errors import InputError
+from ..mesh.simplices import Mesh
+from .problem import Place, Problem
+
+
+def faces_of(place: Place, mesh: Mesh) -> Integers:
+    """The numbers of the boundary faces of a place."""
+    faces = _named_faces(place, mesh)
+    return faces[_chosen(place, mesh, mesh.faces[faces], "boundary face")]
+
+
+def cells_of(place: Place, mesh: Mesh) -> Integers:
+    """The numbers of the cells of a place."""
+    cells = _named_cells(place, mesh)
+    return cells if place.where is None else cells[_chosen(place, mesh, mesh.cells[cells], "cell")]
+
+
+def material_numbers(problem: Problem, mesh: Mesh) -> Integers:
+    """(c,) the place of each cell's material in `problem.materials`."""
+    numbers = np.full(len(mesh.cells), -1)
+    for number, material in enumerate(problem.materials):
+        numbers[cells_of(material.region, mesh)] = number
+    if (numbers < 0).any():
+        centre = mesh.points[mesh.cells[numbers.argmin()]].mean(axis=0)
+        raise InputError(
+            f"the cells near {show_point(centre)} have no material",
+            "Add a material without `region`: it fills what the others leave.",
+            ("material",),
+        )
+    return numbers
+
+
+def cut_places(problem: Problem, mesh: Mesh) -> list[Place]:
+    """The places whose `where` ends inside a face or a cell, so that they change with the mesh."""
+    on_faces = [support.boundary for support in problem.supports]
+    on_cells = [material.region for material in problem.materials]
+    for load in problem.loads:
+        (on_cells if load.kind in ("body", "gravity", "temperature") else on_faces).append(load.place)
+    for output in problem.outputs:
+        (on_faces if output.kind in ("boundary_mean", "reaction") else on_cells).append(output.place)
+    candidates = [(place, mesh.faces[_named_faces(place, mesh)]) for place in on_faces if place.where]
+    candidates += [(place, mesh.cells[_named_cells(place, mesh)]) for place in on_cells if place.where]
+    cut = {}
+    for place, simplices in candidates:
+        inside = _inside(place, mesh, simplices)
+        if (inside[:, simplices.shape[1] :].any(axis=1) & ~inside.all(axis=1)).any():
+            cut[place.key] = place
+    return list(cut.values())
+
+
+def show_point(point: Floats) -> str:
+    return "(" + ", ".join(f"{value + 0.0:.6g}" for value in point) + ")"
+
+
+def _named_faces(place: Place, mesh: Mesh) -> Integers:
+    if not place.names:
+        return mesh.boundary_faces
+    faces = np.unique(mesh.face_numbers(_parts(place, mesh.boundaries, "boundary")))
+    if (mesh.face_sides[faces, 1] >= 0).any():
+        raise InputError(
+            f"'{', '.join(place.names)}' has faces inside the body",
+            "Supports, surface loads and surface outputs act on the outer boundary only.",
+            place.key,
+        )
+    return faces
+
+
+def _named_cells(place: Place, mesh: Mesh) -> Integers:
+    return np.unique(_parts(place, mesh.regions, "region")) if place.names else np.arange(len(mesh.cells))
+
+
+def _parts(place: Place, parts: Mapping[str, Integers], what: str) -> Integers:
+    for name in place.names:
+        if name not in parts:
+            close = get_close_matches(name, parts, n=1) or [p for p in parts if p.lower() == name.lower()]
+            known = f"The geometry has: {', '.join(list(parts)[:30])}." if parts else "The geometry has none."
+            hint = f"Did you mean '{close[0]}'? " if close else ""
+            raise InputError(f"there is no {what} named '{name}'", hint + known, place.key)
+    return np.concatenate([parts[name] for name in place.names])
+
+
+def _inside(place: Place, mesh: Mesh, simplices: Integers) -> Flags:
+    """Whether `where` holds at the corners of each simplex, then just inside each corner and at the centre."""
+    corners = mesh.points[simplices]
+    if place.where is None:
+        return np.ones(simplices.shape, dtype=bool)
+    centres = corners.mean(axis=1, keepdims=True)
+    # The tolerance shrinks with the simplex, or `x == 0` would pick tiny faces round a refined corner.
+    size = np.linalg.norm(corners - centres, axis=2).min(axis=1, keepdims=True)
+    tolerance = np.minimum(1e-6 * mesh.extent, 1e-3 * size) + 1e-15 * np.abs(mesh.points).max()
+    return place.where(np.concatenate([corners, 0.75 * corners + 0.25 * centres, centres], axis=1), tolerance)
+
+
+def _chosen(place: Place, mesh: Mesh, simplices: Integers, what: str) -> Flags:
+    chosen = _inside(place, mesh, simplices).all(axis=1)
+    if not chosen.any():
+        raise InputError(
+            f"this selects no whole {what}",
+            f"The part spans {show_point(mesh.points.min(axis=0))} to {show_point(mesh.points.max(axis=0))}. "
+            "A point, or a line in 3D, would carry infinite energy: select a small patch that the mesh follows.",
+            place.key,
+        )
+    return chosen

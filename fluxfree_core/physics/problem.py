@@ -1,0 +1,145 @@
+"""The problem as the user states it, before any mesh. Each item keeps its `key` for messages."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+from ..arrays import Flags, Floats
+from ..errors import Key
+
+Model = Literal["plane_stress", "plane_strain", "solid"]
+
+
+class Field(Protocol):
+    """A scalar function of position."""
+
+    def __call__(self, points: Floats) -> Floats:
+        """Values (...) at points (..., d)."""
+        ...
+
+    def degree_on(self, corners: Floats) -> Floats:
+        """For simplices (n, corners, d): the degree (n,) of a polynomial that is *proven* to equal the
+        field there to round-off, or infinity. Guarantees rest on this, so it must never be too low.
+        """
+        ...
+
+
+@dataclass(frozen=True)
+class Place:
+    """Boundary faces or cells: the named parts together, narrowed by `where`. With neither, all of them."""
+
+    names: tuple[str, ...] = ()
+    where: Callable[[Floats, Floats], Flags] | None = None  # points (n, q, d), tolerance (n, 1) -> (n, q)
+    key: Key = ()
+
+
+@dataclass(frozen=True)
+class Orthotropy:
+    """Engineering constants in the material's axes, which are turned by `angle` degrees about z."""
+
+    young: tuple[float, float, float]  # 1, 2, 3
+    poisson: tuple[float, float, float]  # 12, 13, 23
+    shear: tuple[float, float, float]  # 12, 13, 23
+    angle: float = 0.0
+
+
+@dataclass(frozen=True)
+class Material:
+    """A whole material. Later ones override earlier ones in their region. Each physics reads its own."""
+
+    region: Place = Place()
+    young: float = 0.0
+    poisson: float = 0.0
+    orthotropy: Orthotropy | None = None
+    density: float = 0.0
+    expansion: float = 0.0
+    relaxation_time: float = 0.0
+    yield_stress: float = 0.0
+    shear_modulus: float = 0.0
+    conductivity: float = 0.0
+    reaction: float = 0.0
+    velocity: tuple[Field, ...] = ()
+    key: Key = ()
+
+
+@dataclass(frozen=True)
+class Support:
+    """Holds one component on boundary faces, at `value` or else at zero. A clamp is `d` of these."""
+
+    boundary: Place
+    direction: tuple[float, ...] | Literal["normal"]  # a unit vector; (1.0,) for a scalar unknown
+    value: Field | None = None
+    key: Key = ()
+
+
+LoadKind = Literal["body", "gravity", "temperature", "traction", "pressure", "force", "transfer"]
+
+
+@dataclass(frozen=True)
+class Load:
+    """On cells: `body` (a force or source per volume), `gravity` (an acceleration), `temperature` (a rise).
+
+    On boundary faces: `traction` (a force or inward flux per area), `pressure`, `force` (a total, spread
+    evenly) and `transfer` (an inward flux of `coefficient * (values[0] - u)`).
+    """
+
+    kind: LoadKind
+    place: Place
+    values: tuple[Field, ...]
+    coefficient: float = 0.0
+    fixed: bool = False  # limit analysis does not scale it
+    key: Key = ()
+
+
+OutputKind = Literal[
+    "boundary_mean", "region_mean", "mean_stress", "mean_strain", "reaction", "compliance", "opening",
+    "energy_release_rate", "stress_intensity", "collapse_load", "potential_energy",
+]  # fmt: skip
+
+
+@dataclass(frozen=True)
+class CrackTip:
+    """A crack tip, and the radii between which the weight of the domain integral falls from 1 to 0."""
+
+    point: tuple[float, ...]
+    ring: tuple[float, float]
+    mode: int = 1  # of a stress intensity factor
+
+
+@dataclass(frozen=True)
+class Output:
+    """A number to bound.
+
+    `weights` is the unit direction (m,) of a mean or a reaction, or for a mean stress or strain the flattened
+    symmetric 3 x 3 tensor that it is contracted with. The `place` of an opening names its two lips.
+    """
+
+    name: str
+    kind: OutputKind
+    place: Place = Place()
+    weights: tuple[float, ...] = ()
+    limit: tuple[float, float] | None = None  # it must lie between these; either may be infinite
+    tip: CrackTip | None = None
+    key: Key = ()
+
+
+@dataclass(frozen=True)
+class History:
+    """The factor on every load and prescribed displacement: linear between these points, 0 at the start."""
+
+    times: tuple[float, ...]
+    factors: tuple[float, ...]
+    steps: int = 10  # in the first pass
+
+
+@dataclass(frozen=True)
+class Problem:
+    physics: str  # a name in `physics.registry`
+    model: Model | None  # None for a scalar unknown
+    materials: tuple[Material, ...]
+    supports: tuple[Support, ...] = ()
+    loads: tuple[Load, ...] = ()
+    outputs: tuple[Output, ...] = ()
+    thickness: float = 1.0
+    history: History | None = None
+    exact: tuple[Field, ...] = ()  # the exact solution, where the user knows it
