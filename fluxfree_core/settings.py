@@ -29,6 +29,7 @@ class AdaptSettings:
     refine_factor: float = 2.0
     coarsen_below: float = 0.2
     coarsen_factor: float = 1.5
+    nested: bool = False  # bisect the last mesh instead of remeshing
     tolerance: float = 0.01
     goal: str | None = None
     max_passes: int = 40
