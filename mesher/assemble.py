@@ -1,0 +1,70 @@
+"""Turns the engine's arrays into a `Mesh`: names the parts and opens the cracks."""
+
+import numpy as np
+
+from fluxfree_core.arrays import Floats, Integers
+from fluxfree_core.errors import InputError
+from fluxfree_core.mesh.build import build_mesh, components, face_corners
+from fluxfree_core.mesh.simplices import CurvedFaces, Mesh
+
+from .engine.wire import Message
+from .request import Frame
+
+
+def assemble(reply: Message, model: Message, slits: list[Message], frame: Frame) -> Mesh:
+    points, cells, faces = reply["points"], reply["cells"], reply["faces"]
+
+    def members(kind: str, tags: Integers) -> dict[str, Integers]:
+        return {name: np.flatnonzero(np.isin(tags, chosen)) for name, chosen in model[kind].items() if chosen}
+
+    boundaries = members("boundaries", reply["face_tags"])
+    if slits:
+        cut = members("slits", reply["face_tags"])
+        closed = Mesh(points, np.sort(cells, axis=1))
+        points, cells, faces, lips = _open(closed, faces, [(slits[int(n)], rows) for n, rows in cut.items()])
+        for name, rows in lips:
+            boundaries[name] = np.append(boundaries.get(name, rows[:0]), rows)
+    bent = np.flatnonzero(reply["offsets"].any(axis=1))
+    return build_mesh(
+        frame.outward(points),
+        cells,
+        {name: faces[rows] for name, rows in boundaries.items()},
+        members("regions", reply["cell_tags"]),
+        CurvedFaces(faces[bent], reply["offsets"][bent] * frame.length) if len(bent) else None,
+    )
+
+
+def _open(
+    mesh: Mesh, faces: Integers, slits: list[tuple[Message, Integers]]
+) -> tuple[Floats, Integers, Integers, list[tuple[str, Integers]]]:
+    """Double the nodes along the slits, each given with its rows of `faces`.
+
+    Returns points, cells, the faces as seen from their first cell and then from their second, and each lip's rows.
+    """
+    count = mesh.dimension + 1
+    local_corners = face_corners(mesh.dimension)
+    numbers = mesh.face_numbers(faces)
+    sides = mesh.face_sides[numbers]
+    joined = mesh.face_sides[:, 1] >= 0
+    lips = []
+    for slit, rows in slits:
+        if not joined[numbers[rows]].all():
+            raise InputError(
+                "this crack runs along the boundary or along a crack",
+                "A crack may end on the boundary, but needs material on both sides.",
+                slit["key"],
+            )
+        joined[numbers[rows]] = False
+        along = np.subtract(*slit["ends"][::-1])
+        second_is_left = mesh.face_geometry(numbers[rows])[1][:, :2] @ [-along[1], along[0]] > 0
+        left, right = slit["lips"]
+        lips += [(left, rows + len(faces) * second_is_left), (right, rows + len(faces) * ~second_is_left)]
+
+    def corners_of(chosen: Integers) -> Integers:
+        return (chosen // count * count)[..., None] + local_corners[chosen % count]
+
+    pairs = corners_of(mesh.face_sides[joined])
+    labels = components(mesh.cells.size, pairs[:, 0].ravel(), pairs[:, 1].ravel())
+    points = np.empty((labels.max() + 1, mesh.dimension))
+    points[labels] = mesh.points[mesh.cells.ravel()]
+    return points, labels.reshape(-1, count), labels[corners_of(sides.T.ravel())], lips

@@ -1,0 +1,76 @@
+"""The names of gmsh's entities, carried through the operations that renumber them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import gmsh
+import numpy as np
+
+from .wire import Array
+
+Parts = dict[str, list[int]]  # name -> tags of entities
+
+
+@dataclass
+class Model:
+    dimension: int
+    body: list[int]
+    boundaries: Parts = field(default_factory=dict)
+    regions: Parts = field(default_factory=dict)
+    slits: Parts = field(default_factory=dict)  # one for each straight piece of a crack
+    notes: list[str] = field(default_factory=list)
+
+    def fragment(self) -> None:
+        """Cut the body along every region and slit, join what touches, and drop what lies outside the body."""
+        top = self.dimension
+        groups = [(top, self.body), *((top, tags) for tags in self.regions.values())]
+        groups += [(top - 1, tags) for tags in (*self.boundaries.values(), *self.slits.values())]
+        given = list(dict.fromkeys((dimension, tag) for dimension, tags in groups for tag in tags))
+        pieces = dict(zip(given, gmsh.model.occ.fragment(given, [])[1], strict=True))
+        gmsh.model.occ.synchronize()
+        for dimension, tags in groups:
+            tags[:] = sorted({piece for tag in tags for _, piece in pieces[dimension, tag]})
+        for dimension in range(top, -1, -1):
+            kept = self.entities(dimension)
+            gmsh.model.occ.remove([pair for pair in gmsh.model.getEntities(dimension) if pair[1] not in kept])
+        gmsh.model.occ.synchronize()
+        self.forget_outside()
+
+    def forget_outside(self) -> None:
+        sides = self.entities(self.dimension - 1)
+        for parts, kept in ((self.regions, set(self.body)), (self.boundaries, sides), (self.slits, sides)):
+            for tags in parts.values():
+                tags[:] = [tag for tag in tags if tag in kept]
+
+    def entities(self, dimension: int) -> set[int]:
+        """The tags of the entities of this dimension that bound the body or are embedded in it."""
+        found = {(self.dimension, tag) for tag in self.body}
+        for level in range(self.dimension, dimension, -1):
+            for _, tag in [pair for pair in found if pair[0] == level]:
+                found.update((level - 1, int(side)) for side in gmsh.model.getAdjacencies(level, tag)[1])
+                if level > 1:
+                    found.update(gmsh.model.mesh.getEmbedded(level, tag))
+        return {tag for level, tag in found if level == dimension}
+
+    def box(self) -> Array:
+        """(2, 3) the lowest and the highest corner of the bounding box."""
+        boxes = np.array([gmsh.model.getBoundingBox(self.dimension, tag) for tag in self.body])
+        return np.array([boxes[:, :3].min(axis=0), boxes[:, 3:].max(axis=0)])
+
+    def volume(self) -> float | None:
+        """None for gmsh's built-in kernel, which cannot tell."""
+        try:
+            return float(sum(abs(gmsh.model.occ.getMass(self.dimension, tag)) for tag in self.body))
+        except Exception:
+            return None
+
+
+def number_the_rest(parts: Parts, tags: Iterable[int]) -> None:
+    """Name each entity that has no name by its tag, or by a new number where a group has taken that."""
+    named = {tag for members in parts.values() for tag in members}
+    rest = sorted(set(tags) - named)
+    last = max([*rest, *(int(name) for name in parts if name.isdecimal())], default=0)
+    for tag in rest:
+        taken = str(tag) in parts
+        last += taken
+        parts[str(last if taken else tag)] = [tag]

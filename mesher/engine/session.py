@@ -1,0 +1,35 @@
+"""The two things the parent asks for: load a part, and mesh it."""
+
+import gmsh
+
+from .drawing import add_features, draw
+from .generate import generate
+from .harvest import harvest
+from .model import Model
+from .wire import Message
+
+
+class Session:
+    model: Model
+
+    def __init__(self) -> None:
+        gmsh.initialize(readConfigFiles=False, interruptible=False)
+        gmsh.option.setNumber("General.Terminal", 0)
+
+    def load(self, request: Message) -> Message:
+        gmsh.clear()
+        self.model = model = draw(request)
+        add_features(model, request)
+        return {
+            "dimension": model.dimension,
+            "boundaries": model.boundaries,
+            "regions": model.regions,
+            "slits": model.slits,
+            "notes": model.notes,
+            "box": model.box().tolist(),
+            "volume": model.volume(),
+        }
+
+    def mesh(self, request: Message) -> Message:
+        generate(self.model, request)
+        return harvest(self.model)

@@ -1,0 +1,121 @@
+"""Describes a geometry to the engine, in coordinates that suit gmsh."""
+
+from dataclasses import dataclass
+from itertools import combinations, count, pairwise, product
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fluxfree_core.arrays import Floats
+from fluxfree_core.mesh.geometry import Geometry, Loop, Patch
+
+from .engine.wire import Message
+
+PATCH_SIDES = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """A point `x` in gmsh is `(origin + unit * x) * scale` in the part."""
+
+    origin: Floats  # (3,)
+    unit: float
+    scale: float
+
+    @property
+    def length(self) -> float:
+        """The length in the part of a length of 1 in gmsh."""
+        return self.unit * self.scale
+
+    def drawn(self, points: ArrayLike) -> Floats:
+        """From the coordinates of the outline, which are not yet scaled."""
+        points = np.asarray(points, dtype=float)
+        return (points - self.origin[: points.shape[-1]]) / self.unit
+
+    def inward(self, points: ArrayLike) -> Floats:
+        return self.drawn(np.asarray(points) / self.scale)
+
+    def outward(self, points: Floats) -> Floats:
+        return (self.origin[: points.shape[-1]] + self.unit * points) * self.scale
+
+
+def frame_of(geometry: Geometry) -> Frame:
+    """OpenCASCADE's tolerance is 1e-7 whatever the units, so outlines are brought to a size near 100.
+
+    The unit is a power of two and only far parts are moved, so that the corners come back to the last bit.
+    """
+    if geometry.outline is None:
+        return Frame(np.zeros(3), 1.0, geometry.scale)
+    points = np.array(
+        [point for edge in geometry.outline.edges for point in (edge.start, edge.through) if point]
+    )
+    extent = np.ptp(points, axis=0).max()
+    origin = np.where(np.abs(points[0]) > 4 * extent, points[0], 0)
+    return Frame(np.append(origin, 0), float(2 ** np.round(np.log2(extent / 100))), geometry.scale)
+
+
+def load_request(geometry: Geometry, frame: Frame) -> Message:
+    names = {edge.name for loop in (geometry.outline, *geometry.holes) if loop for edge in loop.edges}
+    names |= {lip for crack in geometry.cracks for lip in crack.lips}
+    numbers = count(1)
+
+    def loop(given: Loop) -> Message:
+        edges = []
+        for edge in given.edges:
+            number = str(next(numbers))
+            while not edge.name and number in names:
+                number = str(next(numbers))
+            through = edge.through and frame.drawn(edge.through).tolist()
+            edges.append(
+                {"start": frame.drawn(edge.start).tolist(), "through": through, "name": edge.name or number}
+            )
+        return {"edges": edges, "name": given.name, "key": given.key}
+
+    if geometry.outline is None:
+        request: Message = {"file": str(geometry.file and geometry.file.resolve())}
+    else:
+        request = {"outline": loop(geometry.outline), "holes": [loop(hole) for hole in geometry.holes]}
+    return request | {
+        "task": "load",
+        "dimension": geometry.dimension,
+        "scale": geometry.scale,
+        "extrude": geometry.extrude and geometry.extrude / frame.unit,
+        "regions": [loop(region) for region in geometry.regions],
+        "slits": _slits(geometry, frame),
+        "patches": [_patch(patch, frame) for patch in geometry.patches],
+    }
+
+
+def _slits(geometry: Geometry, frame: Frame) -> list[Message]:
+    slits = []
+    for crack in geometry.cracks:
+        points = frame.drawn(crack.points)
+        if len(points) == 2:  # an edge from tip to tip would have no node to double
+            points = np.insert(points, 1, points.mean(axis=0), axis=0)
+        slits += [{"ends": ends, "lips": crack.lips, "key": crack.key} for ends in pairwise(points.tolist())]
+    return slits
+
+
+def _patch(patch: Patch, frame: Frame) -> Message:
+    """A regular polygon or an icosahedron with its corners at the radius."""
+    if len(patch.centre) == 2:
+        angles = np.arange(PATCH_SIDES) * 2 * np.pi / PATCH_SIDES
+        corners = np.column_stack([np.cos(angles), np.sin(angles)]).round(15)
+        faces = [tuple(range(PATCH_SIDES))]
+    else:
+        golden = (1 + 5**0.5) / 2
+        signs = product((-1, 1), (-golden, golden), range(3))
+        corners = np.array([np.roll([0, short, long], turn) for short, long, turn in signs]) / np.hypot(
+            1, golden
+        )
+        near = corners @ corners.T > 0
+        faces = [trio for trio in combinations(range(12), 3) if near[np.ix_(trio, trio)].all()]
+    centre, radius = frame.inward(patch.centre), patch.radius / frame.length
+    return {
+        "name": patch.name,
+        "key": patch.key,
+        "centre": centre.tolist(),
+        "radius": radius,
+        "points": (centre + radius * corners).tolist(),
+        "faces": faces,
+    }
