@@ -26,8 +26,12 @@ class Model:
         groups = [(top, self.body), *((top, tags) for tags in self.regions.values())]
         groups += [(top - 1, tags) for tags in (*self.boundaries.values(), *self.slits.values())]
         given = list(dict.fromkeys((dimension, tag) for dimension, tags in groups for tag in tags))
+        before = {pair: _signature(*pair) for pair in given if pair[0] < top}
         pieces = dict(zip(given, gmsh.model.occ.fragment(given, [])[1], strict=True))
         gmsh.model.occ.synchronize()
+        # gmsh loses track of a side that is itself unchanged when what it bounds is cut.
+        after = {_signature(*pair): pair for pair in gmsh.model.getEntities(top - 1)}
+        pieces |= {pair: [after[signature]] for pair, signature in before.items() if signature in after}
         for dimension, tags in groups:
             tags[:] = sorted({piece for tag in tags for _, piece in pieces[dimension, tag]})
         for dimension in range(top, -1, -1):
@@ -63,6 +67,10 @@ class Model:
             return float(sum(abs(gmsh.model.occ.getMass(self.dimension, tag)) for tag in self.body))
         except Exception:
             return None
+
+
+def _signature(dimension: int, tag: int) -> tuple[float, ...]:
+    return (gmsh.model.occ.getMass(dimension, tag), *gmsh.model.occ.getCenterOfMass(dimension, tag))
 
 
 def number_the_rest(parts: Parts, tags: Iterable[int]) -> None:
