@@ -1,0 +1,80 @@
+"""A case file -> everything that a run needs."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+
+from fluxfree_core.errors import InputError
+from fluxfree_core.mesh.geometry import Geometry
+from fluxfree_core.physics.problem import Problem
+from fluxfree_core.settings import Settings
+
+from .convert.geometry import build_geometry
+from .convert.outputs import build_outputs
+from .convert.problem import build_problem
+from .convert.settings import build_settings, idle_keys
+from .convert.space import space_of
+from .document import Document, read_document
+from .expressions.scope import Scope
+from .fingerprint import fingerprint
+from .schema.case import CaseFile
+from .text import read_text
+from .validation import check_format, check_physics, validate
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str  # the file's stem
+    title: str
+    path: Path
+    text: str  # the file as written, without the overrides
+    overrides: tuple[str, ...]
+    geometry: Geometry
+    problem: Problem
+    settings: Settings
+    notes: tuple[str, ...]  # notices for the user
+    _document: Document = field(repr=False, compare=False)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Changes with the problem, the element and the bound's method, but not with how far a run goes."""
+        return fingerprint(self.geometry, self.problem, self.settings)
+
+    def locate(self, error: InputError) -> InputError:
+        """The same error, with the file and line of its key, or the `--set` that gave the value."""
+        return self._document.locate(error)
+
+
+def load_case(path: str | PathLike[str], overrides: Iterable[str] = ()) -> Case:
+    """Reads a case file. Each override is "KEY.PATH=VALUE". Raises `InputError` for a bad one."""
+    text, notes = read_text(Path(path))
+    case = case_from_text(text, Path(path), tuple(overrides))
+    return replace(case, notes=notes + case.notes)
+
+
+def parse_case(
+    text: str, name: str = "case", folder: str | PathLike[str] = ".", overrides: Iterable[str] = ()
+) -> Case:
+    """Reads a case from text, as if it were the file `name`.yaml in `folder`."""
+    return case_from_text(text, Path(folder) / f"{name}.yaml", tuple(overrides))
+
+
+def case_from_text(text: str, path: Path, overrides: tuple[str, ...]) -> Case:
+    document = read_document(text, str(path), overrides)
+    try:
+        check_format(document.data)
+        file = validate(CaseFile, document.data, Scope(document.data.get("parameters")))
+        check_physics(file, file.physics)
+        space = space_of(file)
+        outputs, patches = build_outputs(file, space)
+        geometry = build_geometry(file.geometry, path.parent, space.dimension, patches)
+        problem = build_problem(file, space, outputs)
+        settings = build_settings(file, problem, space)
+    except InputError as error:
+        raise document.locate(error) from None
+    idle = f"this has no effect with the method {settings.bound.method}."
+    notes = tuple(str(document.locate(InputError(idle, key=key))) for key in idle_keys(file, settings))
+    title = " ".join((file.title or path.stem).split())
+    return Case(path.stem, title, path, text, overrides, geometry, problem, settings, notes, document)

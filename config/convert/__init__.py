@@ -1,0 +1,1 @@
+"""Validated keys -> the core's objects, with the checks that span several keys."""

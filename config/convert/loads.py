@@ -1,0 +1,130 @@
+"""The `supports`, `loads` and `time` blocks -> the core's objects."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+from fluxfree_core.errors import InputError, Key
+from fluxfree_core.physics.problem import Field, History, Load, LoadKind, Place, Support
+
+from ..expressions.fields import Formula
+from ..expressions.program import AXES, Program
+from ..schema import problem as schema
+from ..schema.case import CaseFile
+from ..values import each
+from .space import Space
+
+ON_CELLS: dict[str, LoadKind] = {
+    "body_force": "body", "source": "body", "gravity": "gravity", "temperature": "temperature",
+}  # fmt: skip
+ON_FACES: dict[str, LoadKind] = {
+    "pressure": "pressure", "traction": "traction", "flux": "traction", "force": "force", "transfer": "transfer",
+}  # fmt: skip
+
+
+def build_supports(case: CaseFile, space: Space) -> tuple[Support, ...]:
+    supports = []
+    for key, entry in each(case.supports, ("supports",)):
+        place = boundary_of(entry, space, key)
+        held: dict[str, Support] = {}
+        for component, program, inner in _components(entry, space, key):
+            if component in held:
+                raise InputError(f"'{component}' is held twice in this support", "Keep one.", inner)
+            value = None if program is None or program.number == 0 else space.field(program, inner)
+            if value and case.physics == "limit_load":
+                raise InputError("a collapse load does not depend on a displacement", "Use `fix`.", inner)
+            if component == "normal":
+                held[component] = Support(place, "normal", value, key)
+            else:
+                direction = (1.0,) if component == "value" else space.direction(component, inner)
+                held[component] = Support(place, direction, value, key)
+        if not held:
+            cure = "Add `value`." if case.physics == "diffusion" else "Add `fix` or `displacement`."
+            raise InputError("this support holds nothing", cure, key)
+        supports += held.values()
+    return tuple(supports)
+
+
+def _components(entry: schema.Support, space: Space, key: Key) -> Iterator[tuple[str, Program | None, Key]]:
+    for inner, word in each(entry.fix, (*key, "fix")):
+        yield from ((axis, None, inner) for axis in (AXES[: space.dimension] if word == "all" else [word]))
+    inner = (*key, "displacement")
+    if isinstance(entry.displacement, list):
+        space.check_length(entry.displacement, inner)
+        yield from ((AXES[n], program, (*inner, n)) for n, program in enumerate(entry.displacement))
+    elif entry.displacement is not None:
+        yield from ((name, program, (*inner, name)) for name, program in entry.displacement if program)
+    if entry.value:
+        yield "value", entry.value, (*key, "value")
+
+
+def boundary_of(entry: schema.Support | schema.Load | schema.Output, space: Space, key: Key) -> Place:
+    if not entry.given("boundary", "where"):
+        cure = "Add `boundary` or `where`. `where: true` is the whole boundary."
+        raise InputError("this does not say on which faces it acts", cure, key)
+    return space.place(entry.boundary, entry.where, key, "boundary")
+
+
+def build_loads(case: CaseFile, space: Space) -> tuple[Load, ...]:
+    loads = [load for key, entry in each(case.loads, ("loads",)) for load in _loads(entry, space, key)]
+    if case.gravity:
+        key = ("gravity",)
+        if any(load.kind == "gravity" for load in loads):
+            raise InputError("gravity is given here and under `loads`", "Keep one.", key)
+        loads.append(Load("gravity", Place(key=key), space.fields(case.gravity, key), key=key))
+    return tuple(loads)
+
+
+def _loads(entry: schema.Load, space: Space, key: Key) -> Iterator[Load]:
+    if len(entry.given("transfer", "ambient")) == 1:
+        raise InputError("`transfer` and `ambient` go together", "Add the missing one.", key)
+    on_cells, on_faces = entry.given(*ON_CELLS), entry.given(*ON_FACES)
+    if not on_cells and not on_faces:
+        raise InputError("this entry holds no load", "Add one, such as `pressure` or `source`.", key)
+    if on_cells and on_faces:
+        fault = f"`{on_cells[0]}` acts on cells and `{on_faces[0]}` on faces"
+        raise InputError(fault, "Give each its own entry, starting with `- `.", key)
+    right, wrong = ("region", "boundary") if on_cells else ("boundary", "region")
+    if entry.given(wrong):
+        fault = f"`{(on_cells + on_faces)[0]}` does not act on a {wrong}"
+        raise InputError(fault, f"Use `{right}`.", (*key, wrong))
+    place = (
+        space.place(entry.region, entry.where, key, "region") if on_cells else boundary_of(entry, space, key)
+    )
+    for name in on_cells + on_faces:
+        source = "ambient" if name == "transfer" else name
+        values = space.fields(getattr(entry, source), (*key, source))
+        if name == "force" and any(value.program.number is None for value in values):
+            raise InputError("a total force cannot depend on position", "Use `traction`.", (*key, name))
+        coefficient = entry.transfer if name == "transfer" and entry.transfer else 0.0
+        yield Load((ON_CELLS | ON_FACES)[name], place, values, coefficient, entry.fixed, key)
+
+
+def check_loaded(case: CaseFile, supports: tuple[Support, ...], loads: tuple[Load, ...]) -> None:
+    acting = [load for load in loads if not all(map(_is_zero, load.values))]
+    if not acting and all(support.value is None for support in supports):
+        cure = "Add a load, or prescribe a value that is not zero."
+        raise InputError("nothing acts on the part, so the solution is zero", cure, ("loads",))
+    if case.physics == "limit_load" and all(load.fixed for load in acting):
+        raise InputError("every load is fixed, so none can be scaled", "Remove `fixed` from one.", ("loads",))
+
+
+def _is_zero(field: Field) -> bool:
+    return isinstance(field, Formula) and field.program.number == 0
+
+
+def build_history(case: CaseFile) -> History | None:
+    if case.time is None:
+        if case.physics == "viscoelasticity":
+            raise InputError("the key 'time' is missing", "Add `time: {history: [[0, 0], [1, 1]]}`.")
+        return None
+    key = ("time", "history")
+    times, factors = zip(*case.time.history, strict=True)
+    if times[0] or factors[0]:
+        cure = "Start with [0, 0]; a sudden load is a short ramp."
+        raise InputError("the history must start unloaded at time 0", cure, (*key, 0))
+    for number, (earlier, later) in enumerate(pairwise(times), 1):
+        if later <= earlier:
+            raise InputError("the times must increase", "A jump is a short ramp.", (*key, number))
+    if not any(factors):
+        raise InputError("every factor is zero, so nothing acts", "Each entry is [time, factor].", key)
+    return History(times, factors, case.time.steps)

@@ -1,0 +1,136 @@
+"""The `outputs` entries -> the core's outputs, and the patches that the mesh must follow for them."""
+
+import math
+from dataclasses import replace
+from typing import cast
+
+from fluxfree_core.errors import InputError, Key
+from fluxfree_core.mesh.geometry import Patch
+from fluxfree_core.physics.problem import CrackTip, Output, OutputKind, Place
+
+from ..expressions.program import AXES
+from ..schema import problem as schema
+from ..schema.case import CaseFile
+from ..values import each
+from ..wording import quote
+from .loads import boundary_of
+from .space import Space
+
+ON_CELLS = ("region", "where", "centre", "radius")
+# Each quantity, and the keys that can say where it is taken.
+PLACES = {
+    "mean_displacement": ("boundary", *ON_CELLS),
+    "mean_value": ("boundary", *ON_CELLS),
+    "mean_stress": ON_CELLS,
+    "mean_strain": ON_CELLS,
+    "reaction": ("boundary", "where"),
+    "compliance": (),
+    "opening": (),
+    "energy_release_rate": ("tip", "ring"),
+    "stress_intensity": ("tip", "ring"),
+}
+BUILT_IN: dict[str, OutputKind] = {"limit_load": "collapse_load", "hyperelasticity": "potential_energy"}
+
+
+def build_outputs(case: CaseFile, space: Space) -> tuple[tuple[Output, ...], list[Patch]]:
+    outputs: dict[str, Output] = {}
+    patches: list[Patch] = []
+    if kind := BUILT_IN.get(case.physics):
+        outputs[kind] = Output(kind, kind, key=("physics",))
+    for key, entry in each(case.outputs, ("outputs",)):
+        if entry.name in outputs:
+            fault = f"there is already an output named {quote(entry.name)}"
+            raise InputError(fault, "Choose another name.", (*key, "name"))
+        output = _output(entry, _quantity(entry, key), case, space, patches, key)
+        outputs[entry.name] = replace(output, limit=_limit(entry.limit, (*key, "limit")), key=key)
+    return tuple(outputs.values()), patches
+
+
+def _quantity(entry: schema.Output, key: Key) -> str:
+    quantities = entry.given(*PLACES)
+    if len(quantities) != 1:
+        raise InputError("an output takes exactly one quantity", f"Give one of: {', '.join(PLACES)}.", key)
+    quantity = quantities[0]
+    for name in entry.given("boundary", *ON_CELLS, "tip", "ring"):
+        if name not in PLACES[quantity]:
+            cure = f"It takes: {', '.join(PLACES[quantity])}." if PLACES[quantity] else "Remove it."
+            raise InputError(f"`{quantity}` takes no `{name}`", cure, (*key, name))
+    if len(entry.given("boundary", "region", "centre")) > 1 or len(entry.given("centre", "where")) > 1:
+        raise InputError("this output has two places", "Keep one of `boundary`, `region` and `centre`.", key)
+    return quantity
+
+
+def _output(
+    entry: schema.Output, quantity: str, case: CaseFile, space: Space, patches: list[Patch], key: Key
+) -> Output:
+    name, value, inner = entry.name, getattr(entry, quantity), (*key, quantity)
+    kind = cast(OutputKind, quantity)
+    if quantity == "compliance":
+        return Output(name, kind, Place(key=key))
+    if quantity == "opening":
+        if value[0] == value[1]:
+            raise InputError("an opening lies between two different lips", "Name both.", inner)
+        return Output(name, kind, Place(tuple(value), key=inner))
+    if "tip" in PLACES[quantity]:
+        return Output(name, kind, Place(key=key), tip=_tip(entry, space, key))
+    if quantity in ("mean_stress", "mean_strain"):
+        weights = _tensor(value, quantity, case, inner)
+        return Output(name, kind, _cells(entry, space, patches, key), weights)
+    if (case.physics == "diffusion") != (value in (True, "true")):
+        cure = "Write `reaction: true`." if case.physics == "diffusion" else "Give an axis or a vector."
+        raise InputError("a force has a direction, and a flux has none", cure, inner)
+    weights = (1.0,) if case.physics == "diffusion" else space.direction(value, inner)
+    if quantity == "reaction":
+        return Output(name, kind, boundary_of(entry, space, key), weights)
+    if entry.given("boundary", "where") and not entry.given("region", "radius"):
+        return Output(name, "boundary_mean", boundary_of(entry, space, key), weights)
+    return Output(name, "region_mean", _cells(entry, space, patches, key), weights)
+
+
+def _cells(entry: schema.Output, space: Space, patches: list[Patch], key: Key) -> Place:
+    if entry.centre is None and entry.radius is None:
+        return space.place(entry.region, entry.where, key, "region")
+    if entry.centre is None or entry.radius is None:
+        cure = "Give both. A value at one point has no finite bound."
+        raise InputError("a patch needs `centre` and `radius`", cure, key)
+    key = (*key, "centre")
+    space.check_length(entry.centre, key)
+    new = Patch(f"patch:{entry.name}", tuple(entry.centre), entry.radius, key)
+    patch = next((old for old in patches if (old.centre, old.radius) == (new.centre, new.radius)), new)
+    if patch is new:
+        patches.append(new)
+    return Place((patch.name,), key=key)
+
+
+def _tensor(component: str, quantity: str, case: CaseFile, key: Key) -> tuple[float, ...]:
+    if "z" in component and case.model != "solid":
+        if component != "zz" or (quantity == "mean_stress") == (case.model == "plane_stress"):
+            raise InputError(f"this component is zero in {case.model}", "Choose another.", key)
+        if any(isinstance(m.young, list) and len(m.young) == 2 for _, m in each(case.material, ())):
+            cure = "Give the material three values of `young` and of `poisson`."
+            raise InputError("this needs the constants across the thickness", cure, key)
+    return tuple(((i + k == component) + (k + i == component)) / 2 for i in AXES for k in AXES)
+
+
+def _tip(entry: schema.Output, space: Space, key: Key) -> CrackTip:
+    if space.dimension != 2:
+        raise InputError("crack tip outputs are for 2D only", "Use a plane model, or `opening`.", key)
+    if entry.tip is None or entry.ring is None:
+        raise InputError("this needs `tip` and `ring`", "Add `tip: [x, y]` and `ring: [inner, outer]`.", key)
+    inner, outer = entry.ring
+    if not 0 < inner < outer:
+        raise InputError("the radii must be above 0 and increase", "Give [inner, outer].", (*key, "ring"))
+    return CrackTip(tuple(entry.tip), (inner, outer), entry.stress_intensity or 1)
+
+
+def _limit(limit: float | schema.Limit | None, key: Key) -> tuple[float, float] | None:
+    if limit is None:
+        return None
+    if not isinstance(limit, schema.Limit):
+        if limit == 0:
+            raise InputError("0 could be a minimum or a maximum", "Write {min: 0} or {max: 0}.", key)
+        return (-math.inf, limit) if limit > 0 else (limit, math.inf)
+    low, high = -math.inf if limit.min is None else limit.min, math.inf if limit.max is None else limit.max
+    if low >= high or not limit.given("min", "max"):
+        raise InputError("this is not a range", "Give `min`, `max`, or both with `min` the smaller.", key)
+    return low, high

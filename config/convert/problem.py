@@ -1,0 +1,42 @@
+"""Puts the problem together."""
+
+from fluxfree_core.errors import InputError
+from fluxfree_core.physics.problem import Output, Problem
+
+from ..schema.case import CaseFile
+from ..values import each
+from .loads import build_history, build_loads, build_supports, check_loaded
+from .materials import build_materials
+from .space import Space
+
+ACTS_ON = {"gravity": "density", "temperature": "expansion"}
+
+
+def build_problem(case: CaseFile, space: Space, outputs: tuple[Output, ...]) -> Problem:
+    supports, loads = build_supports(case, space), build_loads(case, space)
+    check_loaded(case, supports, loads)
+    indirect = [load for load in loads if load.kind in ACTS_ON]
+    everywhere = [load.kind for load in indirect if not load.place.names and load.place.where is None]
+    materials = build_materials(case, space, {ACTS_ON[kind]: f"`{kind}`" for kind in everywhere})
+    for load in indirect:
+        name = ACTS_ON[load.kind]
+        if not any(getattr(material, name) for material in materials):
+            raise InputError(
+                f"`{load.kind}` has no effect without `{name}`", "Give the material one.", load.key
+            )
+    exact = tuple(space.field(program, key) for key, program in each(case.exact, ("exact",)))
+    if exact and case.physics != "diffusion":
+        space.check_length(exact, ("exact",))
+    elif len(exact) > 1:
+        raise InputError("the unknown of diffusion has one component", "Give one expression.", ("exact",))
+    return Problem(
+        physics=case.physics,
+        model=None if case.physics == "diffusion" else case.model,
+        materials=materials,
+        supports=supports,
+        loads=loads,
+        outputs=outputs,
+        thickness=case.thickness,
+        history=build_history(case),
+        exact=exact,
+    )

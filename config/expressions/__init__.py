@@ -1,0 +1,1 @@
+"""Arithmetic in case files: numbers, fields of position, and the conditions of `where`."""

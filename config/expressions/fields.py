@@ -1,0 +1,106 @@
+"""What the core is handed for an expression: plain objects that can be pickled."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fluxfree_core.arrays import Flags, Floats
+from fluxfree_core.errors import InputError, Key
+from fluxfree_core.physics.places import show_point
+
+from ..wording import quote
+from .degree import proven_degree
+from .program import COMPARISONS, LOGIC, Program, Step, batches, compute
+
+
+@dataclass(frozen=True)
+class Expression:
+    program: Program
+    key: Key = ()
+
+    def __str__(self) -> str:
+        return self.program.text
+
+    def check_dimension(self, dimension: int | None) -> None:
+        if dimension == 2 and self.program.uses("z"):
+            raise InputError(f"{quote(self)} uses z, but the model is 2D", "Use x and y only.", self.key)
+
+    def _check_finite(self, values: Floats, points: Floats) -> None:
+        if not np.isfinite(values).all():
+            raise InputError(
+                f"{quote(self)} has no finite value at {show_point(points[~np.isfinite(values)][0])}",
+                "Look for a division by zero, a root or logarithm of a negative number, or an overflow.",
+                self.key,
+            )
+
+
+class Formula(Expression):
+    """A scalar function of position: the core's `Field`."""
+
+    def __call__(self, points: Floats) -> Floats:
+        """Values (...) at points (..., d)."""
+        points = np.asarray(points, dtype=float)
+        self.check_dimension(points.shape[-1])
+        if self.program.number is not None:
+            return np.full(points.shape[:-1], self.program.number)
+        flat = points.reshape(-1, points.shape[-1])
+        values = np.empty(len(flat))
+        for batch in batches(len(flat), 32_768):
+            values[batch] = self.program.run(partial(compute, points=flat[batch]))
+        self._check_finite(values, flat)
+        return values.reshape(points.shape[:-1])
+
+    def degree_on(self, corners: Floats) -> Floats:
+        """The proven degree (n,) on simplices (n, corners, d), or infinity."""
+        corners = np.asarray(corners, dtype=float)
+        self.check_dimension(corners.shape[-1])
+        return proven_degree(self.program, corners)
+
+
+class Condition(Expression):
+    """A `where`. Each row of points belongs to one face or cell.
+
+    A comparison holds at a point if it does within `tolerance` of it, so `x^2 + y^2 == 1e6` is as strict
+    as `x == 1000`. A strict one also holds on its border, unless the whole row lies there: `y > 0` takes
+    the faces that touch y = 0 but not those along it, whatever the mesh.
+    """
+
+    def __call__(self, points: Floats, tolerance: Floats) -> Flags:
+        """Whether it holds (n, q) at points (n, q, d), within the lengths (n, 1)."""
+        points = np.asarray(points, dtype=float)
+        dimension = points.shape[-1]
+        self.check_dimension(dimension)
+        lengths = np.broadcast_to(tolerance, points.shape[:-1])[..., None]
+        moves = np.concatenate([np.zeros((1, dimension)), np.eye(dimension), -np.eye(dimension)])
+        moves = moves.reshape(-1, *[1] * (points.ndim - 1), dimension)
+        holds = np.empty(points.shape[:-1], dtype=bool)
+        for batch in batches(len(points), 2_048):
+            holds[batch] = self.program.run(partial(self._decide, points[batch] + moves * lengths[batch]))[0]
+        return holds
+
+    def _decide(self, moved: Floats, step: Step, inputs: list[Any]) -> Any:
+        """Values at the moved points; for a condition, where it holds and where its opposite does."""
+        operation = step.operation
+        if operation == "not":
+            return inputs[0][::-1]
+        if operation in LOGIC:
+            (first, not_first), (second, not_second) = inputs
+            if operation == "and":
+                return first & second, not_first | not_second
+            return first | second, not_first & not_second
+        if operation not in COMPARISONS:
+            return compute(step, inputs, moved)
+        gaps = np.broadcast_to(inputs[0] - inputs[1], moved.shape[:-1])
+        self._check_finite(gaps[0], moved[0])
+        # The smaller change of the two senses: the other may cross a jump, as that of atan2.
+        changes = np.fmin(*np.split(np.abs(gaps[1:] - gaps[0]), 2))
+        slack = np.hypot.reduce(np.nan_to_num(changes, posinf=0.0), axis=0)
+        above, below = gaps[0] > slack, gaps[0] < -slack
+        if operation in ("<", ">="):
+            above, below = below, above
+        if operation in ("==", "!="):
+            above, below = above | below, np.zeros_like(below)
+        loose, strict = ~above, ~below & above.any(axis=-1, keepdims=True)
+        return (loose, strict) if operation in ("<=", ">=", "==") else (strict, loose)

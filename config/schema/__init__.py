@@ -1,0 +1,1 @@
+"""The one description of every key. Validation, docs/case-file.md and the JSON Schema all come from it."""
