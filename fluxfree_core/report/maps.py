@@ -1,0 +1,142 @@
+"""Pictures of fields on a mesh: maps by cell, the solution, and the sequence of meshes."""
+
+import io
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Colormap, ListedColormap, LogNorm, Normalize
+from matplotlib.figure import Figure
+from PIL import Image
+
+from ..arrays import Floats
+from ..mesh.simplices import Mesh
+from ..physics.analysis import Fields
+from .figures import WIDTH, label, log_ticks, new_figure
+from .scene import Scene
+
+# Without its darkest end, on which the edges of the cells would not show.
+ERROR_COLOURS = ListedColormap(colormaps["YlOrRd"](np.linspace(0, 0.92, 256)))
+FRAME_RANGE = 100  # a frame's colours span this ratio, down from its largest indicator
+_MOST_FRAMES = 6  # on the sheet of meshes
+
+
+def map_figure(title: str, name: str, mesh: Mesh, values: Floats) -> Figure:
+    """Values (c,), on a logarithmic scale if a few cells stand far above the rest."""
+    values = np.nan_to_num(np.asarray(values, dtype=float), posinf=0.0, neginf=0.0)
+    low, high = float(values.min()), float(values.max())
+    scale = Normalize(min(low, 0.0), high if high > min(low, 0.0) else 1.0)
+    if low >= 0 and high > 8 * np.median(values) > 0:
+        scale = LogNorm(max(float(np.quantile(values, 0.02)), high / 1e4), high)
+    scene = Scene(mesh)
+    figure, panel, box = scene.figure(beside=1.0)
+    places = _places(values[scene.cells], scale)
+    scene.show(panel, scene.image(places, _palette(ERROR_COLOURS), box, (0.5, 0.65, 7)))
+    _colour_bar(panel, scale, ERROR_COLOURS, name, (low, high))
+    figure.suptitle(title)
+    return figure
+
+
+def solution_figure(title: str, mesh: Mesh, fields: Fields) -> Figure:
+    """The shown field, on the deformed shape if the solution is a vector."""
+    moves = fields.solution.shape[2] == mesh.dimension
+    factor = _magnification(fields.solution, mesh.extent) if moves else 0.0
+    scene = Scene(mesh, factor * fields.solution if moves else None)
+    values = np.nan_to_num(scene.on_triangles(fields.nodal[fields.shown]))
+    scale, colours = Normalize(*_bulk_range(values, mesh.sizes[scene.cells] ** 2)), colormaps["viridis"]
+    figure, panel, box = scene.figure(beside=1.0, below=0.2 * moves)
+    scene.show(panel, scene.image(_places(values, scale), _palette(colours), box, (0.4, 0.3, 14)))
+    if moves and mesh.dimension == 2:
+        scene.outline(panel, mesh.boundary_faces, color="#888888", lw=0.6)
+    _colour_bar(panel, scale, colours, fields.shown, (values.min(), values.max()))
+    drawn = (
+        f"{factor:,.0f} times its size"
+        if factor > 1
+        else f"{factor:g} of its size"
+        if factor < 1
+        else "to scale"
+    )
+    figure.suptitle(f"{title}\n{fields.solution_name} drawn {drawn}" if moves else title)
+    return figure
+
+
+def frame_png(mesh: Mesh, indicators: Floats) -> bytes:
+    """One pass's mesh, coloured by what drives its refinement. It has no text, so it is quick."""
+    scene, top = Scene(mesh), float(indicators.max())
+    places = _places(indicators[scene.cells] / (top or 1.0), LogNorm(1 / FRAME_RANGE, 1))
+    image = scene.image(places, _palette(ERROR_COLOURS), (1000, 640), (0.4, 0.8, 2))
+    file = io.BytesIO()
+    image.save(file, "png", compress_level=3)
+    return file.getvalue()
+
+
+def chosen_frames(count: int) -> list[int]:
+    """The passes, counted from 1, that the sheet of meshes shows."""
+    return sorted({round(number) for number in np.linspace(1, count, _MOST_FRAMES).tolist()})
+
+
+def meshes_figure(title: str, frames: Sequence[tuple[str, bytes]]) -> Figure:
+    """A sheet of frames, each with its caption."""
+    images = [np.asarray(Image.open(io.BytesIO(data))) for _, data in frames]
+    aspect = images[0].shape[0] / images[0].shape[1]
+    columns = min(len(frames), 1 if aspect < 0.25 else 2 if aspect < 0.8 else 3)
+    rows = -(-len(frames) // columns)
+    figure = new_figure(rows * (min(aspect * WIDTH / columns, 3.4) + 0.25) + 0.95)
+    panels = figure.subplots(rows, columns, squeeze=False).ravel()
+    for panel in panels:
+        panel.set_axis_off()
+    for panel, image, (caption, _) in zip(panels, images, frames, strict=False):
+        panel.imshow(image)
+        panel.set_title(caption, fontsize=8, pad=2)
+    colours = ScalarMappable(LogNorm(100 / FRAME_RANGE, 100), ERROR_COLOURS)
+    bar = figure.colorbar(
+        colours, ax=list(panels), location="bottom", shrink=0.6, aspect=40, pad=0.02, extend="min"
+    )
+    bar.set_label("error indicator of a cell, relative to the largest of its pass")
+    log_ticks(bar.ax.xaxis, 1, FRAME_RANGE, "%")
+    figure.suptitle(title)
+    return figure
+
+
+def _palette(colours: Colormap) -> Floats:
+    return colours(np.linspace(0, 1, 256))[:, :3]
+
+
+def _places(values: Floats, scale: Any) -> Floats:
+    """Where the values lie in a palette. Only a logarithm needs them clipped: the painter clips the rest."""
+    values = np.maximum(values, scale.vmin or 0.0) if isinstance(scale, LogNorm) else values
+    return 255 * np.ma.filled(scale(values.ravel()), 0.0).reshape(values.shape).clip(-1e3, 1e3)
+
+
+def _colour_bar(panel: Axes, scale: Any, colours: Colormap, name: str, span: tuple[float, float]) -> None:
+    beyond = int(span[0] < scale.vmin) + 2 * int(span[1] > scale.vmax)
+    extend: Any = ("neither", "min", "max", "both")[beyond]
+    bar = panel.figure.colorbar(
+        ScalarMappable(scale, colours), ax=panel, shrink=0.85, pad=0.02, extend=extend
+    )
+    bar.set_label(label(name.replace("_", " ").replace("von mises", "von Mises stress"), 45))
+    if isinstance(scale, LogNorm):
+        log_ticks(bar.ax.yaxis, *bar.ax.get_ylim())
+
+
+def _bulk_range(values: Floats, areas: Floats) -> tuple[float, float]:
+    """The range of values (t, 6), less singular peaks, which would leave the rest one colour."""
+    low, high = float(values.min()), float(values.max())
+    bulk = float(np.quantile(values.max(axis=1), 0.99, weights=areas, method="inverted_cdf"))
+    if high - low > 1.3 * (bulk - low) > 0:
+        high = bulk
+    if high - low <= 1e-9 * abs(high):  # a uniform field: do not spread its round-off over the colours
+        return low - (0.5 * abs(low) or 1.0), high + (0.5 * abs(high) or 1.0)
+    return low, high
+
+
+def _magnification(solution: Floats, extent: float) -> float:
+    """1 where the true motion is plain to see; else a round factor that makes it a twentieth of the part."""
+    share = float(np.sqrt(np.einsum("cai,cai->ca", solution, solution).max())) / extent
+    if not share > 0 or 0.03 <= share <= 0.5:
+        return 1.0
+    power = 10.0 ** np.floor(np.log10(0.07 / share))
+    return float(max(step * power for step in (1, 2, 5) if step == 1 or step * power <= 0.07 / share))

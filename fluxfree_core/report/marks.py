@@ -1,0 +1,147 @@
+"""Draws a mesh with marks on it: tinted parts, names, the wedges of supports and the arrows of loads."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from ..arrays import Flags, Floats, Integers
+from ..mesh.simplices import Mesh
+from .figures import label
+from .scene import Scene
+
+_MOST_ENTRIES = 24  # in a legend
+_MOST_TAGS = 120
+_BODY = (0.95, 0.95, 0.93)
+
+
+@dataclass(frozen=True, eq=False)
+class Glyphs:
+    points: Floats  # (n, d)
+    vectors: Floats  # (n, d) of length up to 1
+    normals: Floats  # (n, d) outward; zero inside the part
+
+
+@dataclass(frozen=True, eq=False)
+class Mark:
+    text: str  # in the legend
+    colour: str
+    faces: Integers | None = None
+    cells: Integers | None = None
+    glyphs: Sequence[Glyphs] = ()
+    wedges: bool = False  # the glyphs are those of a support
+    tag: str = ""  # written on the part
+
+
+def marked_figure(title: str, mesh: Mesh, marks: Sequence[Mark]) -> Figure:
+    """Later marks lie on top of earlier ones."""
+    scene, plane = Scene(mesh, margin=0.085), mesh.dimension == 2
+    entries = [mark for mark in marks if mark.text][:_MOST_ENTRIES]
+    figure, panel, box = scene.figure(beside=0.5 * plane, below=0.3 + 0.18 * ((len(entries) + 1) // 2))
+    places, palette = np.zeros(len(scene.cells)), [np.array(_BODY)]
+    for mark in marks:
+        places[_tinted(scene, mark)] = len(palette)
+        strength = 0.6 if mark.cells is None else 0.3
+        palette.append(strength * np.array(to_rgb(mark.colour)) + (1 - strength))
+    scene.show(panel, scene.image(places, np.array(palette), box, (0.45, 0.3, 8)))
+    if plane:
+        scene.outline(panel, mesh.boundary_faces, color="#333333", lw=0.7)
+        panel.set_axis_on()
+        panel.set(xlabel="x", ylabel="y")
+        panel.ticklabel_format(useOffset=True)
+    else:
+        _draw_axes(panel, scene)
+    for number, mark in enumerate(marks):
+        if plane and mark.faces is not None:
+            scene.outline(panel, mark.faces, color=mark.colour, lw=2.2, solid_capstyle="round")
+        for glyphs in mark.glyphs:
+            _draw_glyphs(panel, scene, mark, glyphs)
+        if mark.tag and number < _MOST_TAGS:
+            _draw_tag(panel, scene, mark)
+    if entries:
+        handles = [
+            Patch(color=mark.colour, alpha=1 if mark.cells is None else 0.35, lw=0) for mark in entries
+        ]
+        figure.legend(
+            handles, [label(mark.text, 48) for mark in entries], loc="outside lower center", ncols=2
+        )
+    figure.suptitle(title)
+    return figure
+
+
+def _tinted(scene: Scene, mark: Mark) -> Flags:
+    """(t,) the triangles that belong to a mark."""
+    if mark.cells is not None:
+        return np.isin(scene.cells, mark.cells)
+    if mark.faces is not None and scene.mesh.dimension == 3:
+        return np.isin(scene.mesh.boundary_faces, mark.faces)
+    return np.zeros(len(scene.cells), dtype=bool)
+
+
+def _draw_glyphs(panel: Axes, scene: Scene, mark: Mark, glyphs: Glyphs) -> None:
+    size = (0.022 if mark.wedges else 0.07) * scene.span.max() / len(scene.cameras) ** 0.7
+    for camera, seen in zip(scene.cameras, scene.project(glyphs.points), strict=True):
+        inside = ~glyphs.normals.any(axis=1)
+        shown = np.ones(len(seen), dtype=bool) if scene.mesh.dimension == 2 else scene.visible(seen) | inside
+        tips, vectors = seen[shown, :2], size * (glyphs.vectors @ camera.T)[shown, :2]
+        if mark.wedges:
+            across = 0.45 * vectors[:, ::-1] * [1, -1]
+            wedges = np.stack([tips, tips - vectors + across, tips - vectors - across], axis=1)
+            panel.add_collection(
+                PolyCollection(list(wedges), fc="white", ec=mark.colour, lw=0.7, zorder=3), autolim=False
+            )
+        elif len(tips):
+            # An arrow that pulls starts on the boundary, so that it too lies outside the part.
+            pulls = np.einsum("nj,nj->n", glyphs.vectors, glyphs.normals)[shown] > 1e-6
+            tails = tips - vectors * ~pulls[:, None]
+            style: Any = {"angles": "xy", "scale_units": "xy", "scale": 1, "units": "inches", "width": 0.011}
+            panel.quiver(
+                *tails.T, *vectors.T, color=mark.colour, headwidth=4.5, minlength=0, zorder=3, **style
+            )
+
+
+def _draw_tag(panel: Axes, scene: Scene, mark: Mark) -> None:
+    """The name, on the visible piece of the mark that is nearest to its middle."""
+    mesh = scene.mesh
+    if mesh.dimension == 2 and mark.faces is not None:
+        centres = mesh.points[mesh.faces[mark.faces]].mean(axis=1)
+    else:
+        centres = scene.corners[_tinted(scene, mark)].mean(axis=1)
+    sides = [seen if mesh.dimension == 2 else seen[scene.visible(seen)] for seen in scene.project(centres)]
+    if len(seen := max(sides, key=len)[:, :2]):
+        place = seen[np.linalg.norm(seen - seen.mean(axis=0), axis=1).argmin()]
+        outward = np.array([0.0, 1.0])
+        if mesh.dimension == 2 and mark.faces is not None:
+            outward = mesh.face_geometry(mark.faces)[1][np.linalg.norm(seen - place, axis=1).argmin()]
+        panel.annotate(
+            label(mark.tag, 24),
+            place,
+            13 * outward,
+            textcoords="offset points",
+            ha="center" if abs(outward[0]) < 0.5 else "left" if outward[0] > 0 else "right",
+            va="center",
+            fontsize=7.5,
+            zorder=5,
+            in_layout=False,
+            bbox={"boxstyle": "round,pad=0.2", "fc": "white", "ec": mark.colour, "lw": 0.9, "alpha": 0.92},
+            arrowprops={"arrowstyle": "-", "color": mark.colour, "lw": 0.8, "shrinkA": 0, "shrinkB": 0},
+        )
+
+
+def _draw_axes(panel: Axes, scene: Scene) -> None:
+    """The directions x, y and z, under each view of a solid."""
+    length = 0.03 * scene.span.max()
+    for camera, seen in zip(scene.cameras, scene.project(scene.corners[:, 0]), strict=True):
+        origin = seen[:, :2].min(axis=0) - 0.5 * length
+        for name, direction in zip("xyz", camera[:2].T, strict=True):
+            panel.plot(
+                *np.array([origin, origin + length * direction]).T, color="#555555", lw=0.7, clip_on=False
+            )
+            place = origin + length * (direction + 0.35 * direction / np.linalg.norm(direction))
+            panel.text(place[0], place[1], name, ha="center", va="center", fontsize=7, color="#555555")

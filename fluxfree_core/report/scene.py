@@ -1,0 +1,149 @@
+"""A mesh as it is seen: a plane one from the front, a solid from two opposite sides."""
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from PIL import Image
+
+from ..arrays import Flags, Floats, Integers
+from ..mesh.build import face_corners
+from ..mesh.simplices import Mesh
+from .figures import DPI, WIDTH, new_figure
+from .raster import paint
+
+_SAMPLES = 2  # pixels painted, each way, for each one kept
+_LAMP = np.array([-0.25, 0.55, 0.8])  # right, up, toward the eye
+
+
+class Scene:
+    """The triangles to draw, and the plane they are projected on, whose unit is that of the mesh.
+
+    `cells` (t,) is each triangle's cell, and `nodes` (t, 6) are its quadratic nodes among those of the cell.
+    """
+
+    def __init__(self, mesh: Mesh, shift: Floats | None = None, margin: float = 0.02) -> None:
+        """`shift` (c, a, d) moves the cells; `margin` is the free border, as a fraction of the picture."""
+        self.mesh = mesh
+        self.cells, self.nodes = _triangles(mesh)
+        self.corners = mesh.points[mesh.cells[self.cells[:, None], self.nodes[:, :3]]]  # (t, 3, d)
+        points = self.corners.reshape(-1, mesh.dimension)
+        if shift is not None:
+            self.corners = self.corners + self.on_triangles(shift)[:, :3]
+            points = np.concatenate([points, self.corners.reshape(-1, mesh.dimension)])
+        self.cameras = _cameras(np.ptp(points, axis=0))  # (sides, 3, d)
+        seen = np.einsum("srj,nj->snr", self.cameras, points)
+        low, high = seen.min(axis=1), seen.max(axis=1)
+        span = (high - low)[0, :2]
+        self._offsets = np.zeros_like(low)
+        if len(seen) == 2:  # the second side goes beside the first, or under it if they are wide
+            gap = (0.06 + 2 * margin) * span.max()
+            step = [span[0] + gap, 0, 0] if span[0] < 2.2 * span[1] else [0, -span[1] - gap, 0]
+            self._offsets[1] = low[0] - low[1] + step
+        low, high = (low + self._offsets).min(axis=0)[:2], (high + self._offsets).max(axis=0)[:2]
+        border = margin * (high - low).max() / len(seen) ** 0.5
+        self.low, self.span = low - border, high - low + 2 * border
+        self._depths = np.empty((0, 0))
+
+    def on_triangles(self, nodal: Floats) -> Floats:
+        """(t, 6, ...) from values (c, a, ...) at the nodes of the cells."""
+        return nodal[self.cells[:, None], self.nodes]
+
+    def project(self, points: Floats) -> Floats:
+        """(sides, n, 3): right, up and toward the eye, for points (n, d)."""
+        return np.einsum("srj,nj->snr", self.cameras, points) + self._offsets[:, None]
+
+    def fitted(self, width: float, height: float) -> Floats:
+        """The size (2,) of the largest picture that fits in a box."""
+        return self.span * min(width / self.span[0], height / self.span[1])
+
+    def image(
+        self, values: Floats, palette: Floats, box: tuple[float, float], pen: tuple[float, float, float]
+    ) -> Image.Image:
+        """The triangles coloured by places in `palette` (colours, 3), given as (t,) or at their nodes (t, 6).
+
+        `box` bounds the size in pixels, and `pen` is as in `paint`.
+        """
+        width, height = _SAMPLES * np.maximum(self.fitted(*box).round().astype(int), 1)
+        pixels = np.full((height, width, 3), 255, dtype=np.uint8)
+        self._depths = np.full((height, width), -np.inf, dtype=np.float32)
+        values = np.array(
+            np.broadcast_to(np.nan_to_num(values).reshape(len(values), -1), self.nodes.shape),
+            float,
+            order="C",
+        )
+        scaled_pen = np.array([_SAMPLES * pen[0], pen[1], _SAMPLES * pen[2]], dtype=float)
+        for seen in self.project(self.corners.reshape(-1, self.mesh.dimension)):
+            corners = self._in_pixels(seen).reshape(-1, 3, 3)
+            light = _light(seen.reshape(-1, 3, 3)) if self.mesh.dimension == 3 else np.ones(len(corners))
+            paint(
+                pixels, self._depths, corners, values, light, np.array(palette, float, order="C"), scaled_pen
+            )
+        return Image.fromarray(pixels).reduce(_SAMPLES)
+
+    def visible(self, seen: Floats) -> Flags:
+        """Which projected points (n, 3) of the surface were not hidden in the last image."""
+        column, row, nearness = self._in_pixels(seen).T
+        height, width = self._depths.shape
+        front = self._depths[row.astype(int).clip(0, height - 1), column.astype(int).clip(0, width - 1)]
+        return nearness >= front - 0.006 * max(height, width)
+
+    def figure(self, beside: float = 0.0, below: float = 0.0) -> tuple[Figure, Axes, tuple[float, float]]:
+        """A figure with room for a title and that many further inches, its panel, and the panel's pixels."""
+        width, height = self.fitted(WIDTH - beside - 0.1, 4.6)
+        figure = new_figure(max(height, 1.5) + 0.4 + below, max(width + beside + 0.1, 5.0))
+        return figure, figure.subplots(), (width * DPI, height * DPI)
+
+    def show(self, panel: Axes, image: Image.Image) -> None:
+        (left, bottom), (right, top) = self.low, self.low + self.span
+        panel.imshow(np.asarray(image), extent=(left, right, bottom, top), interpolation="bilinear")
+        panel.set(xlim=(left, right), ylim=(bottom, top))
+        panel.set_axis_off()
+
+    def outline(self, panel: Axes, faces: Integers, **style: Any) -> None:
+        """Draw faces of a plane mesh, unmoved, as one line."""
+        ends = self.mesh.points[self.mesh.faces[faces]]
+        panel.plot(
+            *np.concatenate([ends, np.full_like(ends[:, :1], np.nan)], axis=1).reshape(-1, 2).T, **style
+        )
+
+    def _in_pixels(self, seen: Floats) -> Floats:
+        height, width = self._depths.shape
+        origin = [self.low[0], self.low[1] + self.span[1], self.project(self.corners[0])[0, 0, 2]]
+        scale = np.array([width / self.span[0], -height / self.span[1], width / self.span[0]])
+        return np.ascontiguousarray((seen - origin) * scale)
+
+
+def _triangles(mesh: Mesh) -> tuple[Integers, Integers]:
+    """The cells of a plane mesh, or the boundary faces of a solid in the order of `mesh.boundary_faces`."""
+    if mesh.dimension == 2:
+        return np.arange(len(mesh.cells)), np.tile(np.arange(6), (len(mesh.cells), 1))
+    edges = list(combinations(range(4), 2))
+    nodes = [
+        [*face, *(4 + edges.index(pair) for pair in combinations(face, 2))]
+        for face in face_corners(3).tolist()
+    ]
+    cells, local = np.divmod(mesh.face_sides[mesh.boundary_faces, 0], 4)
+    return cells, np.array(nodes)[local]
+
+
+def _cameras(extents: Floats) -> Floats:
+    """(sides, 3, d) the directions right, up and toward the eye."""
+    if len(extents) == 2:
+        return np.eye(3, 2)[None]
+    # Look mostly along z with y up, unless the part is much thinner another way.
+    facing = int(np.argmin(extents * [1, 1, 0.4]))
+    front, up = np.eye(3)[facing], np.eye(3)[2 if facing == 1 else 1]
+    eye = front + 0.6 * np.cross(up, front) + 0.5 * up
+    right = np.cross(up, eye)
+    camera = np.array([right, np.cross(eye, right), eye])
+    camera /= np.linalg.norm(camera, axis=1, keepdims=True)
+    return np.array([camera, camera * [[-1], [1], [-1]]])
+
+
+def _light(corners: Floats) -> Floats:
+    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    normals *= np.sign(normals[:, 2:]) / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
+    return 0.66 + 0.34 * (normals @ _LAMP).clip(0, 1)

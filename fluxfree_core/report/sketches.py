@@ -1,0 +1,119 @@
+"""Pictures of the problem itself: its named parts, and its supports, loads and outputs."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..arrays import Floats, Integers
+from ..mesh.simplices import Mesh
+from ..physics.places import cells_of, faces_of
+from ..physics.problem import Load, Place, Problem, Support
+from .figures import colour
+from .marks import Glyphs, Mark, marked_figure
+
+_ON_CELLS = ("body", "gravity", "temperature")
+_SUPPORT_COLOURS = ("#0072b2", "#009e73", "#56b4e9", "#3b3b98")
+_LOAD_COLOURS = ("#d55e00", "#e69f00", "#a6231c", "#8c564b")
+_OUTPUT_COLOURS = ("#b03fa0", "#6a3d9a", "#f08fc0")
+
+
+def parts_figure(title: str, mesh: Mesh) -> Figure:
+    """The first mesh with every name that a case can use."""
+    marks = [
+        Mark(f"region {name}", colour(n + 4), cells=cells)
+        for n, (name, cells) in enumerate(mesh.regions.items())
+    ]
+    for number, (name, vertices) in enumerate(mesh.boundaries.items()):
+        marks.append(Mark("", colour(number), faces=mesh.face_numbers(vertices), tag=name))
+    # The smaller parts go on top.
+    marks.sort(key=lambda mark: -len(mark.cells if mark.faces is None else mark.faces))  # type: ignore[arg-type]
+    return marked_figure(title, mesh, marks)
+
+
+def problem_figure(title: str, problem: Problem, mesh: Mesh) -> Figure:
+    marks = [
+        Mark(f"material of {_name(material.region)}", colour(n + 3), cells=cells_of(material.region, mesh))
+        for n, material in enumerate(problem.materials)
+        if material.region.names or material.region.where
+    ]
+    for number, output in enumerate(o for o in problem.outputs if o.place.names or o.place.where):
+        text, shade = f"output {output.name}", _OUTPUT_COLOURS[number % len(_OUTPUT_COLOURS)]
+        if output.kind in ("boundary_mean", "reaction", "opening"):
+            marks.append(Mark(text, shade, faces=faces_of(output.place, mesh), tag=output.name))
+        else:
+            marks.append(Mark(text, shade, cells=cells_of(output.place, mesh), tag=output.name))
+    groups: dict[object, list[Support]] = {}
+    for support in problem.supports:
+        groups.setdefault((support.boundary.names, support.key[:2]), []).append(support)
+    marks += [_support_mark(number, group, mesh) for number, group in enumerate(groups.values())]
+    marks += [_load_mark(number, load, mesh) for number, load in enumerate(problem.loads)]
+    return marked_figure(title, mesh, marks)
+
+
+def _support_mark(number: int, supports: list[Support], mesh: Mesh) -> Mark:
+    faces = faces_of(supports[0].boundary, mesh)
+    points, owners = _spread(mesh, mesh.faces[faces], 0.045)
+    normals = mesh.face_geometry(faces)[1][owners]
+    glyphs, words = [], []
+    for support in supports:
+        if isinstance(support.direction, str) or len(support.direction) == 1:
+            glyphs.append(Glyphs(points, -normals, normals))
+            words.append("normal" if isinstance(support.direction, str) else "value")
+        else:
+            direction = np.array(support.direction)
+            inward = np.where((normals @ direction > 1e-6)[:, None], -direction, direction)
+            glyphs.append(Glyphs(points, inward, normals))
+            along = np.flatnonzero(direction)
+            words.append(
+                "xyz"[along[0]]
+                if len(along) == 1
+                else "({})".format(", ".join(f"{v:.2g}" for v in direction))
+            )
+    verb = "prescribed" if any(support.value for support in supports) else "held"
+    text = f"{_name(supports[0].boundary)}: {', '.join(words)} {verb}"
+    return Mark(text, _SUPPORT_COLOURS[number % len(_SUPPORT_COLOURS)], faces, glyphs=glyphs, wedges=True)
+
+
+def _load_mark(number: int, load: Load, mesh: Mesh) -> Mark:
+    shade = _LOAD_COLOURS[number % len(_LOAD_COLOURS)]
+    is_vector = len(load.values) == mesh.dimension
+    kind = {"body": "body force" if is_vector else "source", "traction": "traction" if is_vector else "flux"}
+    text = f"{_name(load.place)}: {kind.get(load.kind, load.kind)}{' (fixed)' * load.fixed}"
+    on_cells = load.kind in _ON_CELLS
+    members = cells_of(load.place, mesh) if on_cells else faces_of(load.place, mesh)
+    if on_cells and not is_vector:
+        return Mark(text, shade, cells=members)
+    points, owners = _spread(
+        mesh, (mesh.cells if on_cells else mesh.faces)[members], 0.16 if on_cells else 0.035
+    )
+    vectors = np.nan_to_num(
+        np.stack([np.broadcast_to(value(points), len(points)) for value in load.values], axis=1)
+    )
+    normals = np.zeros_like(points) if on_cells else mesh.face_geometry(members)[1][owners]
+    vectors = vectors if is_vector else -vectors[:, :1] * normals
+    vectors = vectors / (np.linalg.norm(vectors, axis=1).max() or 1.0) * (0.6 if on_cells else 1.0)
+    return Mark(text, shade, None if on_cells else members, glyphs=[Glyphs(points, vectors, normals)])
+
+
+def _name(place: Place) -> str:
+    return ", ".join(place.names) or ("selected part" if place.where else "whole part")
+
+
+def _spread(mesh: Mesh, simplices: Integers, spacing: float) -> tuple[Floats, Integers]:
+    """Points (n, d) on the simplices, about `spacing` of the part's size apart, and their simplices (n,)."""
+    corners, count = mesh.points[simplices], simplices.shape[1]
+    spacing *= mesh.extent * (1.6 if mesh.dimension == 3 else 1.0)
+    longest = np.linalg.norm(corners - corners[:, :1], axis=2).max()
+    parts = int(
+        np.clip(np.ceil(6 * longest / spacing), 1, np.clip((2e4 / len(corners)) ** (1 / (count - 1)), 1, 100))
+    )
+    lattice = np.indices((parts,) * count).reshape(count, -1).T
+    lattice = lattice[lattice.sum(axis=1) == parts - 1]
+    weights = (lattice + 1 / count) / parts
+    candidates = np.einsum("qa,caj->cqj", weights, corners).reshape(-1, mesh.dimension)
+    # Take the free candidate nearest to the middle, again and again.
+    order = np.argsort(np.linalg.norm(candidates - candidates.mean(axis=0), axis=1))
+    chosen = []
+    while len(order):
+        chosen.append(order[0])
+        order = order[np.linalg.norm(candidates[order] - candidates[order[0]], axis=1) > spacing]
+    return candidates[chosen], np.array(chosen) // len(weights)

@@ -1,0 +1,83 @@
+"""What `--resume` needs of one run: its passes so far, and the start of the last. One file, so they agree."""
+
+import json
+import zipfile
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..adaptivity.loop import Start
+from ..errors import InputError
+from ..mesh.simplices import CurvedFaces, Mesh
+from ..report.summary import Record, as_json
+from .folder import PRIVATE, Folder
+
+FORMAT = 1
+_AFRESH = "Leave out --resume to start afresh, with --out if the old results are to be kept."
+
+
+@dataclass(frozen=True, eq=False)
+class Checkpoint:
+    passes: list[Record]
+    start: Start
+
+
+def save_checkpoint(folder: Folder, run: str, fingerprint: str, checkpoint: Checkpoint) -> None:
+    start, mesh = checkpoint.start, checkpoint.start.mesh
+    header = {
+        "format": FORMAT,
+        "fingerprint": fingerprint,
+        "passes": checkpoint.passes,
+        "state": as_json(start.state),
+        "measures": [float(measure) for measure in start.measures],
+        "boundaries": list(mesh.boundaries),
+        "regions": list(mesh.regions),
+    }
+    arrays = {
+        "header": np.frombuffer(json.dumps(header).encode(), np.uint8),
+        "points": mesh.points,
+        "cells": mesh.cells,
+    }
+    arrays |= {f"boundary_{number}": faces for number, faces in enumerate(mesh.boundaries.values())}
+    arrays |= {f"region_{number}": cells for number, cells in enumerate(mesh.regions.values())}
+    if mesh.curved is not None:
+        arrays |= {"curved_vertices": mesh.curved.vertices, "curved_offsets": mesh.curved.offsets}
+    with folder.writing(_name(run)) as draft, draft.open("wb") as file:
+        np.savez(file, allow_pickle=False, **arrays)
+
+
+def load_checkpoint(folder: Folder, run: str, fingerprint: str) -> Checkpoint | None:
+    """None if the run has finished no pass. Refuses the checkpoint of another problem."""
+    if _name(run) not in folder.names():
+        return None
+    try:
+        with (folder.path / _name(run)).open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+            header = json.loads(arrays["header"].tobytes())
+            if header["format"] != FORMAT:
+                raise InputError(f"{folder.path} was written by another version of fluxfree", _AFRESH)
+            if header["fingerprint"] != fingerprint:
+                raise InputError(f"the problem has changed since the run in {folder.path}", _AFRESH)
+            mesh = Mesh(
+                arrays["points"],
+                arrays["cells"],
+                {name: arrays[f"boundary_{number}"] for number, name in enumerate(header["boundaries"])},
+                {name: arrays[f"region_{number}"] for number, name in enumerate(header["regions"])},
+                CurvedFaces(arrays["curved_vertices"], arrays["curved_offsets"])
+                if "curved_offsets" in arrays
+                else None,
+            )
+            return Checkpoint(header["passes"], Start(mesh, header["state"], tuple(header["measures"])))
+    except (
+        OSError,
+        ValueError,
+        KeyError,
+        TypeError,
+        EOFError,
+        NotImplementedError,
+        zipfile.BadZipFile,
+    ) as error:
+        raise InputError(f"the checkpoint in {folder.path} is damaged", _AFRESH) from error
+
+
+def _name(run: str) -> str:
+    return f"{PRIVATE}/checkpoint-{run}.npz"

@@ -1,0 +1,70 @@
+"""Several machines, through Dask. Its workers need fluxfree installed, and no shared disk."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from functools import partial
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
+
+from ..errors import InputError, RunError
+from .jobs import Job
+from .pool import Outcomes, outcomes_on
+
+_PATIENCE = 20  # seconds to wait for the scheduler, and then for its first worker
+
+
+@contextmanager
+def cluster_executor(address: str) -> Iterator[Executor]:
+    """Submits to the workers of a scheduler. Dask itself hands a dead worker's tasks to another."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask, which is not installed",
+            'Install the extra: pip install "fluxfree[cluster]"',
+        ) from None
+    try:
+        client = Client(address, timeout=_PATIENCE, set_as_default=False)
+    except ValueError as error:
+        raise InputError(
+            f"'{address}' is no scheduler's address ({error})", "Write it as tcp://HOST:PORT."
+        ) from None
+    except OSError:
+        raise RunError(
+            f"no Dask scheduler answers at {address}\n  Start one with `dask scheduler`."
+        ) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_PATIENCE)
+        except TimeoutError:
+            raise RunError(
+                f"the scheduler has no workers\n  Start some with `dask worker {address}`."
+            ) from None
+        yield client.get_executor(pure=False)
+
+
+def cluster_outcomes(address: str, modules: Sequence[str], task: str, jobs: Mapping[int, Job]) -> Outcomes:
+    """Run the jobs on a cluster. The task goes by name, and is taken from the first of `modules` that
+    a worker has: there the program may be installed, while here it is a script.
+    """
+    with cluster_executor(address) as executor:
+        yield from outcomes_on(executor, partial(_call, modules, task), jobs)
+
+
+def _call(modules: Sequence[str], task: str, job: Job) -> Any:
+    module = next((name for name in modules if find_spec(name.partition(".")[0])), modules[0])
+    return getattr(import_module(module), task)(job)
+
+
+@contextmanager
+def stars_on(address: str | None) -> Iterator[None]:
+    """Inside the block, the stars of each mesh go to that scheduler's workers, if there is one."""
+    if address is None:
+        yield
+        return
+    from ..parallel import star_executor
+
+    with cluster_executor(address) as executor, star_executor(executor):
+        yield

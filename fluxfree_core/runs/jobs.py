@@ -1,0 +1,56 @@
+"""One run of a study, packed for a process that may share no disk with this one."""
+
+import json
+import re
+import threading
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from os.path import commonpath
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from ..errors import InputError, RunError
+
+# A worker of several threads takes its jobs in turn: each job's kernels use all its cores already.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Job:
+    name: str
+    text: str  # of the case file
+    overrides: tuple[str, ...]
+    files: Mapping[str, bytes]  # by relative path: the geometry file, then those that it reads
+
+
+def geometry_files(first: Path | None, includes: Mapping[str, bytes]) -> dict[str, bytes]:
+    """`Job.files`. `includes` gives, by suffix, the pattern with which a file names those that it reads."""
+    paths = [first.resolve()] if first else []
+    contents = []
+    for path in paths:  # it grows as further files are found
+        try:
+            contents.append(path.read_bytes())
+        except OSError as error:
+            raise InputError(f"cannot read {path}: {error.strerror}", key=("geometry", "file")) from None
+        if pattern := includes.get(path.suffix.lower()):
+            for name in re.findall(pattern, contents[-1]):
+                other = (path.parent / name.decode(errors="replace").replace("\0", "").strip()).resolve()
+                if other.is_file() and other not in paths:
+                    paths.append(other)
+    root = commonpath([path.parent for path in paths]) if paths else ""
+    return {path.relative_to(root).as_posix(): content for path, content in zip(paths, contents, strict=True)}
+
+
+def do_job(job: Job, solve: Callable[[str, str, list[str]], dict[str, Any]]) -> dict[str, Any] | str:
+    """The summary that `solve(text, name, overrides)` gives, or the message of its failure."""
+    with _ONE_AT_A_TIME, TemporaryDirectory(prefix="fluxfree-") as folder:
+        paths = [Path(folder, name) for name in job.files]
+        for path, content in zip(paths, job.files.values(), strict=True):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
+        moved = [f"geometry.file={json.dumps(str(path), ensure_ascii=False)}" for path in paths[:1]]
+        try:
+            return solve(job.text, job.name, [*job.overrides, *moved])
+        except (InputError, RunError) as error:
+            return " ".join(str(error).replace("\n ", ".", 1).split())

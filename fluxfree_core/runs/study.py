@@ -1,0 +1,121 @@
+"""Studies: one case over a grid of values or over orders of its stars, as one table and one plot."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import closing
+from pathlib import Path
+from time import monotonic
+from typing import Any, Protocol
+
+from ..progress import announce
+from ..report import studies
+from ..report.console import Display
+from ..report.figures import figure_bytes, house_style
+from ..report.summary import FORMAT, MAIN_RUN, Record, json_text
+from ..report.text import counted
+from ..report.verdict import SUCCESSES, outcome
+from .case import Case, Mesher
+from .folder import Folder
+from .interrupts import Interrupts
+from .pool import Outcomes
+
+_FILES = ("study.json", "study.csv", "study.png", "study.svg")
+_WORK_PER_WRITING = 20  # a table of thousands of runs is not rewritten after every one
+
+
+class GridPoint(Protocol):
+    @property
+    def label(self) -> str: ...
+    @property
+    def values(self) -> Sequence[float | str]: ...
+
+
+def run_grid(
+    title: str,
+    keys: Sequence[str],
+    points: Sequence[GridPoint],
+    outcomes: Outcomes,
+    out: Path,
+    display: Display,
+) -> list[str]:
+    """Collect the outcomes, which are summaries, messages or exceptions. Returns the status of each run."""
+    runs = [_run(dict(zip(keys, point.values, strict=True)), "waiting") for point in points]
+    study = {"format": FORMAT, "title": title, "runs": runs}
+    display.say(f"{title}: {counted(len(runs), 'run')}", "bold")
+    interrupts, due, done = Interrupts(), 0.0, 0
+    with Folder(out) as folder, interrupts.watched(), display.progress():
+        folder.require_free(_FILES)
+        try:
+            announce("running the cases", 0.0)
+            with closing(outcomes):
+                for done, (number, result) in enumerate(outcomes, 1):
+                    runs[number] = _finished(runs[number]["values"], result)
+                    display.say(
+                        f"[{done}/{len(runs)}] {points[number].label}: {studies.run_words(runs[number])}"
+                    )
+                    announce("running the cases", done / len(runs))
+                    if (started := monotonic()) > due:
+                        folder.remove(_FILES[2:])  # the plot of an earlier study
+                        _write_tables(folder, study, studies.grid_csv(study))
+                        due = started + _WORK_PER_WRITING * (monotonic() - started)
+        finally:
+            if done:
+                with interrupts.held_back():
+                    _write_tables(folder, study, studies.grid_csv(study))
+                    if any(run["last"] for run in runs):
+                        _write_plot(folder, lambda: studies.grid_figure(study))
+                display.say()
+                display.table(studies.grid_rows(study))
+                display.say(f"Results are in {out}")
+    return ["success" if run["status"] in SUCCESSES else run["status"] for run in runs]
+
+
+def run_orderings(
+    title: str,
+    case: Case,
+    mesher: Mesher,
+    count: int,
+    singular: Sequence[Sequence[float]],
+    out: Path,
+    display: Display,
+) -> None:
+    """The effectivity on the case's first mesh, for `count` random orders of its stars."""
+    from ..physics.linear.orderings import ordering_effectivities
+
+    display.say(title, "bold")
+    with display.progress():
+        mesh = mesher.first_mesh()
+        with Folder(out) as folder:
+            folder.require_free(_FILES)
+            series, independent = ordering_effectivities(case.problem, case.settings, mesh, count, singular)
+            study = studies.orderings_record(title, series, independent)
+            _write_tables(folder, study, studies.orderings_csv(series))
+            _write_plot(folder, lambda: studies.orderings_figure(title, series, independent))
+    display.table(studies.orderings_rows(study))
+    display.say(f"Results are in {out}")
+
+
+def _run(values: Record, status: str, reason: str = "", passes: Sequence[Record] = ()) -> Record:
+    last = passes[-1] if passes else None
+    return {"values": values, "status": status, "reason": reason, "passes": len(passes), "last": last}
+
+
+def _finished(values: Record, result: Any) -> Record:
+    if isinstance(result, dict):
+        main = result["runs"][MAIN_RUN]
+        return _run(values, outcome(result), main["reason"], main["passes"])
+    if isinstance(result, BrokenProcessPool):
+        result = "its process died, perhaps for lack of memory"
+    return _run(values, "failed", result if isinstance(result, str) else f"{type(result).__name__}: {result}")
+
+
+def _write_tables(folder: Folder, study: Record, table: str) -> None:
+    folder.write("study.json", json_text(study))
+    folder.write("study.csv", table)
+
+
+def _write_plot(folder: Folder, draw: Callable[[], Any]) -> None:
+    with house_style():
+        figure = draw()
+        for suffix in ("png", "svg"):
+            folder.write(f"study.{suffix}", figure_bytes(figure, suffix))
