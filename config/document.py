@@ -7,11 +7,11 @@ from typing import Any
 
 from fluxfree_core.errors import InputError, Key
 
-from .nodes import Node, parse_yaml
+from . import limits
+from .composer import parse_yaml
+from .nodes import Node
 from .wording import quote, suggest
 
-# The keys under these are the user's own names, and keep their spelling.
-NAMED = {("parameters",), ("geometry", "regions"), ("set",), ("vary",)}
 SPELLINGS = {"center": "centre", "color": "colour"}
 
 
@@ -19,6 +19,15 @@ def keyword(text: str) -> str:
     """One spelling for `Plane Stress`, `plane-stress` and `plane_stress`."""
     word = re.sub(r"(?<=\w)[-\s](?=\w)", "_", text.strip().lower())
     return SPELLINGS.get(word, word)
+
+
+def origin_of(override: str) -> str:
+    return f"--set {quote(override)}"
+
+
+def _holds_names(key: Key) -> bool:
+    """Whether the keys under this one are the user's own names, which keep their spelling."""
+    return key in (("parameters",), ("geometry", "regions")) or key[:1] in (("set",), ("vary",))
 
 
 @dataclass
@@ -74,9 +83,9 @@ def _entries(
     merged: dict[str | int, tuple[int, Node]] = {}
     for label, item in zip(node.items[::2], node.items[1::2], strict=True):
         location = origin or f"{document.source}:{label.line}"
-        if label.kind != "text":
+        if label.kind != "text" or len(label.text) > limits.NAME_CHARACTERS:
             raise InputError("a key must be a word", "Check the brackets and colons here.", key, location)
-        name = label.text.strip() if key in NAMED else keyword(label.text)
+        name = label.text.strip() if _holds_names(key) else keyword(label.text)
         if name == "<<":
             for other in item.items if item.kind == "list" else [item]:
                 if other.kind != "map":
@@ -91,10 +100,10 @@ def _entries(
 
 
 def _apply(override: str, document: Document) -> None:
-    origin = f"--set {quote(override)}"
+    origin = origin_of(override)
     path, equals, value = override.partition("=")
     parts = re.sub(r"\[(\d+)\]", r".\1", path.strip()).split(".")
-    if not equals or not all(parts) or len(parts) > 20:
+    if not equals or not all(parts) or len(parts) > limits.NESTING or not path.isprintable():
         raise InputError("this is not KEY.PATH=VALUE", "For example: --set adapt.tolerance=0.5%", (), origin)
     holder: Any = document.data
     key: Key = ()
@@ -130,4 +139,4 @@ def _step(holder: Any, part: str, key: Key) -> str | int:
         # A misspelt one would change nothing, and nobody would notice.
         cure = suggest(part, holder, "It has") or "Add it under `parameters` in the file."
         raise InputError(f"the case has no parameter {quote(part)}", cure)
-    return part if key in NAMED else keyword(part)
+    return part if _holds_names(key) else keyword(part)

@@ -12,3 +12,4 @@ EXPONENT = 100  # of a power whose base depends on position
 PARAMETERS = 1_000
 NAME_CHARACTERS = 200
 STUDY_RUNS = 10_000
+STUDY_KEYS = 20

@@ -40,7 +40,8 @@ def _worded(error: dict[str, Any]) -> InputError:
     for bound, words in RANGES.items():
         if bound in context:
             return InputError(f"this must be {words} {context[bound]:g}, not {quote(found)}", "", key)
-    shown = {list: "a list", dict: "a mapping"}.get(type(found)) or (quote(found) if found else "empty")
+    shapes: dict[type, str] = {list: "a list", dict: "a mapping"}
+    shown = shapes.get(type(found)) or (quote(found) if found else "empty")
     if kind in ("list_type", "tuple_type"):
         return InputError(f"expected a list, but this is {shown}", "Write it in [square, brackets].", key)
     cure = "Write `key: value` pairs, with a space after each colon, in {braces} or indented below."

@@ -1,4 +1,4 @@
-"""The types that the schema is made of. Each reads the text that YAML gave, and says what editors may accept."""
+"""The types that the schema is made of. Each reads the text that YAML gave."""
 
 import math
 import re
@@ -14,7 +14,6 @@ from pydantic import (
     PlainValidator,
     Tag,
     ValidationInfo,
-    WithJsonSchema,
     model_validator,
 )
 
@@ -56,7 +55,11 @@ class Block(BaseModel):
                 )
                 cure = cls.hints.get(name) or spacing or suggest(name, known, "The keys here are")
                 raise refuse(f"unknown key {quote(name)}", cure, (name,))
-        return {name: value for name, value in data.items() if value is not None}
+        # A list whose entries are all commented out is blank. Any other blank value is a mistake.
+        lists = [name for name, field in cls.model_fields.items() if field.default in ([], {})]
+        return {
+            n: value for n, value in data.items() if value is not None and (value != "" or n not in lists)
+        }
 
     def given(self, *names: str) -> list[str]:
         """Those of the keys that the file sets."""
@@ -98,7 +101,7 @@ def _condition(value: Any, info: ValidationInfo) -> Program:
     return _parse("0 == 0" if str(value).lower() == "true" else value, info, "a condition")
 
 
-def read_number(value: Any, info: ValidationInfo) -> float:
+def _number(value: Any, info: ValidationInfo) -> float:
     if isinstance(value, str) and PLAIN_NUMBER.fullmatch(value):
         return float(value) + 0.0
     number = _parse(value, info, "a number").number
@@ -112,7 +115,7 @@ def read_number(value: Any, info: ValidationInfo) -> float:
 
 
 def _whole(value: Any, info: ValidationInfo) -> int:
-    number = read_number(value, info)
+    number = _number(value, info)
     if not math.isclose(number, round(number), rel_tol=1e-12):
         raise refuse(f"expected a whole number, not {quote(value)}", "Write thousands with no separator.")
     return round(number)
@@ -141,7 +144,7 @@ def _name(value: Any) -> str:
     return name
 
 
-def one_of(*words: str) -> Callable[[Any], str]:
+def _one_of(*words: str) -> Callable[[Any], str]:
     def read(value: Any) -> str:
         word = keyword(_text(value, f"one of {', '.join(words)}"))
         if word not in words:
@@ -151,30 +154,35 @@ def one_of(*words: str) -> Callable[[Any], str]:
     return read
 
 
-class Choice:
+class _Choice:
     """Marks a `Literal` of words, which may then be written in any case."""
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
-        return BeforeValidator(one_of(*source.__args__)).__get_pydantic_core_schema__(source, handler)
+        return BeforeValidator(_one_of(*source.__args__)).__get_pydantic_core_schema__(source, handler)
 
 
-def _shown(title: str, *types: str) -> WithJsonSchema:
-    return WithJsonSchema({"type": list(types), "x-kind": title})
+class _Shown:
+    """What the reference page calls a type, and the JSON types that an editor should let through."""
+
+    def __init__(self, kind: str, *types: str) -> None:
+        self.kind, self.types = kind, types
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:
+        return {**handler(schema), "type": list(self.types), "x-kind": self.kind}
 
 
-First, Second = TypeVar("First"), TypeVar("Second")
-Word = Annotated[First, Choice()]
-Number = Annotated[float, BeforeValidator(read_number), _shown("number", "number", "string")]
-Positive = Annotated[
-    float, Field(gt=0), BeforeValidator(read_number), _shown("number > 0", "number", "string")
-]
-Whole = Annotated[int, BeforeValidator(_whole), _shown("whole number", "number", "string")]
-Flag = Annotated[bool, BeforeValidator(_flag), _shown("true or false", "boolean")]
-Yes = Annotated[bool, BeforeValidator(_yes), _shown("true", "boolean")]
-Text = Annotated[str, BeforeValidator(_text), _shown("text", "string", "number")]
-Name = Annotated[str, BeforeValidator(_name), _shown("name", "string", "integer", "boolean")]
-Function = Annotated[Program, PlainValidator(_formula), _shown("expression", "number", "string")]
-Where = Annotated[Program, PlainValidator(_condition), _shown("condition", "string", "boolean")]
+First = TypeVar("First")
+Second = TypeVar("Second")
+Word = Annotated[First, _Choice()]
+Number = Annotated[float, BeforeValidator(_number), _Shown("number", "number", "string")]
+Positive = Annotated[float, Field(gt=0), BeforeValidator(_number), _Shown("number", "number", "string")]
+Whole = Annotated[int, BeforeValidator(_whole), _Shown("whole number", "number", "string")]
+Flag = Annotated[bool, BeforeValidator(_flag), _Shown("true or false", "boolean")]
+Yes = Annotated[bool, BeforeValidator(_yes), _Shown("true", "boolean")]
+Text = Annotated[str, BeforeValidator(_text), _Shown("text", "string", "number")]
+Name = Annotated[str, BeforeValidator(_name), _Shown("name", "string", "integer", "boolean")]
+Function = Annotated[Program, PlainValidator(_formula), _Shown("expression", "number", "string")]
+Where = Annotated[Program, PlainValidator(_condition), _Shown("condition", "string", "boolean")]
 Pair = Annotated[list[Number], Field(min_length=2, max_length=2)]
 Vector = Annotated[list[Number], Field(min_length=2, max_length=3)]
 Functions = Annotated[list[Function], Field(min_length=2, max_length=3)]
@@ -189,10 +197,7 @@ OrMap = Annotated[
     Discriminator(lambda value: MAP_TAG if isinstance(value, dict) else OTHER_TAG),
 ]
 OneOrMore = OrList[First, Annotated[list[First], Field(min_length=1, fail_fast=True)]]
-Entries = Annotated[
-    OrList[First, Annotated[list[First], Field(fail_fast=True)]],
-    BeforeValidator(lambda value: [] if value == "" else value),
-]
+Entries = OrList[First, Annotated[list[First], Field(fail_fast=True)]]
 
 
 def each(value: First | list[First] | None, key: Key) -> list[tuple[Key, First]]:

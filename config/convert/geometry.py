@@ -10,7 +10,6 @@ from fluxfree_core.errors import InputError, Key
 from fluxfree_core.mesh.geometry import Crack, Edge, Geometry, Loop, Patch, Point
 
 from ..schema import geometry as schema
-from ..values import each
 from ..wording import quote, suggest
 
 KEY = ("geometry",)
@@ -35,7 +34,7 @@ def build_geometry(
         regions=tuple(
             replace(_loop(loop, (*KEY, "regions", n)), name=n) for n, loop in block.regions.items()
         ),
-        cracks=tuple(_crack(crack, key) for key, crack in each(block.cracks, (*KEY, "cracks"))),
+        cracks=tuple(_crack(crack, (*KEY, "cracks", number)) for number, crack in enumerate(block.cracks)),
         extrude=block.extrude,
         file=None if block.file is None else find_file(block.file, folder, (*KEY, "file")),
         scale=block.scale,

@@ -17,12 +17,13 @@ ON_CELLS: dict[str, LoadKind] = {
     "body_force": "body", "source": "body", "gravity": "gravity", "temperature": "temperature",
 }  # fmt: skip
 ON_FACES: dict[str, LoadKind] = {
-    "pressure": "pressure", "traction": "traction", "flux": "traction", "force": "force", "transfer": "transfer",
+    "pressure": "pressure", "traction": "traction", "flux": "traction", "force": "force",
+    "transfer": "transfer",
 }  # fmt: skip
 
 
 def build_supports(case: CaseFile, space: Space) -> tuple[Support, ...]:
-    supports = []
+    supports: list[Support] = []
     for key, entry in each(case.supports, ("supports",)):
         place = boundary_of(entry, space, key)
         held: dict[str, Support] = {}
@@ -45,7 +46,8 @@ def build_supports(case: CaseFile, space: Space) -> tuple[Support, ...]:
 
 
 def _components(entry: schema.Support, space: Space, key: Key) -> Iterator[tuple[str, Program | None, Key]]:
-    for inner, word in each(entry.fix, (*key, "fix")):
+    inner = (*key, "fix")
+    for word in [entry.fix] if isinstance(entry.fix, str) else entry.fix or []:
         yield from ((axis, None, inner) for axis in (AXES[: space.dimension] if word == "all" else [word]))
     inner = (*key, "displacement")
     if isinstance(entry.displacement, list):

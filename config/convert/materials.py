@@ -23,12 +23,12 @@ Keys = dict[str, Key]  # where each property was set: in the entry itself, or in
 
 
 def build_materials(case: CaseFile, space: Space, needed: dict[str, str]) -> tuple[Material, ...]:
-    """`needed` maps the properties that every material must have, beyond those of its physics, to the reason."""
+    """`needed` maps the properties that the loads ask of every material to the load that does."""
     entries = each(case.material, ("material",))
     bases = [(key, entry) for key, entry in entries if not entry.given("region", "where")]
     if len(bases) > 1:
         raise InputError("two materials fill the whole part", "Give this one a `region`.", bases[1][0])
-    needed = dict.fromkeys(REQUIRED[case.physics], case.physics) | needed
+    needed = {**dict.fromkeys(REQUIRED[case.physics], str(case.physics)), **needed}
     materials, filled = [], set()
     for key, entry in bases + [(key, entry) for key, entry in entries if entry.given("region", "where")]:
         values: dict[str, Any] = {}

@@ -7,7 +7,6 @@ from fluxfree_core.settings import AdaptSettings, BoundSettings, Settings
 
 from ..schema.case import CaseFile
 from ..schema.settings import Adapt, Bound, Coarsen, Element, Order, Refine
-from ..values import each
 from ..wording import quote, suggest
 from .outputs import BUILT_IN
 from .space import Space
@@ -37,7 +36,7 @@ def build_settings(case: CaseFile, problem: Problem, space: Space) -> Settings:
         shape="quadrilateral" if quadrilateral else "simplex",
         bound=bound,
         adapt=_adapt(case.adapt or Adapt(), problem),
-        compare=tuple(dict.fromkeys(rule for _, rule in each(case.compare, ()))),
+        compare=tuple(dict.fromkeys(case.compare if isinstance(case.compare, list) else [case.compare])),
         reference=case.reference,
     )
 
@@ -54,17 +53,15 @@ def _bound(block: Bound, physics: str, space: Space) -> BoundSettings:
     method = block.method or ("reference_mesh" if physics == "hyperelasticity" else "equilibrated")
     if (physics, method) not in PHYSICS:
         raise InputError(f"{physics} has no method '{method}'", "Remove this key.", ("bound", "method"))
-    points = each(block.start_at, ("bound", "start_at"))
+    points = space.points(block.start_at, ("bound", "start_at"))
     if isinstance(block.order, Order):
         if points:
             raise InputError("`start_at` is given twice", "Keep one.", ("bound", "order"))
-        points = each(block.order.start_at, ("bound", "order", "start_at"))
-    for key, point in points:
-        space.check_length(point, key)
+        points = space.points(block.order.start_at, ("bound", "order", "start_at"))
     return BoundSettings(
         method=method,
         order=BoundSettings.order if isinstance(block.order, Order) else block.order,
-        start_at=tuple(tuple(point) for _, point in points),
+        start_at=points,
         **{name: value for name, value in block if name not in ("method", "order", "start_at")},
     )
 

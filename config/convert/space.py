@@ -25,6 +25,11 @@ class Space:
                 key,
             )
 
+    def points(self, points: list[list[float]], key: Key) -> tuple[tuple[float, ...], ...]:
+        for number, point in enumerate(points):
+            self.check_length(point, (*key, number))
+        return tuple(map(tuple, points))
+
     def field(self, program: Program, key: Key) -> Formula:
         formula = Formula(program, key)
         formula.check_dimension(self.dimension)

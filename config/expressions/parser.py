@@ -10,7 +10,7 @@ from fluxfree_core.errors import InputError
 
 from .. import limits
 from ..wording import quote, suggest
-from .program import ARITHMETIC, AXES, COMPARISONS, FUNCTIONS, LOGIC, Program, Step
+from .program import ARITHMETIC, AXES, COMPARISONS, FUNCTIONS, LOGIC, UNARY, Program, Step
 
 CONSTANTS = {"pi": math.pi, "e": math.e}
 NUMBER = r"(?:[0-9]+(?:_[0-9]{3})*\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?"
@@ -118,7 +118,7 @@ class _Parser:
         while not arguments or self.tokens[-1] == ",":
             self.tokens.pop()
             arguments.append(self.expression(0, depth))
-        count, any_more = FUNCTIONS[function].nin, function in ("min", "max", "hypot")
+        count, any_more = 1 if function in UNARY else 2, function in ("min", "max", "hypot")
         if len(arguments) < count or (len(arguments) > count and not any_more):
             fault = f"{function} takes {count}{' or more' * any_more} argument(s), not {len(arguments)}"
             raise InputError(fault, "Separate arguments with commas, and write decimals with a point.")

@@ -9,12 +9,28 @@ import numpy as np
 from fluxfree_core.arrays import Floats
 
 AXES = ("x", "y", "z")
-FUNCTIONS: dict[str, np.ufunc] = {
-    "sqrt": np.sqrt, "exp": np.exp, "log": np.log, "sin": np.sin, "cos": np.cos, "tan": np.tan,
-    "sinh": np.sinh, "cosh": np.cosh, "tanh": np.tanh, "atan": np.arctan, "abs": np.abs,
-    "atan2": np.arctan2, "hypot": np.hypot, "min": np.minimum, "max": np.maximum,
+
+
+def _with_exact_zeros(wave: np.ufunc) -> Callable[[Any], Any]:
+    """sin(pi) is 0, not 1e-16: a value that should vanish on a face then does."""
+
+    def function(angle: Any) -> Any:
+        value = wave(angle)
+        return np.where(np.abs(value) < np.minimum(2.3e-16 * np.abs(angle), 1e-14), 0.0, value)
+
+    return function
+
+
+UNARY: dict[str, Callable[..., Any]] = {
+    "sqrt": np.sqrt, "exp": np.exp, "log": np.log, "sin": _with_exact_zeros(np.sin),
+    "cos": _with_exact_zeros(np.cos), "tan": np.tan, "sinh": np.sinh, "cosh": np.cosh, "tanh": np.tanh,
+    "atan": np.arctan, "abs": np.abs,
 }  # fmt: skip
-ARITHMETIC: dict[str, np.ufunc] = {
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    **UNARY, "hypot": np.hypot, "min": np.minimum, "max": np.maximum,
+    "atan2": lambda y, x: np.arctan2(y + 0.0, x),  # -0 must not turn pi into -pi
+}  # fmt: skip
+ARITHMETIC: dict[str, Callable[..., Any]] = {
     "+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power, "negate": np.negative,
     **FUNCTIONS,
 }  # fmt: skip
@@ -48,7 +64,7 @@ class Program:
         return Step(axis) in self.steps
 
     def run(self, rule: Callable[[Step, list[Value]], Value]) -> Value:
-        """Applies `rule` to each step and the results of its inputs. Results are dropped after their last use."""
+        """Applies `rule` to each step and the results of its inputs, which are dropped once used up."""
         last_use = {source: place for place, step in enumerate(self.steps) for source in step.inputs}
         results: dict[int, Value] = {}
         with np.errstate(all="ignore"):

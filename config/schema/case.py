@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import BeforeValidator, WithJsonSchema
+from pydantic import WithJsonSchema
 
 from fluxfree_core.physics.problem import Model
 from fluxfree_core.settings import Rule
@@ -16,7 +16,6 @@ FORMAT = 1
 Physics = Literal["elasticity", "viscoelasticity", "hyperelasticity", "limit_load", "diffusion"]
 Parameters = Annotated[
     dict[str, Any],  # `Scope` has read them by now
-    BeforeValidator(lambda value: {} if value == "" else value),
     WithJsonSchema(
         {
             "type": "object",

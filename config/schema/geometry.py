@@ -68,7 +68,7 @@ class Geometry(Block):
         "The outer boundary, in either sense. A third entry in a point names the edge that starts there."
     )
     holes: list[Loop] = entry("Loops cut out of the outline.", [], fail_fast=True)
-    regions: dict[Name, Loop] = entry("Named loops that the mesh follows.", {})
+    regions: dict[Name, Loop] = entry("Named loops that the mesh follows.", {}, fail_fast=True)
     cracks: list[Crack] = entry("Slits in the outline.", [], fail_fast=True)
     extrude: Positive | None = entry(
         "Makes a solid of this depth. Edges become faces; the ends are `back` (z = 0) and `front`."
@@ -77,7 +77,8 @@ class Geometry(Block):
         "A CAD model or a mesh (.geo, .step, .msh, .inp, .vtu ...), relative to the case."
     )
     scale: Positive = entry(
-        "Multiplies the coordinates of the outline or the file. All other lengths are in the scaled unit.",
+        "Multiplies the file, or the outline with its holes, regions, cracks and `extrude`. "
+        "`size` and all lengths outside this block are in the scaled unit.",
         1.0,
     )
     size: Positive | None = entry("The cell size of the first mesh. The default follows the bounding box.")

@@ -140,7 +140,7 @@ class Output(Block):
     mean_stress: Component | None = entry("Over a region or a patch.", only=ELASTIC)
     mean_strain: Component | None = entry("Likewise; `xy` is half the engineering shear.", only=ELASTIC)
     reaction: OrList[Word[Literal["x", "y", "z", "-x", "-y", "-z", "true"]], Vector] | None = entry(
-        "The force of a support on the body, along an axis or a vector. In diffusion `true`: the total inward flux.",
+        "The force of a support on the body, along an axis or a vector. In diffusion `true`: the inflow.",
         only=ELASTIC + DIFFUSION,
     )
     compliance: Yes | None = entry("The work of the loads on the solution.", only=ELASTIC + DIFFUSION)
@@ -155,15 +155,13 @@ class Output(Block):
     region: OneOrMore[Name] | None = entry(
         "The regions. With no place at all, a mean is over the whole part."
     )
-    where: Where | None = entry(
-        "Narrows the place. Alone it picks boundary faces, or cells for stress and strain."
-    )
+    where: Where | None = entry("Narrows the place. Alone it picks faces, or cells for stress and strain.")
     centre: Vector | None = entry("Of a small patch with straight sides, which the mesh then follows.")
     radius: Positive | None = entry("Of that patch.")
     tip: Pair | None = entry("The crack tip.", only=ELASTIC)
     ring: Pair | None = entry("[inner, outer] radius of the domain integral round the tip.", only=ELASTIC)
     limit: OrMap[Number, Limit] | None = entry(
-        "A positive number is a maximum, a negative one a minimum. The run stops once it is proven met or exceeded."
+        "A positive number is a maximum, a negative one a minimum. The run stops once it is decided."
     )
 
 

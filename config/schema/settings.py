@@ -15,9 +15,7 @@ Points = Annotated[list[Vector], Field(max_length=1000)]
 class Element(Block):
     """The finite element."""
 
-    degree: Whole | None = entry(
-        "1 to 4. The default is 2, or 1 for hyperelasticity and quadrilaterals.", ge=1, le=4
-    )
+    degree: Whole | None = entry("The default is 2, or 1 for hyperelasticity and quadrilaterals.", ge=1, le=4)
     shape: Word[Literal["simplex", "triangle", "tetrahedron", "quadrilateral"]] = entry(
         "`quadrilateral` needs 2D, degree 1 and the method `reference_mesh`.", "simplex"
     )
@@ -37,8 +35,8 @@ class Bound(Block):
     """How the error is bounded."""
 
     method: Word[Literal["equilibrated", "reference_mesh"]] | None = entry(
-        "`equilibrated`, the default, bounds the true error. `reference_mesh` bounds the distance to a finer mesh, "
-        "and is the method of hyperelasticity."
+        "`equilibrated`, the default, bounds the true error. `reference_mesh` bounds the distance to a finer "
+        "mesh, and is the method of hyperelasticity."
     )
     accumulate: Flag = entry("Minimise each star against the sum of those before it.", BOUND.accumulate)
     order: OrMap[Word[Literal["colour", "largest_first", "random"]], Order] = entry(
@@ -50,7 +48,7 @@ class Bound(Block):
         "Further rounds over the stars; each can only lower the bound.", BOUND.sweeps, ge=0, le=1000
     )
     degree: Annotated[Annotated[Whole, Field(ge=2, le=8)] | None, BeforeValidator(_auto)] = entry(
-        "Of the stress: 2 to 8 (to 5 in 3D) and at least the element's. `auto`, the default, follows the loads."
+        "Of the stress: at most 5 in 3D, at least the element's. `auto`, the default, follows the loads."
     )
     tighten: Number | None = entry("Enrich until upper / lower is at most this, such as 1.01.", gt=1)
     subdivisions: Whole = entry(
@@ -88,7 +86,7 @@ class Adapt(Block):
     coarsen: Coarsen | None = entry("Where `threshold` coarsens.")
     nested: Flag = entry("Bisect the last mesh instead of remeshing.", ADAPT.nested)
     tolerance: Positive = entry(
-        "The bound over the energy norm of the solution; with a goal, half the gap over the value. `1%` is 0.01.",
+        "The bound over the solution's energy norm; with a goal, half the gap over the value. `1%` is 0.01.",
         ADAPT.tolerance,
     )
     goal: Name | None = entry("The output to refine for.")
