@@ -29,7 +29,7 @@ CURLY_QUOTED = re.compile("[\u201c\u201e\u2018]([^\u201c\u201d\u2018\u2019]*)[\u
 def parse_yaml(text: str, source: str) -> Node:
     if len(text) > limits.FILE_BYTES:
         raise too_large(source)
-    text = unicodedata.normalize("NFC", text.translate(PASTED))
+    text = re.sub(r"(?m)^```\w*[ \t]*$", "", text.translate(PASTED))
     if found := UNPRINTABLE.search(text):
         raise InputError(
             f"there is a control character ({quote(found[0])}) here",
@@ -44,6 +44,11 @@ def parse_yaml(text: str, source: str) -> Node:
 
 def _place(source: str, line: int) -> str:
     return source if source.startswith("--set") else f"{source}:{line}"
+
+
+def _past_limit(limit: int, what: str, location: str) -> InputError:
+    cure = "Simplify it. A large shape belongs in a file named by `geometry.file`."
+    return InputError(f"the file goes past the limit of {limit:,} {what}", cure, location=location)
 
 
 def _parse_tabs(text: str, source: str, line: int) -> Node:
@@ -75,6 +80,8 @@ def _parse(text: str, source: str) -> Node:
     try:
         return _Composer(yaml.parse(text, Loader=LOADER), source).document()
     except yaml.MarkedYAMLError as error:
+        if "nesting depth" in str(error.problem):  # the parser looks ahead, and may meet its own limit first
+            raise _past_limit(limits.NESTING, "levels of nesting", source) from None
         # An unclosed bracket or quote is noticed late: the line where it opens is the one to mend.
         opened = any(word in (error.context or "") for word in ("flow", "quoted", "simple key"))
         mark = error.context_mark if opened and error.context_mark else error.problem_mark
@@ -132,6 +139,8 @@ class _Composer:
             raise self.error(line, f"a backslash makes a control character in {quote(text)}", cure)
         if plain and (curly := CURLY_QUOTED.fullmatch(text)):
             text, plain = curly[1], False
+        if len(text) <= 1000:  # one form for the accents of names; on long runs of them it is too slow
+            text = unicodedata.normalize("NFC", text)
         columns = event.start_mark.column, event.end_mark.column
         return Node("text", text, [], plain, line, columns, characters=len(text))
 
@@ -148,7 +157,9 @@ class _Composer:
             node.depth = max(node.depth, item.depth + 1)
         if event.flow_style:
             if found := decimal_comma(node):
-                cure = "Write decimals with a point, thousands with no separator, and a space between numbers."
+                cure = (
+                    "Write decimals with a point, thousands with no separator, and a space between numbers."
+                )
                 raise self.error(
                     found.line, f"{quote(found.text)} looks like a number with a comma in it", cure
                 )
@@ -164,8 +175,7 @@ class _Composer:
             (self.characters, limits.CHARACTERS, "characters, with aliases written out"),
         ):
             if amount > limit:
-                cure = "Simplify it. A large shape belongs in a file named by `geometry.file`."
-                raise self.error(line, f"the file goes past the limit of {limit:,} {what}", cure)
+                raise _past_limit(limit, what, _place(self.source, line))
         return node
 
     def error(self, line: int, fault: str, cure: str) -> InputError:

@@ -1,6 +1,7 @@
 """Turns a file into text, however an editor saved it."""
 
 import codecs
+import re
 from pathlib import Path
 
 from fluxfree_core.errors import InputError
@@ -15,6 +16,8 @@ MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# Binary data, a stretch of UTF-8, or a word in another script: Windows-1252 would garble these.
+NOT_WESTERN = re.compile(b"\0|[\xc2-\xdf][\x80-\xbf]|[\x80-\xff]{3}")
 
 
 def read_text(path: Path) -> tuple[str, tuple[str, ...]]:
@@ -32,7 +35,7 @@ def read_text(path: Path) -> tuple[str, tuple[str, ...]]:
         return _tidy(data.decode(encoding or "utf-8")), ()
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-    if encoding is None and b"\0" not in data:
+    if encoding is None and not NOT_WESTERN.search(re.sub(b"#.*", b"", data)):
         try:
             notice = f"{path}:{line}: this is not UTF-8, so it was read as Windows-1252 (Western European)."
             return _tidy(data.decode("cp1252")), (notice,)

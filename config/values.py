@@ -109,8 +109,8 @@ def _number(value: Any, info: ValidationInfo) -> float:
         raise refuse(
             f"{quote(value)} depends on position, but this must be one number", "Leave out x, y and z."
         )
-    if abs(number) > 1e150:
-        raise refuse(f"{quote(value)} goes past the limit of 1e150", "Choose other units.")
+    if abs(number) > limits.MAGNITUDE:
+        raise refuse(f"{quote(value)} goes past the limit of {limits.MAGNITUDE}", "Choose other units.")
     return number
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import cast
 
 from fluxfree_core.errors import InputError, Key
-from fluxfree_core.mesh.geometry import Patch
+from fluxfree_core.mesh.geometry import Patch, Point
 from fluxfree_core.physics.problem import CrackTip, Output, OutputKind, Place
 
 from ..expressions.program import AXES
@@ -29,12 +29,13 @@ PLACES = {
     "energy_release_rate": ("tip", "ring"),
     "stress_intensity": ("tip", "ring"),
 }
+Patches = dict[tuple[Point, float], Patch]  # outputs with the same centre and radius share one
 BUILT_IN: dict[str, OutputKind] = {"limit_load": "collapse_load", "hyperelasticity": "potential_energy"}
 
 
 def build_outputs(case: CaseFile, space: Space) -> tuple[tuple[Output, ...], list[Patch]]:
     outputs: dict[str, Output] = {}
-    patches: list[Patch] = []
+    patches: Patches = {}
     if kind := BUILT_IN.get(case.physics):
         outputs[kind] = Output(kind, kind, key=("physics",))
     for key, entry in each(case.outputs, ("outputs",)):
@@ -43,7 +44,7 @@ def build_outputs(case: CaseFile, space: Space) -> tuple[tuple[Output, ...], lis
             raise InputError(fault, "Choose another name.", (*key, "name"))
         output = _output(entry, _quantity(entry, key), case, space, patches, key)
         outputs[entry.name] = replace(output, limit=_limit(entry.limit, (*key, "limit")), key=key)
-    return tuple(outputs.values()), patches
+    return tuple(outputs.values()), list(patches.values())
 
 
 def _quantity(entry: schema.Output, key: Key) -> str:
@@ -61,7 +62,7 @@ def _quantity(entry: schema.Output, key: Key) -> str:
 
 
 def _output(
-    entry: schema.Output, quantity: str, case: CaseFile, space: Space, patches: list[Patch], key: Key
+    entry: schema.Output, quantity: str, case: CaseFile, space: Space, patches: Patches, key: Key
 ) -> Output:
     name, value, inner = entry.name, getattr(entry, quantity), (*key, quantity)
     kind = cast(OutputKind, quantity)
@@ -87,7 +88,7 @@ def _output(
     return Output(name, "region_mean", _cells(entry, space, patches, key), weights)
 
 
-def _cells(entry: schema.Output, space: Space, patches: list[Patch], key: Key) -> Place:
+def _cells(entry: schema.Output, space: Space, patches: Patches, key: Key) -> Place:
     if entry.centre is None and entry.radius is None:
         return space.place(entry.region, entry.where, key, "region")
     if entry.centre is None or entry.radius is None:
@@ -96,10 +97,7 @@ def _cells(entry: schema.Output, space: Space, patches: list[Patch], key: Key) -
     key = (*key, "centre")
     space.check_length(entry.centre, key)
     new = Patch(f"patch:{entry.name}", tuple(entry.centre), entry.radius, key)
-    patch = next((old for old in patches if (old.centre, old.radius) == (new.centre, new.radius)), new)
-    if patch is new:
-        patches.append(new)
-    return Place((patch.name,), key=key)
+    return Place((patches.setdefault((new.centre, new.radius), new).name,), key=key)
 
 
 def _tensor(component: str, quantity: str, case: CaseFile, key: Key) -> tuple[float, ...]:

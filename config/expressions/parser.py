@@ -57,7 +57,6 @@ class _Parser:
         self.steps: list[Step] = []
         self.places: dict[Step, int] = {}
         self.inserted: dict[str, int] = {}
-        self.operations = 0
 
     def program(self) -> Program:
         result = self.expression(0, 0)
@@ -69,7 +68,7 @@ class _Parser:
                 needed.update(self.steps[place].inputs)
         new = {old: place for place, old in enumerate(sorted(needed))}
         kept = (self.steps[old] for old in new)
-        return Program(tuple(s._replace(inputs=tuple(new[i] for i in s.inputs)) for s in kept), self.text)
+        return Program(tuple(step.renumbered(new) for step in kept), self.text)
 
     def expression(self, weakest: int, depth: int) -> int:
         if depth > limits.EXPRESSION_NESTING:
@@ -132,7 +131,7 @@ class _Parser:
             if name not in self.inserted:
                 places: list[int] = []
                 for step in self.parameters[name].steps:
-                    places.append(self.add(step._replace(inputs=tuple(places[i] for i in step.inputs))))
+                    places.append(self.add(step.renumbered(places)))
                 self.inserted[name] = places[-1]
             return self.inserted[name]
         if name.lower() in AXES:
@@ -165,11 +164,10 @@ class _Parser:
         return self.add(Step("number", number=value + 0.0))
 
     def add(self, step: Step) -> int:
-        self.operations += 1
         if step not in self.places:
             self.places[step] = len(self.steps)
             self.steps.append(step)
-        if len(self.steps) > limits.EXPRESSION_STEPS or self.operations > 10 * limits.EXPRESSION_STEPS:
+        if len(self.steps) > limits.EXPRESSION_STEPS:
             raise _past_limit(limits.EXPRESSION_STEPS, "operations, with its parameters written out")
         return self.places[step]
 

@@ -45,6 +45,9 @@ class Step(NamedTuple):
     inputs: tuple[int, ...] = ()  # the places of earlier steps
     number: float = 0.0
 
+    def renumbered(self, places: list[int] | dict[int, int]) -> "Step":
+        return Step(self.operation, tuple([places[old] for old in self.inputs]), self.number)
+
 
 @dataclass(frozen=True)
 class Program:

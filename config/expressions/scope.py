@@ -23,15 +23,17 @@ class Scope:
             self._define(definitions)
 
     def parse(self, text: str) -> Program:
-        if text not in self._parsed:
-            self._check_size()
-            self._steps += len(text) // 2  # what is computed at once leaves no steps, but takes time too
+        if text in self._parsed:
+            self._spend(len(self._parsed[text].steps))
+        else:
+            tokens = tokens_of(text)
+            used = self.parameters.keys() & tokens
+            self._spend(len(tokens) + sum(len(self.parameters[name].steps) for name in used))
             self._parsed[text] = parse(text, self.parameters)
-        self._steps += len(self._parsed[text].steps)
-        self._check_size()
         return self._parsed[text]
 
-    def _check_size(self) -> None:
+    def _spend(self, steps: int) -> None:
+        self._steps += steps
         if self._steps > limits.ALL_EXPRESSION_STEPS:
             fault = (
                 f"the expressions together go past the limit of {limits.ALL_EXPRESSION_STEPS:,} operations"
