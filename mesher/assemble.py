@@ -8,6 +8,7 @@ from fluxfree_core.mesh.build import build_mesh, components, face_corners
 from fluxfree_core.mesh.simplices import CurvedFaces, Mesh
 
 from .engine.wire import Message
+from .process import GmshError
 from .request import Frame
 
 
@@ -25,13 +26,21 @@ def assemble(reply: Message, model: Message, slits: list[Message], frame: Frame)
         for name, rows in lips:
             boundaries[name] = np.append(boundaries.get(name, rows[:0]), rows)
     bent = np.flatnonzero(reply["offsets"].any(axis=1))
-    return build_mesh(
-        frame.outward(points),
-        cells,
-        {name: faces[rows] for name, rows in boundaries.items()},
-        members("regions", reply["cell_tags"]),
-        CurvedFaces(faces[bent], reply["offsets"][bent] * frame.length) if len(bent) else None,
-    )
+    try:
+        mesh = build_mesh(
+            frame.outward(points),
+            cells,
+            {name: faces[rows] for name, rows in boundaries.items()},
+            members("regions", reply["cell_tags"]),
+            CurvedFaces(faces[bent], reply["offsets"][bent] * frame.length) if len(bent) else None,
+        )
+    except InputError as error:
+        raise GmshError(error.fault) from error
+    # The whole surface of the part has names, so any other boundary is a gap that gmsh left.
+    named = mesh.face_numbers(np.concatenate(list(mesh.boundaries.values())))
+    if not np.isin(mesh.boundary_faces, named).all():
+        raise GmshError("it left a gap in the mesh")
+    return mesh
 
 
 def _open(
@@ -44,6 +53,8 @@ def _open(
     count = mesh.dimension + 1
     local_corners = face_corners(mesh.dimension)
     numbers = mesh.face_numbers(faces)
+    if (numbers < 0).any():
+        raise GmshError("the mesh does not follow a crack or an edge")
     sides = mesh.face_sides[numbers]
     joined = mesh.face_sides[:, 1] >= 0
     lips = []

@@ -3,57 +3,136 @@
 import numpy as np
 
 from fluxfree_core.arrays import Floats
-from fluxfree_core.errors import RunError
+from fluxfree_core.errors import InputError, RunError
 from fluxfree_core.mesh.geometry import Geometry
 from fluxfree_core.mesh.simplices import Mesh
 
 from .assemble import assemble
-from .base import CELL_VOLUME, Mesher, too_many_cells
+from .base import CELL_VOLUME, FILE_KEY, Mesher, too_many_cells
 from .engine.wire import Message
-from .process import GmshError, acquire, release
+from .process import GmshError, GmshProcess, acquire, release
 from .request import frame_of, load_request
+from .review import review
+from .sizing import DELAUNAY, FRONTAL, plans
+from .validity import check_drawing
+
+PATIENCE = 120.0  # seconds that gmsh may take over anything before it counts as hung,
+PATIENCE_PER_CELL = 2e-3  # and more for each cell, some fifty times what it needs
+FEWEST_CELLS = {2: 100, 3: 500}  # of a first mesh whose size is not given
+HXT = 10
+
+# What changes from one attempt to the next: a factor on the sizes, and gmsh's options.
+ATTEMPTS: tuple[tuple[float, Message], ...] = (
+    (1.0, {}),
+    (1.0, {"Mesh.Algorithm3D": HXT, "Mesh.RandomFactor": 1e-12, "Mesh.RandomSeed": 2}),
+    (0.93, {"Mesh.Algorithm": 1, "Mesh.RandomFactor": 1e-11, "Mesh.RandomFactor3D": 1e-10}),
+)
 
 
 class CadMesher(Mesher):
     def __init__(self, geometry: Geometry, max_cells: int) -> None:
+        check_drawing(geometry)
         self._geometry, self._max_cells = geometry, max_cells
         self._frame = frame_of(geometry)
         self._request = load_request(geometry, self._frame)
-        self._process = acquire()
-        self._model: Message | None = None
+        self._process: GmshProcess | None = acquire()
+        self._model: Message | None = None  # the engine's account of the part that `_process` holds
 
     def first_mesh(self) -> Mesh:
-        model = self._load()
-        size = (
-            self._geometry.size
-            or float(np.linalg.norm(np.ptp(model["box"], axis=0))) * self._frame.length / 12
-        )
-        cells = (
-            model["volume"]
-            / CELL_VOLUME[model["dimension"]]
-            * (self._frame.length / size) ** model["dimension"]
-        )
+        model, length = self._load(), self._frame.length
+        dimension = model["dimension"]
+        size = float(np.linalg.norm(np.ptp(model["box"], axis=0))) / 12
+        volume, area = model["measures"] or self._measure(size)
+        if self._geometry.size:
+            size = self._geometry.size / length
+        else:
+            size = min(size, (volume / CELL_VOLUME[dimension] / FEWEST_CELLS[dimension]) ** (1 / dimension))
+        with np.errstate(over="ignore", divide="ignore"):
+            density = 1 / np.float64(size)
+            cells = max(
+                volume / CELL_VOLUME[dimension] * density**dimension, area * density ** (dimension - 1)
+            )
         if cells > self._max_cells:
-            raise too_many_cells(cells, self._max_cells, size)
-        return self._mesh({"size": size / self._frame.length})
+            raise too_many_cells(cells, self._max_cells, size * length)
+        mesh = self._mesh_evenly(size, cells)
+        if len(mesh.cells) > self._max_cells:
+            raise too_many_cells(len(mesh.cells), self._max_cells, size * length)
+        if self._geometry.file:
+            self._note(*review(mesh))
+        return mesh
 
     def remesh(self, mesh: Mesh, sizes: Floats) -> Mesh:
-        sizes = sizes / self._frame.length
+        if not (np.isfinite(sizes).all() and sizes.min() > 0):
+            raise RunError("the sizes asked of the mesher are not all positive numbers")
+        choices = plans(mesh, sizes)
         points = self._frame.inward(mesh.points)
-        return self._mesh({"size": float(sizes.max()), "points": points, "cells": mesh.cells, "sizes": sizes})
+        requests = [
+            {
+                "points": points,
+                "cells": mesh.cells,
+                "sizes": plan.sizes / self._frame.length,
+                "size": float(plan.sizes.max()) / self._frame.length,
+                "algorithm": plan.algorithm,
+                "splits": plan.splits,
+            }
+            for plan in choices
+        ]
+        return self._mesh(*requests, cells=choices[0].cells)
 
     def close(self) -> None:
-        release(self._process)
+        if self._process and self._request.get("script"):
+            self._process.kill()  # there is no telling what a script leaves behind
+        elif self._process:
+            release(self._process)
+        self._process = self._model = None
 
     def _load(self) -> Message:
-        if self._model is None:
-            self._model = self._process.ask(self._request, 120)
-        return self._model
+        failure = ""
+        for _ in range(2):
+            if not (self._process and self._process.alive):
+                self._discard()
+                self._process = acquire()
+            try:
+                if self._model is None:
+                    self._model = self._process.ask(self._request, PATIENCE)
+                    self._note(*self._model["notes"])
+                return self._model
+            except GmshError as error:
+                failure = str(error)
+                self._discard()
+        if self._geometry.file:
+            cure = "Check that the file opens in gmsh, or export it again."
+            raise InputError(f"gmsh could not read {self._geometry.file.name}: {failure}", cure, FILE_KEY)
+        raise RunError(f"gmsh could not build the geometry: {failure}")
 
-    def _mesh(self, request: Message) -> Mesh:
-        try:
+    def _discard(self) -> None:
+        if self._process:
+            self._process.kill()
+        self._process = self._model = None
+
+    def _measure(self, size: float) -> tuple[float, float]:
+        """The volume and the surface of the part, in gmsh's units, from a coarse mesh."""
+        mesh, length = self._mesh_evenly(size, 0), self._frame.length
+        area = mesh.face_geometry(mesh.boundary_faces)[0].sum()
+        return mesh.volumes.sum() / length**mesh.dimension, area / length ** (mesh.dimension - 1)
+
+    def _mesh_evenly(self, size: float, cells: float) -> Mesh:
+        request = {"size": float(size), "splits": 0, "patches": self._request["patches"]}
+        return self._mesh(request | {"algorithm": FRONTAL}, request | {"algorithm": DELAUNAY}, cells=cells)
+
+    def _mesh(self, best: Message, cautious: Message, cells: float) -> Mesh:
+        failures = []
+        for request, (factor, options) in zip((best, cautious, cautious), ATTEMPTS, strict=True):
             model = self._load()
-            reply = self._process.ask(request | {"task": "mesh", "options": {}}, 600)
-        except GmshError as error:
-            raise RunError(f"gmsh failed: {error}") from error
-        return assemble(reply, model, self._request["slits"], self._frame)
+            assert self._process
+            request = request | {"task": "mesh", "factor": factor, "options": options}
+            try:
+                reply = self._process.ask(request, PATIENCE + PATIENCE_PER_CELL * cells)
+                return assemble(reply, model, self._request["slits"], self._frame)
+            except GmshError as error:
+                failures.append(str(error))
+                self._discard()
+        raise RunError(
+            f"gmsh could not mesh the part, in {len(failures)} ways: {'; '.join(dict.fromkeys(failures))}\n"
+            "  Look for tiny edges, gaps and overlaps in the geometry, or try another geometry.size."
+        )

@@ -60,19 +60,23 @@ def load_request(geometry: Geometry, frame: Frame) -> Message:
     numbers = count(1)
 
     def loop(given: Loop) -> Message:
-        edges = []
+        edges, number, key = [], "", None
         for edge in given.edges:
-            number = str(next(numbers))
+            if not edge.key or edge.key != key:  # the arcs of a circle share a key, and so a number
+                number, key = str(next(numbers)), edge.key
             while not edge.name and number in names:
                 number = str(next(numbers))
             through = edge.through and frame.drawn(edge.through).tolist()
-            edges.append(
-                {"start": frame.drawn(edge.start).tolist(), "through": through, "name": edge.name or number}
-            )
+            start = frame.drawn(edge.start).tolist()
+            edges.append({"start": start, "through": through, "name": edge.name or number})
         return {"edges": edges, "name": given.name, "key": given.key}
 
     if geometry.outline is None:
-        request: Message = {"file": str(geometry.file and geometry.file.resolve())}
+        assert geometry.file
+        request: Message = {
+            "file": str(geometry.file.absolute()),
+            "script": geometry.file.suffix.lower() == ".geo",
+        }
     else:
         request = {"outline": loop(geometry.outline), "holes": [loop(hole) for hole in geometry.holes]}
     return request | {

@@ -3,15 +3,20 @@
 import gmsh
 import numpy as np
 
+from .curvature import may_be_curved
 from .model import Model
 from .wire import Array, Message
 
+SEGMENTS_PER_CIRCLE = 12
 OPTIONS = {
     "General.NumThreads": 1,  # more would make the mesh differ from run to run
+    "Mesh.Algorithm3D": 1,
+    "Mesh.LcIntegrationPrecision": 1e-3,  # in cells along an edge; the default takes ten times as long
     "Mesh.MeshSizeFromPoints": 0,
-    "Mesh.MeshSizeFromCurvature": 12,
-    "Mesh.MinimumCirclePoints": 12,
-    "Mesh.LcIntegrationPrecision": 1e-3,
+    "Mesh.MinimumCirclePoints": SEGMENTS_PER_CIRCLE,
+    "Mesh.RandomFactor": 1e-9,
+    "Mesh.RandomFactor3D": 1e-12,
+    "Mesh.RandomSeed": 1,
 }
 field = gmsh.model.mesh.field
 
@@ -23,17 +28,44 @@ def generate(model: Model, request: Message) -> None:
     for tag in gmsh.view.getTags():
         gmsh.view.remove(tag)
     first = "sizes" not in request
-    options = {"Mesh.MeshSizeExtendFromBoundary": first, "Mesh.MeshSizeMax": request["size"]}
+    curved = any(may_be_curved(*pair) for dimension in (1, 2) for pair in gmsh.model.getEntities(dimension))
+    options = {
+        "Mesh.Algorithm": request["algorithm"],
+        "Mesh.MeshSizeExtendFromBoundary": first,
+        "Mesh.MeshSizeFactor": request["factor"],
+        "Mesh.MeshSizeFromCurvature": SEGMENTS_PER_CIRCLE * curved,
+        "Mesh.MeshSizeMax": request["size"],
+        "Mesh.Smoothing": model.dimension
+        == 3,  # plane meshes are smoothed afterwards, in a tenth of the time
+    }
     for name, value in (OPTIONS | options | request["options"]).items():
         gmsh.option.setNumber(name, value)
-    if not first:
-        _follow_view(request["points"], request["cells"], request["sizes"])
+    if first:
+        _grade_towards(request["patches"])
+    else:
+        _follow_view(request["points"], request["cells"], request["sizes"], model.box()[:, 2].mean())
     gmsh.model.mesh.generate(model.dimension)
 
 
-def _follow_view(points: Array, cells: Array, sizes: Array) -> None:
+def _grade_towards(patches: list[Message]) -> None:
+    """Without this, an edge of full size would meet the short side of a small patch."""
+    cones = []
+    for patch in patches:
+        squares = "+".join(
+            f"({axis}-({value!r}))^2" for axis, value in zip("xyz", patch["centre"], strict=False)
+        )
+        cones.append(field.add("MathEval"))
+        field.setString(cones[-1], "F", f"0.4*({patch['radius']!r}+Sqrt({squares}))")
+    if cones:
+        smallest = field.add("Min")
+        field.setNumbers(smallest, "FieldsList", cones)
+        field.setAsBackgroundMesh(smallest)
+
+
+def _follow_view(points: Array, cells: Array, sizes: Array, level: float) -> None:
+    """Take the sizes (v,) from the old mesh, which lies at z = `level` if it is plane."""
     corners = cells.shape[1]
-    data = np.zeros((len(cells), 4, corners))
+    data = np.full((len(cells), 4, corners), level)
     data[:, : corners - 1] = points[cells].transpose(0, 2, 1)
     data[:, 3] = sizes[cells]
     view = gmsh.view.add("sizes")

@@ -1,5 +1,6 @@
 """The names of gmsh's entities, carried through the operations that renumber them."""
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -61,12 +62,24 @@ class Model:
         boxes = np.array([gmsh.model.getBoundingBox(self.dimension, tag) for tag in self.body])
         return np.array([boxes[:, :3].min(axis=0), boxes[:, 3:].max(axis=0)])
 
-    def volume(self) -> float | None:
-        """None for gmsh's built-in kernel, which cannot tell."""
-        try:
-            return float(sum(abs(gmsh.model.occ.getMass(self.dimension, tag)) for tag in self.body))
-        except Exception:
+    def outer_sides(self) -> list[int]:
+        """The tags of the entities that have the body on one side only."""
+        uses = Counter(
+            int(side) for tag in self.body for side in set(gmsh.model.getAdjacencies(self.dimension, tag)[1])
+        )
+        return sorted(side for side, count in uses.items() if count == 1)
+
+    def measures(self) -> tuple[float, float] | None:
+        """The volume and the surface. None for gmsh's built-in kernel, which cannot tell."""
+        if not self.is_occ():
             return None
+        mass = gmsh.model.occ.getMass
+        volume = sum(abs(mass(self.dimension, tag)) for tag in self.body)
+        return volume, sum(abs(mass(self.dimension - 1, tag)) for tag in self.outer_sides())
+
+    def is_occ(self) -> bool:
+        """Whether OpenCASCADE holds the body, so that it can be cut."""
+        return set(self.body) <= {tag for _, tag in gmsh.model.occ.getEntities(self.dimension)}
 
 
 def _signature(dimension: int, tag: int) -> tuple[float, ...]:

@@ -3,6 +3,7 @@
 import gmsh
 
 from .drawing import add_features, draw
+from .files import read_cad
 from .generate import generate
 from .harvest import harvest
 from .model import Model
@@ -18,7 +19,7 @@ class Session:
 
     def load(self, request: Message) -> Message:
         gmsh.clear()
-        self.model = model = draw(request)
+        self.model = model = read_cad(request) if "file" in request else draw(request)
         add_features(model, request)
         return {
             "dimension": model.dimension,
@@ -27,9 +28,9 @@ class Session:
             "slits": model.slits,
             "notes": model.notes,
             "box": model.box().tolist(),
-            "volume": model.volume(),
+            "measures": model.measures(),
         }
 
     def mesh(self, request: Message) -> Message:
         generate(self.model, request)
-        return harvest(self.model)
+        return harvest(self.model, request["splits"])

@@ -1,0 +1,68 @@
+"""Chooses how gmsh is to reach the wanted sizes: with which algorithm, and how much of it by splitting."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fluxfree_core.arrays import Floats
+from fluxfree_core.mesh.simplices import Mesh
+
+from .base import CELL_VOLUME
+
+DELAUNAY, FRONTAL = 5, 6  # gmsh's numbers for its surface algorithms
+# The growth of the size per unit distance beyond which each leaves needles. Frontal makes the better cells.
+STEEPEST = {DELAUNAY: 0.9, FRONTAL: 0.6}
+SMALLEST = 1e-9  # size over the extent of the part
+FEWEST_TO_SPLIT = 1500  # gmsh's own mesh keeps at least this many cells, so that it resolves the shape
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    sizes: Floats  # (v,) for gmsh
+    algorithm: int
+    splits: int  # how often each triangle is then split into four
+    cells: float  # predicted, after the splits
+
+
+def plans(mesh: Mesh, sizes: Floats) -> tuple[Plan, Plan]:
+    """The best plan for these sizes (v,), and a cautious one for when gmsh fails at it."""
+    sizes = np.maximum(sizes, max(SMALLEST * mesh.extent, 1e-13 * np.abs(mesh.points).max()))
+    steep = _plan(mesh, sizes, DELAUNAY, 0)
+    for splits in (2, 1, 0) if mesh.dimension == 2 else (0,):
+        if splits == 0 or steep.cells >= FEWEST_TO_SPLIT * 4**splits:
+            gentle = _plan(mesh, steep.sizes, FRONTAL, splits)
+            if gentle.cells <= 1.08 * steep.cells:  # Frontal needs about 8% fewer cells for the same sizes
+                return gentle, steep
+    return steep, gentle
+
+
+def _plan(mesh: Mesh, sizes: Floats, algorithm: int, splits: int) -> Plan:
+    sizes = limit_growth(mesh, sizes * 2**splits, STEEPEST[algorithm])
+    return Plan(sizes, algorithm, splits, 4**splits * _count(mesh, sizes))
+
+
+def limit_growth(mesh: Mesh, sizes: Floats, slope: float) -> Floats:
+    """The largest sizes (v,), nowhere above the given ones, that grow by at most `slope` along the edges."""
+    edges = mesh.entities(2)[0]
+    allowed = np.empty(len(edges))
+    allowed[mesh.entities(2)[1]] = slope * mesh.edge_lengths
+    first, second = edges.T
+    sizes = sizes.astype(float)
+    while (steep := np.abs(sizes[first] - sizes[second]) > 1.01 * allowed).any():
+        for near, far in ((first[steep], second[steep]), (second[steep], first[steep])):
+            np.minimum.at(sizes, far, sizes[near] + allowed[steep])
+    return sizes
+
+
+def _count(mesh: Mesh, sizes: Floats) -> float:
+    """The number of cells of these sizes: the integral of size^-d, a divided difference of the logarithm."""
+    dimension = mesh.dimension
+    corners = np.sort(sizes[mesh.cells], axis=1)
+    largest = corners[:, -1]
+    # Equal sizes are moved apart a little, as the differences divide by their distance.
+    nodes = corners / largest[:, None] * 1.002 ** np.arange(dimension + 1)
+    table = np.log(nodes)
+    for order in range(1, dimension + 1):
+        table = np.diff(table, axis=1) / (nodes[:, order:] - nodes[:, :-order])
+    means = dimension * np.abs(table[:, 0]) / largest**dimension
+    return float(mesh.volumes @ means) / CELL_VOLUME[dimension]
