@@ -1,13 +1,30 @@
 """Everything that gmsh and meshio read: geometry, remeshing to given sizes, and mesh files."""
 
+from fluxfree_core.errors import InputError
 from fluxfree_core.mesh.geometry import Geometry
 
-from .base import Mesher
+from .base import FILE_KEY, Mesher
 from .cad import CadMesher
+from .imported import ImportedMesher
+from .process import start_gmsh
+from .readers import READERS, check_file
+from .result import read_result
 
-__all__ = ["Mesher", "make_mesher"]
+__all__ = ["Mesher", "make_mesher", "read_result", "start_gmsh"]
+
+CAD_SUFFIXES = (".geo", ".step", ".stp", ".brep", ".iges", ".igs")
 
 
 def make_mesher(geometry: Geometry, max_cells: int) -> Mesher:
     """The mesher of a part. It returns at once: gmsh, if it is needed, starts in the background."""
-    return CadMesher(geometry, max_cells)
+    if geometry.file is None:
+        return CadMesher(geometry, max_cells)
+    suffix = geometry.file.suffix.lower()
+    if suffix not in (*CAD_SUFFIXES, *READERS):
+        raise InputError(
+            f"{geometry.file.name} is not of a known format",
+            f"Give a CAD file ({' '.join(CAD_SUFFIXES)}) or a mesh ({' '.join(READERS)}).",
+            FILE_KEY,
+        )
+    check_file(geometry.file, FILE_KEY)
+    return (CadMesher if suffix in CAD_SUFFIXES else ImportedMesher)(geometry, max_cells)

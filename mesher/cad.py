@@ -24,7 +24,7 @@ HXT = 10
 # What changes from one attempt to the next: a factor on the sizes, and gmsh's options.
 ATTEMPTS: tuple[tuple[float, Message], ...] = (
     (1.0, {}),
-    (1.0, {"Mesh.Algorithm3D": HXT, "Mesh.RandomFactor": 1e-12, "Mesh.RandomSeed": 2}),
+    (1.0, {"Mesh.Algorithm3D": HXT, "Mesh.RandomSeed": 2}),
     (0.93, {"Mesh.Algorithm": 1, "Mesh.RandomFactor": 1e-11, "Mesh.RandomFactor3D": 1e-10}),
 )
 

@@ -14,7 +14,6 @@ OPTIONS = {
     "Mesh.LcIntegrationPrecision": 1e-3,  # in cells along an edge; the default takes ten times as long
     "Mesh.MeshSizeFromPoints": 0,
     "Mesh.MinimumCirclePoints": SEGMENTS_PER_CIRCLE,
-    "Mesh.RandomFactor": 1e-9,
     "Mesh.RandomFactor3D": 1e-12,
     "Mesh.RandomSeed": 1,
 }
@@ -27,7 +26,7 @@ def generate(model: Model, request: Message) -> None:
         field.remove(tag)
     for tag in gmsh.view.getTags():
         gmsh.view.remove(tag)
-    first = "sizes" not in request
+    first, box = "sizes" not in request, model.box()
     curved = any(may_be_curved(*pair) for dimension in (1, 2) for pair in gmsh.model.getEntities(dimension))
     options = {
         "Mesh.Algorithm": request["algorithm"],
@@ -35,6 +34,10 @@ def generate(model: Model, request: Message) -> None:
         "Mesh.MeshSizeFactor": request["factor"],
         "Mesh.MeshSizeFromCurvature": SEGMENTS_PER_CIRCLE * curved,
         "Mesh.MeshSizeMax": request["size"],
+        # gmsh shakes the boundary nodes by this share of the part, which must stay far below their spacing.
+        "Mesh.RandomFactor": 1e-9
+        if first
+        else min(1e-9, 1e-4 * request["sizes"].min() / np.ptp(box, axis=0).max()),
         "Mesh.Smoothing": model.dimension
         == 3,  # plane meshes are smoothed afterwards, in a tenth of the time
     }
@@ -43,7 +46,7 @@ def generate(model: Model, request: Message) -> None:
     if first:
         _grade_towards(request["patches"])
     else:
-        _follow_view(request["points"], request["cells"], request["sizes"], model.box()[:, 2].mean())
+        _follow_view(request["points"], request["cells"], request["sizes"], box[:, 2].mean())
     gmsh.model.mesh.generate(model.dimension)
 
 

@@ -1,0 +1,77 @@
+"""Splits an Abaqus or CalculiX deck into keywords with their data lines."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from .raw import MAX_BYTES, decode
+
+MAX_FILES = 100
+
+
+@dataclass
+class Card:
+    keyword: str  # in upper case and without blanks, as are the names of the options
+    options: dict[str, str]
+    place: str  # file and line, for messages
+    lines: list[str] = field(default_factory=list)
+
+    def rows(self) -> list[list[str]]:
+        return [[entry.strip().strip('"') for entry in line.rstrip(", \t").split(",")] for line in self.lines]
+
+    def entries(self) -> list[str]:
+        return [entry for row in self.rows() for entry in row if entry]
+
+
+def read_cards(path: Path) -> list[Card]:
+    cards = [Card("", {}, path.name)]
+    sizes: list[int] = []
+
+    def read(source: Path) -> None:
+        if not source.is_file():
+            raise ValueError(f"it includes {source.name}, which is missing")
+        sizes.append(source.stat().st_size)
+        if len(sizes) > MAX_FILES or sum(sizes) > MAX_BYTES:
+            raise ValueError("it includes itself, or too much")
+        lines = _lines(source)
+        for number, line in lines:
+            if line[0] != "*":
+                cards[-1].lines.append(line)
+                continue
+            card = _card(line, f"{source.name}, line {number}")
+            if card.keyword != "INCLUDE":
+                cards.append(card)
+            if "INPUT" in card.options and card.keyword in ("INCLUDE", "NODE", "ELEMENT"):
+                read(path.parent / card.options["INPUT"].replace("\\", "/"))
+
+    read(path)
+    return cards
+
+
+def _lines(path: Path) -> Iterator[tuple[int, str]]:
+    """Numbered lines without comments. A keyword line that ends in a comma takes in the options that follow."""
+    held = (0, "")
+    for number, raw_line in enumerate(decode(path.read_bytes()).splitlines(), 1):
+        line = raw_line.strip()
+        if not line or line.startswith("**"):
+            continue
+        goes_on = line[0] != "*" and ("=" in line or line.upper().startswith(("GENERATE", "INTERNAL")))
+        if held[1].startswith("*") and held[1].endswith(",") and goes_on:
+            held = held[0], held[1] + line
+            continue
+        if held[1]:
+            yield held
+        held = number, line
+    if held[1]:
+        yield held
+
+
+def _card(line: str, place: str) -> Card:
+    keyword, *options = (part.partition("=") for part in line[1:].split(","))
+
+    def squeezed(word: str) -> str:
+        return "".join(word.upper().split())
+
+    return Card(
+        squeezed(keyword[0]), {squeezed(name): value.strip().strip('"') for name, _, value in options}, place
+    )
