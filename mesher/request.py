@@ -1,7 +1,7 @@
 """Describes a geometry to the engine, in coordinates that suit gmsh."""
 
 from dataclasses import dataclass
-from itertools import combinations, count, pairwise, product
+from itertools import count, pairwise, product
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +11,6 @@ from fluxfree_core.mesh.geometry import Geometry, Loop, Patch
 
 from .engine.wire import Message
 
-PATCH_SIDES = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,19 +100,22 @@ def _slits(geometry: Geometry, frame: Frame) -> list[Message]:
 
 
 def _patch(patch: Patch, frame: Frame) -> Message:
-    """A regular polygon or an icosahedron with its corners at the radius."""
-    if len(patch.centre) == 2:
-        angles = np.arange(PATCH_SIDES) * 2 * np.pi / PATCH_SIDES
-        corners = np.column_stack([np.cos(angles), np.sin(angles)]).round(15)
-        faces = [tuple(range(PATCH_SIDES))]
-    else:
-        golden = (1 + 5**0.5) / 2
-        signs = product((-1, 1), (-golden, golden), range(3))
-        corners = np.array([np.roll([0, short, long], turn) for short, long, turn in signs]) / np.hypot(
-            1, golden
-        )
-        near = corners @ corners.T > 0
-        faces = [trio for trio in combinations(range(12), 3) if near[np.ix_(trio, trio)].all()]
+    """A regular octagon, or the rhombicuboctahedron made of such, with its corners at the radius.
+
+    No corner lies on an axis or a coordinate plane: a curved boundary tangent to one would leave a sliver there.
+    """
+    dimension = len(patch.centre)
+    signs = product(product((-1, 1), repeat=dimension), range(dimension))
+    corners = np.array([sign * np.roll([1 + 2**0.5, 1, 1][:dimension], turn) for sign, turn in signs])
+    corners /= np.linalg.norm(corners[0])
+    spatial = np.pad(corners, ((0, 0), (0, 3 - dimension)))
+    faces = []
+    for normal in [(0, 0, 1)] if dimension == 2 else filter(any, product((-1, 0, 1), repeat=3)):
+        heights = spatial @ normal
+        own = np.flatnonzero(heights > heights.max() - 1e-9)
+        spokes = spatial[own] - spatial[own].mean(axis=0)
+        angles = np.arctan2(np.cross(spokes[0], spokes) @ normal, spokes @ spokes[0])
+        faces.append(own[np.argsort(angles)].tolist())
     centre, radius = frame.inward(patch.centre), patch.radius / frame.length
     return {
         "name": patch.name,

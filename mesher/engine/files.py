@@ -129,6 +129,7 @@ def _forget_mesh_settings() -> None:
     gmsh.model.mesh.clear()
     gmsh.model.mesh.removeConstraints()
     gmsh.option.restoreDefaults()
+    gmsh.model.setCurrent(gmsh.model.getCurrent())  # measures the model again, whose size caps all sizes
     gmsh.option.setNumber("General.AbortOnError", 2)
     gmsh.option.setNumber("General.Terminal", 0)
 
