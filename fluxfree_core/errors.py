@@ -4,6 +4,10 @@ Key = tuple[str | int, ...]
 """A path into the case file, such as ("loads", 1, "boundary")."""
 
 
+def show_key(key: Key) -> str:
+    return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in key).lstrip(".")
+
+
 class InputError(Exception):
     """The case cannot be solved as written. The reader of the case turns `key` into `location`."""
 
@@ -12,8 +16,7 @@ class InputError(Exception):
         self.fault, self.cure, self.key, self.location = fault, cure, key, location
 
     def __str__(self) -> str:
-        path = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in self.key).lstrip(".")
-        message = ": ".join(part for part in (self.location, path, self.fault) if part)
+        message = ": ".join(part for part in (self.location, show_key(self.key), self.fault) if part)
         return f"{message}\n  {self.cure}" if self.cure else message
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Flags, Floats, Integers
 from .build import build_traced_mesh
 from .rows import find_rows
-from .simplices import Mesh
+from .simplices import CurvedFaces, Mesh
 
 
 def bisect(mesh: Mesh, marked: Flags) -> tuple[Mesh, Integers]:
@@ -25,11 +25,16 @@ def bisect(mesh: Mesh, marked: Flags) -> tuple[Mesh, Integers]:
 
     cut, priority = edges[marked], priority[marked]
     cells, parents = _split(mesh.cells, cut, priority, len(mesh.points))
+    curved = None
+    if mesh.curved is not None:  # the halves stay on the polygon, as far from the curve as their parent
+        faces, face_parents = _split(mesh.curved.vertices, cut, priority, len(mesh.points))
+        curved = CurvedFaces(faces, mesh.curved.offsets[face_parents])
     refined, _, order = build_traced_mesh(
         np.concatenate([mesh.points, mesh.points[cut].mean(axis=1)]),
         cells,
         {name: _split(faces, cut, priority, len(mesh.points))[0] for name, faces in mesh.boundaries.items()},
         {name: np.flatnonzero(np.isin(parents, members)) for name, members in mesh.regions.items()},
+        curved,
     )
     return refined, parents[order]
 
@@ -53,8 +58,10 @@ def refine_to_sizes(mesh: Mesh, sizes: Floats) -> tuple[Mesh, Integers]:
     # A bisection shrinks a cell by 2^(1/d): cut where that brings it nearer to the wanted size.
     slack = 2 ** (0.5 / mesh.dimension)
     while True:
-        weights = barycentric(mesh, ancestors, refined.points[refined.cells]).mean(axis=1)
-        marked = refined.sizes > slack * np.einsum("ca,ca->c", weights, sizes[mesh.cells[ancestors]])
+        weights = barycentric(mesh, ancestors, refined.points[refined.cells]).clip(min=0)
+        wanted = np.einsum("cba,ca->cb", weights, sizes[mesh.cells[ancestors]])
+        # The harmonic mean listens to a tiny size at one corner.
+        marked = refined.sizes * (1 / wanted).mean(axis=1) > slack
         if not marked.any():
             return refined, ancestors
         refined, parents = refine_cells(refined, marked)
@@ -69,7 +76,9 @@ def barycentric(mesh: Mesh, cells: Integers, points: Floats) -> Floats:
     return coordinates
 
 
-def _split(simplices: Integers, cut: Integers, priority: Integers, first_new: int) -> tuple[Integers, Integers]:
+def _split(
+    simplices: Integers, cut: Integers, priority: Integers, first_new: int
+) -> tuple[Integers, Integers]:
     """Split cells or faces at the edges `cut`. One global order of the edges makes neighbours agree."""
     pairs = np.array(list(combinations(range(simplices.shape[1]), 2)))
     parents = np.arange(len(simplices))

@@ -6,7 +6,7 @@ from difflib import get_close_matches
 import numpy as np
 
 from ..arrays import Flags, Floats, Integers
-from ..errors import InputError
+from ..errors import InputError, show_key
 from ..mesh.simplices import Mesh
 from .problem import Place, Problem
 
@@ -54,6 +54,14 @@ def cut_places(problem: Problem, mesh: Mesh) -> list[Place]:
         if (inside[:, simplices.shape[1] :].any(axis=1) & ~inside.all(axis=1)).any():
             cut[place.key] = place
     return list(cut.values())
+
+
+def place_notes(problem: Problem, mesh: Mesh) -> list[str]:
+    return [
+        f"The `where` of {show_key(place.key)} ends inside a face or a cell, and only whole ones are chosen: the "
+        "problem changes from mesh to mesh. Put a point of the outline, or a region, where it ends."
+        for place in cut_places(problem, mesh)
+    ]
 
 
 def show_point(point: Floats) -> str:

@@ -1,0 +1,1 @@
+"""Size rules, and the loop that joins a mesher to a physics."""

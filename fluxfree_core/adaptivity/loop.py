@@ -1,0 +1,129 @@
+"""The adaptive loop: mesh, solve, bound, choose sizes, and again."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from time import perf_counter
+from typing import Literal, Protocol
+
+from ..arrays import Floats
+from ..mesh.bisection import refine_to_sizes, refine_uniformly
+from ..mesh.simplices import Mesh
+from ..mesh.sizing import smallest_size
+from ..physics.analysis import Analysis, Physics, State
+from ..physics.places import show_point
+from ..parallel import serial_blas
+from ..progress import announce
+from ..settings import AdaptSettings
+from .budget import check_budget
+from .sizes import next_sizes, predicted_cells
+from .stall import STALLED, passes_without_progress
+
+Status = Literal["running", "converged", "limit_decided", "max_passes", "stalled"]
+
+
+class Mesher(Protocol):
+    def first_mesh(self) -> Mesh: ...
+
+    def remesh(self, mesh: Mesh, sizes: Floats) -> Mesh:
+        """A mesh of the same part whose edges are about `sizes` (v,) long, given at the vertices of `mesh`."""
+        ...
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """Where to take a run up again: a mesh to analyse, its state, and the measures of the passes before it."""
+
+    mesh: Mesh
+    state: State
+    measures: Sequence[float]
+
+
+@dataclass(frozen=True, eq=False)
+class Pass:
+    start: Start  # starting from this repeats the pass and goes on
+    analysis: Analysis
+    mesh_seconds: float
+    status: Status
+    reason: str  # why the run ends here, in a sentence
+
+    @property
+    def number(self) -> int:
+        """Counted from 1."""
+        return len(self.start.measures) + 1
+
+
+def adapt(
+    mesher: Mesher, physics: Physics, settings: AdaptSettings, start: Start | None = None
+) -> Iterator[Pass]:
+    """Yield each pass as it is finished.
+
+    Raises `BudgetError` instead of a pass that would have too many DOFs or not fit in memory.
+    """
+    announce("meshing")
+    clock = perf_counter()
+    start = start or Start(mesher.first_mesh(), {}, ())
+    while True:
+        mesh_seconds = perf_counter() - clock
+        check_budget(
+            physics, start.mesh.dimension, len(start.mesh.cells), settings, is_first=not start.measures
+        )
+        with serial_blas():
+            analysis = physics.analyse(start.mesh, start.state)
+        guide = analysis.guide
+        measures = (*start.measures, max(guide.measure, guide.geometry_measure))
+        status, reason = _status(analysis, measures, settings)
+        yield Pass(start, analysis, mesh_seconds, status, reason)
+        if status != "running":
+            return
+        announce("meshing")
+        clock = perf_counter()
+        mesh = start.mesh
+        if not guide.keep_mesh:
+            sizes = next_sizes(mesh, guide, settings, passes_without_progress(measures))
+            # The prediction is rough: only a clear excess is refused before the mesh itself is there.
+            check_budget(
+                physics, mesh.dimension, 0.8 * predicted_cells(mesh, sizes), settings, is_first=False
+            )
+            if not settings.nested:
+                mesh = mesher.remesh(mesh, sizes)
+            else:
+                mesh = (
+                    refine_uniformly(mesh) if settings.rule == "uniform" else refine_to_sizes(mesh, sizes)
+                )[0]
+        start = Start(mesh, analysis.state, measures)
+
+
+def _status(analysis: Analysis, measures: Sequence[float], settings: AdaptSettings) -> tuple[Status, str]:
+    tolerance, goal = settings.tolerance, analysis.outputs.get(settings.goal or "")
+    if measures[-1] <= tolerance:
+        return "converged", "The tolerance is met."
+    # With a goal only its own limit can end the run.
+    verdicts = [out.limit_verdict for out in ([goal] if goal else analysis.outputs.values()) if out.limit]
+    if verdicts and (all(verdicts) or "exceeded" in verdicts):
+        return "limit_decided", f"A limit is {'exceeded' if 'exceeded' in verdicts else 'met'}."
+    if len(measures) >= settings.max_passes:
+        return "max_passes", f"adapt.max_passes ({settings.max_passes}) is reached."
+    if passes_without_progress(measures) >= STALLED:
+        return (
+            "stalled",
+            f"The last {STALLED} passes brought no progress: {_stall_cause(analysis, settings)}.",
+        )
+    return "running", ""
+
+
+def _stall_cause(analysis: Analysis, settings: AdaptSettings) -> str:
+    guide, mesh = analysis.guide, analysis.mesh
+    if guide.geometry_measure > guide.measure:
+        return "the geometry error does not fall" + (
+            ", since nested meshes keep the first polygon" * settings.nested
+        )
+    goal = analysis.outputs.get(settings.goal or "")
+    if goal and goal.lower <= 0 <= goal.upper:
+        return "the goal may be zero, and then no relative tolerance can be met; give it a `limit` instead"
+    worst = guide.indicators.argmax()
+    place = show_point(mesh.points[mesh.cells[worst]].mean(axis=0))
+    if mesh.sizes[worst] < 4 * smallest_size(mesh):
+        return (
+            f"the cells at {place} are as small as double precision allows; round that corner or ask for less"
+        )
+    return f"the bound is largest near {place} and refining there does not lower it"

@@ -1,0 +1,89 @@
+"""The rules that turn the local bounds into the sizes of the next mesh."""
+
+import numpy as np
+
+from ..arrays import Floats
+from ..mesh.simplices import Mesh
+from ..mesh.sizing import even_sizes, smallest_size, vertex_means, vertex_minima
+from ..physics.analysis import Guide
+from ..settings import AdaptSettings
+from .stall import RECOVER
+
+AIM = 0.9  # of the tolerance: a prediction that just misses would cost a whole pass
+GROWTH = 3.3  # about the most by which the optimal rule multiplies the DOFs in a pass
+MOST_CURVE_GROWTH = 1.0  # a curve is never meshed more coarsely than before
+
+
+def next_sizes(mesh: Mesh, guide: Guide, settings: AdaptSettings, idle_passes: int = 0) -> Floats:
+    """(v,) `idle_passes` is how many passes have brought no progress."""
+    if settings.rule == "uniform":
+        return vertex_means(mesh, mesh.sizes) / 4 ** (1 / mesh.dimension)
+    if guide.measure <= settings.tolerance < guide.geometry_measure or not guide.indicators.any():
+        sizes = vertex_means(mesh, mesh.sizes)
+    elif idle_passes >= RECOVER:
+        sizes = _bulk(mesh, guide, settings)
+    else:
+        sizes = _RULES[settings.rule](mesh, guide, settings)
+    return np.maximum(np.minimum(sizes, _curve_sizes(mesh, guide, settings)), smallest_size(mesh))
+
+
+def predicted_cells(mesh: Mesh, sizes: Floats) -> float:
+    """About how many cells a mesh of these sizes has."""
+    # For a size that is linear on a cell, the mean of `size^-d` is close to that of this product.
+    corners = sizes[mesh.cells]
+    density = corners.mean(axis=1) / corners.prod(axis=1)
+    density = np.minimum(density, 4 / np.sort(corners, axis=1)[:, 1:].prod(axis=1))
+    return float((mesh.sizes**mesh.dimension * density).sum())
+
+
+def _threshold(mesh: Mesh, guide: Guide, settings: AdaptSettings) -> Floats:
+    # A cell that cannot shrink any more must not hide the others.
+    reducible = mesh.sizes > 2 * smallest_size(mesh)
+    shares = guide.indicators / (guide.indicators[reducible].max(initial=0) or guide.indicators.max())
+    factors = np.where(shares < settings.coarsen_below, settings.coarsen_factor, 1.0)
+    factors[shares >= settings.refine_above] = 1 / settings.refine_factor
+    # The smallest size wins at a vertex: with the mean, coarse neighbours undo the refinement of a corner.
+    return vertex_minima(mesh, mesh.sizes * factors)
+
+
+def _optimal(mesh: Mesh, guide: Guide, settings: AdaptSettings) -> Floats:
+    """Aim at the tolerance in equal steps."""
+    whole = min(guide.measure / (AIM * settings.tolerance), 1e30) ** (1 / guide.power)
+    steps = np.ceil(np.log(whole) / (guide.order / mesh.dimension * np.log(GROWTH)))
+    return even_sizes(mesh, guide.indicators, guide.order, whole ** (1 / max(steps, 1)))
+
+
+def _bulk(mesh: Mesh, guide: Guide, settings: AdaptSettings) -> Floats:
+    """The way out of a stall: refine the cells that hold most of the error, and coarsen nothing."""
+    descending = np.sort(guide.indicators)[::-1]
+    held = np.cumsum(descending**2)
+    marked = guide.indicators >= descending[np.searchsorted(held, 0.7 * held[-1])]
+    return vertex_minima(mesh, mesh.sizes / np.where(marked, max(settings.refine_factor, 2), 1))
+
+
+def _curve_sizes(mesh: Mesh, guide: Guide, settings: AdaptSettings) -> Floats:
+    """(v,) the largest sizes with which the geometry error keeps pace with the bound."""
+    sizes = np.full(len(mesh.points), np.inf)
+    if mesh.curved is None or guide.geometry_shares is None:
+        return sizes
+    corners = mesh.points[mesh.curved.vertices]
+    lengths = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).mean(axis=1)
+    factors = np.full(len(lengths), MOST_CURVE_GROWTH)
+    if guide.geometry_shares.any() and 0 < guide.geometry_measure < np.inf:
+        wanted = max(0.8 * settings.tolerance, min(guide.measure, guide.geometry_measure * 3) / 3)
+        reduction = min((guide.geometry_measure / wanted) ** (1 / guide.geometry_power), 6)
+        # A face's share falls as h^(d + 1), and it becomes h^(1 - d) faces.
+        shares, power = (
+            np.maximum(guide.geometry_shares / guide.geometry_shares.sum(), 1e-30),
+            mesh.dimension + 1,
+        )
+        each = (reduction * (shares ** ((power - 2) / power)).sum()) ** (-power / 2)
+        factors = np.minimum((each / shares) ** (1 / power), factors)
+    vertices, count = mesh.curved.vertices.ravel(), len(sizes)
+    uses = np.bincount(vertices, minlength=count)
+    means = np.bincount(vertices, np.repeat(np.log(lengths * factors), mesh.dimension), count)
+    sizes[uses > 0] = np.exp(means[uses > 0] / uses[uses > 0])
+    return sizes
+
+
+_RULES = {"threshold": _threshold, "optimal": _optimal}

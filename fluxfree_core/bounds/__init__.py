@@ -1,0 +1,1 @@
+"""Guaranteed bounds from problems on vertex stars."""

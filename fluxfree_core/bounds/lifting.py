@@ -1,0 +1,144 @@
+"""Stresses on the reference simplex that carry given tractions and a given body force.
+
+The simplex is split at its barycentre; piece `i` replaces vertex `i` by the barycentre, and so holds face `i`.
+On each piece the stress is a polynomial of degree `k`, symmetric if it has `d` rows. Its tractions are
+continuous between the pieces and its divergence is one polynomial of degree `k - 1`. Such a stress is fixed by
+its *data* and a few bubbles, and the only condition on the data is that they balance.
+
+The data of a cell are an array (m, modes): on each face the modes of the outward traction times the face's
+area, then the modes of `-div(stress)` times the volume. They are forces, and map as vectors do.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+from itertools import combinations, combinations_with_replacement
+
+import numpy as np
+
+from ..arrays import Floats
+from ..fem.polynomials import derivatives, hat_products, mode_count, modes, projection, quadrature, traces
+from ..mesh.build import face_corners
+
+
+@dataclass(frozen=True, eq=False)
+class Lifting:
+    dimension: int
+    degree: int
+    components: int
+    tensors: Floats  # (t, m, d) an orthonormal basis of the stresses at a point
+    stresses: Floats  # (bubbles + data, t, pieces * p) the reference stress of each bubble and each datum
+    bubbles: int
+    conditions: int  # how many conditions the data must meet
+    energies: Floats  # (terms, bubbles + data, bubbles + data) one for each pair of tensors, `t <= t'`
+    hats: Floats  # (d + 1, modes, modes) multiplies data by the hat function of each vertex
+    moments: Floats  # (d + 1, modes) the work of each datum on the hat function of each vertex
+
+    @property
+    def face_modes(self) -> int:
+        return mode_count(self.dimension - 1, self.degree)
+
+    @property
+    def data_modes(self) -> int:
+        return self.moments.shape[1]
+
+    @property
+    def tables(self) -> tuple[Floats, Floats, Floats]:
+        """What the star kernel reads."""
+        return self.energies.reshape(len(self.energies), -1), self.hats, self.moments
+
+
+def stress_tensors(dimension: int, components: int) -> Floats:
+    """(t, m, d) symmetric tensors for a vector unknown, and vectors for a scalar one."""
+    axes = np.eye(dimension)
+    if components == 1:
+        return axes[:, None, :]
+    pairs = combinations_with_replacement(range(dimension), 2)
+    tensors = np.array([np.outer(axes[i], axes[j]) + np.outer(axes[j], axes[i]) for i, j in pairs])
+    return tensors / np.linalg.norm(tensors, axis=(1, 2), keepdims=True)
+
+
+def pieces(dimension: int) -> Floats:
+    """(d + 1, d + 1, d + 1) the barycentric coordinates of the corners of each piece."""
+    corners = np.tile(np.eye(dimension + 1), (dimension + 1, 1, 1))
+    corners[np.arange(dimension + 1), np.arange(dimension + 1)] = 1 / (dimension + 1)
+    return corners
+
+
+@cache
+def data_map(dimension: int, degree: int) -> Floats:
+    """(r, p, modes) the data of a vector field of this degree that is one polynomial on the whole cell."""
+    normals = -dimension * np.vstack([-np.ones(dimension), np.eye(dimension)])
+    on_faces = np.einsum("fr,fpo->rpfo", normals, traces(dimension, degree))
+    divergence = derivatives(dimension, degree).transpose(1, 0, 2)
+    return np.concatenate([on_faces.reshape(*on_faces.shape[:2], -1), -divergence], axis=2)
+
+
+@cache
+def lifting(dimension: int, degree: int, components: int) -> Lifting:
+    tensors = stress_tensors(dimension, components)
+    data, conditions = _piecewise_data(dimension, degree, tensors)
+    # Bubbles are what is left when the data and the inner conditions are all zero.
+    left, strengths, right = np.linalg.svd(np.vstack([data, conditions]))
+    rank = int((strengths > 1e-9 * strengths[0]).sum())
+    admissible = np.linalg.svd(conditions)[2][np.linalg.matrix_rank(conditions, 1e-9) :]
+    reached = np.linalg.matrix_rank(data @ admissible.T, 1e-9)
+    lifted = (left[: len(data), :rank] / strengths[:rank]) @ right[:rank]
+    stresses = np.vstack([right[rank:], lifted]).reshape(len(right) - rank + len(data), len(tensors), -1)
+
+    # Each piece is 1 / (d + 1) of the cell.
+    products = np.einsum("atp,bup->tuab", stresses, stresses, optimize=True) / (dimension + 1)
+    pairs = zip(*np.triu_indices(len(tensors)), strict=True)
+    energies = np.ascontiguousarray([products[t, u] + (t != u) * products[u, t] for t, u in pairs])
+    hats = _hats(dimension, degree)
+    constants = np.append(np.arange(dimension + 1), dimension + 1) * mode_count(dimension - 1, degree)
+    return Lifting(
+        dimension, degree, components, tensors, stresses, len(right) - rank, len(data) - int(reached),
+        energies, hats, np.ascontiguousarray(hats[:, constants].sum(axis=1)),
+    )  # fmt: skip
+
+
+def _piecewise_data(dimension: int, degree: int, tensors: Floats) -> tuple[Floats, Floats]:
+    """Two matrices on the coefficients (t, pieces, p) of a stress: its data, and what must vanish."""
+    count, face_modes = dimension + 1, mode_count(dimension - 1, degree)
+    corners = pieces(dimension)
+    edges = (corners[:, 1:, 1:] - corners[:, :1, 1:]).transpose(0, 2, 1)
+    # own[piece] takes the piece's coefficients to its own data, in the reference cell's components.
+    own = np.einsum(
+        "ab,tij,arj,rpo->aiotbp", np.eye(count), tensors, np.linalg.inv(edges), data_map(dimension, degree)
+    )
+    own = own.reshape(*own.shape[:3], -1) / count
+    on_faces = own[:, :, : count * face_modes].reshape(count, -1, count, face_modes, own.shape[-1])
+    inside = own[:, :, count * face_modes :]
+
+    points, _ = quadrature(dimension, 2 * degree)
+    restriction = np.einsum(
+        "qo,aqp->aop", projection(dimension, degree - 1, 2 * degree), modes(points @ corners, degree - 1)
+    )
+    body = np.einsum("aop,aiox->ipx", restriction, inside)
+    conditions = [inside - np.einsum("aop,ipx->aiox", restriction, body) / count]
+    face_points, _ = quadrature(dimension - 1, 2 * degree)
+    for first, second in combinations(range(count), 2):
+        # The pieces list the corners of their common face in different orders.
+        mine, theirs = (
+            corners[first, face_corners(dimension)[second]],
+            corners[second, face_corners(dimension)[first]],
+        )
+        reordered = face_points @ np.isclose(mine[:, None], theirs).all(axis=2)
+        conditions.append(
+            modes(face_points, degree) @ on_faces[first, :, second]
+            + modes(reordered, degree) @ on_faces[second, :, first]
+        )
+    data = np.concatenate([*(on_faces[face, :, face] for face in range(count)), body], axis=1)
+    return data.reshape(-1, own.shape[-1]), np.vstack(
+        [rows.reshape(-1, own.shape[-1]) for rows in conditions]
+    )
+
+
+def _hats(dimension: int, degree: int) -> Floats:
+    on_face, inside = hat_products(dimension - 1, degree), hat_products(dimension, degree - 1)
+    step = on_face.shape[1]
+    hats = np.zeros((dimension + 1, *[(dimension + 1) * step + inside.shape[1]] * 2))
+    for face, vertices in enumerate(face_corners(dimension)):
+        hats[vertices, face * step : (face + 1) * step, face * step : (face + 1) * step] = on_face
+    hats[:, (dimension + 1) * step :, (dimension + 1) * step :] = inside
+    return np.where(np.abs(hats) > 1e-14, hats, 0)

@@ -1,0 +1,88 @@
+"""The residual of a finite element function in strong form, as the data of `lifting`."""
+
+import numpy as np
+
+from ..arrays import Floats
+from ..fem.form import Form, Loading, sources, stresses, surface_sources
+from ..fem.polynomials import degree_of, resized
+from ..fem.space import Space, along_last
+from ..parallel import by_chunks
+from .lifting import Lifting, data_map
+
+
+def load_degree(form: Form, loading: Loading) -> int:
+    """The lowest degree of stress whose data can hold the loads exactly."""
+    dimension = form.mesh.dimension
+    needs = [0]
+    if loading.body is not None:
+        needs.append(degree_of(dimension, loading.body) + 1)
+    if loading.traction is not None:
+        needs.append(degree_of(dimension - 1, loading.traction))
+    if loading.prestress is not None:
+        needs.append(degree_of(dimension, loading.prestress))
+    return max(needs)
+
+
+def least_degree(form: Form, loading: Loading, degree: int) -> int:
+    """The lowest degree of stress whose data can hold the residual of an element of this degree exactly."""
+    dimension = form.mesh.dimension
+    needs = [2, degree, load_degree(form, loading)]
+    if form.reaction is not None:
+        needs.append(degree + 1)
+    if form.velocity is not None:
+        needs.append(degree + degree_of(dimension, form.velocity))
+    if form.transfer is not None:
+        needs.append(degree + degree_of(dimension - 1, form.transfer))
+    return max(needs)
+
+
+def residual_data(form: Form, loading: Loading, space: Space, values: Floats, lifting: Lifting) -> Floats:
+    """(c, m, modes). Both sides of an inner face get half of the jump across it."""
+    if lifting.degree < least_degree(form, loading, space.degree):
+        raise ValueError("the stress is of too low a degree to balance this residual")
+    mesh, width = form.mesh, form.components
+    on_faces = (mesh.dimension + 1) * lifting.face_modes
+    table = data_map(mesh.dimension, lifting.degree)
+
+    def own_data(cells: slice) -> Floats:
+        stress = stresses(form, loading, space.gradients(values, cells), cells)
+        pulled = (-mesh.volumes[cells, None, None] * mesh.inverse_jacobians[cells])[:, None] @ stress
+        data = along_last(
+            pulled.reshape(len(pulled), width, -1), table[:, : stress.shape[-1]].reshape(-1, table.shape[-1])
+        )
+        if (source := sources(form, loading, space, values, cells)) is not None:
+            data[..., on_faces : on_faces + source.shape[-1]] += source * mesh.volumes[cells, None, None]
+        return data
+
+    own = by_chunks(own_data, (len(mesh.cells), width, lifting.data_modes))
+    jumps = face_sums(form, own, lifting)
+    if (surface := surface_sources(form, loading, space, values)) is not None:
+        jumps[mesh.boundary_faces] += (
+            resized(surface, lifting.face_modes) * form.boundary_areas[:, None, None]
+        )
+    jumps[mesh.boundary_faces] = 2 * unheld(form, jumps[mesh.boundary_faces])
+
+    def shared_data(cells: slice) -> Floats:
+        halves = np.take(jumps, mesh.cell_faces[cells], axis=0).transpose(0, 2, 1, 3) / 2
+        return np.concatenate([halves.reshape(len(halves), width, -1), own[cells, :, on_faces:]], axis=2)
+
+    return by_chunks(shared_data, own.shape)
+
+
+def face_sums(form: Form, data: Floats, lifting: Lifting) -> Floats:
+    """(f, m, face modes) the sum of the tractions on both sides of each face."""
+    mesh, step = form.mesh, lifting.face_modes
+    on_faces = data[..., : (mesh.dimension + 1) * step].reshape(len(data), form.components, -1, step)
+
+    def sums(faces: slice) -> Floats:
+        cells, local = np.divmod(mesh.face_sides[faces].T, mesh.dimension + 1)
+        second = on_faces[cells[1], :, local[1]]
+        second[cells[1] < 0] = 0
+        return on_faces[cells[0], :, local[0]] + second
+
+    return by_chunks(sums, (len(mesh.faces), form.components, step))
+
+
+def unheld(form: Form, tractions: Floats) -> Floats:
+    """Boundary tractions (f, m, p) without the directions in which the supports take them."""
+    return tractions - form.held.transpose(0, 2, 1) @ (form.held @ tractions)

@@ -1,0 +1,187 @@
+"""The upper bound: a stress `q` in equilibrium with the residual has `|e|^2 <= integral of q : C^-1 : q`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats
+from ..fem.form import Form
+from ..fem.space import along_last
+from ..parallel import by_chunks, current_star_executor
+from ..settings import BoundSettings
+from .cell_energy import bytes_per_cell
+from .faces import Faces, face_bases
+from .lifting import Lifting
+from .remote import run_remotely
+from .residuals import face_sums, unheld
+from .schedule import Rooms, Schedule, plan
+from .star_kernel import Cells, make_room, solve_stars
+
+
+@dataclass(frozen=True, eq=False)
+class Equilibrium:
+    """The stresses `q` of several load cases."""
+
+    stars: "Stars"
+    data: Floats  # (c, x, m, modes)
+    products: Floats  # (c, x, x) the cells' shares of the complementary products between the cases
+    defects: Floats  # (x,) the largest force left unbalanced on a face or a cell, as an energy norm
+
+    @cached_property
+    def totals(self) -> Floats:
+        """(x, x)"""
+        return self.products.sum(axis=0)
+
+    @cached_property
+    def cell_bounds(self) -> Floats:
+        """(c, x)"""
+        return np.sqrt(np.einsum("cxx->cx", self.products))
+
+    def stresses(self, cells: slice = slice(None)) -> Floats:
+        """(c, x, m, d, pieces * p) the modes of `q` on each of `lifting.pieces`."""
+        lifting, mesh = self.stars.lifting, self.stars.form.mesh
+        reference = self.stars.reference_stresses(self.data[cells], cells)
+        images = self.stars.images(cells) / mesh.volumes[cells, None, None]
+        return (images[:, None] @ reference).reshape(*reference.shape[:2], *lifting.tensors.shape[1:], -1)
+
+
+def equilibrate(stars: "Stars", residuals: Sequence[Floats], settings: BoundSettings) -> Equilibrium:
+    """Solve the stars for residuals (c, m, modes), which share every factorisation."""
+    loads = residuals[0][:, None] if len(residuals) == 1 else np.stack(residuals, axis=1)
+
+    def sizes() -> Floats:
+        return (loads[:, 0] ** 2).sum(axis=(1, 2)) / stars.cell_stiffness
+
+    schedule = plan(stars.form.mesh, settings, bytes_per_cell(stars.lifting), sizes)
+    data = stars.solve(loads, schedule, settings.accumulate, settings.sweeps)
+    defects = np.array([stars.defect(data[:, case], load) for case, load in enumerate(residuals)])
+    return Equilibrium(stars, data, stars.products(data), defects)
+
+
+class Stars:
+    """The star problems of a form, for stresses of one degree. Forces map to the reference cell by `B^-1` and
+    a stress is `B q_ref B^T / volume`, which keeps both symmetry and equilibrium.
+    """
+
+    def __init__(self, form: Form, lifting: Lifting) -> None:
+        self.form, self.lifting = form, lifting
+        mesh = form.mesh
+        self.pull_backs = mesh.inverse_jacobians if form.components > 1 else np.ones((len(mesh.cells), 1, 1))
+        basis = lifting.tensors.reshape(len(lifting.tensors), -1)
+        moduli, axes = np.linalg.eigh(basis @ form.stiffness @ basis.T)
+        self._softest = moduli[np.unique(form.materials), 0].min()
+        self._moduli = moduli[form.materials, 0]
+        root_compliance = (axes / np.sqrt(moduli[:, None])).transpose(0, 2, 1) @ basis
+
+        def roots(cells: slice) -> Floats:
+            return (
+                root_compliance[form.materials[cells]]
+                @ self.images(cells)
+                / np.sqrt(mesh.volumes[cells, None, None])
+            )
+
+        # The energy density is the square of `roots @ q_ref`.
+        self.roots = by_chunks(roots, (len(mesh.cells), len(basis), len(basis)), 4 * basis.size)
+        rows, columns = np.triu_indices(len(basis))
+        self.metrics = by_chunks(
+            lambda cells: (self.roots[cells].transpose(0, 2, 1) @ self.roots[cells])[:, rows, columns],
+            (len(mesh.cells), len(rows)),
+            4 * basis.size,
+        )
+
+    @cached_property
+    def cell_stiffness(self) -> Floats:
+        """(c,) about the force that moves a point of a cell by one."""
+        mesh = self.form.mesh
+        return self._moduli * mesh.volumes ** (1 - 2 / mesh.dimension)
+
+    def images(self, cells: slice) -> Floats:
+        """(c, m d, t) `B T B^T` for each tensor `T` of the lifting."""
+        jacobians = self.form.mesh.jacobians[cells]
+        if self.form.components == 1:
+            return jacobians
+        pairs = np.einsum("cir,cjs->cijrs", jacobians, jacobians).reshape(
+            len(jacobians), jacobians[0].size, -1
+        )
+        return along_last(pairs, self.lifting.tensors.reshape(len(self.lifting.tensors), -1).T)
+
+    def solve(self, loads: Floats, schedule: Schedule, accumulate: bool, sweeps: int) -> Floats:
+        """The data (c, x, m, modes) of the sum of the stars' stresses."""
+        mesh, lifting, faces = self.form.mesh, self.lifting, self._faces
+        cells = Cells(
+            self._corners, mesh.cell_faces, self.metrics, self.pull_backs, loads, np.zeros(loads.shape)
+        )
+        sizes = schedule.block_cells, schedule.star_cells, self._star_faces
+        rooms = Rooms(lambda: make_room(lifting, cells, *sizes))
+
+        def go_round(step: str, *flags: bool) -> None:
+            if executor := current_star_executor():
+                run_remotely(executor, step, schedule, mesh, cells, faces, lifting, flags, sizes)
+            else:
+                arguments = (*mesh.stars, cells, faces, *lifting.tables, *flags)
+                schedule.run(step, lambda vertices: solve_stars(vertices, *arguments, rooms.own()))
+
+        go_round("stars", True, accumulate)
+        for sweep in range(sweeps):
+            go_round(f"sweep {sweep + 1}", False, True)
+        return cells.data
+
+    def reference_stresses(self, data: Floats, cells: slice) -> Floats:
+        """(c, x, t, pieces * p) for the data (c, x, m, modes) of these cells, with the best bubbles."""
+        lifting, count = self.lifting, self.lifting.bubbles
+        pulled = (self.pull_backs[cells, None] @ data).reshape(*data.shape[:2], -1)
+        rows = along_last(self.metrics[cells], lifting.energies[:, :count])
+        bubbles = np.linalg.solve(rows[:, :, :count], -rows[:, :, count:] @ pulled.transpose(0, 2, 1))
+        return along_last(np.concatenate([bubbles.transpose(0, 2, 1), pulled], axis=2), lifting.stresses)
+
+    def products(self, data: Floats) -> Floats:
+        """(c, x, x) as sums of products of the stresses themselves, so that nothing cancels in an energy."""
+        count, cases = data.shape[:2]
+
+        def on_cells(cells: slice) -> Floats:
+            scaled = self.roots[cells, None] @ self.reference_stresses(data[cells], cells)
+            scaled = scaled.reshape(len(scaled), cases, -1)
+            return np.einsum("cxp,cyp->cxy", scaled, scaled) / (self.lifting.dimension + 1)
+
+        return by_chunks(on_cells, (count, cases, cases), cases * self.lifting.stresses[0].size)
+
+    def defect(self, data: Floats, loads: Floats) -> float:
+        """Compares the data (c, m, modes) of `q` with the residual, and checks that each cell balances.
+
+        The largest misfit is a force. It is returned as the energy norm that it would cause in the softest material.
+        """
+        mesh, lifting = self.form.mesh, self.lifting
+        on_faces = (mesh.dimension + 1) * lifting.face_modes
+        difference = by_chunks(lambda cells: data[cells] - loads[cells], data.shape)
+        jumps = face_sums(self.form, difference, lifting)
+        jumps[mesh.boundary_faces] = unheld(self.form, jumps[mesh.boundary_faces])
+
+        def misfits(cells: slice) -> Floats:
+            forces = along_last(data[cells], lifting.moments.T)
+            parts = [
+                np.take(jumps, mesh.cell_faces[cells], axis=0),
+                difference[cells, :, on_faces:],
+                forces.sum(axis=2),
+            ]
+            size = mesh.volumes[cells] ** (1 / mesh.dimension)
+            if self.form.components > 1:
+                turning = forces[..., 1:] @ mesh.jacobians[cells].transpose(0, 2, 1)
+                parts.append((turning - turning.transpose(0, 2, 1)) / size[:, None, None])
+            flat = np.concatenate([part.reshape(len(size), -1) for part in parts], axis=1)
+            return np.einsum("cp,cp->c", flat, flat) / size ** (mesh.dimension - 2)
+
+        return float(np.sqrt(by_chunks(misfits, (len(data),), data[0].size).max() / self._softest))
+
+    @cached_property
+    def _faces(self) -> Faces:
+        return face_bases(self.form)
+
+    @cached_property
+    def _corners(self) -> Floats:
+        return np.take(self.form.mesh.points, self.form.mesh.cells, axis=0)
+
+    @cached_property
+    def _star_faces(self) -> int:
+        return int(np.bincount(self.form.mesh.faces.ravel()).max())

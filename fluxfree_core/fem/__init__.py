@@ -1,0 +1,1 @@
+"""Lagrange finite elements: bases, spaces, assembly and linear solvers."""

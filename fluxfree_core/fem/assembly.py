@@ -1,0 +1,181 @@
+"""The matrix of a form. A cell's matrix is a short sum of reference matrices, weighted by the cell."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from ..arrays import Floats, Integers
+from ..compiled import kernel
+from ..parallel import by_chunks, map_threads, thread_count
+from .constraints import Constraints
+from .form import Form
+from .polynomials import degree_of, modes_at_quadrature, quadrature
+from .space import Space, face_nodes, shape_functions, shape_modes, shape_slopes
+
+
+class CellMatrices(NamedTuple):
+    """Entry `(a, i), (b, k)` of the matrix of cell `c` is `weights[c, i, k] . reference[a, b]`."""
+
+    weights: Floats  # (c, m, m, terms)
+    reference: Floats  # (a, b, terms)
+
+
+def cell_matrices(form: Form, degree: int) -> CellMatrices:
+    mesh, width = form.mesh, form.components
+    dimension, count = mesh.dimension, len(mesh.cells)
+    slopes, basis = shape_slopes(dimension, degree), shape_modes(dimension, degree)
+    tensors = form.stiffness.reshape(-1, width, dimension, width, dimension).transpose(0, 1, 3, 2, 4)
+    tensors = tensors.reshape(-1, width**2, dimension**2)
+
+    def stiffness(cells: slice) -> Floats:
+        inverse = mesh.inverse_jacobians[cells]
+        pairs = np.einsum("c,crj,csl->cjlrs", mesh.volumes[cells], inverse, inverse)
+        return tensors[form.materials[cells]] @ pairs.reshape(len(pairs), dimension**2, -1)
+
+    weights = [by_chunks(stiffness, (count, width**2, dimension**2))]
+    reference = [np.einsum("arp,bsp->abrs", slopes, slopes)]
+    identity = np.eye(width).reshape(-1, 1)
+    if form.reaction is not None:
+        weights.append((form.reaction * mesh.volumes)[:, None, None] * identity)
+        reference.append(basis @ basis.T)
+    if form.velocity is not None:
+        pulled = mesh.volumes[:, None, None] * mesh.inverse_jacobians @ form.velocity
+        weights.append(pulled.reshape(count, 1, -1) * identity)
+        triple = _triple_products(dimension, degree, degree_of(dimension, form.velocity))
+        to_nodes = np.linalg.inv(basis)[: slopes.shape[-1]]
+        reference.append(np.einsum("aeo,brp,pe->abro", triple, slopes, to_nodes, optimize=True))
+    if form.transfer is not None:
+        on_sides = np.zeros((count * (dimension + 1), form.transfer.shape[1]))
+        on_sides[mesh.face_sides[mesh.boundary_faces, 0]] = form.transfer * form.boundary_areas[:, None]
+        weights.append(on_sides.reshape(count, 1, -1) * identity)
+        triple = _triple_products(dimension - 1, degree, degree_of(dimension - 1, form.transfer))
+        picks = np.eye(len(basis))[face_nodes(dimension, degree)]
+        reference.append(np.einsum("fea,fgb,ego->abfo", picks, picks, triple, optimize=True))
+    joined = weights[0] if len(weights) == 1 else np.concatenate(weights, axis=2)
+    tables = np.concatenate([table.reshape(len(basis), len(basis), -1) for table in reference], axis=2)
+    return CellMatrices(joined.reshape(count, width, width, -1), np.ascontiguousarray(tables))
+
+
+def assemble(form: Form, space: Space, constraints: Constraints) -> csr_matrix:
+    """`P K P + s (I - P)`, where `P` projects onto the free directions and `s` is of the size of `K`."""
+    width, nodes = form.components, space.cell_nodes
+    # Transposing sorts the cells by node in linear time.
+    incidence = csr_matrix(
+        (np.arange(nodes.size), nodes.ravel(), np.arange(len(nodes) + 1) * nodes.shape[1])
+    ).tocsc()
+    touching = incidence.indptr.astype(np.int64), incidence.data
+    limits = np.linspace(0, space.size, (thread_count() if space.size > 5000 else 1) + 1).astype(int)
+    parts = list(zip(limits[:-1], limits[1:], strict=True))
+
+    starts = np.zeros(space.size + 1, dtype=np.int64)
+    map_threads(
+        lambda part: _count_neighbours(*part, nodes, *touching, np.full(space.size, -1), starts[1:]), parts
+    )
+    starts = np.cumsum(starts)
+    lengths = np.repeat(np.diff(starts), width) * width
+    rows = np.concatenate([[0], np.cumsum(lengths)])
+    columns, entries = np.empty(rows[-1], dtype=np.int32), np.zeros(rows[-1])
+    matrices = cell_matrices(form, space.degree)
+    held = np.full(space.size, -1)
+    held[constraints.nodes] = np.arange(len(constraints.nodes))
+
+    def fill(part: tuple[int, int]) -> None:
+        places, neighbours = np.full(space.size, -1), np.empty(lengths.max(), dtype=np.int64)
+        _fill_rows(*part, nodes, *touching, *matrices, places, neighbours, rows, columns, entries)
+        _hold_rows(*part, held, constraints.free, np.empty((width, width)), rows, columns, entries)
+
+    map_threads(fill, parts)
+    return csr_matrix((entries, columns, rows), shape=(len(lengths), len(lengths)))
+
+
+def _triple_products(dimension: int, degree: int, weight_degree: int) -> Floats:
+    """(a, b, p) the means of two shape functions times a mode."""
+    points, weights = quadrature(dimension, 2 * degree + weight_degree)
+    shapes = shape_functions(points, degree)
+    values = modes_at_quadrature(dimension, weight_degree, 2 * degree + weight_degree)
+    return np.einsum("q,qa,qb,qp->abp", weights, shapes, shapes, values)
+
+
+@kernel
+def _count_neighbours(
+    first: int,
+    last: int,
+    nodes: Integers,
+    starts: Integers,
+    corners: Integers,
+    seen: Integers,
+    counts: Integers,
+) -> None:
+    for node in range(first, last):
+        for corner in corners[starts[node] : starts[node + 1]]:
+            for other in nodes[corner // nodes.shape[1]]:
+                counts[node] += seen[other] != node
+                seen[other] = node
+
+
+@kernel
+def _fill_rows(
+    first: int, last: int, nodes: Integers, starts: Integers, corners: Integers, weights: Floats,
+    reference: Floats, places: Integers, neighbours: Integers, rows: Integers, columns: Integers, entries: Floats,
+) -> None:  # fmt: skip
+    """Each node's rows are summed from its own cells, so that threads never write to the same place."""
+    width = weights.shape[1]
+    for node in range(first, last):
+        own = corners[starts[node] : starts[node + 1]]
+        count = 0
+        for corner in own:
+            for other in nodes[corner // nodes.shape[1]]:
+                if places[other] < 0:
+                    places[other] = 0
+                    place = count
+                    while place > 0 and neighbours[place - 1] > other:
+                        neighbours[place] = neighbours[place - 1]
+                        place -= 1
+                    neighbours[place] = other
+                    count += 1
+        for place in range(count):
+            places[neighbours[place]] = place
+            for i in range(width):
+                for k in range(width):
+                    columns[rows[node * width + i] + place * width + k] = neighbours[place] * width + k
+        for corner in own:
+            cell, a = divmod(corner, nodes.shape[1])
+            for i in range(width):
+                for k in range(width):
+                    row, factors = rows[node * width + i] + k, weights[cell, i, k]
+                    for b in range(nodes.shape[1]):
+                        total = 0.0
+                        for term in range(len(factors)):
+                            total += factors[term] * reference[a, b, term]
+                        entries[row + places[nodes[cell, b]] * width] += total
+        for place in range(count):
+            places[neighbours[place]] = -1
+
+
+@kernel
+def _hold_rows(
+    first: int, last: int, held: Integers, free: Floats, block: Floats, rows: Integers, columns: Integers,
+    entries: Floats,
+) -> None:  # fmt: skip
+    width = len(block)
+    for node in range(first, last):
+        own = rows[node * width : (node + 1) * width + 1]
+        for offset in range(0, own[1] - own[0], width):
+            other = columns[own[0] + offset] // width
+            if held[node] < 0 and held[other] < 0:
+                continue
+            scale = 0.0
+            for i in range(width):
+                for k in range(width):
+                    block[i, k] = entries[own[i] + offset + k]
+                scale += abs(block[i, i]) / width
+            for i in range(width):
+                for k in range(width):
+                    total = scale * ((i == k) - free[held[node], i, k]) if other == node else 0.0
+                    for r in range(width):
+                        left = free[held[node], i, r] if held[node] >= 0 else 1.0 * (i == r)
+                        for s in range(width):
+                            right = free[held[other], s, k] if held[other] >= 0 else 1.0 * (s == k)
+                            total += left * block[r, s] * right
+                    entries[own[i] + offset + k] = total

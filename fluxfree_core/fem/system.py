@@ -1,0 +1,129 @@
+"""Solves a form in a space, to round-off, for any number of loadings."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_matrix, identity, kron
+
+from ..arrays import Floats
+from .assembly import assemble
+from .constraints import Constraints, FreeMotions, constrain, free_motions
+from .form import Form, Loading, cell_energies, residual
+from .solvers import Multigrid, Solve, factorise
+from .space import Space
+
+ACCURACY = 1e-12  # wanted of the linear solver, in the energy norm, relative to the solution
+# By dimension: up to so many DOFs for each right-hand side, factorising is quicker than iterating.
+DIRECT_DOFS = {2: 40_000, 3: 4_000}
+MOST_ITERATIONS = {2: 90, 3: 400}  # these cost about as much as a factorisation would
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    values: Floats  # (n, m)
+    scale: float  # an energy norm of the size of the data: round-off is measured against it
+    solver_error: float  # the energy norm of the last correction, over `scale`
+
+
+class System:
+    """`loadings` is how many solves are to come: many of them favour the direct solver."""
+
+    def __init__(self, form: Form, space: Space, loadings: int = 1) -> None:
+        self.form, self.space = form, space
+        self.constraints = constrain(form, space)
+        self.free_motions = free_motions(form, space, self.constraints)
+        dimension = form.mesh.dimension
+        dofs = space.size * form.components
+        high_degree = dimension == 2 and space.degree > 2  # few, dense blocks: ideal for a factorisation
+        self._direct = not form.symmetric or space.degree == 1 or high_degree
+        self._direct |= dofs <= DIRECT_DOFS[dimension] * loadings ** (3 if dimension == 2 else 0.5)
+
+    def solve(self, loading: Loading) -> Solution:
+        """Refines against a residual that is computed from strains, and so is more exact than the matrix."""
+        values, _ = self.constraints.lift(self.space, loading.prescribed)
+        scale, change = self._imposed_norm(loading, values), np.inf
+        for attempt in range(8):
+            forces = self.constraints.project(residual(self.form, loading, self.space, values))
+            step = self.correction(forces, ACCURACY / 10, ACCURACY * scale)
+            values += step
+            previous, change = change, float(np.sqrt(abs(np.vdot(self._balanced(forces), step))))
+            scale = max(scale, change) if attempt == 0 else scale
+            if change <= ACCURACY * scale or change > previous / 4:
+                break
+        return Solution(self._balanced(values), scale, change / scale if scale else 0.0)
+
+    def correction(self, forces: Floats, relative: float, absolute: float = 0.0) -> Floats:
+        """The response (n, m) to nodal forces, to these tolerances on its energy norm or better."""
+        right = self._balanced(self.constraints.project(forces)).ravel()
+        step = None
+        if not self._direct:
+            step = self._multigrid.solve(right, relative, absolute, MOST_ITERATIONS[self.form.mesh.dimension])
+            self._direct = step is None  # nearly incompressible, or badly shaped cells
+        if step is None:
+            step = self._factor(right)
+        return self.constraints.project(step.reshape(forces.shape))
+
+    def release(self) -> None:
+        """Free the matrices. They are built again if another solve needs them."""
+        for name in ("_matrix", "_factor", "_multigrid"):
+            self.__dict__.pop(name, None)
+
+    def _imposed_norm(self, loading: Loading, lifted: Floats) -> float:
+        """Prescribed values and prestresses cause round-off even where they move nothing."""
+        energy = 0.0 if loading.prescribed is None else cell_energies(self.form, self.space, lifted).sum()
+        if loading.prestress is not None:
+            moduli = np.abs(self.form.stiffness).max(axis=(1, 2))[self.form.materials]
+            energy += np.einsum(
+                "cijp,cijp,c->", loading.prestress, loading.prestress, self.form.mesh.volumes / moduli
+            )
+        return float(np.sqrt(abs(energy)))
+
+    def _balanced(self, values: Floats) -> Floats:
+        """Without its part along the free motions."""
+        values = values.copy() if self.free_motions else values
+        for piece in self.free_motions:
+            values[piece.nodes] -= np.tensordot(
+                np.tensordot(piece.shapes, values[piece.nodes], 2), piece.shapes, 1
+            )
+        return values
+
+    @cached_property
+    def _matrix(self) -> csr_matrix:
+        return _pinned(self.form, self.space, self.constraints, self.free_motions)
+
+    @cached_property
+    def _factor(self) -> Solve:
+        return factorise(self._matrix, self.form.symmetric)
+
+    @cached_property
+    def _multigrid(self) -> Multigrid:
+        matrices, embeddings = [self._matrix], []
+        fine, fine_constraints = self.space, self.constraints
+        for degree in range(min(self.space.degree - 1, 2), 0, -1):
+            coarse = Space(fine.mesh, degree)
+            constraints = constrain(self.form, coarse)
+            embedding = kron(fine.interpolation(coarse), identity(self.form.components), format="csr")
+            embeddings.append(
+                _projector(fine_constraints, fine) @ embedding @ _projector(constraints, coarse)
+            )
+            matrices.append(_pinned(self.form, coarse, constraints, self.free_motions))
+            fine, fine_constraints = coarse, constraints
+        return Multigrid(matrices, embeddings)
+
+
+def _pinned(form: Form, space: Space, constraints: Constraints, pieces: list[FreeMotions]) -> csr_matrix:
+    """With a spring against each free motion. Under balanced loads the springs carry nothing."""
+    matrix = assemble(form, space, constraints)
+    for piece in pieces:
+        for pin in piece.pins(len(form.mesh.points)):
+            matrix[pin, pin] *= 2
+    return matrix
+
+
+def _projector(constraints: Constraints, space: Space) -> csr_matrix:
+    width = constraints.free.shape[1]
+    blocks = np.tile(np.eye(width), (space.size, 1, 1))
+    blocks[constraints.nodes] = constraints.free
+    columns = np.repeat(np.arange(space.size * width).reshape(-1, width), width, axis=0)
+    return csr_matrix((blocks.ravel(), columns.ravel(), np.arange(0, blocks.size + 1, width)))

@@ -1,0 +1,133 @@
+"""Bounds the errors of a solved linear problem: in the energy norm, and in each output."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from time import perf_counter
+
+import numpy as np
+
+from ...arrays import Floats
+from ...bounds.intervals import error_interval, gap_shares
+from ...bounds.lifting import lifting
+from ...bounds.lower import Witnesses, find_witnesses
+from ...bounds.residuals import least_degree, load_degree, residual_data
+from ...bounds.upper import Equilibrium, Stars, equilibrate
+from ...fem.form import Form, Loading
+from ...fem.space import Space
+from ...progress import announce
+from ...settings import BoundSettings
+from .discrete import HIGHEST_STRESS_DEGREE
+from .solved import Solved
+
+ROUND_OFF = (
+    1e-9  # the largest equilibrium defect, relative to the solution, under which a bound is guaranteed
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Bounded:
+    solved: Solved
+    equilibrium: Equilibrium
+    witnesses: Witnesses | None  # only a symmetric form has them
+    seconds: dict[str, float]
+
+    @property
+    def cell_bounds(self) -> Floats:
+        """(c,)"""
+        return self.equilibrium.cell_bounds[:, 0] + self.solved.discrete.oscillation
+
+    @property
+    def upper(self) -> float:
+        return float(np.linalg.norm(self.cell_bounds))
+
+    @property
+    def lower(self) -> float | None:
+        if self.witnesses is None:
+            return None
+        lower = np.sqrt(self.witnesses.explained([0])[0, 0]) - np.linalg.norm(
+            self.solved.discrete.oscillation
+        )
+        return float(max(lower - self.noise(0), 0))
+
+    def scale(self, case: int) -> float:
+        """The energy norm against which round-off is measured."""
+        return max(self.solved.solutions[case].scale, float(np.sqrt(self.equilibrium.totals[case, case])))
+
+    def defect(self, case: int) -> float:
+        """How far the stress is from equilibrium, or the linear solver from its solution, if that is more."""
+        force = self.equilibrium.defects[case]
+        defect = np.maximum(self.solved.solutions[case].solver_error, force / (self.scale(case) or 1))
+        return float(defect) if np.isfinite(defect + self.scale(case)) else 1.0
+
+    def noise(self, case: int) -> float:
+        """An energy norm below which a figure of this load case is round-off."""
+        return (self.defect(case) + 1e-13) * self.scale(case)
+
+    def doubts(self, case: int = 0) -> tuple[str, ...]:
+        """Why the bounds that rest on this load case are not guaranteed; empty if they are."""
+        own = self.solved.adjoints[case - 1].doubts if case else ()
+        return (*self.solved.discrete.doubts, *own, *defect_doubts(max(self.defect(0), self.defect(case))))
+
+    def output_bounds(self, number: int) -> tuple[float, float]:
+        case, adjoint = 1 + number, self.solved.adjoints[number]
+        products = self.equilibrium.totals[np.ix_([0, case], [0, case])]
+        explained = np.zeros((2, 2)) if self.witnesses is None else self.witnesses.explained([0, case])
+        centre, radius = error_interval(products, explained)
+        # What the projection of the loads leaves out works only on the other problem's error.
+        radius += float(np.linalg.norm(self.solved.discrete.oscillation)) * np.sqrt(products[1, 1])
+        radius += adjoint.oscillation * self.upper + adjoint.quadratic * self.upper**2
+        radius += self.noise(0) * self.scale(case) + self.noise(case) * self.scale(0)
+        centre = self.solved.output_value(number) + adjoint.sign * centre
+        return float(centre - radius), float(centre + radius)
+
+    def gap_shares(self, number: int) -> Floats:
+        """(c,) The part that is quadratic in the error goes where that error is."""
+        shares = gap_shares(self.cell_bounds, self.equilibrium.cell_bounds[:, 1 + number])
+        return shares + 2 * self.solved.adjoints[number].quadratic * self.cell_bounds**2
+
+
+def defect_doubts(defect: float) -> tuple[str, ...]:
+    if defect <= ROUND_OFF:
+        return ()
+    return (
+        f"The stress misses equilibrium by {defect:.1e}, which is more than round-off ({ROUND_OFF:.0e}): "
+        "the problem is too ill-conditioned for double precision.",
+    )
+
+
+def bound(solved: Solved, settings: BoundSettings) -> Bounded:
+    start, values = perf_counter(), [solution.values for solution in solved.solutions]
+    equilibrium = upper_bounds(solved.cases, solved.space, values, settings)
+    equilibrated, witnesses = perf_counter(), None
+    if solved.system.form.symmetric:
+        pairs = [(loading, own) for (_, loading), own in zip(solved.cases, values, strict=True)]
+        witnesses = find_witnesses(solved.system, pairs)
+    solved.system.release()
+    seconds = {
+        "solve": solved.seconds,
+        "bound": equilibrated - start,
+        "lower_bound": perf_counter() - equilibrated,
+    }
+    return Bounded(solved, equilibrium, witnesses, seconds)
+
+
+def upper_bounds(
+    cases: Sequence[tuple[Form, Loading]], space: Space, solutions: Sequence[Floats], settings: BoundSettings
+) -> Equilibrium:
+    """Equilibrate the residuals of finite element solutions whose forms have the same stiffness and supports."""
+    announce("stars")
+    form = cases[0][0]
+    reference = lifting(form.mesh.dimension, stress_degree(cases, space.degree, settings), form.components)
+    residuals = [
+        residual_data(*case, space, values, reference) for case, values in zip(cases, solutions, strict=True)
+    ]
+    return equilibrate(Stars(form, reference), residuals, settings)
+
+
+def stress_degree(cases: Sequence[tuple[Form, Loading]], degree: int, settings: BoundSettings) -> int:
+    least = max(least_degree(form, loading, degree) for form, loading in cases)
+    if settings.degree:
+        return max(settings.degree, least)
+    # One degree more holds the hat function times a load exactly, which is sharper than its projection.
+    form, loading = cases[0]
+    return max(least, min(load_degree(form, loading) + 1, HIGHEST_STRESS_DEGREE[form.mesh.dimension]))

@@ -1,0 +1,56 @@
+"""The experiment on the order of the stars: how much the accumulated bound depends on it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays import Floats, Integers
+from ...bounds.lifting import lifting
+from ...bounds.residuals import residual_data
+from ...bounds.schedule import Schedule, nearest_vertices
+from ...bounds.upper import Stars
+from ...mesh.simplices import Mesh
+from ...parallel import serial_blas
+from ...progress import announce
+from ...settings import Settings
+from ..problem import Problem
+from .bounded import stress_degree
+from .reference import Overkill
+from .solved import solve
+
+
+def ordering_effectivities(
+    problem: Problem,
+    settings: Settings,
+    mesh: Mesh,
+    count: int,
+    singular_points: tuple[tuple[float, ...], ...],
+) -> tuple[dict[str, Floats], float]:
+    """Effectivities (count,) of seeded random orders without sweeps, and that of independent stars."""
+    with serial_blas():
+        solved = solve(replace(problem, outputs=()), mesh, max(settings.degree, 2), settings.bound)
+        error = Overkill(problem, settings.bound).error_range(solved)[0]
+        form, loading = solved.cases[0]
+        degree = stress_degree(solved.cases, solved.space.degree, settings.bound)
+        stars = Stars(form, lifting(mesh.dimension, degree, form.components))
+        loads = residual_data(form, loading, solved.space, solved.values, stars.lifting)[:, None]
+        star_cells = int(np.diff(mesh.stars[0]).max())
+
+        def effectivity(order: Integers, accumulate: bool) -> float:
+            data = stars.solve(loads, Schedule([[order]], len(mesh.cells), star_cells), accumulate, sweeps=0)
+            bounds = np.sqrt(stars.products(data)[:, 0, 0]) + solved.discrete.oscillation
+            return float(np.linalg.norm(bounds) / error)
+
+        generator, vertices = np.random.default_rng(settings.bound.seed), np.arange(len(mesh.points))
+        leaders = {"random order": vertices[:0]}
+        if singular_points:
+            leaders["singular stars first"] = nearest_vertices(mesh, tuple(singular_points))
+        results = {label: np.empty(count) for label in leaders}
+        for label, first in leaders.items():
+            others = np.setdiff1d(vertices, first)
+            for trial in range(count):
+                results[label][trial] = effectivity(
+                    np.concatenate([first, generator.permutation(others)]), True
+                )
+                announce(label, trial / count)
+        return results, effectivity(vertices, False)

@@ -1,0 +1,145 @@
+"""Each output as the loading of its adjoint problem."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...arrays import Floats, Integers
+from ...errors import InputError
+from ...fem.form import Loading, load_vector, residual
+from ...fem.system import System
+from ..places import cells_of, faces_of, show_point
+from ..problem import Output, Place
+from ..supports import boundary_places
+from .discrete import Discrete
+from .posedness import driven_motion, jump_in_prescribed
+
+
+@dataclass(frozen=True, eq=False)
+class Adjoint:
+    """The output is `constant + l(u)`, where `l` is the loading. If the loading prescribes values, it is instead
+    the work of the supports' forces on those values.
+    """
+
+    loading: Loading
+    constant: float = 0.0
+    oscillation: float = 0.0  # as for the problem's own loads
+    averaged_cells: Integers | None = None  # a mean is over these
+    quadratic: float = 0.0  # what linearising leaves out is at most this times `|e|^2`
+    doubts: tuple[str, ...] = ()  # why its interval is not guaranteed
+
+    @property
+    def sign(self) -> int:
+        """The output's error is this times the adjoint residual on the primal error."""
+        return 1 if self.loading.prescribed is None else -1
+
+    def value(self, system: System, loading: Loading, primal: Floats, dual: Floats) -> float:
+        """For the finite element solutions of the problem, which has `loading`, and of this adjoint."""
+        form, space = system.form, system.space
+        # This also corrects the plain value for what the linear solver left.
+        work = np.vdot(residual(form, loading, space, primal), dual)
+        return float(
+            self.constant + self.sign * work + np.vdot(load_vector(form, self.loading, space), primal)
+        )
+
+
+def adjoint_of(output: Output, discrete: Discrete, system: System, primal: Floats) -> Adjoint:
+    """An output that is not linear is linearised about `primal` (n, m)."""
+    adjoint = _ADJOINTS[output.kind](output, discrete)
+    if (motion := driven_motion(system, adjoint.loading)) is not None:
+        raise InputError(
+            f"'{output.name}' has no single value, because {motion}",
+            "Add a support, or ask for a stress, a strain or an opening, which rigid motions do not change.",
+            output.key,
+        )
+    if (point := jump_in_prescribed(system, adjoint.loading)) is not None:
+        raise InputError(
+            f"'{output.name}' has no finite bound: at {show_point(point)} its support meets another that holds "
+            "the same direction",
+            "Ask for the reaction of both together, as a list of boundaries.",
+            output.key,
+        )
+    return adjoint
+
+
+def _on_faces(discrete: Discrete, faces: Integers, values: Floats) -> Floats:
+    """(f, m, 1) on all the boundary, from constant values on these faces."""
+    spread = np.zeros((*discrete.form.held.shape[:2], 1))
+    spread[boundary_places(discrete.form.mesh, faces), :, 0] = values
+    return spread
+
+
+def _boundary_mean(output: Output, discrete: Discrete) -> Adjoint:
+    faces = faces_of(output.place, discrete.form.mesh)
+    area = discrete.form.mesh.face_geometry(faces)[0].sum()
+    return Adjoint(Loading(traction=_on_faces(discrete, faces, np.array(output.weights) / area)))
+
+
+def _opening(output: Output, discrete: Discrete) -> Adjoint:
+    mesh = discrete.form.mesh
+    traction, closure = _on_faces(discrete, mesh.boundary_faces, np.zeros(1)), np.zeros(mesh.dimension)
+    for name in output.place.names:
+        faces = faces_of(Place((name,), output.place.where, output.place.key), mesh)
+        areas, normals = mesh.face_geometry(faces)
+        traction += _on_faces(discrete, faces, -normals / areas.sum())
+        closure += areas @ normals / areas.sum()
+    if np.linalg.norm(closure) > 0.5:
+        raise InputError(
+            f"the two boundaries of '{output.name}' do not face each other",
+            "Name the two lips of a crack.",
+            output.key,
+        )
+    return Adjoint(Loading(traction=traction))
+
+
+def _mean_weights(output: Output, discrete: Discrete) -> tuple[Integers, Floats]:
+    mesh = discrete.form.mesh
+    cells, weights = cells_of(output.place, mesh), np.zeros(len(mesh.cells))
+    weights[cells] = 1 / mesh.volumes[cells].sum()
+    return cells, weights
+
+
+def _region_mean(output: Output, discrete: Discrete) -> Adjoint:
+    cells, weights = _mean_weights(output, discrete)
+    return Adjoint(Loading(body=np.outer(weights, output.weights)[..., None]), averaged_cells=cells)
+
+
+def _tensor_mean(output: Output, discrete: Discrete) -> Adjoint:
+    form = discrete.form
+    cells, weights = _mean_weights(output, discrete)
+    maps = np.array([law.stress if output.kind == "mean_stress" else law.strain for law in discrete.laws])
+    state = weights[:, None] * (np.array(output.weights) @ maps.reshape(len(maps), 9, -1))[form.materials]
+    thermal = (
+        0.0 if discrete.temperature is None else state[:, -1] * discrete.temperature[:, 0] @ form.mesh.volumes
+    )
+    prestress = state[:, :-1].reshape(len(state), form.components, -1, 1)
+    return Adjoint(Loading(prestress=prestress), float(thermal), averaged_cells=cells)
+
+
+def _compliance(output: Output, discrete: Discrete) -> Adjoint:
+    loading = replace(discrete.loading, prescribed=None, prestress=None)
+    return Adjoint(loading, oscillation=float(np.linalg.norm(discrete.oscillation)))
+
+
+def _reaction(output: Output, discrete: Discrete) -> Adjoint:
+    form = discrete.form
+    faces = faces_of(output.place, form.mesh)
+    held = form.held[boundary_places(form.mesh, faces)]
+    if np.abs(held @ output.weights).max() < 1e-9:
+        raise InputError(
+            f"no support holds the boundary of '{output.name}' in that direction",
+            "Name a supported boundary, and a direction in which it is held.",
+            output.key,
+        )
+    return Adjoint(Loading(prescribed=_on_faces(discrete, faces, np.array(output.weights))))
+
+
+_ADJOINTS = {
+    "boundary_mean": _boundary_mean,
+    "region_mean": _region_mean,
+    "mean_stress": _tensor_mean,
+    "mean_strain": _tensor_mean,
+    "opening": _opening,
+    "compliance": _compliance,
+    "reaction": _reaction,
+}

@@ -1,0 +1,88 @@
+"""The true error of a pass, for comparison with its bounds."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays import Floats, Integers
+from ...fem.form import cell_energies, load_vector
+from ...fem.polynomials import derivatives, modes_at_quadrature, on_faces, projection, quadrature, resized
+from ...fem.space import along_last, shape_functions
+from ...parallel import by_chunks
+from ...settings import BoundSettings
+from ..places import cut_places
+from ..problem import Problem
+from .enrichment import Enriched, enrich
+from .solved import Solved
+
+ACCURACY = {2: 1.001, 3: 1.02}  # upper over lower end of the bracket on the true error, by dimension
+
+
+class Overkill:
+    """Remembers a bracket on the exact potential energy. While the domain stays the same polygon it serves
+    every pass, since `|e|^2` is twice the excess of a pass's potential energy.
+    """
+
+    def __init__(self, problem: Problem, settings: BoundSettings) -> None:
+        self.problem, self.settings = replace(problem, outputs=()), settings
+        self._twice_potential: Floats | None = None  # its least and greatest value
+
+    def error_range(self, solved: Solved) -> tuple[float, float]:
+        form, discrete, values = solved.system.form, solved.discrete, solved.values
+        accuracy = ACCURACY[form.mesh.dimension]
+        if form.mesh.curved or not form.symmetric or discrete.doubts or cut_places(self.problem, form.mesh):
+            enriched = self.enrich(solved)
+            return enriched.lower, enriched.upper
+        energy = cell_energies(form, solved.space, values).sum()
+        own = energy - 2 * np.vdot(load_vector(form, discrete.loading, solved.space), values)
+        noise = 1e-12 * max(energy, abs(own)) * np.array([-1, 1])
+        if self._twice_potential is not None:
+            lower, upper = np.sqrt((own - self._twice_potential[::-1] + noise).clip(min=0))
+            if upper <= accuracy * lower:
+                return float(lower), float(upper)
+        # In a plane it costs little to be accurate enough for several passes to come.
+        enriched = self.enrich(solved, 1 + (accuracy - 1) / (20 if form.mesh.dimension == 2 else 1))
+        self._twice_potential = own - np.array([enriched.upper, enriched.lower]) ** 2 + noise
+        return enriched.lower, enriched.upper
+
+    def enrich(self, solved: Solved, ratio: float | None = None) -> Enriched:
+        ratio = ratio or ACCURACY[solved.space.mesh.dimension]
+        return enrich(self.problem, solved.space, solved.values, self.settings, ratio)
+
+
+def exact_cell_errors(solved: Solved) -> Floats:
+    """(c,) against the solution that the user gave, projected onto polynomials of a much higher degree."""
+    form, space, exact = solved.system.form, solved.space, solved.discrete.problem.exact
+    mesh, dimension = form.mesh, form.mesh.dimension
+    degree = space.degree + (8 if dimension == 2 else 4)
+    points, _ = quadrature(dimension, 2 * degree)
+
+    def error_at(points: Floats, cells: slice | Integers) -> Floats:
+        """(c, m, q)"""
+        places = points @ mesh.points[mesh.cells[cells]]
+        computed = space.gather(solved.values, cells) @ shape_functions(points, space.degree).T
+        return np.stack([field(places) for field in exact], axis=1) - computed
+
+    def energies(cells: slice) -> Floats:
+        error = error_at(points, cells) @ projection(dimension, degree, 2 * degree)
+        slopes = mesh.inverse_jacobians[cells].transpose(0, 2, 1)[:, None] @ along_last(
+            error, derivatives(dimension, degree)
+        )
+        slopes = slopes.reshape(len(slopes), -1, slopes.shape[-1])
+        density = np.einsum("cip,cip->c", slopes, form.stiffness[form.materials[cells]] @ slopes)
+        if form.reaction is not None:
+            density += form.reaction[cells] * np.einsum("cip,cip->c", error, error)
+        return density * mesh.volumes[cells]
+
+    total = by_chunks(energies, (len(mesh.cells),), len(points) * form.components)
+    if (weight := form.surface_weight()) is not None:
+        cells, local = np.divmod(mesh.face_sides[mesh.boundary_faces, 0], dimension + 1)
+        face_points, weights = quadrature(dimension - 1, 2 * degree)
+        values = modes_at_quadrature(dimension - 1, degree, 2 * degree)
+        factors = resized(weight, values.shape[1]) @ values.T * weights * form.boundary_areas[:, None]
+        for face, on_face in enumerate(on_faces(face_points)):
+            own = local == face
+            np.add.at(
+                total, cells[own], np.einsum("fq,fiq->f", factors[own], error_at(on_face, cells[own]) ** 2)
+            )
+    return np.sqrt(total.clip(min=0))

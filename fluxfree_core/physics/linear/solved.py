@@ -1,0 +1,61 @@
+"""Solves a linear problem and its adjoints on one mesh."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from time import perf_counter
+
+from ...arrays import Floats
+from ...fem.form import Form, Loading
+from ...fem.space import Space
+from ...fem.system import Solution, System
+from ...mesh.simplices import Mesh
+from ...progress import announce
+from ...settings import BoundSettings
+from ..problem import Problem
+from .discrete import Discrete, discretise
+from .outputs import Adjoint, adjoint_of
+from .posedness import check_posedness
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """Load case 0 is the problem itself; an adjoint for each of its outputs follows."""
+
+    discrete: Discrete
+    system: System
+    adjoints: Sequence[Adjoint]
+    cases: Sequence[tuple[Form, Loading]]
+    solutions: Sequence[Solution]
+    seconds: float
+
+    @property
+    def space(self) -> Space:
+        return self.system.space
+
+    @property
+    def values(self) -> Floats:
+        return self.solutions[0].values
+
+    def output_value(self, number: int) -> float:
+        dual = self.solutions[1 + number].values
+        return self.adjoints[number].value(self.system, self.discrete.loading, self.values, dual)
+
+
+def pose(problem: Problem, mesh: Mesh, degree: int, settings: BoundSettings) -> tuple[Discrete, System]:
+    """The checked problem, before anything is assembled."""
+    discrete = discretise(problem, mesh, degree, settings.degree and max(settings.degree, degree))
+    system = System(discrete.form, Space(mesh, degree), 1 + len(problem.outputs))
+    check_posedness(discrete, system)
+    return discrete, system
+
+
+def solve(problem: Problem, mesh: Mesh, degree: int, settings: BoundSettings) -> Solved:
+    announce("solving")
+    start = perf_counter()
+    discrete, system = pose(problem, mesh, degree, settings)
+    primal = system.solve(discrete.loading)
+    adjoints = [adjoint_of(output, discrete, system, primal.values) for output in problem.outputs]
+    dual = system if system.form.symmetric or not adjoints else System(system.form.adjoint(), system.space)
+    solutions = [primal, *(dual.solve(adjoint.loading) for adjoint in adjoints)]
+    cases = [(system.form, discrete.loading), *((dual.form, adjoint.loading) for adjoint in adjoints)]
+    return Solved(discrete, system, adjoints, cases, solutions, perf_counter() - start)
