@@ -48,7 +48,8 @@ def _open(
 ) -> tuple[Floats, Integers, Integers, list[tuple[str, Integers]]]:
     """Double the nodes along the slits, each given with its rows of `faces`.
 
-    Returns points, cells, the faces as seen from their first cell and then from their second, and each lip's rows.
+    Returns points, cells, the faces as seen from their first cell and then from their second, and the rows
+    of each lip.
     """
     count = mesh.dimension + 1
     local_corners = face_corners(mesh.dimension)

@@ -20,7 +20,7 @@ class Mesher(ABC):
 
     @abstractmethod
     def remesh(self, mesh: Mesh, sizes: Floats) -> Mesh:
-        """A mesh of the same part whose edges are about `sizes` (v,) long, given at the vertices of `mesh`."""
+        """A mesh of the same part with edges about `sizes` (v,) long, given at the vertices of `mesh`."""
 
     def close(self) -> None:  # noqa: B027 (not every mesher holds something)
         """Give back what the mesher holds."""

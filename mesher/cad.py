@@ -77,7 +77,7 @@ class CadMesher(Mesher):
             }
             for plan in choices
         ]
-        return self._mesh(*requests, cells=choices[0].cells)
+        return self._mesh(requests[0], requests[1], choices[0].cells)
 
     def close(self) -> None:
         if self._process and self._request.get("script"):
@@ -118,7 +118,7 @@ class CadMesher(Mesher):
 
     def _mesh_evenly(self, size: float, cells: float) -> Mesh:
         request = {"size": float(size), "splits": 0, "patches": self._request["patches"]}
-        return self._mesh(request | {"algorithm": FRONTAL}, request | {"algorithm": DELAUNAY}, cells=cells)
+        return self._mesh(request | {"algorithm": FRONTAL}, request | {"algorithm": DELAUNAY}, cells)
 
     def _mesh(self, best: Message, cautious: Message, cells: float) -> Mesh:
         failures = []

@@ -68,7 +68,7 @@ def to_mesh(raw: RawMesh, scale: float) -> tuple[Mesh, list[str]]:
 
 
 def _halved(block: Block, points: Floats) -> Block:
-    """Split along the diagonal that makes the better triangles, which is inside even a dented quadrilateral."""
+    """Split along the diagonal that makes the better triangles: in a dented quadrilateral, the inner one."""
     options = block.corners[:, DIAGONALS]  # (c, diagonal, half, corner)
     corners = (points[:, 0] + 1j * points[:, 1])[options]
     edges = np.roll(corners, -1, axis=3) - corners

@@ -49,7 +49,7 @@ def _smooth_sides(mesh: Mesh, faces: Integers) -> Integers:
 
 
 def _numbered(mesh: Mesh, simplices: Integers, labels: Integers, taken: Parts) -> Parts:
-    """The rows of each label under a free number, in the order of the centres of their boxes: by x, y, then z."""
+    """The rows of each label under a free number, ordered by the centres of their boxes: by x, y, then z."""
     labels = np.unique(labels, return_inverse=True)[1]
     corners = mesh.points[simplices]
     low = np.full((labels.max() + 1, mesh.dimension), np.inf)

@@ -12,7 +12,6 @@ from fluxfree_core.mesh.geometry import Geometry, Loop, Patch
 from .engine.wire import Message
 
 
-
 @dataclass(frozen=True, eq=False)
 class Frame:
     """A point `x` in gmsh is `(origin + unit * x) * scale` in the part."""

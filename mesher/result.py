@@ -75,7 +75,7 @@ def _nodes(blocks: list[Block], points: Floats, path: Path) -> Integers:
     ).any():
         raise InputError(
             f"{path.name} has mid-side nodes that are not at the middles of their edges",
-            "Curved cells cannot be audited: solve with straight ones. Export the undeformed mesh, at full precision.",
+            "Solve with straight cells, and export the undeformed mesh at full precision.",
         )
     return np.hstack([corners, middles])
 

@@ -41,11 +41,11 @@ def _coincident_nodes(mesh: Mesh) -> list[str]:
     apart = twins[pieces[twins[:, 0]] != pieces[twins[:, 1]]]
     if len(np.unique(apart)) > 2:
         raise InputError(
-            f"pieces of the mesh touch, as at {show_point(mesh.points[apart[0, 0]])}, but share no nodes there",
-            "They would carry no force between them. Merge the nodes (in gmsh: Coherence), or move the pieces apart.",
+            f"pieces of the mesh touch at {show_point(mesh.points[apart[0, 0]])}, but share no nodes there",
+            "No force would pass. Merge the nodes (in gmsh: Coherence), or move the pieces apart.",
             FILE_KEY,
         )
     return [
-        f"{len(twins)} nodes coincide with others, as at {show_point(mesh.points[twins[0, 0]])}. They are not merged, "
-        "so no force passes there, as across a crack. If none is meant, merge them in the file."
+        f"{len(twins)} nodes coincide with others, as at {show_point(mesh.points[twins[0, 0]])}. "
+        "They are not merged, so no force passes there, as across a crack. If none is meant, merge them."
     ]

@@ -12,7 +12,7 @@ from .base import CELL_VOLUME
 DELAUNAY, FRONTAL = 5, 6  # gmsh's numbers for its surface algorithms
 # The growth of the size per unit distance beyond which each leaves needles. Frontal makes the better cells.
 STEEPEST = {DELAUNAY: 0.9, FRONTAL: 0.6}
-SMALLEST = 1e-9  # size over the extent of the part
+SMALLEST = 5e-9  # size over the extent of the part
 FEWEST_TO_SPLIT = 1500  # gmsh's own mesh keeps at least this many cells, so that it resolves the shape
 
 

@@ -21,10 +21,10 @@ def curve_gaps(tag: int, ends: Array) -> Array:
 
 
 def surface_offsets(tag: int, points: Array, faces: Array, numbers: Array) -> Array:
-    """(f, 3) the mean vector from each triangle to the surface. `numbers` turns gmsh's node tags into rows.
+    """(f, 3) the mean vector from each triangle to the surface. `numbers` turns node tags into rows.
 
-    The gap is taken as quadratic, so its mean is that at the midpoints of the edges. There it follows from how
-    the normal turns along the edge, which is far cheaper than projecting on the surface.
+    The gap is taken as quadratic, so its mean is that at the midpoints of the edges. There it follows from
+    how the normal turns along the edge, which is far cheaper than projecting on the surface.
     """
     tags, _, parameters = gmsh.model.mesh.getNodes(2, tag, includeBoundary=True)
     vertices, local = np.unique(np.concatenate([faces.ravel(), numbers[tags]]), return_inverse=True)

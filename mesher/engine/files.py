@@ -126,12 +126,12 @@ def _rebuilt_for_cutting(path: Path, model: Model) -> Model:
 
 def _forget_mesh_settings() -> None:
     """Sizes, order, recombination and transfinite curves of a script would all defeat adaptivity."""
-    gmsh.model.mesh.clear()
-    gmsh.model.mesh.removeConstraints()
     gmsh.option.restoreDefaults()
-    gmsh.model.setCurrent(gmsh.model.getCurrent())  # measures the model again, whose size caps all sizes
     gmsh.option.setNumber("General.AbortOnError", 2)
     gmsh.option.setNumber("General.Terminal", 0)
+    gmsh.model.occ.synchronize()  # measures the model again: the defaults cap all sizes at 1
+    gmsh.model.mesh.clear()
+    gmsh.model.mesh.removeConstraints()
 
 
 def _fuse(model: Model) -> None:

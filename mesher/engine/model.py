@@ -22,7 +22,7 @@ class Model:
     notes: list[str] = field(default_factory=list)
 
     def fragment(self) -> None:
-        """Cut the body along every region and slit, join what touches, and drop what lies outside the body."""
+        """Cut the body along every region and slit, join what touches, and drop what lies outside."""
         top = self.dimension
         groups = [(top, self.body), *((top, tags) for tags in self.regions.values())]
         groups += [(top - 1, tags) for tags in (*self.boundaries.values(), *self.slits.values())]

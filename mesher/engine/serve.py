@@ -34,7 +34,7 @@ def serve() -> None:
 
 
 def _listen(incoming: IO[bytes], requests: SimpleQueue[Message]) -> None:
-    """The pipe closes when the parent ends, however it ends. This thread sees that even while gmsh is busy."""
+    """The pipe closes however the parent ends. This thread sees that even while gmsh is busy."""
     try:
         while True:
             requests.put(receive(incoming))

@@ -37,7 +37,7 @@ def _quality(corners: Array) -> Array:
 
 
 def split(points: Array, cells: Array, faces: Array) -> tuple[Array, Array, Array]:
-    """Halve every edge. Cell `c` becomes `4c` to `4c + 3`; face `f` becomes `2f` and `2f + 1`, joined at its middle."""
+    """Cell `c` becomes `4c` to `4c + 3`. Face `f` becomes `2f`, which ends at its middle, and `2f + 1`."""
     pairs = np.concatenate([cells[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2), faces])
     keys, middles = np.unique(pairs.min(axis=1) * len(points) + pairs.max(axis=1), return_inverse=True)
     first, second = np.divmod(keys, len(points))

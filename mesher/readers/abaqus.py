@@ -42,7 +42,7 @@ class Sets:
         self.members[name] = np.union1d(self.members.get(name, labels), labels)
 
     def labels(self, entries: list[str]) -> Integers:
-        """The labels that numbers and names of sets stand for, with or without an instance's name in front."""
+        """The labels that numbers and names of sets stand for, perhaps after an instance's name."""
         numbers, sets = [], []
         for entry in entries:
             name = entry.upper() if entry.upper() in self._spellings else entry.upper().rpartition(".")[2]
@@ -164,6 +164,8 @@ def read_inp(path: Path) -> RawMesh:
 
 def _raw_mesh(deck: Deck) -> RawMesh:
     labels = np.concatenate(deck.node_labels)
+    numbers = np.concatenate([labels[:0], *(table[:, 0] for _, table in deck.elements)])
+    rows_of(numbers, numbers, "element")
     blocks = []
     for shape, table in deck.elements:
         nodes = rows_of(labels, table[:, 1:])
@@ -183,7 +185,9 @@ def _raw_mesh(deck: Deck) -> RawMesh:
                         Block(kind, chosen[:, corners], {name: np.arange(len(chosen))}, outer_only=not side)
                     )
     sets = deck.node_sets.members | deck.node_surfaces.members
-    node_sets = {name: np.flatnonzero(np.isin(labels, own)) for name, own in sets.items()}
+    node_sets: dict[str, Integers] = {
+        name: np.flatnonzero(np.isin(labels, own)) for name, own in sets.items()
+    }
     return RawMesh(np.concatenate(deck.points), blocks, node_sets, notes=deck.notes)
 
 

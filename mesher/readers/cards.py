@@ -49,7 +49,7 @@ def read_cards(path: Path) -> list[Card]:
 
 
 def _lines(path: Path) -> Iterator[tuple[int, str]]:
-    """Numbered lines without comments. A keyword line that ends in a comma takes in the options that follow."""
+    """Numbered lines without comments. A keyword line that ends in a comma takes in further options."""
     held = (0, "")
     for number, raw_line in enumerate(decode(path.read_bytes()).splitlines(), 1):
         line = raw_line.strip()

@@ -99,7 +99,12 @@ def read_msh(path: Path) -> RawMesh:
             blocks, np.split(rows, np.cumsum([b.nodes.size for b in blocks])), strict=False
         ):
             block.nodes = own.reshape(block.nodes.shape)
-    return RawMesh(points, blocks)
+    raw = RawMesh(points, blocks)
+    if any(names.values()) and not any(block.groups for block in blocks):
+        raw.notes.append(
+            f"The groups of {path.name} are empty: version 2.2 loses them under SaveAll. Use 4.1."
+        )
+    return raw
 
 
 def _section(data: bytes, name: str) -> bytes | None:
