@@ -44,6 +44,11 @@ def even_sizes(mesh: Mesh, errors: Floats, order: float, reduction: float) -> Fl
     singular = singular_vertices(mesh, errors, order) & (at_vertex > each)
     # In a solid the singularity runs along an edge, whose length a cell's error shares too.
     shrunk = vertex_means(mesh, mesh.sizes) * (each / at_vertex) ** (1 / (SINGULAR_ORDER + dimension - 2))
+    # Sizes are interpolated, so two tiny neighbours would fill the whole edge between them with tiny cells.
+    edges = mesh.entities(2)[0]
+    pairs = edges[singular[edges].all(axis=1)]
+    weaker = pairs[np.arange(len(pairs)), at_vertex[pairs].argmin(axis=1)]
+    shrunk[weaker] = np.maximum(shrunk[weaker], sizes[weaker] / 2)
     return np.maximum(np.where(singular, np.minimum(shrunk, sizes), sizes), smallest_size(mesh))
 
 
