@@ -77,7 +77,7 @@ def adapt(
             return
         announce("meshing")
         clock = perf_counter()
-        mesh = start.mesh
+        mesh = start.mesh if guide.keep_mesh else analysis.mesh  # a physics may have split cells
         if not guide.keep_mesh:
             sizes = next_sizes(mesh, guide, settings, passes_without_progress(measures))
             # The prediction is rough: only a clear excess is refused before the mesh itself is there.
