@@ -3,8 +3,8 @@
 title: Gravity dam
 model: plane_strain
 
-parameters:                    # usable in every number and expression; try --set parameters.level=12
-  level: 16                    # of the water, between the floor (6) and the crest (16)
+parameters:                    # usable in every number and expression
+  level: 16                    # of the water: here, up to the crest
 
 geometry:
   outline:                     # a third entry names the edge that starts at the point
@@ -29,7 +29,7 @@ supports:
 
 loads:
   - {body_force: [0, -23544]}  # its weight: 2,400 kg/m3
-  - {boundary: wet, pressure: 9810 * (level - y)}
+  - {boundary: wet, pressure: "9810 * max(level - y, 0)"}
 
 outputs:                       # each gets a guaranteed interval on every pass
   - {name: crest, mean_displacement: x, boundary: crest}

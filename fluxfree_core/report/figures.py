@@ -2,14 +2,18 @@
 
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import matplotlib.style
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+from PIL import Image
 
 from .text import printable
 
@@ -59,6 +63,27 @@ def figure_bytes(figure: Figure, suffix: str = "png") -> bytes:
     return file.getvalue()
 
 
+def fill_panel(panel: Axes, image: Image.Image, corner: Sequence[float], size: Sequence[float]) -> None:
+    """Make the image the whole background of a panel, which then spans `size` from `corner`."""
+    panel.add_artist(_Backdrop(image))
+    panel.set(xlim=(corner[0], corner[0] + size[0]), ylim=(corner[1], corner[1] + size[1]), aspect="equal")
+    panel.set_axis_off()
+
+
+class _Backdrop(Artist):
+    """`imshow` resamples in floating point, which takes longer than all the rest of a picture."""
+
+    def __init__(self, image: Image.Image) -> None:
+        super().__init__()
+        self._image = image
+
+    def draw(self, renderer: Any) -> None:
+        assert self.axes
+        left, bottom, right, top = (round(edge) for edge in self.axes.bbox.extents)
+        fitted = self._image.resize((max(right - left, 1), max(top - bottom, 1)), Image.Resampling.BICUBIC)
+        renderer.draw_image(renderer.new_gc(), left, bottom, np.asarray(fitted.convert("RGBA"))[::-1])
+
+
 def label(text: str, longest: int = 80) -> str:
     """Users' text, cut to fit a picture."""
     text = printable(text)
@@ -74,7 +99,7 @@ def log_ticks(axis: Axis, low: float, high: float, unit: str = "") -> None:
     steps = (1.0,) if high > 400 * low else (1.0, 2.0, 5.0) if high > 6 * low else (1, 1.5, 2, 3, 4, 5, 7)
     axis.set_major_locator(LogLocator(subs=steps, numticks=12))
     axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value) + unit))
-    axis.set_minor_formatter(NullFormatter())
+    axis.set_minor_locator(NullLocator())
 
 
 def _tick(value: float) -> str:

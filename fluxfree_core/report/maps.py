@@ -15,7 +15,7 @@ from PIL import Image
 from ..arrays import Floats
 from ..mesh.simplices import Mesh
 from ..physics.analysis import Fields
-from .figures import WIDTH, label, log_ticks, new_figure
+from .figures import WIDTH, fill_panel, label, log_ticks, new_figure
 from .scene import Scene
 
 # Without its darkest end, on which the edges of the cells would not show.
@@ -80,8 +80,8 @@ def chosen_frames(count: int) -> list[int]:
 
 def meshes_figure(title: str, frames: Sequence[tuple[str, bytes]]) -> Figure:
     """A sheet of frames, each with its caption."""
-    images = [np.asarray(Image.open(io.BytesIO(data))) for _, data in frames]
-    aspect = images[0].shape[0] / images[0].shape[1]
+    images = [Image.open(io.BytesIO(data)) for _, data in frames]
+    aspect = images[0].height / images[0].width
     columns = min(len(frames), 1 if aspect < 0.25 else 2 if aspect < 0.8 else 3)
     rows = -(-len(frames) // columns)
     figure = new_figure(rows * (min(aspect * WIDTH / columns, 3.4) + 0.25) + 0.95)
@@ -89,7 +89,7 @@ def meshes_figure(title: str, frames: Sequence[tuple[str, bytes]]) -> Figure:
     for panel in panels:
         panel.set_axis_off()
     for panel, image, (caption, _) in zip(panels, images, frames, strict=False):
-        panel.imshow(image)
+        fill_panel(panel, image, (0, 0), image.size)
         panel.set_title(caption, fontsize=8, pad=2)
     colours = ScalarMappable(LogNorm(100 / FRAME_RANGE, 100), ERROR_COLOURS)
     bar = figure.colorbar(

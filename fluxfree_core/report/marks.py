@@ -10,10 +10,11 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from matplotlib.transforms import Bbox
 
 from ..arrays import Flags, Floats, Integers
 from ..mesh.simplices import Mesh
-from .figures import label
+from .figures import DPI, label
 from .scene import Scene
 
 _MOST_ENTRIES = 24  # in a legend
@@ -43,11 +44,13 @@ def marked_figure(title: str, mesh: Mesh, marks: Sequence[Mark]) -> Figure:
     """Later marks lie on top of earlier ones."""
     scene, plane = Scene(mesh, margin=0.085), mesh.dimension == 2
     entries = [mark for mark in marks if mark.text][:_MOST_ENTRIES]
-    figure, panel, box = scene.figure(beside=0.5 * plane, below=0.3 + 0.18 * ((len(entries) + 1) // 2))
+    figure, panel, box = scene.figure(
+        beside=0.5 * plane, below=0.2 + 0.25 * plane + 0.18 * ((len(entries) + 1) // 2)
+    )
     places, palette = np.zeros(len(scene.cells)), [np.array(_BODY)]
     for mark in marks:
         places[_tinted(scene, mark)] = len(palette)
-        strength = 0.6 if mark.cells is None else 0.3
+        strength = 0.4 if mark.cells is None else 0.25
         palette.append(strength * np.array(to_rgb(mark.colour)) + (1 - strength))
     scene.show(panel, scene.image(places, np.array(palette), box, (0.45, 0.3, 8)))
     if plane:
@@ -57,13 +60,14 @@ def marked_figure(title: str, mesh: Mesh, marks: Sequence[Mark]) -> Figure:
         panel.ticklabel_format(useOffset=True)
     else:
         _draw_axes(panel, scene)
+    taken: list[Bbox] = []
     for number, mark in enumerate(marks):
         if plane and mark.faces is not None:
             scene.outline(panel, mark.faces, color=mark.colour, lw=2.2, solid_capstyle="round")
         for glyphs in mark.glyphs:
             _draw_glyphs(panel, scene, mark, glyphs)
         if mark.tag and number < _MOST_TAGS:
-            _draw_tag(panel, scene, mark)
+            _draw_tag(panel, scene, mark, box[0] / DPI / scene.span[0], taken)
     if entries:
         handles = [
             Patch(color=mark.colour, alpha=1 if mark.cells is None else 0.35, lw=0) for mark in entries
@@ -87,8 +91,9 @@ def _tinted(scene: Scene, mark: Mark) -> Flags:
 def _draw_glyphs(panel: Axes, scene: Scene, mark: Mark, glyphs: Glyphs) -> None:
     size = (0.022 if mark.wedges else 0.07) * scene.span.max() / len(scene.cameras) ** 0.7
     for camera, seen in zip(scene.cameras, scene.project(glyphs.points), strict=True):
-        inside = ~glyphs.normals.any(axis=1)
-        shown = np.ones(len(seen), dtype=bool) if scene.mesh.dimension == 2 else scene.visible(seen) | inside
+        inside = np.count_nonzero(glyphs.normals, axis=1) == 0
+        facing = scene.visible(seen) & (glyphs.normals @ camera[2] > 0)
+        shown = facing | inside | (scene.mesh.dimension == 2)
         tips, vectors = seen[shown, :2], size * (glyphs.vectors @ camera.T)[shown, :2]
         if mark.wedges:
             across = 0.45 * vectors[:, ::-1] * [1, -1]
@@ -99,39 +104,51 @@ def _draw_glyphs(panel: Axes, scene: Scene, mark: Mark, glyphs: Glyphs) -> None:
         elif len(tips):
             # An arrow that pulls starts on the boundary, so that it too lies outside the part.
             pulls = np.einsum("nj,nj->n", glyphs.vectors, glyphs.normals)[shown] > 1e-6
-            tails = tips - vectors * ~pulls[:, None]
+            tails = tips - vectors * np.where(inside[shown], 0.5, ~pulls)[:, None]
             style: Any = {"angles": "xy", "scale_units": "xy", "scale": 1, "units": "inches", "width": 0.011}
             panel.quiver(
                 *tails.T, *vectors.T, color=mark.colour, headwidth=4.5, minlength=0, zorder=3, **style
             )
 
 
-def _draw_tag(panel: Axes, scene: Scene, mark: Mark) -> None:
-    """The name, on the visible piece of the mark that is nearest to its middle."""
-    mesh = scene.mesh
+def _draw_tag(panel: Axes, scene: Scene, mark: Mark, inches: float, taken: list[Bbox]) -> None:
+    """The name, tied to the mark's visible piece nearest to its middle, and clear of the boxes `taken`.
+
+    `inches` is the length on paper of the mesh's unit.
+    """
+    mesh, text = scene.mesh, label(mark.tag, 24)
     if mesh.dimension == 2 and mark.faces is not None:
-        centres = mesh.points[mesh.faces[mark.faces]].mean(axis=1)
+        centres, normals = mesh.points[mesh.faces[mark.faces]].mean(axis=1), mesh.face_geometry(mark.faces)[1]
     else:
         centres = scene.corners[_tinted(scene, mark)].mean(axis=1)
+        normals = np.tile([0.0, 1.0], (len(centres), 1))
     sides = [seen if mesh.dimension == 2 else seen[scene.visible(seen)] for seen in scene.project(centres)]
-    if len(seen := max(sides, key=len)[:, :2]):
-        place = seen[np.linalg.norm(seen - seen.mean(axis=0), axis=1).argmin()]
-        outward = np.array([0.0, 1.0])
-        if mesh.dimension == 2 and mark.faces is not None:
-            outward = mesh.face_geometry(mark.faces)[1][np.linalg.norm(seen - place, axis=1).argmin()]
-        panel.annotate(
-            label(mark.tag, 24),
-            place,
-            13 * outward,
-            textcoords="offset points",
-            ha="center" if abs(outward[0]) < 0.5 else "left" if outward[0] > 0 else "right",
-            va="center",
-            fontsize=7.5,
-            zorder=5,
-            in_layout=False,
-            bbox={"boxstyle": "round,pad=0.2", "fc": "white", "ec": mark.colour, "lw": 0.9, "alpha": 0.92},
-            arrowprops={"arrowstyle": "-", "color": mark.colour, "lw": 0.8, "shrinkA": 0, "shrinkB": 0},
-        )
+    if not len(seen := max(sides, key=len)[:, :2]):
+        return
+    nearest = np.linalg.norm(seen - seen.mean(axis=0), axis=1).argmin()
+    place, normal = seen[nearest], normals[nearest]
+    half = np.array([0.035 * len(text) + 0.04, 0.085]) / inches
+    for step in (1, -1, 2.5, -2.5, 4, -4):
+        centre = place + step * normal * (half + 0.07 / inches)
+        box = Bbox([centre - half, centre + half])
+        if (
+            not box.count_overlaps(taken)
+            and (abs(centre - scene.low - scene.span / 2) + half <= scene.span / 2).all()
+        ):
+            break
+    taken.append(box)
+    panel.annotate(
+        text,
+        place,
+        centre,
+        ha="center",
+        va="center",
+        fontsize=7.5,
+        zorder=5,
+        in_layout=False,
+        bbox={"boxstyle": "round,pad=0.2", "fc": "white", "ec": mark.colour, "lw": 0.9, "alpha": 0.92},
+        arrowprops={"arrowstyle": "-", "color": mark.colour, "lw": 0.8, "shrinkA": 0, "shrinkB": 0},
+    )
 
 
 def _draw_axes(panel: Axes, scene: Scene) -> None:

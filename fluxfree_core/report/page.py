@@ -31,7 +31,7 @@ def page_html(
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
-        finalize=lambda value: printable(value, keep="\n\t") if isinstance(value, str) else value,
+        finalize=lambda value: printable(value, keep="\n\t") if type(value) is str else value,
     )
     environment.filters["typeset"] = lambda text: text.replace(" +- ", " ± ")
     colours = ERROR_COLOURS([step / 8 for step in range(9)], bytes=True)

@@ -31,7 +31,7 @@ def convergence_figure(summary: Record) -> Figure:
     handles += _line_styles(last) if of_norm else []
     if not (of_norm and summary["goal"]) and summary["max_passes"] > 1:
         tolerance = 100 * summary["tolerance"]
-        handles.append(panels[0].axhline(tolerance, color="black", lw=0.7, ls=(0, (6, 3)), label="tolerance"))
+        handles.append(panels[0].axhline(tolerance, color="black", lw=0.7, ls="-.", label="tolerance"))
     log_axes(panels[0], "%")
     panels[0].legend(handles=handles, loc="best", frameon=True, edgecolor="none", framealpha=0.85)
     quantity = last["quantity"].removeprefix("the ")

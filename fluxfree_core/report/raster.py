@@ -4,16 +4,16 @@ matplotlib makes a Python object of each triangle, and sorts them by depth, whic
 meshes. This takes the same time for any mesh and hides exactly what is hidden.
 """
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats
+from ..compiled import kernel
 
 Pixels = NDArray[np.uint8]
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel
 def paint(
     image: Pixels,
     depths: Floats,

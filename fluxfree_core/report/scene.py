@@ -11,7 +11,7 @@ from PIL import Image
 from ..arrays import Flags, Floats, Integers
 from ..mesh.build import face_corners
 from ..mesh.simplices import Mesh
-from .figures import DPI, WIDTH, new_figure
+from .figures import DPI, WIDTH, fill_panel, new_figure
 from .raster import paint
 
 _SAMPLES = 2  # pixels painted, each way, for each one kept
@@ -97,10 +97,7 @@ class Scene:
         return figure, figure.subplots(), (width * DPI, height * DPI)
 
     def show(self, panel: Axes, image: Image.Image) -> None:
-        (left, bottom), (right, top) = self.low, self.low + self.span
-        panel.imshow(np.asarray(image), extent=(left, right, bottom, top), interpolation="bilinear")
-        panel.set(xlim=(left, right), ylim=(bottom, top))
-        panel.set_axis_off()
+        fill_panel(panel, image, self.low.tolist(), self.span.tolist())
 
     def outline(self, panel: Axes, faces: Integers, **style: Any) -> None:
         """Draw faces of a plane mesh, unmoved, as one line."""
@@ -146,4 +143,4 @@ def _cameras(extents: Floats) -> Floats:
 def _light(corners: Floats) -> Floats:
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     normals *= np.sign(normals[:, 2:]) / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
-    return 0.66 + 0.34 * (normals @ _LAMP).clip(0, 1)
+    return 0.74 + 0.26 * (normals @ _LAMP).clip(0, 1)

@@ -82,8 +82,11 @@ def _load_mark(number: int, load: Load, mesh: Mesh) -> Mark:
     members = cells_of(load.place, mesh) if on_cells else faces_of(load.place, mesh)
     if on_cells and not is_vector:
         return Mark(text, shade, cells=members)
+    if on_cells:  # an arrow near the boundary would look like a load on it
+        deep = ~np.isin(mesh.cells[members], mesh.faces[mesh.boundary_faces]).any(axis=1)
+        members = members[deep] if deep.any() else members
     points, owners = _spread(
-        mesh, (mesh.cells if on_cells else mesh.faces)[members], 0.16 if on_cells else 0.035
+        mesh, (mesh.cells if on_cells else mesh.faces)[members], 0.13 if on_cells else 0.035
     )
     vectors = np.nan_to_num(
         np.stack([np.broadcast_to(value(points), len(points)) for value in load.values], axis=1)
@@ -101,7 +104,7 @@ def _name(place: Place) -> str:
 def _spread(mesh: Mesh, simplices: Integers, spacing: float) -> tuple[Floats, Integers]:
     """Points (n, d) on the simplices, about `spacing` of the part's size apart, and their simplices (n,)."""
     corners, count = mesh.points[simplices], simplices.shape[1]
-    spacing *= mesh.extent * (1.6 if mesh.dimension == 3 else 1.0)
+    spacing *= mesh.extent * (1.8 if mesh.dimension == 3 else 1.0)
     longest = np.linalg.norm(corners - corners[:, :1], axis=2).max()
     parts = int(
         np.clip(np.ceil(6 * longest / spacing), 1, np.clip((2e4 / len(corners)) ** (1 / (count - 1)), 1, 100))

@@ -14,6 +14,10 @@ _HEADLINES = {
     "interrupted": "Interrupted: tolerance of {tolerance} not met",
     "failed": "Failed: tolerance of {tolerance} not met",
 }
+_CAVEATS = {
+    "reference-mesh": ", against the reference mesh",
+    "estimate": ", but only by an estimate: this is NOT guaranteed",
+}
 KIND_WORDS = {
     "guaranteed": "guaranteed",
     "reference-mesh": "against the reference mesh only",
@@ -84,7 +88,8 @@ def limit_words(output: Record) -> str:
     sides = [f"{word} {end:.15g}" for word, end in (("at least", low), ("at most", high)) if end is not None]
     proven = "proven" if output["kind"] == "guaranteed" else "apparently"
     result = f"{proven} {output['limit_verdict']}" if output["limit_verdict"] else "undecided"
-    return f"limit ({' and '.join(sides)}) {result}"
+    shape = " for the meshed shape" if output["limit_verdict"] and output["geometry_error"] else ""
+    return f"limit ({' and '.join(sides)}) {result}{shape}"
 
 
 def _headline(summary: Record) -> str:
@@ -94,8 +99,8 @@ def _headline(summary: Record) -> str:
     goal = f" on {summary['goal']}" if summary["goal"] else ""
     headline = words.format(tolerance=f"{100 * summary['tolerance']:.6g}%{goal}")
     headline += f" with {last['dofs']:,} DOFs, after {counted(len(run['passes']), 'pass', 'passes')}"
-    if last["outputs"].get(summary["goal"], last)["kind"] == "estimate":
-        headline += ", but only by an estimate: this is NOT guaranteed" if status in SUCCESSES else ""
+    if status in SUCCESSES:
+        headline += _CAVEATS.get(last["outputs"].get(summary["goal"], last)["kind"], "")
     return f"{headline}. {'' if status in ('converged', 'bounded') else sentence(run['reason'])}".strip()
 
 

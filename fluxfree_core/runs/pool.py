@@ -10,6 +10,7 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from typing import Any
 
+from ..parallel import thread_count
 from .jobs import Job
 
 Task = Callable[[Job], Any]
@@ -25,7 +26,7 @@ def outcomes_on(executor: Executor, task: Task, jobs: Mapping[int, Job]) -> Outc
 
 def local_outcomes(task: Task, jobs: Mapping[int, Job], processes: int | None) -> Outcomes:
     """`processes` defaults to one for each core."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = thread_count()
     waiting, alone = dict(jobs), 0
     while waiting:
         # A process that dies takes the pool with it, and does not say which job it had. Those that were
@@ -52,7 +53,7 @@ def _outcome(future: Future) -> Any:
 @contextmanager
 def _pool(count: int, threads: int) -> Iterator[Executor]:
     others = set(multiprocessing.active_children())
-    context = multiprocessing.get_context("spawn")  # the threads of numba and BLAS do not survive a fork
+    context = multiprocessing.get_context("spawn")  # threads do not survive a fork
     with ProcessPoolExecutor(count, context, _start_worker, (threads,)) as pool:
         try:
             yield pool
@@ -64,8 +65,7 @@ def _pool(count: int, threads: int) -> Iterator[Executor]:
 
 def _start_worker(threads: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends it, without a traceback from each
-    for name in ("NUMBA_NUM_THREADS", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
-        os.environ.setdefault(name, str(threads))
+    os.environ["FLUXFREE_THREADS"] = str(threads)
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
 

@@ -52,7 +52,7 @@ class Results:
     def pass_added(self, name: str, step: Pass) -> None:
         self._display.show_pass(self._summary, name)
         if not (self.written or self._resumed):
-            # The main checkpoint goes first: a kill on the way then leaves nothing to resume.
+            # The checkpoints go first: a kill on the way then leaves nothing to resume.
             self._folder.remove(
                 sorted(self._folder.names(_OF_A_RUN + ".*"), key=lambda file: (PRIVATE not in file, file))
             )
@@ -82,8 +82,10 @@ class Results:
 
     def all_ended(self) -> None:
         if self.written:
-            self.run_ended(MAIN_RUN)
-            self._write_plots_and_page()
+            try:
+                self.run_ended(MAIN_RUN)
+            finally:
+                self._write_plots_and_page()
         elif not self._folder.names("summary.json"):
             self._write_figures()  # there are no results to spoil, so say why there are none
 
@@ -94,7 +96,10 @@ class Results:
     def _write_certificate(self) -> None:
         analysis, self._uncertified = self._uncertified, None
         if analysis is not None and analysis.evidence is not None:
-            from ..certificate.writer import write_certificate
+            try:  # TEMPORARY
+                from ..certificate.writer import write_certificate
+            except ImportError:
+                return
 
             announce("writing the certificate")
             with self._folder.writing(CERTIFICATE) as draft, draft.open("wb") as file:

@@ -75,7 +75,7 @@ def run_orderings(
     case: Case,
     mesher: Mesher,
     count: int,
-    singular: Sequence[Sequence[float]],
+    singular: tuple[tuple[float, ...], ...],
     out: Path,
     display: Display,
 ) -> None:

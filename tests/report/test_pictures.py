@@ -1,0 +1,98 @@
+from dataclasses import replace
+
+import meshio
+import numpy as np
+import pytest
+from report.made_up import analysis_of, block, nodes_of, summary_of
+
+from fluxfree_core.physics.analysis import Interval
+from fluxfree_core.report import maps, plots
+from fluxfree_core.report.figures import figure_bytes, house_style
+from fluxfree_core.report.scene import Scene
+from fluxfree_core.report.vtu import write_vtu
+
+GREYS = np.linspace(0, 1, 256)[:, None] * np.ones(3)
+NO_EDGES = (0.0, 0.0, 1.0)
+
+
+@pytest.fixture(autouse=True)
+def _styled():
+    with house_style():
+        yield
+
+
+def test_a_quadratic_field_is_painted_exactly_and_upright():
+    mesh = block(2, 2)
+    scene, (x, y) = Scene(mesh, margin=0), nodes_of(mesh).transpose(2, 0, 1)
+    image = np.asarray(
+        scene.image(scene.on_triangles(255 * x * x * 0.5 + 255 * x * y * 0.5), GREYS, (50, 50), NO_EDGES)
+    )
+    x, y = np.meshgrid((np.arange(50) + 0.5) / 50, (np.arange(50)[::-1] + 0.5) / 50)
+    assert np.abs(image[..., 0] - 255 * x * (x + y) / 2).max() < 2
+
+
+def test_each_face_of_a_solid_shows_from_one_side_only():
+    mesh = block(3, 2)
+    scene = Scene(mesh)
+    scene.image(np.zeros(len(scene.cells)), GREYS, (400, 400), NO_EDGES)
+    normals = mesh.face_geometry(mesh.boundary_faces)[1]
+    for camera, seen in zip(scene.cameras, scene.project(scene.corners.mean(axis=1)), strict=True):
+        assert np.array_equal(scene.visible(seen), normals @ camera[2] > 0)
+
+
+def test_the_surface_of_a_solid_has_its_midside_nodes():
+    scene = Scene(mesh := block(3, 2))
+    nodes = scene.on_triangles(nodes_of(mesh))
+    assert np.allclose(nodes[:, 3:], (nodes[:, [0, 0, 1]] + nodes[:, [1, 2, 2]]) / 2)
+
+
+@pytest.mark.parametrize(("dimension", "edges"), [(2, "01 12 20"), (3, "01 12 20 03 13 23")])
+def test_the_vtu_file_follows_the_conventions_of_vtk(tmp_path, dimension, edges):
+    mesh = block(dimension, 2)
+    write_vtu(tmp_path / "a.vtu", mesh, analysis_of(mesh).fields())
+    read = meshio.read(tmp_path / "a.vtu")
+    nodes = read.points[read.cells[0].data][..., :dimension]
+    assert (np.linalg.det(nodes[:, 1 : dimension + 1] - nodes[:, :1]) > 0).all()
+    for number, (first, second) in enumerate(edges.split(), dimension + 1):
+        assert np.allclose(nodes[:, number], (nodes[:, int(first)] + nodes[:, int(second)]) / 2)
+    assert np.allclose(read.point_data["displacement"], read.points**2 / 1000)
+    assert {"local_bound", "size"} <= read.cell_data.keys()
+
+
+def test_the_convergence_plot_shows_the_bound_and_its_slope():
+    analyses = [analysis_of(block(2, cuts)) for cuts in (2, 4, 8)]
+    panel = plots.convergence_figure(summary_of(*analyses)).axes[0]
+    assert np.allclose(panel.lines[0].get_xydata(), [(a.dofs, 100 * a.upper / 2) for a in analyses])
+    assert panel.get_legend().get_texts()[0].get_text().endswith("slope \N{MINUS SIGN}1.00")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"upper": 0.0, "lower": 0.0, "error": 0.0, "outputs": {"sag": Interval(1, 1, 1, "guaranteed")}},
+        {"energy": 0.0, "upper": 0.0, "lower": None, "outputs": {"sag": Interval(0, 0, 0, "guaranteed")}},
+        {
+            "energy": None,
+            "upper": None,
+            "lower": None,
+            "outputs": {"_$^$": Interval(1, 1, np.inf, "estimate")},
+        },
+    ],
+    ids=["exact solution", "no load", "outputs alone"],
+)
+def test_odd_results_and_names_are_drawn_without_complaint(changes):
+    summary = summary_of(analysis_of(block(2), **changes), title="$\\frac$ 坝 \x00")
+    assert "$\\frac$" in figure_bytes(plots.convergence_figure(summary), "svg").decode()
+    assert figure_bytes(plots.outputs_figure(summary)).startswith(b"\x89PNG")
+
+
+@pytest.mark.filterwarnings("error")
+def test_fields_that_are_zero_are_drawn_without_complaint():
+    mesh = block(2)
+    fields, zeros = analysis_of(mesh).fields(), np.zeros(len(mesh.cells))
+    still = replace(fields, solution=0 * fields.solution, nodal={"von_mises": 0 * fields.nodal["von_mises"]})
+    for figure in (maps.solution_figure("", mesh, still), maps.map_figure("", "local_bound", mesh, zeros)):
+        assert figure_bytes(figure).startswith(b"\x89PNG")
+    assert maps.frame_png(mesh, zeros).startswith(b"\x89PNG")
+    assert plots.effectivity_figure("", zeros, zeros) is None
