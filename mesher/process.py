@@ -80,6 +80,7 @@ class GmshProcess:
         finally:
             watchdog.cancel()
         if "unavailable" in reply:
+            self.kill()
             cure = INSTALL_LIBRARIES if reply["library"] else "Install it: python -m pip install gmsh"
             raise RunError(f"gmsh cannot be loaded: {reply['unavailable']}\n  {cure}")
         if "fault" in reply:

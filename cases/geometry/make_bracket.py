@@ -8,7 +8,7 @@ WIDTH, HEIGHT, REACH, THICKNESS, FILLET = 50, 60, 70, 10, 8
 
 
 def main() -> None:
-    gmsh.initialize(readConfigFiles=False)
+    gmsh.initialize(readConfigFiles=False, interruptible=False)
     occ = gmsh.model.occ
     blank = occ.addBox(0, 0, 0, REACH, HEIGHT, WIDTH)
     corner = THICKNESS + FILLET

@@ -24,6 +24,8 @@ def read_cad(request: Message) -> Model:
         if gmsh.option.getNumber("Mesh.ScalingFactor") != 1:
             model.notes.append(f"Mesh.ScalingFactor in {path.name} is ignored: use geometry.scale.")
         _forget_mesh_settings()
+        if not model.is_occ():
+            _bring_near(model)
     else:
         _import(path, request["dimension"])
         model = _named_model(path, request["dimension"])
@@ -125,13 +127,23 @@ def _rebuilt_for_cutting(path: Path, model: Model) -> Model:
 
 
 def _forget_mesh_settings() -> None:
-    """Sizes, order, recombination and transfinite curves of a script would all defeat adaptivity."""
+    """A script's sizes, order and algorithms would defeat adaptivity."""
     gmsh.option.restoreDefaults()
     gmsh.option.setNumber("General.AbortOnError", 2)
     gmsh.option.setNumber("General.Terminal", 0)
     gmsh.model.occ.synchronize()  # measures the model again: the defaults cap all sizes at 1
     gmsh.model.mesh.clear()
-    gmsh.model.mesh.removeConstraints()
+
+
+def _bring_near(model: Model) -> None:
+    """The built-in kernel takes derivatives by differences, which drown in rounding at map coordinates."""
+    box = model.box()
+    far = np.abs(box[0]) > 100 * np.ptp(box, axis=0).max()
+    if far.any():
+        model.origin = np.where(far, box[0], 0)
+        gmsh.option.setNumber("Geometry.AutoCoherence", 0)
+        gmsh.model.geo.translate(gmsh.model.getEntities(), *-model.origin)
+        gmsh.model.geo.synchronize()
 
 
 def _fuse(model: Model) -> None:

@@ -46,7 +46,8 @@ def generate(model: Model, request: Message) -> None:
     if first:
         _grade_towards(request["patches"])
     else:
-        _follow_view(request["points"], request["cells"], request["sizes"], box[:, 2].mean())
+        points = request["points"] - model.origin[: model.dimension]
+        _follow_view(points, request["cells"], request["sizes"], box[:, 2].mean())
     gmsh.model.mesh.generate(model.dimension)
 
 

@@ -43,7 +43,7 @@ def harvest(model: Model, splits: int) -> Message:
         else:
             offsets[own] = surface_offsets(tag, points, faces[own], numbers)
     return {
-        "points": points[:, :dimension],
+        "points": (points + model.origin)[:, :dimension],
         "cells": cells,
         "cell_tags": cell_tags,
         "faces": faces,

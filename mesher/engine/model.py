@@ -20,6 +20,7 @@ class Model:
     regions: Parts = field(default_factory=dict)
     slits: Parts = field(default_factory=dict)  # one for each straight piece of a crack
     notes: list[str] = field(default_factory=list)
+    origin: Array = field(default_factory=lambda: np.zeros(3))  # where gmsh's origin lies in the file
 
     def fragment(self) -> None:
         """Cut the body along every region and slit, join what touches, and drop what lies outside."""

@@ -11,10 +11,15 @@ import gmsh
 from .wire import RefusalError
 
 COMMENT = re.compile(r'("[^"\n]*")|//[^\n]*|/\*.*?(?:\*/|\Z)', re.DOTALL)
-# Statements that mesh, save or quit, and those that tie meshes together in a way that cannot be undone.
+# Statements that mesh, save or quit, and constraints on the mesh that gmsh cannot take back.
 UNWANTED = re.compile(
-    r'("[^"\n]*")|(?<![\w.])(?:(?:Mesh|Save|Print|OptimizeMesh|SetOrder|PartitionMesh)(?:\s+(?![\s=.])|(?=["(]))'
-    r"|Periodic\s+(?:Curve|Line|Surface)\b|(?:Exit|RefineMesh|RecombineMesh|Coherence\s+Mesh)\s*(?=;))[^;]*;"
+    r"""("[^"\n]*") | (?<![\w.]) (?:
+        (?:Mesh|Save|Print|OptimizeMesh|SetOrder|PartitionMesh) (?:\s+(?![\s=.]) | (?=["(]))
+      | (?:Periodic|Transfinite|Recombine|Compound|MeshAlgorithm) \s+ (?:Curve|Line|Surface|Volume)\b
+      | Layers \s* \{
+      | (?:Exit|RefineMesh|RecombineMesh|Recombine|ScaleLastLayer|QuadTri\w+|Coherence\s+Mesh) \s* (?=;)
+    ) [^;]* ;""",
+    re.VERBOSE,
 )
 PATH = re.compile(r'\b(Include\s*|Merge\s*|ShapeFromFile\s*\(\s*)"([^"\n]*)"')
 DEEPEST_INCLUDE = 10
