@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Floats
 from ..fem.form import Form
 from ..fem.space import along_last
+from ..mesh.sizing import vertex_minima
 from ..parallel import by_chunks, current_star_executor
 from ..settings import BoundSettings
 from .cell_energy import bytes_per_cell
@@ -71,7 +72,6 @@ class Stars:
         self.pull_backs = mesh.inverse_jacobians if form.components > 1 else np.ones((len(mesh.cells), 1, 1))
         basis = lifting.tensors.reshape(len(lifting.tensors), -1)
         moduli, axes = np.linalg.eigh(basis @ form.stiffness @ basis.T)
-        self._softest = moduli[np.unique(form.materials), 0].min()
         self._moduli = moduli[form.materials, 0]
         root_compliance = (axes / np.sqrt(moduli[:, None])).transpose(0, 2, 1) @ basis
 
@@ -93,9 +93,11 @@ class Stars:
 
     @cached_property
     def cell_stiffness(self) -> Floats:
-        """(c,) about the force that moves a point of a cell by one."""
-        mesh = self.form.mesh
-        return self._moduli * mesh.volumes ** (1 - 2 / mesh.dimension)
+        """(c,) about the force that moves a cell's stiffest vertex by one."""
+        mesh, moduli = self.form.mesh, self._moduli
+        if np.ptp(moduli):
+            moduli = -vertex_minima(mesh, -moduli)[mesh.cells].min(axis=1)
+        return moduli * mesh.volumes ** (1 - 2 / mesh.dimension)
 
     def images(self, cells: slice) -> Floats:
         """(c, m d, t) `B T B^T` for each tensor `T` of the lifting."""
@@ -150,13 +152,15 @@ class Stars:
     def defect(self, data: Floats, loads: Floats) -> float:
         """Compares the data (c, m, modes) of `q` with the residual, and checks that each cell balances.
 
-        The largest misfit is a force. It is returned as the energy norm that it would cause in the softest material.
+        The largest misfit is a force. It is returned as the energy norm that it would cause where it acts.
         """
         mesh, lifting = self.form.mesh, self.lifting
         on_faces = (mesh.dimension + 1) * lifting.face_modes
         difference = by_chunks(lambda cells: data[cells] - loads[cells], data.shape)
         jumps = face_sums(self.form, difference, lifting)
         jumps[mesh.boundary_faces] = unheld(self.form, jumps[mesh.boundary_faces])
+
+        stiffness = self.cell_stiffness
 
         def misfits(cells: slice) -> Floats:
             forces = along_last(data[cells], lifting.moments.T)
@@ -170,9 +174,9 @@ class Stars:
                 turning = forces[..., 1:] @ mesh.jacobians[cells].transpose(0, 2, 1)
                 parts.append((turning - turning.transpose(0, 2, 1)) / size[:, None, None])
             flat = np.concatenate([part.reshape(len(size), -1) for part in parts], axis=1)
-            return np.einsum("cp,cp->c", flat, flat) / size ** (mesh.dimension - 2)
+            return np.einsum("cp,cp->c", flat, flat) / stiffness[cells]
 
-        return float(np.sqrt(by_chunks(misfits, (len(data),), data[0].size).max() / self._softest))
+        return float(np.sqrt(by_chunks(misfits, (len(data),), data[0].size).max()))
 
     @cached_property
     def _faces(self) -> Faces:

@@ -1,0 +1,80 @@
+from itertools import product
+from math import factorial, prod
+
+import numpy as np
+import pytest
+import skfem
+from problems import box, case
+from skfem.models.elasticity import lame_parameters, linear_elasticity
+
+from fluxfree_core.fem import system
+from fluxfree_core.fem.polynomials import modes, quadrature
+from fluxfree_core.physics.linear.solved import solve
+
+
+def solved(mesh, degree, **keys):
+    made = case(mesh.dimension, **keys)
+    return solve(made.problem, mesh, degree, made.settings.bound)
+
+
+def loaded_block(dimension):
+    return {
+        "supports": [{"boundary": "left", "fix": "all"}, {"boundary": "bottom", "fix": "y"}],
+        "loads": [{"body_force": ["x * y", "-1", "z"][:dimension]}, {"boundary": "top", "pressure": "1 + x"}],
+    }
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+def test_quadrature_is_exact_and_modes_are_orthonormal(dimension):
+    points, weights = quadrature(dimension, 8)
+    for powers in product(range(3), repeat=dimension + 1):
+        exact = factorial(dimension) * prod(map(factorial, powers)) / factorial(sum(powers) + dimension)
+        assert weights @ (points**powers).prod(axis=1) == pytest.approx(exact, rel=1e-13)
+    values = modes(points, 4)
+    assert np.abs(values.T * weights @ values - np.eye(values.shape[1])).max() < 1e-13
+
+
+@pytest.mark.parametrize(
+    ("dimension", "degree", "element"),
+    [
+        (2, 1, skfem.ElementTriP1),
+        (2, 2, skfem.ElementTriP2),
+        (2, 3, skfem.ElementTriP3),
+        (2, 4, skfem.ElementTriP4),
+        (3, 2, skfem.ElementTetP2),
+    ],
+)
+def test_the_solution_is_that_of_scikit_fem(dimension, degree, element):
+    mesh = box(dimension, 6 - dimension)
+    other = (skfem.MeshTri if dimension == 2 else skfem.MeshTet)(mesh.points.T.copy(), mesh.cells.T.copy())
+    basis = skfem.Basis(other, skfem.ElementVector(element()), intorder=2 * degree + 2)
+    body = skfem.LinearForm(
+        lambda v, w: w.x[0] * w.x[1] * v[0] - v[1] + (w.x[2] * v[2] if dimension == 3 else 0)
+    )
+    pressure = skfem.LinearForm(lambda v, w: -(1 + w.x[0]) * v[1])
+    load = body.assemble(basis) + pressure.assemble(basis.boundary(lambda x: x[1] > 1 - 1e-9))
+    held = np.union1d(
+        basis.get_dofs(lambda x: x[0] < 1e-9).all(), basis.get_dofs(lambda x: x[1] < 1e-9).all("u^2")
+    )
+    stiffness = linear_elasticity(*lame_parameters(1, 0.3)).assemble(basis)
+    expected = skfem.solve(*skfem.condense(stiffness, load, D=held))
+
+    values = solved(mesh, degree, **loaded_block(dimension)).values
+    assert values.size == len(expected)
+    assert values[: len(mesh.points)] == pytest.approx(expected[basis.nodal_dofs].T, abs=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("dimension", "degree", "poisson"), [(2, 2, 0.3), (2, 2, 0.4999), (3, 2, 0.3), (3, 3, 0.3)]
+)
+def test_the_iterative_solver_and_its_fallback_agree_with_the_direct_one(
+    dimension, degree, poisson, monkeypatch
+):
+    mesh = box(dimension, 16 if dimension == 2 else 3)
+    keys = loaded_block(dimension) | {"material": {"young": 1, "poisson": poisson}}
+    monkeypatch.setattr(system, "DIRECT_DOFS", {2: np.inf, 3: np.inf})
+    expected = solved(mesh, degree, **keys).values
+    monkeypatch.setattr(system, "DIRECT_DOFS", {2: 0, 3: 0})
+    iterated = solved(mesh, degree, **keys)
+    assert iterated.system._direct == (poisson > 0.4)
+    assert iterated.values == pytest.approx(expected, abs=1e-9)
