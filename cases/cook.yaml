@@ -23,4 +23,4 @@ outputs:                       # each gets a guaranteed interval on every pass
   - {name: shift, mean_displacement: x, boundary: tip}
 
 adapt:
-  tolerance: 0.5%              # stop once the error is proven to be under this share of the solution's norm
+  tolerance: 0.5%              # stop once the error is proven under this share of the solution

@@ -35,7 +35,7 @@ outputs:                       # each gets a guaranteed interval on every pass
   - {name: crest, mean_displacement: x, boundary: crest}
 
 adapt:
-  tolerance: 0.5%              # stop once the error is proven to be under this share of the solution's norm
+  tolerance: 0.5%              # stop once the error is proven under this share of the solution
   # goal: crest                # or refine for one output, until its interval is that narrow
 
 compare: [uniform, optimal]    # other ways to refine, for the plot; leave out to save time

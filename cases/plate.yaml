@@ -28,7 +28,7 @@ outputs:
   - {name: contraction, mean_displacement: y, boundary: top}
 
 adapt:
-  tolerance: 0.5%              # stop once the error is proven to be under this share of the solution's norm
+  tolerance: 0.5%              # stop once the error is proven under this share of the solution
 
 compare: [uniform]             # another way to refine, for the plot; leave out to save time
 reference: true                # also compute the true error of each pass; leave out to save time

@@ -14,28 +14,25 @@ from PIL import Image
 
 from ..arrays import Floats
 from ..mesh.simplices import Mesh
-from ..physics.analysis import Fields
+from ..physics.analysis import Fields, Guide
 from .figures import WIDTH, fill_panel, label, log_ticks, new_figure
 from .scene import Scene
 
 # Without its darkest end, on which the edges of the cells would not show.
 ERROR_COLOURS = ListedColormap(colormaps["YlOrRd"](np.linspace(0, 0.92, 256)))
-FRAME_RANGE = 100  # a frame's colours span this ratio, down from its largest indicator
+FRAME_SCALE = 0.03, 30.0  # the ends of the frames' colours, in percent
+FRAME_LABEL = "error of a cell, relative to the whole error of the first pass"
 _MOST_FRAMES = 6  # on the sheet of meshes
 
 
-def map_figure(title: str, name: str, mesh: Mesh, values: Floats) -> Figure:
-    """Values (c,), on a logarithmic scale if a few cells stand far above the rest."""
-    values = np.nan_to_num(np.asarray(values, dtype=float), posinf=0.0, neginf=0.0)
-    low, high = float(values.min()), float(values.max())
-    scale = Normalize(min(low, 0.0), high if high > min(low, 0.0) else 1.0)
-    if low >= 0 and high > 8 * np.median(values) > 0:
-        scale = LogNorm(max(float(np.quantile(values, 0.02)), high / 1e4), high)
-    scene = Scene(mesh)
+def map_figure(title: str, name: str, mesh: Mesh, values: Floats, like: Floats | None = None) -> Figure:
+    """Values (c,), on their own scale or on that of the map that they are to be compared with."""
+    scene, values = Scene(mesh), np.asarray(values, dtype=float)
+    scale = _map_scale(values if like is None else like)
     figure, panel, box = scene.figure(beside=1.0)
     places = _places(values[scene.cells], scale)
     scene.show(panel, scene.image(places, _palette(ERROR_COLOURS), box, (0.5, 0.65, 7)))
-    _colour_bar(panel, scale, ERROR_COLOURS, name, (low, high))
+    _colour_bar(panel, scale, ERROR_COLOURS, name, (values.min(), values.max()))
     figure.suptitle(title)
     return figure
 
@@ -63,13 +60,22 @@ def solution_figure(title: str, mesh: Mesh, fields: Fields) -> Figure:
     return figure
 
 
-def frame_png(mesh: Mesh, indicators: Floats) -> bytes:
-    """One pass's mesh, coloured by what drives its refinement. It has no text, so it is quick."""
-    scene, top = Scene(mesh), float(indicators.max())
-    places = _places(indicators[scene.cells] / (top or 1.0), LogNorm(1 / FRAME_RANGE, 1))
+def frame_png(mesh: Mesh, guide: Guide, first_measure: float | None) -> bytes:
+    """One pass's mesh, coloured by what drives its refinement. It has no text, so it is quick.
+
+    Every frame has the same scale, set by the measure of the first pass, so that the error is seen to fall.
+    """
+    scene = Scene(mesh)
+    left = (
+        (guide.measure / first_measure) ** (1 / guide.power)
+        if first_measure and np.isfinite(guide.measure)
+        else 1.0
+    )
+    percents = 100 * left * guide.indicators / (np.linalg.norm(guide.indicators) or 1.0)
+    places = _places(percents[scene.cells], LogNorm(*FRAME_SCALE))
     image = scene.image(places, _palette(ERROR_COLOURS), (1000, 640), (0.4, 0.8, 2))
     file = io.BytesIO()
-    image.save(file, "png", compress_level=3)
+    image.quantize(method=Image.Quantize.FASTOCTREE).save(file, "png", compress_level=4)
     return file.getvalue()
 
 
@@ -80,7 +86,7 @@ def chosen_frames(count: int) -> list[int]:
 
 def meshes_figure(title: str, frames: Sequence[tuple[str, bytes]]) -> Figure:
     """A sheet of frames, each with its caption."""
-    images = [Image.open(io.BytesIO(data)) for _, data in frames]
+    images = [Image.open(io.BytesIO(data)).convert("RGB") for _, data in frames]
     aspect = images[0].height / images[0].width
     columns = min(len(frames), 1 if aspect < 0.25 else 2 if aspect < 0.8 else 3)
     rows = -(-len(frames) // columns)
@@ -91,14 +97,23 @@ def meshes_figure(title: str, frames: Sequence[tuple[str, bytes]]) -> Figure:
     for panel, image, (caption, _) in zip(panels, images, frames, strict=False):
         fill_panel(panel, image, (0, 0), image.size)
         panel.set_title(caption, fontsize=8, pad=2)
-    colours = ScalarMappable(LogNorm(100 / FRAME_RANGE, 100), ERROR_COLOURS)
+    colours = ScalarMappable(LogNorm(*FRAME_SCALE), ERROR_COLOURS)
     bar = figure.colorbar(
-        colours, ax=list(panels), location="bottom", shrink=0.6, aspect=40, pad=0.02, extend="min"
+        colours, ax=list(panels), location="bottom", shrink=0.6, aspect=40, pad=0.02, extend="both"
     )
-    bar.set_label("error indicator of a cell, relative to the largest of its pass")
-    log_ticks(bar.ax.xaxis, 1, FRAME_RANGE, "%")
+    bar.set_label(FRAME_LABEL)
+    log_ticks(bar.ax.xaxis, *FRAME_SCALE, "%")
     figure.suptitle(title)
     return figure
+
+
+def _map_scale(values: Floats) -> Normalize:
+    """Logarithmic if a few cells stand far above the rest."""
+    values = np.nan_to_num(values, posinf=0.0, neginf=0.0)
+    low, high = min(float(values.min()), 0.0), float(values.max())
+    if low == 0 and high > 8 * np.median(values) > 0:
+        return LogNorm(max(float(np.quantile(values, 0.02)), high / 1e4), high)
+    return Normalize(low, high if high > low else 1.0)
 
 
 def _palette(colours: Colormap) -> Floats:

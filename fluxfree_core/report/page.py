@@ -1,13 +1,16 @@
 """`report.html`: one file that needs no network, made from the summary and the pictures."""
 
 import platform
+import tomllib
 from base64 import b64encode
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from importlib import metadata
+from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from .maps import ERROR_COLOURS, FRAME_RANGE
+from .maps import ERROR_COLOURS, FRAME_LABEL, FRAME_SCALE
 from .summary import MAIN_RUN, Record
 from .tables import pass_caption, pass_row
 from .text import ends, near, printable, up
@@ -46,7 +49,8 @@ def page_html(
             (pass_caption(number, passes[number - 1]), _address(data)) for number, data in frames.items()
         ],
         gradient=", ".join(f"#{bytes(colour[:3]).hex()}" for colour in colours),
-        faintest=f"{100 / FRAME_RANGE:g}%",
+        scale=[f"{end:g}%" for end in FRAME_SCALE],
+        scale_label=FRAME_LABEL,
         case_text=case_text,
         overrides=overrides,
         versions=_versions(),
@@ -81,9 +85,10 @@ def _table(run: Record, goal: str | None) -> Record:
 
 def _versions() -> dict[str, str]:
     versions = {}
+    with suppress(OSError, ValueError, KeyError):  # a clone runs without being installed
+        project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text("utf-8"))["project"]
+        versions[project["name"]] = project["version"]
     for name in _LIBRARIES:
-        try:
-            versions[name] = metadata.version(name)
-        except metadata.PackageNotFoundError:
-            versions[name] = "(not installed as a package)"
+        with suppress(metadata.PackageNotFoundError):
+            versions.setdefault(name, metadata.version(name))
     return versions | {"Python": platform.python_version()}

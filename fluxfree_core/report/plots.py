@@ -23,7 +23,7 @@ def convergence_figure(summary: Record) -> Figure:
     runs = {name: run for name, run in summary["runs"].items() if run["passes"]}
     last = main_passes(summary)[-1]
     rated = any(effectivity(record) for run in runs.values() for record in run["passes"])
-    figure = new_figure(5.6 if rated else 4.2)
+    figure = new_figure(5.8 if rated else 4.6)
     panels = figure.subplots(1 + rated, sharex=True, squeeze=False, height_ratios=[3, 1][: 1 + rated])[:, 0]
     # A physics that bounds only outputs has no norm to show: its goal's gap stands in.
     of_norm = percent_of_norm(last, "upper") is not None
@@ -33,7 +33,7 @@ def convergence_figure(summary: Record) -> Figure:
         tolerance = 100 * summary["tolerance"]
         handles.append(panels[0].axhline(tolerance, color="black", lw=0.7, ls="-.", label="tolerance"))
     log_axes(panels[0], "%")
-    panels[0].legend(handles=handles, loc="best", frameon=True, edgecolor="none", framealpha=0.85)
+    figure.legend(handles=handles, loc="outside lower center", ncols=2 if len(handles) <= 4 else 3)
     quantity = last["quantity"].removeprefix("the ")
     panels[0].set_ylabel(label(f"{quantity}, relative", 60) if of_norm else "half the gap, relative")
     panels[0].set_title(label(summary["title"]))
@@ -86,7 +86,7 @@ def outputs_figure(summary: Record) -> Figure:
     """For each output, the goal first: its interval closing, and the fall of its gap under every rule."""
     passes = main_passes(summary)
     names = sorted(passes[-1]["outputs"], key=lambda name: name != summary["goal"])[:MOST_OUTPUTS]
-    figure = new_figure(0.6 + 2.2 * len(names))
+    figure = new_figure(0.5 + 2.4 * len(names))
     rows = figure.subplots(len(names), 2, squeeze=False)
     for name, (left, right) in zip(names, rows, strict=True):
         _draw_interval(left, name, passes)
@@ -132,8 +132,11 @@ def _draw_gaps(panel: Axes, name: str, summary: Record) -> None:
         )
     log_axes(panel)
     log_ticks(panel.xaxis, *_few_ticks(panel))
-    panel.set_ylabel("half the gap")
-    panel.legend()
+    low, high = panel.get_ylim()
+    panel.set(
+        ylabel="half the gap", ylim=(low / (high / low) ** (0.12 * len(panel.lines)), high)
+    )  # room for the legend
+    panel.legend(loc="lower left", labelspacing=0.2)
 
 
 def effectivity_figure(title: str, bounds: Floats, errors: Floats) -> Figure | None:
@@ -142,10 +145,10 @@ def effectivity_figure(title: str, bounds: Floats, errors: Floats) -> Figure | N
     if not counted.any():
         return None
     ratios = bounds[counted] / errors[counted]
-    top = max(2.0, float(np.quantile(ratios, 0.99)))
+    low, high = min(0.8, float(np.quantile(ratios, 0.005))), max(1.2, float(np.quantile(ratios, 0.99)))
     figure = new_figure(3.4)
     panel = figure.subplots()
-    clipped, bins = np.minimum(ratios, top), np.linspace(0, top, 61)
+    clipped, bins = ratios.clip(low, high), np.linspace(low, high, 61)
     by_count, by_error = np.ones(len(ratios)), (errors[counted] / errors.max()) ** 2
     for number, (weights, text) in enumerate(
         [(by_count, "of the cells"), (by_error, "of the squared error")]
@@ -155,8 +158,8 @@ def effectivity_figure(title: str, bounds: Floats, errors: Floats) -> Figure | N
             heights, bins, fill=number == 0, color=colour(number), alpha=0.6 + 0.4 * number, label=text
         )
     panel.axvline(1, color="black", lw=0.7)
-    panel.set(xlabel="local bound / local error (the last bar holds all beyond it)", ylabel="share, %")
-    panel.set(title=title, xlim=(0, top))
+    panel.set(xlabel="local bound / local error (the outer bars hold all beyond them)", ylabel="share, %")
+    panel.set(title=title, xlim=(low, high))
     panel.legend()
     return figure
 

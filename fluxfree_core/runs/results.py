@@ -60,9 +60,8 @@ class Results:
         if name == MAIN_RUN:
             self._undrawn = self._uncertified = analysis = step.analysis
             self._folder.remove([CERTIFICATE])
-            self._folder.write(
-                _frame_name(step.number), maps.frame_png(analysis.mesh, analysis.guide.indicators)
-            )
+            frame = maps.frame_png(analysis.mesh, analysis.guide, main_passes(self._summary)[0]["measure"])
+            self._folder.write(_frame_name(step.number), frame)
         if self.resumable:
             checkpoint = Checkpoint(self._summary["runs"][name]["passes"], step.start)
             save_checkpoint(self._folder, name, self._case.fingerprint, checkpoint)
@@ -79,6 +78,7 @@ class Results:
             self._write_figures()
             self._write_certificate()
             self._write_fields()
+            self._due = max(self._due, monotonic() + _PATIENCE)
 
     def all_ended(self) -> None:
         if self.written:
@@ -156,7 +156,8 @@ def _frame_name(number: int) -> str:
 def _pass_figures(title: str, analysis: Analysis, fields: Fields) -> Iterator[tuple[str, Figure]]:
     yield "solution", maps.solution_figure(title, analysis.mesh, fields)
     for name, values in fields.cellwise.items():
-        yield name, maps.map_figure(title, name, analysis.mesh, values)
+        like = fields.cellwise.get("local_bound") if name == "local_error" else None
+        yield name, maps.map_figure(title, name, analysis.mesh, values, like)
     if {"local_bound", "local_error"} <= fields.cellwise.keys():
         histogram = plots.effectivity_figure(
             title, fields.cellwise["local_bound"], fields.cellwise["local_error"]

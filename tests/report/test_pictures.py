@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from report.made_up import analysis_of, block, nodes_of, summary_of
 
-from fluxfree_core.physics.analysis import Interval
+from fluxfree_core.physics.analysis import Guide, Interval
 from fluxfree_core.report import maps, plots
 from fluxfree_core.report.figures import figure_bytes, house_style
 from fluxfree_core.report.scene import Scene
@@ -61,9 +61,9 @@ def test_the_vtu_file_follows_the_conventions_of_vtk(tmp_path, dimension, edges)
 
 def test_the_convergence_plot_shows_the_bound_and_its_slope():
     analyses = [analysis_of(block(2, cuts)) for cuts in (2, 4, 8)]
-    panel = plots.convergence_figure(summary_of(*analyses)).axes[0]
-    assert np.allclose(panel.lines[0].get_xydata(), [(a.dofs, 100 * a.upper / 2) for a in analyses])
-    assert panel.get_legend().get_texts()[0].get_text().endswith("slope \N{MINUS SIGN}1.00")
+    figure = plots.convergence_figure(summary_of(*analyses))
+    assert np.allclose(figure.axes[0].lines[0].get_xydata(), [(a.dofs, 100 * a.upper / 2) for a in analyses])
+    assert figure.legends[0].get_texts()[0].get_text().endswith("slope \N{MINUS SIGN}1.00")
 
 
 @pytest.mark.filterwarnings("error")
@@ -94,5 +94,5 @@ def test_fields_that_are_zero_are_drawn_without_complaint():
     still = replace(fields, solution=0 * fields.solution, nodal={"von_mises": 0 * fields.nodal["von_mises"]})
     for figure in (maps.solution_figure("", mesh, still), maps.map_figure("", "local_bound", mesh, zeros)):
         assert figure_bytes(figure).startswith(b"\x89PNG")
-    assert maps.frame_png(mesh, zeros).startswith(b"\x89PNG")
+    assert maps.frame_png(mesh, Guide(0.0, zeros, 2), 0.0).startswith(b"\x89PNG")
     assert plots.effectivity_figure("", zeros, zeros) is None

@@ -5,6 +5,7 @@ import itertools
 import json
 import os
 import signal
+import sys
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -64,11 +65,9 @@ def run(tmp_path, monkeypatch):
     """Runs into a folder and returns its summary. There are no pictures, and a certificate holds the DOFs."""
     monkeypatch.setattr(results.Results, "_write_fields", lambda self: None)
     monkeypatch.setattr(results.Results, "_write_plots_and_page", lambda self: None)
-    monkeypatch.setattr(results.maps, "frame_png", lambda mesh, indicators: b"")
-    monkeypatch.setattr(
-        "fluxfree_core.certificate.writer.write_certificate",
-        lambda file, analysis, _: file.write(b"%d" % analysis.dofs),
-    )
+    monkeypatch.setattr(results.maps, "frame_png", lambda *_: b"")
+    writer = SimpleNamespace(write_certificate=lambda file, analysis, _: file.write(b"%d" % analysis.dofs))
+    monkeypatch.setitem(sys.modules, "fluxfree_core.certificate.writer", writer)
 
     def run(part=None, out=tmp_path, resume=False, fingerprint="a", compare=(), **adapt):
         part = part or Part()
