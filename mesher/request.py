@@ -101,7 +101,7 @@ def _slits(geometry: Geometry, frame: Frame) -> list[Message]:
 def _patch(patch: Patch, frame: Frame) -> Message:
     """A regular octagon, or the rhombicuboctahedron made of such, with its corners at the radius.
 
-    No corner lies on an axis or a coordinate plane: a curved boundary tangent to one would leave a sliver there.
+    No corner lies on an axis or a coordinate plane, where a tangent boundary would leave a sliver.
     """
     dimension = len(patch.centre)
     signs = product(product((-1, 1), repeat=dimension), range(dimension))

@@ -13,7 +13,9 @@ DELAUNAY, FRONTAL = 5, 6  # gmsh's numbers for its surface algorithms
 # The growth of the size per unit distance beyond which each leaves needles. Frontal makes the better cells.
 STEEPEST = {DELAUNAY: 0.9, FRONTAL: 0.6}
 SMALLEST = 5e-9  # size over the extent of the part
-FEWEST_TO_SPLIT = 1500  # gmsh's own mesh keeps at least this many cells, so that it resolves the shape
+# Splitting a coarser mesh saves time but flattens steep gradings. With so many cells in the coarser mesh, the
+# result may have this factor more than it needs.
+SPLIT_WASTE = ((1500, 1.01), (8000, 1.08))
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,12 +30,13 @@ def plans(mesh: Mesh, sizes: Floats) -> tuple[Plan, Plan]:
     """The best plan for these sizes (v,), and a cautious one for when gmsh fails at it."""
     sizes = np.maximum(sizes, max(SMALLEST * mesh.extent, 1e-13 * np.abs(mesh.points).max()))
     steep = _plan(mesh, sizes, DELAUNAY, 0)
-    for splits in (2, 1, 0) if mesh.dimension == 2 else (0,):
-        if splits == 0 or steep.cells >= FEWEST_TO_SPLIT * 4**splits:
-            gentle = _plan(mesh, steep.sizes, FRONTAL, splits)
-            if gentle.cells <= 1.08 * steep.cells:  # Frontal needs about 8% fewer cells for the same sizes
-                return gentle, steep
-    return steep, gentle
+    for splits in (2, 1) if mesh.dimension == 2 else ():
+        waste = max((waste for fewest, waste in SPLIT_WASTE if steep.cells >= fewest * 4**splits), default=0)
+        if waste and (plan := _plan(mesh, steep.sizes, FRONTAL, splits)).cells <= waste * steep.cells:
+            return plan, steep
+    gentle = _plan(mesh, steep.sizes, FRONTAL, 0)
+    # Frontal needs about 8% fewer cells for the same sizes, which pays for a little more grading.
+    return (gentle, steep) if gentle.cells <= 1.08 * steep.cells else (steep, gentle)
 
 
 def _plan(mesh: Mesh, sizes: Floats, algorithm: int, splits: int) -> Plan:
