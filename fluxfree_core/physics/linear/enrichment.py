@@ -10,7 +10,8 @@ from math import factorial
 import numpy as np
 
 from ...arrays import Floats, Integers
-from ...fem.form import cell_energies
+from ...fem.form import Form, cell_energies
+from ...fem.polynomials import added
 from ...fem.space import Space
 from ...mesh.bisection import refine_to_sizes
 from ...mesh.simplices import Mesh
@@ -72,9 +73,16 @@ def compare(fine: Bounded, ancestors: Integers, space: Space, values: Floats) ->
     if system.form.symmetric:
         held = difference - system.constraints.project(difference)
         misfit = np.sqrt(cell_energies(system.form, system.space, held).sum())
-    return Enriched(
-        fine, ancestors, embedded, cell_energies(system.form, system.space, difference), float(misfit)
-    )
+    distances = cell_energies(_norm_of(system.form), system.space, difference)
+    return Enriched(fine, ancestors, embedded, distances, float(misfit))
+
+
+def _norm_of(form: Form) -> Form:
+    """On a held inlet a flow's `a(v, v)` is negative, and would hide that `v` misses the values there."""
+    if form.symmetric:
+        return form
+    outflow = form.outflow() * ~form.held.any(axis=2)
+    return replace(form, velocity=None, transfer=added(form.transfer, outflow / 2))
 
 
 def enrich(problem: Problem, space: Space, values: Floats, settings: BoundSettings, ratio: float) -> Enriched:

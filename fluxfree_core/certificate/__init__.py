@@ -1,0 +1,1 @@
+"""The certificate of a run: its writer, and a checker that stands alone."""

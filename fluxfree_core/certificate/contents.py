@@ -1,0 +1,48 @@
+"""What a physics puts into a certificate, and our polynomials as the nodal values of that format."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Integers
+from ..fem.polynomials import degree_of, modes
+from ..fem.space import Space, lattice
+from ..mesh.simplices import Mesh
+from . import verify
+
+
+@dataclass(frozen=True, eq=False)
+class Streamed:
+    """An array of floats that is too large to hold twice. Its chunks follow its first axis."""
+
+    shape: tuple[int, ...]
+    chunks: Iterable[Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    mesh: Mesh
+    manifest: Mapping[str, Any]  # at least "physics", "claims" and "notes"
+    arrays: Mapping[str, np.ndarray | Streamed | None]  # None is left out
+
+
+def nodal(dimension: int, polynomials: Floats) -> Floats:
+    """Modes (..., any, p) as values (..., a, any) at the format's nodes."""
+    return _modes_at_nodes(dimension, degree_of(dimension, polynomials)) @ polynomials.swapaxes(-1, -2)
+
+
+def node_numbers(space: Space) -> Integers:
+    """(c, a) in the format's order."""
+    dimension, degree = space.mesh.dimension, space.degree
+    ours = np.rint(lattice(dimension, degree) * degree)
+    return space.cell_nodes[
+        :, (verify.lattice(dimension, degree)[:, None] == ours).all(axis=2).argmax(axis=1)
+    ]
+
+
+@cache
+def _modes_at_nodes(dimension: int, degree: int) -> Floats:
+    return modes(verify.lattice(dimension, degree) / max(degree, 1), degree)
