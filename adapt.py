@@ -71,8 +71,8 @@ def bound(
         return single.bound_arrays(case, points, cells)
 
 
-def verify(path: str | PathLike[str]) -> Any:
-    """Check a certificate, without solving anything."""
+def verify(path: str | PathLike[str]) -> str:
+    """Check a certificate, and return a report on what it proves. Raises `ValueError` if it is false."""
     from fluxfree_core.certificate.verify import verify as verify_file
 
     return verify_file(path)
@@ -80,7 +80,7 @@ def verify(path: str | PathLike[str]) -> Any:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """The command `fluxfree`. Returns the exit status."""
-    arguments = _parse(list(sys.argv[1:] if argv is None else argv))
+    arguments = _parse(_each_with_its_flag(sys.argv[1:] if argv is None else argv))
     try:
         return arguments.command(arguments)
     except InputError as error:
@@ -265,6 +265,15 @@ def _parse(argv: list[str]) -> argparse.Namespace:
     return parsers[argv[0]].parse_args(argv[1:]) if argv[0] and argv[0] in parsers else plain.parse_args(argv)
 
 
+def _each_with_its_flag(argv: Sequence[str]) -> list[str]:
+    """Read `--set a=1 b=2` as `--set a=1 --set b=2`. argparse's own lists would swallow a file name too."""
+    words: list[str] = []
+    for word in argv:
+        further = words[-2:-1] == ["--set"] and "=" in word and not word.startswith("-")
+        words += ["--set", word] if further else [word]
+    return words
+
+
 def _count(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError("give a whole number, 1 or more")
@@ -281,10 +290,9 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "--out": {"metavar": "DIR", "type": Path, "help": "the folder for the results (default: under results/)"},
     "--set": {
         "metavar": "KEY.PATH=VALUE",
-        "action": "extend",
-        "nargs": "+",
+        "action": "append",
         "default": [],
-        "help": "change values of the case, as in --set adapt.tolerance=0.1%%",
+        "help": "change one or more values of the case, as in --set adapt.tolerance=0.1%%",
     },
     "--resume": {"action": "store_true", "help": "go on from the passes that are in the folder"},
     "--quiet": {"action": "store_true", "help": "print nothing but errors"},

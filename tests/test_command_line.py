@@ -87,7 +87,7 @@ def test_the_other_cases_are_bounded_on_every_pass(name):
 
 
 def test_a_budget_that_runs_out_is_status_3_even_when_quiet(capsys):
-    assert adapt.main([COOK, "--quiet", "--set", "adapt.max_passes=2", "adapt.tolerance=1e-6"]) == 3
+    assert adapt.main(["--quiet", "--set", "adapt.max_passes=2", "adapt.tolerance=1e-6", COOK]) == 3
     printed = capsys.readouterr()
     assert printed.out == ""
     assert "not met" in printed.err

@@ -12,7 +12,7 @@ _HEADLINES = {
     "bounded": "Error bounded",
     "running": "Still running: tolerance of {tolerance} not yet met",
     "interrupted": "Interrupted: tolerance of {tolerance} not met",
-    "failed": "Failed: tolerance of {tolerance} not met",
+    "failed": "Failed",
 }
 _CAVEATS = {
     "reference-mesh": ", against the reference mesh",

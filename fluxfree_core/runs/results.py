@@ -58,14 +58,17 @@ class Results:
             )
         self.written = True
         if name == MAIN_RUN:
-            self._undrawn = self._uncertified = analysis = step.analysis
+            self._undrawn = self._uncertified = step.analysis
             self._folder.remove([CERTIFICATE])
-            frame = maps.frame_png(analysis.mesh, analysis.guide, main_passes(self._summary)[0]["measure"])
-            self._folder.write(_frame_name(step.number), frame)
         if self.resumable:
             checkpoint = Checkpoint(self._summary["runs"][name]["passes"], step.start)
             save_checkpoint(self._folder, name, self._case.fingerprint, checkpoint)
         self._write_figures()
+        if name == MAIN_RUN:
+            frame = maps.frame_png(
+                step.analysis.mesh, step.analysis.guide, main_passes(self._summary)[0]["measure"]
+            )
+            self._folder.write(_frame_name(step.number), frame)
         if step.status == "running" and monotonic() > self._due:
             started = monotonic()
             self._write_fields()
@@ -96,10 +99,7 @@ class Results:
     def _write_certificate(self) -> None:
         analysis, self._uncertified = self._uncertified, None
         if analysis is not None and analysis.evidence is not None:
-            try:  # TEMPORARY
-                from ..certificate.writer import write_certificate
-            except ImportError:
-                return
+            from ..certificate.writer import write_certificate
 
             announce("writing the certificate")
             with self._folder.writing(CERTIFICATE) as draft, draft.open("wb") as file:
