@@ -5,7 +5,7 @@ model: solid
 
 geometry:
   file: geometry/carabiner.geo
-  size: 4
+  size: 4.2
 
 material: {young: 70e3, poisson: 0.3}
 

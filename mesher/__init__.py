@@ -6,11 +6,10 @@ from fluxfree_core.mesh.geometry import Geometry
 from .base import FILE_KEY, Mesher
 from .cad import CadMesher
 from .imported import ImportedMesher
-from .process import start_gmsh
 from .readers import READERS, check_file
 from .result import read_result
 
-__all__ = ["Mesher", "make_mesher", "read_result", "start_gmsh"]
+__all__ = ["Mesher", "make_mesher", "read_result"]
 
 CAD_SUFFIXES = (".geo", ".step", ".stp", ".brep", ".iges", ".igs")
 

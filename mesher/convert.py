@@ -63,7 +63,8 @@ def to_mesh(raw: RawMesh, scale: float) -> tuple[Mesh, list[str]]:
     mesh = build_mesh(
         points * scale, cells, boundaries, {name: np.concatenate(own) for name, own in regions.items()}
     )
-    named_boundaries, named_regions = number_unnamed(mesh)
+    everything = [name for name, nodes in raw.node_sets.items() if np.isin(cells, nodes).all()]
+    named_boundaries, named_regions = number_unnamed(mesh, everything)
     return replace(mesh, boundaries=named_boundaries, regions=named_regions), notes
 
 

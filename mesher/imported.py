@@ -45,7 +45,7 @@ class ImportedMesher(Mesher):
             )
         self._note(*notes, *review(mesh))
         if geometry.size:
-            self._note("geometry.size is ignored: a mesh file is the first mesh as it stands.")
+            self._note("The size is ignored: a mesh file is the first mesh as it stands.")
         for patch in geometry.patches:
             mesh = _with_patch(mesh, patch)
         return mesh

@@ -15,10 +15,14 @@ MAX_PARTS = 1000  # the last takes all the rest of a very rough surface
 Parts = dict[str, Integers]
 
 
-def number_unnamed(mesh: Mesh) -> tuple[Parts, Parts]:
-    """The boundaries and regions of the mesh, with each smooth unnamed side and each unnamed piece added."""
+def number_unnamed(mesh: Mesh, catch_alls: list[str]) -> tuple[Parts, Parts]:
+    """The boundaries and regions of the mesh, with each smooth unnamed side and each unnamed piece added.
+
+    A side that is only in `catch_alls`, such as a deck's set of all nodes, counts as unnamed.
+    """
     boundaries, regions = dict(mesh.boundaries), dict(mesh.regions)
-    named = mesh.face_numbers(np.concatenate([mesh.faces[:0], *boundaries.values()]))
+    telling = [faces for name, faces in boundaries.items() if name not in catch_alls]
+    named = mesh.face_numbers(np.concatenate([mesh.faces[:0], *telling]))
     faces = np.setdiff1d(mesh.boundary_faces, named)
     if len(faces):
         for name, rows in _numbered(mesh, mesh.faces[faces], _smooth_sides(mesh, faces), boundaries).items():

@@ -120,11 +120,6 @@ def release(process: GmshProcess) -> None:
         process.kill()
 
 
-def start_gmsh() -> None:
-    """Start gmsh in the background, so that it is ready by the time a mesh is wanted."""
-    release(acquire())
-
-
 @atexit.register
 def stop_gmsh() -> None:
     """End the idle child, if there is one."""

@@ -28,6 +28,7 @@ class Plan:
 
 def plans(mesh: Mesh, sizes: Floats) -> tuple[Plan, Plan]:
     """The best plan for these sizes (v,), and a cautious one for when gmsh fails at it."""
+    sizes = np.minimum(sizes, _keeping_shape(mesh))
     sizes = np.maximum(sizes, max(SMALLEST * mesh.extent, 1e-13 * np.abs(mesh.points).max()))
     steep = _plan(mesh, sizes, DELAUNAY, 0)
     for splits in (2, 1) if mesh.dimension == 2 else ():
@@ -37,6 +38,18 @@ def plans(mesh: Mesh, sizes: Floats) -> tuple[Plan, Plan]:
     gentle = _plan(mesh, steep.sizes, FRONTAL, 0)
     # Frontal needs about 8% fewer cells for the same sizes, which pays for a little more grading.
     return (gentle, steep) if gentle.cells <= 1.08 * steep.cells else (steep, gentle)
+
+
+def _keeping_shape(mesh: Mesh) -> Floats:
+    """(v,) the sizes up to which curved faces may grow: a twelfth of a circle, or the size they have."""
+    sizes = np.full(len(mesh.points), np.inf)
+    if mesh.curved:
+        corners = mesh.points[mesh.curved.vertices]
+        lengths = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).mean(axis=1)
+        angles = 12 * np.linalg.norm(mesh.curved.offsets, axis=1) / lengths  # of an arc with this mean height
+        growth = np.maximum(np.pi / 6 / angles.clip(min=1e-12), 1)
+        np.minimum.at(sizes, mesh.curved.vertices, (growth * lengths)[:, None])
+    return sizes
 
 
 def _plan(mesh: Mesh, sizes: Floats, algorithm: int, splits: int) -> Plan:

@@ -160,7 +160,7 @@ def _fuse(model: Model) -> None:
 
 def _size_note(path: Path, model: Model, scale: float) -> str:
     spans = np.ptp(model.box(), axis=0)[: model.dimension]
-    note = f"{path.name} measures " + " x ".join(f"{span:.5g}" for span in spans)
+    note = f"The part in {path.name} measures " + " x ".join(f"{span:.5g}" for span in spans)
     if FORMATS[path.suffix.lower()] != "brep":
         note += f" mm (it is read in millimetres{_other_unit(path)})"
     if scale != 1:

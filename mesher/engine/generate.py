@@ -3,7 +3,6 @@
 import gmsh
 import numpy as np
 
-from .curvature import may_be_curved
 from .model import Model
 from .wire import Array, Message
 
@@ -27,13 +26,13 @@ def generate(model: Model, request: Message) -> None:
     for tag in gmsh.view.getTags():
         gmsh.view.remove(tag)
     first, box = "sizes" not in request, model.box()
-    curved = any(may_be_curved(*pair) for dimension in (1, 2) for pair in gmsh.model.getEntities(dimension))
     options = {
         "Mesh.Algorithm": request["algorithm"],
         "Mesh.MeshSizeExtendFromBoundary": first,
         "Mesh.MeshSizeFactor": request["factor"],
-        "Mesh.MeshSizeFromCurvature": SEGMENTS_PER_CIRCLE * curved,
+        "Mesh.MeshSizeFromCurvature": SEGMENTS_PER_CIRCLE * first,
         "Mesh.MeshSizeMax": request["size"],
+        "Mesh.MeshSizeMin": _least_first_size(request) if first else 0,
         # gmsh shakes the boundary nodes by this share of the part, which must stay far below their spacing.
         "Mesh.RandomFactor": 1e-9
         if first
@@ -49,6 +48,11 @@ def generate(model: Model, request: Message) -> None:
         points = request["points"] - model.origin[: model.dimension]
         _follow_view(points, request["cells"], request["sizes"], box[:, 2].mean())
     gmsh.model.mesh.generate(model.dimension)
+
+
+def _least_first_size(request: Message) -> float:
+    """Curvature alone would ask for cells of no size at the tip of a cone."""
+    return min([request["size"] / 20, *(0.4 * patch["radius"] for patch in request["patches"])])
 
 
 def _grade_towards(patches: list[Message]) -> None:

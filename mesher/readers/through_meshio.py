@@ -50,7 +50,9 @@ def read_xdmf(path: Path) -> RawMesh:
         time, point_data, cell_data = series.read_data(series.num_steps - 1)
         raw = _raw_mesh(meshio.Mesh(points, cells, point_data, cell_data))
         if series.num_steps > 1:
-            raw.notes.append(f"{path.name} has {series.num_steps} steps; the last, at {time:g}, is read.")
+            raw.notes.append(
+                f"Of the {series.num_steps} steps in {path.name} the last, at {time:g}, is read."
+            )
     return raw
 
 

@@ -158,7 +158,11 @@ def test_touching_solids_are_fused_and_metres_become_millimetres(gmsh, tmp_path)
 
 @pytest.mark.parametrize(
     ("solid", "volume"),
-    [("Sphere(1) = {0, 0, 0, 1};", 4 * np.pi / 3), ("Torus(1) = {0, 0, 0, 2, 1};", 4 * np.pi**2)],
+    [
+        ("Cone(1) = {0, 0, 0, 0, 0, 1, 1, 0};", np.pi / 3),
+        ("Sphere(1) = {0, 0, 0, 1};", 4 * np.pi / 3),
+        ("Torus(1) = {0, 0, 0, 2, 1};", 4 * np.pi**2),
+    ],
 )
 def test_offsets_on_doubly_curved_faces_restore_the_volume(script, solid, volume):
     mesh = first_mesh(file=script(OCC + solid), size=0.5)
@@ -180,3 +184,12 @@ def test_the_bracket_is_what_its_script_makes_and_face_9_is_the_eye(tmp_path):
     exact = 50 * (1200 + 64 - 16 * np.pi) - 10 * np.pi * (2 * 25 + 64)
     assert [true_volume(shipped), true_volume(made)] == approx([exact, exact], rel=1e-3)
     assert np.linalg.norm(shipped.points[shipped.boundaries["9"]][..., ::2] - (50, 25), axis=2) == approx(8)
+
+
+def test_coarsening_keeps_the_shape_of_an_ellipse(script):
+    with make_mesher(Geometry(file=script(OCC + "Disk(1) = {0, 0, 0, 2, 1};")), 10**5) as mesher:
+        mesh = mesher.first_mesh()
+        for _ in range(3):
+            mesh = mesher.remesh(mesh, np.full(len(mesh.points), 10.0))
+    assert 12 <= len(mesh.boundary_faces) < 30
+    assert true_volume(mesh) == approx(2 * np.pi, rel=5e-3)

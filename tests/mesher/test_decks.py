@@ -140,3 +140,8 @@ Plate-1.soft, S4
 )
 def test_faulty_decks_are_explained(deck, extra, fault):
     assert fault in refusal(file=deck(NODES + LINEAR + extra)).fault
+
+
+def test_a_set_of_all_nodes_does_not_keep_the_sides_from_being_numbered(deck):
+    mesh = first_mesh(file=deck(TETRAHEDRON.replace("*NODE", "*NODE, NSET=Nall")))
+    assert areas(mesh) == approx({"Nall": 9, "1": 3, "2": 1.5, "3": 1, "4": 3.5})
