@@ -102,9 +102,12 @@ def _draw_glyphs(panel: Axes, scene: Scene, mark: Mark, glyphs: Glyphs) -> None:
                 PolyCollection(list(wedges), fc="white", ec=mark.colour, lw=0.7, zorder=3), autolim=False
             )
         elif len(tips):
-            # An arrow that pulls starts on the boundary, so that it too lies outside the part.
-            pulls = np.einsum("nj,nj->n", glyphs.vectors, glyphs.normals)[shown] > 1e-6
-            tails = tips - vectors * np.where(inside[shown], 0.5, ~pulls)[:, None]
+            # Arrows stay outside the part: one that pulls starts on it, and one that shears lies beside it.
+            pull = np.einsum("nj,nj->n", glyphs.vectors, glyphs.normals)[shown, None]
+            shears = np.abs(pull) <= 0.2 * np.linalg.norm(glyphs.vectors[shown], axis=1, keepdims=True)
+            beside = 0.2 * size * (glyphs.normals @ camera.T)[shown, :2]
+            vectors = vectors * np.where(shears, 0.5, 1.0)
+            tails = np.where(shears, tips - vectors / 2 + beside, tips - vectors * (pull < 0))
             style: Any = {"angles": "xy", "scale_units": "xy", "scale": 1, "units": "inches", "width": 0.011}
             panel.quiver(
                 *tails.T, *vectors.T, color=mark.colour, headwidth=4.5, minlength=0, zorder=3, **style

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 
 from ..arrays import Floats
 from ..physics.analysis import Curves
@@ -91,27 +92,26 @@ def outputs_figure(summary: Record) -> Figure:
     for name, (left, right) in zip(names, rows, strict=True):
         _draw_interval(left, name, passes)
         _draw_gaps(right, name, summary)
-    for panel in rows[-1]:
-        panel.set_xlabel("degrees of freedom")
+    rows[-1, 0].set_xlabel("pass")
+    rows[-1, 1].set_xlabel("degrees of freedom")
     figure.suptitle(label(summary["title"]))
     return figure
 
 
 def _draw_interval(panel: Axes, name: str, passes: list[Record]) -> None:
-    dofs, last = [record["dofs"] for record in passes], passes[-1]["outputs"][name]
+    numbers, last = np.arange(1, len(passes) + 1), passes[-1]["outputs"][name]
     lower, value, upper = (_series(passes, name, key) for key in ("lower", "value", "upper"))
-    panel.fill_between(dofs, lower, upper, color=colour(0), alpha=0.2, lw=0)
-    panel.vlines(dofs, lower, upper, color=colour(0), lw=0.8)
+    panel.fill_between(numbers, lower, upper, color=colour(0), alpha=0.2, lw=0)
+    panel.vlines(numbers, lower, upper, color=colour(0), lw=0.8)
     handles: list[Artist] = [Patch(color=colour(0), alpha=0.3, lw=0, label=KIND_WORDS[last["kind"]])]
-    handles += panel.plot(dofs, value, color="black", lw=0.7, marker=".", label="computed value")
-    panel.set_xscale("log")
+    handles += panel.plot(numbers, value, color="black", lw=0.7, marker=".", label="computed value")
     low, high = panel.get_ylim()
     # A limit far away would flatten the interval to a line.
     limits = [
         end for end in last.get("limit", ()) if end is not None and 2 * low - high < end < 2 * high - low
     ]
     handles += [panel.axhline(end, color=colour(1), lw=1, label="limit") for end in limits][:1]
-    log_ticks(panel.xaxis, *_few_ticks(panel))
+    panel.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
     panel.grid(True)
     panel.set_ylabel(label(name, 30))
     panel.legend(handles=handles)
@@ -131,7 +131,8 @@ def _draw_gaps(panel: Axes, name: str, summary: Record) -> None:
             [record["dofs"] for record in passes], geometry, ":", color=colour(0), label="geometry error"
         )
     log_axes(panel)
-    log_ticks(panel.xaxis, *_few_ticks(panel))
+    left, right = panel.get_xlim()
+    log_ticks(panel.xaxis, left, left * (right / left) ** 2)  # fewer ticks, for half the width
     low, high = panel.get_ylim()
     panel.set(
         ylabel="half the gap", ylim=(low / (high / low) ** (0.12 * len(panel.lines)), high)
@@ -188,12 +189,6 @@ def log_axes(panel: Axes, unit: str = "") -> None:
     log_ticks(panel.xaxis, *panel.get_xlim())
     log_ticks(panel.yaxis, *panel.get_ylim(), unit)
     panel.grid(True)
-
-
-def _few_ticks(panel: Axes) -> tuple[float, float]:
-    """The span of a panel of half the width, as if it were longer, so that it gets fewer ticks."""
-    low, high = panel.get_xlim()
-    return low, low * (high / low) ** 2.2
 
 
 def _series(passes: list[Record], name: str, key: str) -> Floats:

@@ -94,6 +94,7 @@ class Scene:
         """A figure with room for a title and that many further inches, its panel, and the panel's pixels."""
         width, height = self.fitted(WIDTH - beside - 0.1, 4.6)
         figure = new_figure(max(height, 1.5) + 0.4 + below, max(width + beside + 0.1, 5.0))
+        figure.set_layout_engine("compressed")  # keeps a colour bar beside a narrow part
         return figure, figure.subplots(), (width * DPI, height * DPI)
 
     def show(self, panel: Axes, image: Image.Image) -> None:

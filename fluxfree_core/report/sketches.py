@@ -51,7 +51,7 @@ def problem_figure(title: str, problem: Problem, mesh: Mesh) -> Figure:
 
 def _support_mark(number: int, supports: list[Support], mesh: Mesh) -> Mark:
     faces = faces_of(supports[0].boundary, mesh)
-    points, owners = _spread(mesh, mesh.faces[faces], 0.045)
+    points, owners = _spread(mesh, mesh.faces[faces], 0.045 if mesh.dimension == 2 else 0.07)
     normals = mesh.face_geometry(faces)[1][owners]
     glyphs, words = [], []
     for support in supports:
@@ -93,7 +93,7 @@ def _load_mark(number: int, load: Load, mesh: Mesh) -> Mark:
     )
     normals = np.zeros_like(points) if on_cells else mesh.face_geometry(members)[1][owners]
     vectors = vectors if is_vector else -vectors[:, :1] * normals
-    vectors = vectors / (np.linalg.norm(vectors, axis=1).max() or 1.0) * (0.6 if on_cells else 1.0)
+    vectors = vectors / (np.linalg.norm(vectors, axis=1).max() or 1.0)
     return Mark(text, shade, None if on_cells else members, glyphs=[Glyphs(points, vectors, normals)])
 
 

@@ -47,9 +47,11 @@ def counted(count: int, one: str, many: str = "") -> str:
 
 
 def sentence(text: str) -> str:
-    """With a capital and a full stop."""
+    """With a full stop, and a capital unless it may start with a name or a key, whose case matters."""
     text = text.strip()
-    return text[:1].upper() + text[1:] + ("." if text and text[-1] not in ".!?" else "")
+    if text.startswith(("the ", "a ", "an ", "no ", "cannot ")):
+        text = text[0].upper() + text[1:]
+    return text + ("." if text and text[-1] not in ".!?" else "")
 
 
 def printable(text: str, keep: str = "") -> str:

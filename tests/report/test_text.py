@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fluxfree_core.report.text import down, ends, near, plus_minus, printable, up
+from fluxfree_core.report.text import down, ends, near, plus_minus, printable, sentence, up
 
 numbers = st.floats(allow_nan=False, allow_infinity=False)
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=200)
@@ -40,6 +40,8 @@ def test_a_printed_interval_holds_the_true_one_and_little_more(lower, mantissa, 
         (up(999.9), "1000"),
         (down(-1.231e9), "-1.24e9"),
         (near(0.12349), "0.123"),
+        (sentence("the disk is full"), "The disk is full."),
+        (sentence("adapt.max_passes is reached."), "adapt.max_passes is reached."),
     ],
 )
 def test_figures_read_well(text, expected):
