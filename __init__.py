@@ -2,6 +2,7 @@
 
 from fluxfree_core.errors import InputError, RunError
 
-from .adapt import bound, load_case, run, verify
+if __package__:  # pytest loads this file as no package where the clone's name is not an identifier
+    from .adapt import bound, load_case, run, verify
 
 __all__ = ["InputError", "RunError", "bound", "load_case", "run", "verify"]
