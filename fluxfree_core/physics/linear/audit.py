@@ -1,0 +1,178 @@
+"""Bounds, from both sides, the error of a result that another program computed."""
+
+from dataclasses import replace
+from itertools import combinations
+from time import perf_counter
+
+import numpy as np
+
+from ...arrays import Floats, Integers
+from ...errors import InputError
+from ...fem.form import cell_energies
+from ...fem.space import Space
+from ...mesh.build import build_traced_mesh
+from ...mesh.simplices import Mesh
+from ...parallel import serial_blas
+from ...settings import Settings
+from ..analysis import Analysis, Guide, relative
+from ..places import place_notes, show_point
+from ..problem import Problem
+from ..supports import component_count
+from .bounded import bound
+from .enrichment import EXTRA_DEGREES, MOST_DOFS, Enriched, compare, enrich
+from .fields import linear_fields
+from .foreign_mesh import carry_names
+from .geometry_error import geometry_error, geometry_shares
+from .physics import Evidence
+from .reference import exact_cell_errors
+from .solved import Solved, solve
+
+RATIO = {2: 1.05, 3: 1.3}  # wanted of upper / lower, by dimension, unless `bound.tighten` is set
+ROUNDING = 1e-5  # of the largest value: differences under it are put down to the export
+SUSPECT = 1.5  # an error this many times that of our own solution on the same mesh is not the mesh's fault
+
+
+def audit(
+    problem: Problem, settings: Settings, named_mesh: Mesh, points: Floats, cells: Integers, values: Floats
+) -> Analysis:
+    """For points (v, d), cells (c, d + 1) and values (c, a, m) at their corners and then their mid-sides.
+
+    The case's own `named_mesh` gives the names of the parts.
+    """
+    _check(problem, named_mesh, points, values)
+    problem = replace(problem, outputs=())
+    try:
+        foreign, vertices, order = build_traced_mesh(points, cells)
+    except InputError as error:
+        raise InputError(f"in the result, {error.fault}", "Repair its mesh there.") from error
+    mesh, moved = carry_names(problem, named_mesh, foreign)
+    space = Space(mesh, 1 if values.shape[1] == cells.shape[1] else 2)
+    result = _nodal_values(space, vertices[mesh.cells], cells[order], values[order])
+    if result.size > settings.adapt.max_dofs:
+        raise InputError(
+            f"the result has {result.size:,} DOFs, more than adapt.max_dofs ({settings.adapt.max_dofs:,})",
+            "Raise adapt.max_dofs.",
+        )
+    with serial_blas():
+        analysis = _analyse(problem, settings, space, result)
+    if moved > 1e-12 * np.abs(points).max():
+        note = f"Rounded vertices were moved by up to {moved:.1e}, onto the flat sides of the part."
+        analysis = replace(analysis, notes=(*analysis.notes, note))
+    return analysis
+
+
+def _check(problem: Problem, named_mesh: Mesh, points: Floats, values: Floats) -> None:
+    if problem.physics not in ("elasticity", "diffusion"):
+        raise InputError(
+            f"a result of {problem.physics} cannot be audited", "Audit elasticity or diffusion.", ("physics",)
+        )
+    wanted = named_mesh.dimension, component_count(problem, named_mesh)
+    if (points.shape[1], values.shape[2]) != wanted:
+        raise InputError(
+            f"the result is {points.shape[1]}D with {values.shape[2]} component(s), but the case is "
+            f"{wanted[0]}D with {wanted[1]}",
+            "Name the result of this case, and its field with --field.",
+        )
+    if np.abs(values).max() > 1e50:
+        raise InputError("the result has values beyond 1e50", "Check that its solver converged.")
+
+
+def _nodal_values(space: Space, ours: Integers, theirs: Integers, values: Floats) -> Floats:
+    """(n, m) from values (c, a, m) on cells whose corners are listed as `theirs`, and by us as `ours`."""
+    corners = ours.shape[1]
+    local = (ours[:, :, None] == theirs[:, None]).argmax(axis=2)
+    if space.degree == 2:
+        first, second = np.array(list(combinations(range(corners), 2))).T
+        middles = np.zeros((corners, corners), dtype=np.int64)
+        middles[first, second] = middles[second, first] = corners + np.arange(len(first))
+        local = np.hstack([local, middles[local[:, first], local[:, second]]])
+    values = np.take_along_axis(values, local[..., None], axis=1)
+    result = np.empty((space.size, values.shape[2]))
+    result[space.cell_nodes] = values
+    jumps = np.abs(result[space.cell_nodes] - values).max(axis=2)
+    if jumps.max() > ROUNDING * np.abs(values).max():
+        raise InputError(
+            f"the result jumps between two cells at {show_point(space.points[space.cell_nodes.flat[jumps.argmax()]])}",
+            "Only a continuous result has a finite error: neighbours must share their mid-side nodes.",
+        )
+    return result
+
+
+def _analyse(problem: Problem, settings: Settings, space: Space, result: Floats) -> Analysis:
+    mesh, start = space.mesh, perf_counter()
+    own = solve(problem, mesh, space.degree, settings.bound)
+    quadratic = own if space.degree == 2 else solve(problem, mesh, 2, settings.bound)
+    enriched = compare(bound(quadratic, settings.bound), np.arange(len(mesh.cells)), space, result)
+    ratio = settings.bound.tighten or RATIO[mesh.dimension]
+    richer_dofs = result.size * (1 + EXTRA_DEGREES[mesh.dimension] / space.degree) ** mesh.dimension
+    if not enriched.is_within(ratio) and (settings.bound.tighten or richer_dofs <= MOST_DOFS[mesh.dimension]):
+        enriched = enrich(problem, space, result, settings.bound, ratio)
+    fine, own_upper = enriched.fine, compare(enriched.fine, enriched.ancestors, space, own.values).upper
+
+    energy = float(cell_energies(own.system.form, space, result).sum())
+    maps = {"local_bound": enriched.cell_bounds}
+    if problem.exact:
+        maps["local_error"] = exact_cell_errors(
+            replace(own, solutions=[replace(own.solutions[0], values=result)])
+        )
+    geometry = None if mesh.curved is None else float(np.sqrt(geometry_error(geometry_shares(own))))
+    norm = float(np.sqrt(max(energy, 0)))
+    measure = 0.0 if enriched.upper <= 100 * fine.noise(0) else relative(enriched.upper, norm)
+    notes = [*_findings(own, own_upper, enriched, result), *fine.doubts(), *place_notes(problem, mesh)]
+    if settings.bound.tighten and not enriched.is_within(ratio):
+        notes.append(f"bound.tighten ({ratio}) was not reached within the size allowed for the richer space.")
+    return Analysis(
+        mesh=mesh,
+        dofs=result.size,
+        energy=energy,
+        upper=enriched.upper,
+        lower=enriched.lower,
+        kind="estimate" if fine.doubts() else "guaranteed",
+        equilibrium_defect=fine.defect(0),
+        guide=Guide(measure, enriched.cell_bounds, space.degree, 1, relative(geometry or 0, norm)),
+        fields=lambda: linear_fields(own.discrete, space, result, maps),
+        seconds={"solve": own.seconds, "bound": perf_counter() - start - own.seconds},
+        error=float(np.linalg.norm(maps["local_error"])) if problem.exact else None,
+        geometry_error=geometry,
+        notes=tuple(notes),
+        details={"finite_element_upper": own_upper},
+        evidence=lambda: Evidence(fine, enriched.embedded),
+    )
+
+
+def _findings(own: Solved, own_upper: float, enriched: Enriched, result: Floats) -> list[str]:
+    """How the result differs from the finite element solution on its own mesh, beyond rounding."""
+    system, findings = own.system, []
+    difference = result - own.values
+    rounding = ROUNDING * max(np.abs(result).max(), np.abs(own.values).max())
+    # The energy norm cannot see a rigid motion off the supports, so they are checked by themselves.
+    misfits = np.linalg.norm(difference - system.constraints.project(difference), axis=1)
+    if misfits.max() > rounding:
+        findings.append(
+            f"The result misses the case's supports by {misfits.max():.3g} at "
+            f"{show_point(own.space.points[misfits.argmax()])}."
+        )
+
+    def energy(values: Floats) -> float:
+        return abs(float(cell_energies(system.form, own.space, values).sum()))
+
+    distance, own_energy = np.sqrt(energy(difference)), energy(own.values)
+    if distance <= max(0.1 * own_upper, ROUNDING * np.sqrt(own_energy), 100 * enriched.fine.noise(0)):
+        return findings
+    if enriched.lower <= SUSPECT * own_upper:
+        return [
+            *findings,
+            f"The result is not the finite element solution on its mesh: they differ by "
+            f"{relative(distance, np.sqrt(own_energy)):.2%} in the energy norm. Another quadrature, rounding or "
+            "a slightly different load can cause that.",
+        ]
+    times = enriched.lower / max(own_upper, enriched.fine.noise(0), 1e-15 * enriched.lower)
+    findings.insert(
+        0,
+        f"The result does not solve this case: its error is at least {np.floor(10 * times) / 10:.12g} times that "
+        "of the finite element solution on the same mesh. Check its loads, supports, materials and units.",
+    )
+    factor = (energy(result + own.values) - distance**2) / (4 * own_energy) if own_energy else 0.0
+    if own_energy and energy(result - factor * own.values) < 1e-4 * distance**2:
+        findings.insert(1, f"It is {factor:.4g} times that solution.")
+    return findings

@@ -1,0 +1,252 @@
+"""Carries the named parts of a case over to another program's mesh of the same part, by their geometry."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ...arrays import Flags, Floats, Integers
+from ...errors import InputError
+from ...mesh.simplices import CurvedFaces, Mesh
+from ..places import cut_places, show_point
+from ..problem import Problem
+
+ROUNDING = 2e-6  # of the largest coordinate: single precision, or seven digits of text
+ALIGNED = 0.75  # the least cosine between the normals of two faces that stand for the same piece of surface
+
+
+def carry_names(problem: Problem, named: Mesh, foreign: Mesh) -> tuple[Mesh, float]:
+    """`foreign` with the parts that the problem uses, and the furthest that a vertex was moved.
+
+    Vertices that rounding took off a flat side are put back: a jagged roller would act as a clamp.
+    """
+    places = [support.boundary for support in problem.supports] + [load.place for load in problem.loads]
+    used = {
+        name for place in places + [material.region for material in problem.materials] for name in place.names
+    }
+    regions = {name: cells for name, cells in named.regions.items() if name in used}
+    boundaries = {name: named.face_numbers(faces) for name, faces in named.boundaries.items() if name in used}
+    rounding = min(ROUNDING * np.abs(named.points).max(), 1e-3 * named.extent)
+
+    zones = _labels(len(named.cells), list(regions.values()))
+    ours = _Skin(named, zones)
+    theirs = _Skin(foreign, _zones_of(foreign, ours))
+    sources = _correspond(ours, theirs, _labels(len(named.faces), list(boundaries.values())), rounding)
+
+    points = _straightened(ours, theirs, sources, rounding)
+    mesh = Mesh(
+        points,
+        foreign.cells,
+        {name: theirs.vertices[np.isin(ours.faces[sources], faces)] for name, faces in boundaries.items()},
+        {name: np.flatnonzero(np.isin(theirs.zones, zones[cells])) for name, cells in regions.items()},
+        _curved_faces(ours, theirs, sources, rounding),
+    )
+    if (spoilt := np.linalg.det(mesh.jacobians) / np.linalg.det(foreign.jacobians) < 0.1).any():
+        raise InputError(
+            f"the result's cells near {show_point(points[mesh.cells[spoilt.argmax(), 0]])} are smaller than the "
+            "rounding of its coordinates",
+            "Export it in double precision.",
+        )
+    for place in cut_places(problem, mesh):
+        if place not in cut_places(problem, named):
+            raise InputError("this ends inside a face or a cell of the result", _FOLLOW, place.key)
+    return mesh, float(np.abs(points - foreign.points).max())
+
+
+_FOLLOW = "Solve on a mesh that has vertices wherever a support, a load or a material of the case ends."
+
+
+@dataclass(frozen=True, eq=False)
+class _Skin:
+    """The faces that enclose each zone of cells. An interface is there twice, once from either side."""
+
+    mesh: Mesh
+    zones: Integers  # (c,) cells of one zone lie in the same regions
+
+    @cached_property
+    def sides(self) -> Integers:
+        """(s,) as in `mesh.face_sides`."""
+        cells = self.mesh.face_cells
+        sides = self.mesh.face_sides[(cells[:, 1] < 0) | (self.zones[cells[:, 0]] != self.zones[cells[:, 1]])]
+        return sides[sides >= 0]
+
+    @cached_property
+    def faces(self) -> Integers:
+        return self.mesh.cell_faces.ravel()[self.sides]
+
+    @cached_property
+    def vertices(self) -> Integers:
+        return self.mesh.faces[self.faces]
+
+    @cached_property
+    def corners(self) -> Floats:
+        return self.mesh.points[self.vertices]
+
+    @cached_property
+    def kinds(self) -> Integers:
+        """(s,) twice the zone behind the face, plus one on the boundary."""
+        return 2 * self.zones[self.sides // (self.mesh.dimension + 1)] + (
+            self.mesh.face_sides[self.faces, 1] < 0
+        )
+
+    @cached_property
+    def normals(self) -> Floats:
+        vectors = self.mesh.area_vectors.reshape(-1, self.mesh.dimension)[self.sides]
+        return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+
+    @cached_property
+    def spans(self) -> Floats:
+        """(s,) the mean square of the edges, to which the gap from a curve is proportional."""
+        return ((self.corners - np.roll(self.corners, 1, axis=1)) ** 2).sum(axis=2).mean(axis=1)
+
+    @cached_property
+    def offsets(self) -> Floats:
+        """(s, d) as in `CurvedFaces`; zero where the part is flat."""
+        offsets = np.zeros((len(self.mesh.faces), self.mesh.dimension))
+        if self.mesh.curved is not None:
+            offsets[self.mesh.face_numbers(self.mesh.curved.vertices)] = self.mesh.curved.offsets
+        return offsets[self.faces]
+
+    @cached_property
+    def bends(self) -> Floats:
+        """(s,) the largest gap over span among a face's neighbours: a flat face may have a curved rim."""
+        at_vertices = np.zeros(len(self.mesh.points))
+        np.maximum.at(
+            at_vertices, self.vertices, (np.linalg.norm(self.offsets, axis=1) / self.spans)[:, None]
+        )
+        return at_vertices[self.vertices].max(axis=1)
+
+
+def _labels(count: int, parts: list[Integers]) -> Integers:
+    """(count,) equal for things that lie in the same parts."""
+    labels = np.zeros(count, dtype=np.int64)
+    for part in parts:
+        labels = np.unique(2 * labels + np.isin(np.arange(count), part), return_inverse=True)[1]
+    return labels
+
+
+def _near(
+    points: Floats, corners: Floats, reach: Floats | float
+) -> tuple[Integers, Integers, Floats, Floats]:
+    """Pairs of a point and a simplex (s, k, d) within reach (s,) of it, the nearest for each point first.
+
+    Also their distances, and the barycentric coordinates of the point's foot.
+    """
+    centres = corners.mean(axis=1)
+    radii = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1)
+    found = KDTree(points).query_ball_point(centres, radii + reach)
+    simplices = np.repeat(np.arange(len(corners)), [len(own) for own in found])
+    chosen = np.concatenate(found).astype(np.int64)
+    inverses = np.linalg.pinv(corners[:, 1:] - corners[:, :1])
+    weights = np.einsum("nj,njr->nr", points[chosen] - corners[simplices, 0], inverses[simplices])
+    weights = np.hstack([1 - weights.sum(axis=1, keepdims=True), weights]).clip(min=0)
+    weights /= weights.sum(axis=1, keepdims=True)
+    distances = np.linalg.norm(points[chosen] - np.einsum("na,naj->nj", weights, corners[simplices]), axis=1)
+    order = np.lexsort((distances, chosen))
+    return chosen[order], simplices[order], distances[order], weights[order]
+
+
+def _first(count: int, chosen: Integers, values: Integers) -> Integers:
+    """(count,) the first value of each point; -1 if it has none."""
+    first = np.full(count, -1)
+    first[chosen[::-1]] = values[::-1]
+    return first
+
+
+def _zones_of(foreign: Mesh, ours: _Skin) -> Integers:
+    """(c,) the zone that holds the centre of each cell."""
+    named, centres = ours.mesh, foreign.points[foreign.cells].mean(axis=1)
+    if not ours.zones.any():
+        return np.zeros(len(centres), dtype=np.int64)
+    chosen, cells, _, _ = _near(centres, named.points[named.cells], named.sizes / 4)
+    zones = _first(len(centres), chosen, ours.zones[cells])
+    # Small cells fit between a face and the curved interface that bulges from it.
+    heights = np.einsum("sj,sj->s", ours.offsets, ours.normals)
+    if len(bulging := np.flatnonzero((heights > 0) & (ours.kinds % 2 == 0))):
+        chosen, sides, distances, weights = _near(centres, ours.corners[bulging], 2 * heights[bulging])
+        sides, dimension = bulging[sides], named.dimension
+        bulge = heights[sides] * (1 - (weights**2).sum(axis=1)) * (dimension + 1) / (dimension - 1)
+        zones[chosen[distances < bulge]] = ours.kinds[sides[distances < bulge]] // 2
+    return zones
+
+
+def _match(
+    source: _Skin, target: _Skin, bends: tuple[Floats, Floats], inset: Floats, rounding: float
+) -> Integers:
+    """(s, d) the face of `target` at points that lie `inset` (s,) of the way from each corner to the centre."""
+    count, dimension = source.vertices.shape
+    points = source.corners + inset[:, None, None] * (
+        source.corners.mean(axis=1, keepdims=True) - source.corners
+    )
+    reach = rounding + 4 * np.maximum(bends[0].max(), bends[1]) * (source.spans.max() + target.spans)
+    reach = np.minimum(reach, np.sqrt(source.spans.max() + target.spans) / 2)
+    chosen, sides, distances, _ = _near(points.reshape(-1, dimension), target.corners, reach)
+    own = chosen // dimension
+    gaps = np.maximum(bends[0][own], bends[1][sides]) * (source.spans[own] + target.spans[sides])
+    # The normals tell the two lips of a crack apart.
+    fits = (distances <= rounding + 4 * gaps) & (source.kinds[own] == target.kinds[sides])
+    fits &= np.einsum("nj,nj->n", source.normals[own], target.normals[sides]) > ALIGNED
+    found = _first(count * dimension, chosen[fits], sides[fits]).reshape(count, dimension)
+    missing = (found < 0).any(axis=1)
+    if (outer := missing & (source.kinds % 2 == 1)).any() and not (missing & ~outer).any():
+        raise InputError(
+            f"the result is not on the case's part: their boundaries differ near {_where(source, outer)}",
+            "Check the units and the position. Export the undeformed mesh, with neighbouring cells sharing "
+            "their nodes except across a crack.",
+        )
+    if missing.any():
+        raise InputError(
+            f"the result's mesh does not follow the case's boundary and regions near {_where(source, missing)}",
+            f"Check the units and the position. {_FOLLOW} At a curved interface, a smaller geometry.size may help.",
+        )
+    return found
+
+
+def _correspond(ours: _Skin, theirs: _Skin, labels: Integers, rounding: float) -> Integers:
+    """(their s,) our face for each of theirs. Each skin must lie on the other, with the same names."""
+    flat = np.zeros(len(theirs.sides))
+    sources = _match(theirs, ours, (flat, ours.bends), flat + 1, rounding)[:, 0]
+    names, bends = {ours: labels[ours.faces]}, {ours: ours.bends, theirs: ours.bends[sources]}
+    names[theirs] = names[ours][sources]
+    for source, target in ((theirs, ours), (ours, theirs)):
+        inset = (4 * (rounding + bends[source] * source.spans) / np.sqrt(source.spans)).clip(max=1)
+        found = _match(source, target, (bends[source], bends[target]), inset, rounding)
+        if (torn := (names[target][found] != names[source][:, None]).any(axis=1)).any():
+            raise InputError(
+                f"a named boundary ends inside a face of the result's mesh near {_where(source, torn)}",
+                _FOLLOW,
+            )
+    return sources
+
+
+def _where(skin: _Skin, chosen: Flags) -> str:
+    return show_point(skin.corners[chosen.argmax()].mean(axis=0))
+
+
+def _heights(ours: _Skin, theirs: _Skin, sources: Integers) -> Floats:
+    """(their s, d) of each corner over the plane of our face."""
+    return np.einsum("saj,sj->sa", theirs.corners - ours.corners[sources, :1], ours.normals[sources])
+
+
+def _straightened(ours: _Skin, theirs: _Skin, sources: Integers, rounding: float) -> Floats:
+    """(v, d) their points, each moved the least that puts it on the planes of its flat faces."""
+    heights, points = _heights(ours, theirs, sources), theirs.mesh.points.copy()
+    flat = (np.abs(heights).max(axis=1) <= rounding) & ~ours.offsets[sources].any(axis=1)
+    normals, heights = ours.normals[sources[flat]], heights[flat]
+    vertices, places = np.unique(theirs.vertices[flat], return_inverse=True)
+    matrices, pulls = np.zeros((len(vertices), *2 * points.shape[1:])), np.zeros(points[vertices].shape)
+    np.add.at(matrices, places.reshape(heights.shape), np.einsum("si,sj->sij", normals, normals)[:, None])
+    np.add.at(pulls, places.reshape(heights.shape), heights[..., None] * normals[:, None])
+    points[vertices] -= np.einsum("vij,vj->vi", np.linalg.pinv(matrices, 1e-4, hermitian=True), pulls)
+    return points
+
+
+def _curved_faces(ours: _Skin, theirs: _Skin, sources: Integers, rounding: float) -> CurvedFaces | None:
+    once = theirs.sides == theirs.mesh.face_sides[theirs.faces, 0]
+    if not (curved := once & ours.offsets[sources].any(axis=1)).any():
+        return None
+    # A face that lies in one of ours is as far from the curve as ours. Any other has its corners on the curve.
+    nested = np.abs(_heights(ours, theirs, sources)).max(axis=1) <= rounding
+    factors = np.where(nested, 1, theirs.spans / ours.spans[sources])
+    return CurvedFaces(theirs.vertices[curved], (ours.offsets[sources] * factors[:, None])[curved])
