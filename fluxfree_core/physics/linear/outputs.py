@@ -11,8 +11,11 @@ from ...fem.system import System
 from ..places import cells_of, faces_of, show_point
 from ..problem import Output, Place
 from ..supports import boundary_places
+from .crack_ring import find_ring
 from .discrete import Discrete
+from .fracture import linearised_release_rate, quadratic_constant, release_doubts
 from .posedness import driven_motion, jump_in_prescribed
+from .stress_intensity import interaction
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +48,9 @@ class Adjoint:
 
 def adjoint_of(output: Output, discrete: Discrete, system: System, primal: Floats) -> Adjoint:
     """An output that is not linear is linearised about `primal` (n, m)."""
-    adjoint = _ADJOINTS[output.kind](output, discrete)
+    adjoint = (
+        _at_tip(output, discrete, system, primal) if output.tip else _ADJOINTS[output.kind](output, discrete)
+    )
     if (motion := driven_motion(system, adjoint.loading)) is not None:
         raise InputError(
             f"'{output.name}' has no single value, because {motion}",
@@ -132,6 +137,17 @@ def _reaction(output: Output, discrete: Discrete) -> Adjoint:
             output.key,
         )
     return Adjoint(Loading(prescribed=_on_faces(discrete, faces, np.array(output.weights))))
+
+
+def _at_tip(output: Output, discrete: Discrete, system: System, primal: Floats) -> Adjoint:
+    ring = find_ring(output, discrete)
+    if output.kind == "stress_intensity":
+        prestress, remainder, doubts = interaction(output, ring, discrete, system.space.degree)
+        return Adjoint(Loading(prestress=prestress), oscillation=remainder, doubts=doubts)
+    # The derivative at `primal` does twice the value's work on it.
+    prestress, value = linearised_release_rate(ring, discrete, system.space, primal)
+    quadratic = quadratic_constant(ring, discrete)
+    return Adjoint(Loading(prestress=prestress), -value, quadratic=quadratic, doubts=release_doubts(ring))
 
 
 _ADJOINTS = {
