@@ -1,0 +1,1 @@
+"""Creep and relaxation of Maxwell materials, bounded by the dissipation error."""
