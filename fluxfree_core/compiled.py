@@ -4,13 +4,13 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels allocate nothing, so reference counts (`_nrt`) are off: their atomic updates would make the threads
 # wait for each other. Sums may be reordered, but NaN and infinity keep their meaning.
-_OPTIONS = {"nogil": True, "fastmath": {"contract", "reassoc"}, "error_model": "numpy", "_nrt": False}
+_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"contract", "reassoc"}, "error_model": "numpy", "_nrt": False}
+_INTERNAL = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
@@ -23,33 +23,9 @@ def kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """A function that only kernels call. It is compiled into them, and cached with them."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(**_INTERNAL)(function))
 
 
 def inlined(function: Function) -> Function:
     """A helper so short that a call would cost more than its work."""
-    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(**options, **_OPTIONS)(function))
-
-
-@intrinsic
-def flat(typing_context: Any, array: Any) -> Any:
-    """A contiguous array as one row. Inside a kernel `ravel` needs reference counts, and `reshape` is a slow call."""
-    row = numba.types.Array(array.dtype, 1, "C")
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        source, view = (
-            context.make_array(array)(context, builder, arguments[0]),
-            context.make_array(row)(context, builder),
-        )
-        context.populate_array(
-            view,
-            data=source.data,
-            shape=[source.nitems],
-            strides=[source.itemsize],
-            itemsize=source.itemsize,
-            meminfo=None,
-        )
-        return view._getvalue()
-
-    return (row(array), generate) if array.layout == "C" else None
+    return cast(Function, numba.njit(forceinline=True, **_INTERNAL)(function))

@@ -8,9 +8,7 @@ from ..physics.analysis import Physics
 from ..settings import AdaptSettings
 
 
-def check_budget(
-    physics: Physics, dimension: int, cells: float, settings: AdaptSettings, is_first: bool
-) -> None:
+def check_budget(physics: Physics, dimension: int, cells: float, settings: AdaptSettings, is_first: bool) -> None:
     """The first mesh is the user's own choice: a fault in it is one of the input."""
     dofs, needed = (cells * amount for amount in physics.cost(dimension))
     memory = usable_memory()
@@ -23,9 +21,7 @@ def check_budget(
     else:
         return
     if is_first:
-        raise InputError(
-            f"the first mesh {fault}", f"{cure}, or start from a coarser mesh.", ("geometry", "size")
-        )
+        raise InputError(f"the first mesh {fault}", f"{cure}, or start from a coarser mesh.", ("geometry", "size"))
     raise BudgetError(status, f"The next mesh {fault}.")
 
 

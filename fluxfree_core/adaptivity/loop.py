@@ -9,9 +9,9 @@ from ..arrays import Floats
 from ..mesh.bisection import refine_to_sizes, refine_uniformly
 from ..mesh.simplices import Mesh
 from ..mesh.sizing import smallest_size
+from ..parallel import serial_blas
 from ..physics.analysis import Analysis, Physics, State
 from ..physics.places import show_point
-from ..parallel import serial_blas
 from ..progress import announce
 from ..settings import AdaptSettings
 from .budget import check_budget
@@ -52,9 +52,7 @@ class Pass:
         return len(self.start.measures) + 1
 
 
-def adapt(
-    mesher: Mesher, physics: Physics, settings: AdaptSettings, start: Start | None = None
-) -> Iterator[Pass]:
+def adapt(mesher: Mesher, physics: Physics, settings: AdaptSettings, start: Start | None = None) -> Iterator[Pass]:
     """Yield each pass as it is finished.
 
     Raises `BudgetError` instead of a pass that would have too many DOFs or not fit in memory.
@@ -64,9 +62,7 @@ def adapt(
     start = start or Start(mesher.first_mesh(), {}, ())
     while True:
         mesh_seconds = perf_counter() - clock
-        check_budget(
-            physics, start.mesh.dimension, len(start.mesh.cells), settings, is_first=not start.measures
-        )
+        check_budget(physics, start.mesh.dimension, len(start.mesh.cells), settings, is_first=not start.measures)
         with serial_blas():
             analysis = physics.analyse(start.mesh, start.state)
         guide = analysis.guide
@@ -81,15 +77,11 @@ def adapt(
         if not guide.keep_mesh:
             sizes = next_sizes(mesh, guide, settings, passes_without_progress(measures))
             # The prediction is rough: only a clear excess is refused before the mesh itself is there.
-            check_budget(
-                physics, mesh.dimension, 0.8 * predicted_cells(mesh, sizes), settings, is_first=False
-            )
+            check_budget(physics, mesh.dimension, 0.8 * predicted_cells(mesh, sizes), settings, is_first=False)
             if not settings.nested:
                 mesh = mesher.remesh(mesh, sizes)
             else:
-                mesh = (
-                    refine_uniformly(mesh) if settings.rule == "uniform" else refine_to_sizes(mesh, sizes)
-                )[0]
+                mesh = (refine_uniformly(mesh) if settings.rule == "uniform" else refine_to_sizes(mesh, sizes))[0]
         start = Start(mesh, analysis.state, measures)
 
 
@@ -114,16 +106,12 @@ def _status(analysis: Analysis, measures: Sequence[float], settings: AdaptSettin
 def _stall_cause(analysis: Analysis, settings: AdaptSettings) -> str:
     guide, mesh = analysis.guide, analysis.mesh
     if guide.geometry_measure > guide.measure:
-        return "the geometry error does not fall" + (
-            ", since nested meshes keep the first polygon" * settings.nested
-        )
+        return "the geometry error does not fall" + (", since nested meshes keep the first polygon" * settings.nested)
     goal = analysis.outputs.get(settings.goal or "")
     if goal and goal.lower <= 0 <= goal.upper:
         return "the goal may be zero, and then no relative tolerance can be met; give it a `limit` instead"
     worst = guide.indicators.argmax()
     place = show_point(mesh.points[mesh.cells[worst]].mean(axis=0))
     if mesh.sizes[worst] < 4 * smallest_size(mesh):
-        return (
-            f"the cells at {place} are as small as double precision allows; round that corner or ask for less"
-        )
+        return f"the cells at {place} are as small as double precision allows; round that corner or ask for less"
     return f"the bound is largest near {place} and refining there does not lower it"

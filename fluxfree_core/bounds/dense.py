@@ -5,11 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..compiled import flat, helper, inlined
+from ..compiled import helper
+from .vectors import add_scaled, clear, dot, flat, subtract_product, subtract_rows
 
 PANEL = 12  # rows eliminated together
 DENSE = 36  # with no more rows than this left, looking for zeros costs more than it saves
+GAP = 6  # so many zeros between two runs of columns are not worth skipping
 LOST = 1e-14  # a pivot that fell to this share of its first value is round-off
+_MIX = np.sqrt(np.arange(PANEL) + np.pi)
 
 
 class Elimination(NamedTuple):
@@ -17,50 +20,14 @@ class Elimination(NamedTuple):
 
     entries: Floats
     inverses: Floats  # of the pivots; 0 drops an unknown whose pivot was lost
-    panel: Floats
-    front: Integers
+    scaled: Floats  # (PANEL, unknowns) a panel's rows over their pivots
+    runs: Integers  # (unknowns, 2) the ranges of columns in which a panel is not zero
     row: Floats
-    factors: Floats
 
 
 def make_elimination(size: int) -> Elimination:
-    return Elimination(
-        np.empty(size * size), np.empty(size), np.empty(PANEL * size), np.empty(size, dtype=np.uint32),
-        np.empty(size), np.empty(size),
-    )  # fmt: skip
-
-
-@inlined
-def add_scaled(target: Floats, factor: float, source: Floats) -> None:
-    for place in range(len(target)):
-        target[place] += factor * source[place]
-
-
-@inlined
-def clear(target: Floats) -> None:
-    for place in range(len(target)):
-        target[place] = 0.0
-
-
-@inlined
-def dot(first: Floats, second: Floats) -> float:
-    total = 0.0
-    for place in range(len(first)):
-        total += first[place] * second[place]
-    return total
-
-
-@inlined
-def subtract_rows(target: Floats, factors: Floats, rows: Floats, column: int) -> None:
-    """`target -= factors @ rows[:, column:]`, three rows at a time to spare loads and stores."""
-    whole = len(factors) - len(factors) % 3
-    for row in range(0, whole, 3):
-        first, second, third = rows[row, column:], rows[row + 1, column:], rows[row + 2, column:]
-        a, b, c = factors[row], factors[row + 1], factors[row + 2]
-        for place in range(len(target)):
-            target[place] -= a * first[place] + b * second[place] + c * third[place]
-    for row in range(whole, len(factors)):
-        add_scaled(target, -factors[row], rows[row, column:])
+    runs = np.empty((size, 2), dtype=np.int64)
+    return Elimination(np.empty(size * size), np.empty(size), np.empty((PANEL, size)), runs, np.empty(size))
 
 
 @helper
@@ -73,8 +40,8 @@ def clear_upper(matrix: Floats) -> None:
 
 
 @helper
-def eliminate_rows(rows: Floats, shift: int, inverses: Floats, factors: Floats) -> None:
-    """Turn rows with pivots at `[row, shift + row]` into those of `D L^T`.
+def eliminate_rows(rows: Floats, shift: int, stop: int, inverses: Floats, factors: Floats) -> None:
+    """Turn rows with pivots at `[row, shift + row]` into those of `D L^T`, up to the column `stop`.
 
     `inverses` enters as the diagonal of the matrix before any elimination.
     """
@@ -82,8 +49,30 @@ def eliminate_rows(rows: Floats, shift: int, inverses: Floats, factors: Floats) 
         column = shift + row
         for before in range(row):
             factors[before] = rows[before, column] * inverses[before]
-        subtract_rows(rows[row, column:], factors[:row], rows, column)
+        subtract_rows(rows[row, column:stop], factors[:row], rows, column)
         inverses[row] = 1 / rows[row, column] if abs(rows[row, column]) > LOST * abs(inverses[row]) else 0.0
+
+
+@helper
+def eliminate_runs(matrix: Floats, first: int, inverses: Floats, runs: Integers, scaled: Floats) -> None:
+    """Eliminate the rows from `first`, one for each of `inverses`, from the upper triangle after them.
+
+    Beyond their own diagonal block, which is eliminated already, those rows are zero outside `runs`.
+    """
+    panel = matrix[first : first + len(inverses)]
+    for row in range(len(panel)):
+        for before in range(row):
+            scaled[row, before] = panel[before, first + row] * inverses[before]
+        for start, stop in runs:
+            subtract_rows(panel[row, start:stop], scaled[row, :row], panel, start)
+            clear(scaled[row, start:stop])
+            add_scaled(scaled[row, start:stop], inverses[row], panel[row, start:stop])
+    for number in range(len(runs)):
+        for top in range(runs[number, 0], runs[number, 1], PANEL):
+            bottom = min(top + PANEL, runs[number, 1])
+            for start, stop in runs[number:]:
+                start = max(start, top)
+                subtract_product(matrix[top:bottom, start:stop], scaled[: len(panel), top:bottom], panel[:, start:stop])
 
 
 @helper
@@ -94,37 +83,20 @@ def factorise(matrix: Floats, room: Elimination) -> None:
         room.inverses[row] = matrix[row, row]
     first = 0
     while size - first > DENSE:
-        used = room.row[: size - first]
-        clear(used)
-        for row in range(first, first + PANEL):
-            entries = matrix[row, first:]
-            for place in range(len(used)):
-                used[place] += abs(entries[place])
-        width = 0
-        for place in range(len(used)):
-            room.front[width] = first + place
-            width += place < PANEL or used[place] != 0
-        front, inverses = room.front[:width], room.inverses[first : first + PANEL]
-        panel = room.panel[: PANEL * width].reshape(PANEL, width)
-        for row in range(PANEL):
-            entries, packed = matrix[first + row], panel[row]
-            for place in range(width):
-                packed[place] = entries[front[place]]
-        eliminate_rows(panel, 0, inverses, room.factors)
-        for row in range(PANEL):
-            entries, packed = matrix[first + row], panel[row]
-            for place in range(width):
-                entries[front[place]] = packed[place]
-        for row in range(PANEL, width):
-            for before in range(PANEL):
-                room.factors[before] = panel[before, row] * inverses[before]
-            update, entries, columns = room.row[: width - row], matrix[front[row]], front[row:]
-            clear(update)
-            subtract_rows(update, room.factors[:PANEL], panel, row)
-            for place in range(len(update)):
-                entries[columns[place]] += update[place]
-        first += PANEL
-    eliminate_rows(matrix[first:], first, room.inverses[first:], room.factors)
+        last = first + PANEL
+        # A mix of the panel's rows is zero where they all are, and elsewhere only by a miracle.
+        clear(room.row[last:size])
+        subtract_rows(room.row[last:size], _MIX, matrix[first:], last)
+        count = 0
+        for column in range(last, size):
+            if room.row[column] != 0:
+                if count == 0 or column > room.runs[count - 1, 1] + GAP:
+                    room.runs[count, 0], count = column, count + 1
+                room.runs[count - 1, 1] = column + 1
+        eliminate_rows(matrix[first:last], first, last, room.inverses[first:last], room.row)
+        eliminate_runs(matrix, first, room.inverses[first:last], room.runs[:count], room.scaled)
+        first = last
+    eliminate_rows(matrix[first:], first, size, room.inverses[first:], room.row)
 
 
 @helper

@@ -22,7 +22,7 @@ class Faces(NamedTuple):
     free: Integers  # (f,) in how many directions the traction is free
     inner: Flags  # (f,)
     directions: Floats  # (f, m, m)
-    low: Floats  # (f, m d, m, d) the functions on the constant and the linear modes
+    low: Floats  # (f, m d, m d) the functions, by component, on the constant and the linear modes
 
 
 def face_bases(form: Form) -> Faces:
@@ -40,7 +40,7 @@ def face_bases(form: Form) -> Faces:
         for direction in range(width):
             held = boundary[free[boundary] > direction]
             low[held, mode * free[held] + direction, :, mode] = directions[held, direction]
-    return Faces(free, mesh.face_sides[:, 1] >= 0, directions, low)
+    return Faces(free, mesh.face_sides[:, 1] >= 0, directions, low.reshape(count, width * dimension, -1))
 
 
 def _inner_functions(corners: Floats, width: int) -> Floats:

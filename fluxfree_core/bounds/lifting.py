@@ -10,12 +10,12 @@ area, then the modes of `-div(stress)` times the volume. They are forces, and ma
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from itertools import combinations, combinations_with_replacement
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Integers
 from ..fem.polynomials import derivatives, hat_products, mode_count, modes, projection, quadrature, traces
 from ..mesh.build import face_corners
 
@@ -41,10 +41,21 @@ class Lifting:
     def data_modes(self) -> int:
         return self.moments.shape[1]
 
-    @property
-    def tables(self) -> tuple[Floats, Floats, Floats]:
-        """What the star kernel reads."""
-        return self.energies.reshape(len(self.energies), -1), self.hats, self.moments
+    @cached_property
+    def tables(self) -> tuple[Floats, Integers, Floats, Floats]:
+        """For the star kernel: `energies` with each face's data together, where that puts each datum (m, modes),
+        `hats` and `moments`.
+        """
+        owners = np.minimum(np.arange(self.data_modes) // self.face_modes, self.dimension + 1)
+        order = np.argsort(np.tile(owners, self.components), kind="stable")
+        whole = np.concatenate([np.arange(self.bubbles), self.bubbles + order])
+        energies = np.ascontiguousarray(self.energies[:, whole][:, :, whole].reshape(len(self.energies), -1))
+        return (
+            energies,
+            np.argsort(order).astype(np.uint32).reshape(self.components, -1),
+            self.hats,
+            self.moments,
+        )
 
 
 def stress_tensors(dimension: int, components: int) -> Floats:
@@ -103,9 +114,7 @@ def _piecewise_data(dimension: int, degree: int, tensors: Floats) -> tuple[Float
     corners = pieces(dimension)
     edges = (corners[:, 1:, 1:] - corners[:, :1, 1:]).transpose(0, 2, 1)
     # own[piece] takes the piece's coefficients to its own data, in the reference cell's components.
-    own = np.einsum(
-        "ab,tij,arj,rpo->aiotbp", np.eye(count), tensors, np.linalg.inv(edges), data_map(dimension, degree)
-    )
+    own = np.einsum("ab,tij,arj,rpo->aiotbp", np.eye(count), tensors, np.linalg.inv(edges), data_map(dimension, degree))
     own = own.reshape(*own.shape[:3], -1) / count
     on_faces = own[:, :, : count * face_modes].reshape(count, -1, count, face_modes, own.shape[-1])
     inside = own[:, :, count * face_modes :]
@@ -129,9 +138,7 @@ def _piecewise_data(dimension: int, degree: int, tensors: Floats) -> tuple[Float
             + modes(reordered, degree) @ on_faces[second, :, first]
         )
     data = np.concatenate([*(on_faces[face, :, face] for face in range(count)), body], axis=1)
-    return data.reshape(-1, own.shape[-1]), np.vstack(
-        [rows.reshape(-1, own.shape[-1]) for rows in conditions]
-    )
+    return data.reshape(-1, own.shape[-1]), np.vstack([rows.reshape(-1, own.shape[-1]) for rows in conditions])
 
 
 def _hats(dimension: int, degree: int) -> Floats:

@@ -1,7 +1,7 @@
 """The lower bound: any continuous `v` that respects the supports has `|e| >= R(v) / |v|`.
 
-`v` is built from star problems of a higher degree, each solved against the sum so far, and from global
-corrections in the finite element space, which add the part of the error that comes from far away.
+`v` is built from star problems of a higher degree, each solved against the sum so far, and from a global
+correction in the finite element space, which adds the part of the error that comes from far away.
 """
 
 from collections.abc import Sequence
@@ -19,20 +19,12 @@ from ..fem.space import Space, lattice
 from ..fem.system import System
 from ..progress import announce
 from ..settings import BoundSettings
-from .dense import (
-    Elimination,
-    clear,
-    clear_upper,
-    dot,
-    factorise,
-    make_elimination,
-    substitute,
-    subtract_rows,
-)
+from .dense import Elimination, clear_upper, factorise, make_elimination, substitute
 from .schedule import Rooms, plan
+from .slots import Slots, make_slots, take_slots
+from .vectors import clear, flat, set_product, subtract_rows
 
 EXTRA_DEGREES = {2: 2, 3: 1}  # by dimension
-ROUNDS = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,11 +43,7 @@ class Witnesses:
         scales = np.divide(1, norms, out=np.zeros_like(norms), where=norms > 0)
         works = self.works[chosen] * scales
         # Nearly parallel witnesses add nothing but round-off.
-        return (
-            works
-            @ np.linalg.pinv(self.gram[chosen] * np.outer(scales, scales), 1e-5, hermitian=True)
-            @ works.T
-        )
+        return works @ np.linalg.pinv(self.gram[chosen] * np.outer(scales, scales), 1e-5, hermitian=True) @ works.T
 
 
 def find_witnesses(system: System, cases: Sequence[tuple[Loading, Floats]]) -> Witnesses:
@@ -73,28 +61,23 @@ def find_witnesses(system: System, cases: Sequence[tuple[Loading, Floats]]) -> W
     inside = lattice(mesh.dimension, rich.degree) > 0
     # Nodes deep inside the cells go first: eliminating them fills in least.
     members = np.array(
-        [sorted(np.flatnonzero(column), key=lambda a: -inside[a].sum()) for column in inside.T]
+        [sorted(np.flatnonzero(column), key=lambda a: -inside[a].sum()) for column in inside.T],
+        dtype=np.uint32,
     )
     nodes = _Nodes(rich.cell_nodes, members, inside.sum(axis=1), held, constraints.free)
-    schedule = plan(mesh, BoundSettings(), 8 * (len(inside) * form.components) ** 2, lambda: mesh.volumes)
-    rooms = Rooms(lambda: _make_room(nodes, witnesses, schedule.block_cells, schedule.star_cells))
+    schedule = plan(mesh, np.arange(len(mesh.points)), BoundSettings())
+    rooms = Rooms(lambda: _make_room(nodes, witnesses, len(matrices.reference), int(np.diff(mesh.stars[0]).max())))
 
-    for _ in range(ROUNDS):
-        schedule.run(
-            "lower bound",
-            lambda vertices: _relax(
-                vertices, *mesh.stars, nodes, matrices, residuals, witnesses, rooms.own()
-            ),
-        )
-        announce("lower bound")
-        for case, witness in enumerate(witnesses):
-            remainder = residual(form, Loading(), rich, witness, space)
-            witness += embedding @ system.correction(remainder, relative=0.03)
-            witnesses[case] = constraints.project(witness)
+    arguments = (*mesh.stars, nodes, matrices, residuals, witnesses)
+    schedule.run("lower bound", lambda vertices: _relax(vertices, *arguments, rooms.own()))
+    announce("lower bound")
+    for case, witness in enumerate(witnesses):
+        remainder = residual(form, Loading(), rich, witness, space)
+        witnesses[case] = constraints.project(witness + embedding @ system.correction(remainder, relative=0.03))
 
-    flat = witnesses.reshape(len(cases), -1)
+    rows = witnesses.reshape(len(cases), -1)
     images = np.array([-residual(form, Loading(), rich, witness).ravel() for witness in witnesses])
-    return Witnesses(rich, witnesses, residuals.reshape(len(cases), -1) @ flat.T, images @ flat.T)
+    return Witnesses(rich, witnesses, residuals.reshape(len(cases), -1) @ rows.T, images @ rows.T)
 
 
 class _Nodes(NamedTuple):
@@ -106,22 +89,25 @@ class _Nodes(NamedTuple):
 
 
 class _Room(NamedTuple):
-    slots: Integers  # (c,) where a cell's matrix is kept, or -1
-    matrices: Floats  # (slots, m, m, a * a)
+    slots: Slots
+    matrices: Floats  # (slots, m, m, a, a)
+    weights: Floats  # (terms, m * m)
     places: Integers  # (n,) a node's place among the star's, or -1
     listed: Integers  # the star's nodes
     right: Floats  # (x, unknowns)
-    local: Floats  # (m, a)
+    local: Floats  # (2, m, a) a witness on one cell, and minus its forces
+    columns: Integers  # where the members of one cell are in the matrix
     elimination: Elimination
 
 
-def _make_room(nodes: _Nodes, witnesses: Floats, block_cells: int, star_cells: int) -> _Room:
+def _make_room(nodes: _Nodes, witnesses: Floats, terms: int, star_cells: int) -> _Room:
     cases, count, width = witnesses.shape
-    size, most = nodes.of_cells.shape[1], star_cells * nodes.members.shape[1]
+    (cells, size), most = nodes.of_cells.shape, star_cells * nodes.members.shape[1]
+    slots = make_slots(len(nodes.members) - 1, cells, star_cells, 8 * (width * size) ** 2)
     return _Room(
-        np.full(len(nodes.of_cells), -1), np.empty((block_cells, width, width, size * size)), np.full(count, -1),
-        np.empty(most, dtype=np.int64), np.empty((cases, most * width)), np.empty((width, size)),
-        make_elimination(most * width),
+        slots, np.empty((len(slots.owners), width, width, size, size)), np.empty((terms, width**2)), np.full(count, -1),
+        np.empty(most, dtype=np.int64), np.empty((cases, most * width)), np.empty((2, width, size)),
+        np.empty(nodes.members.shape[1], dtype=np.uint32), make_elimination(most * width),
     )  # fmt: skip
 
 
@@ -132,7 +118,6 @@ def _relax(
 ) -> None:  # fmt: skip
     """On each star, with its rim fixed, solve for what the witnesses still miss of the errors."""
     cases, width, corners = len(witnesses), witnesses.shape[2], len(nodes.members)
-    used = 0
     for vertex in vertices:
         star = star_corners[starts[vertex] : starts[vertex + 1]]
         count = 0
@@ -149,23 +134,17 @@ def _relax(
                         count += 1
         matrix = room.elimination.entries[: (count * width) ** 2].reshape(count * width, count * width)
         clear_upper(matrix)
-        for corner in star:
+        for slot in room.slots.missing[: take_slots(room.slots, star, corners)]:
+            weights = flat(matrices.weights[room.slots.owners[slot]])
+            for pair in range(width**2):
+                for term in range(len(room.weights)):
+                    room.weights[term, pair] = weights[pair * len(room.weights) + term]
+            blocks = flat(room.matrices[slot]).reshape(width**2, matrices.reference.shape[1])
+            set_product(blocks, room.weights, matrices.reference)
+        for t, corner in enumerate(star):
             cell, local = divmod(corner, corners)
-            if room.slots[cell] < 0:
-                room.slots[cell], used = used, used + 1
-                for i in range(width):
-                    for k in range(width):
-                        negated = room.matrices[room.slots[cell], i, k]
-                        clear(negated)
-                        subtract_rows(negated, matrices.weights[cell, i, k], matrices.reference, 0)
-            _add_cell(
-                matrix,
-                room.matrices[room.slots[cell]],
-                nodes.of_cells[cell],
-                nodes.members[local],
-                witnesses,
-                room,
-            )
+            blocks_of_cell = room.matrices[room.slots.of_star[t]]
+            _add_cell(matrix, blocks_of_cell, nodes.of_cells[cell], nodes.members[local], witnesses, room)
         for place in range(count):
             if nodes.held[room.listed[place]] >= 0:
                 _hold(matrix, place * width, nodes.free[nodes.held[room.listed[place]]], room)
@@ -177,33 +156,31 @@ def _relax(
                     witnesses[case, room.listed[place], i] += room.right[case, place * width + i]
         for node in room.listed[:count]:
             room.places[node] = -1
-    for vertex in vertices:
-        for corner in star_corners[starts[vertex] : starts[vertex + 1]]:
-            room.slots[corner // corners] = -1
 
 
 @helper
-def _add_cell(
-    matrix: Floats, negated: Floats, own: Integers, members: Integers, witnesses: Floats, room: _Room
-) -> None:
-    width, size = len(negated), len(own)
-    for a in members:
-        row = room.places[own[a]] * width
-        for b in members:
-            column = room.places[own[b]] * width
-            for i in range(width if column >= row else 0):
-                for k in range(width):
-                    matrix[row + i, column + k] -= negated[i, k, a * size + b]
+def _add_cell(matrix: Floats, blocks: Floats, own: Integers, members: Integers, witnesses: Floats, room: _Room) -> None:
+    width, columns = len(blocks), room.columns
+    for place, a in enumerate(members):
+        columns[place] = room.places[own[a]] * width
     for case in range(len(witnesses)):
-        for b in range(size):
-            for k in range(width):
-                room.local[k, b] = witnesses[case, own[b], k]
-        for a in members:
+        values, forces = room.local[0], room.local[1]
+        clear(flat(forces))
+        for k in range(width):
+            for b in range(len(own)):
+                values[k, b] = witnesses[case, own[b], k]
             for i in range(width):
-                for k in range(width):
-                    room.right[case, room.places[own[a]] * width + i] += dot(
-                        room.local[k], negated[i, k, a * size :]
-                    )
+                subtract_rows(forces[i], values[k], blocks[k, i], 0)
+        for i in range(width):
+            for place, a in enumerate(members):
+                room.right[case, columns[place] + i] += forces[i, a]
+    # Both triangles are filled: that is quicker than asking which entry is in which.
+    for place, a in enumerate(members):
+        for i in range(width):
+            for k in range(width):
+                row, entries = matrix[columns[place] + i, k:], blocks[i, k, a]
+                for other in range(len(members)):
+                    row[columns[other]] += entries[members[other]]
 
 
 @helper
@@ -225,6 +202,8 @@ def _hold(matrix: Floats, first: int, free: Floats, room: _Room) -> None:
 @helper
 def _project(vector: Floats, free: Floats, spare: Floats) -> None:
     for i in range(len(vector)):
-        spare[i] = dot(vector, free[i])
+        spare[i] = 0.0
+        for k in range(len(vector)):
+            spare[i] += free[i, k] * vector[k]
     for i in range(len(vector)):
         vector[i] = spare[i]

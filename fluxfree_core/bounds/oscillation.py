@@ -18,9 +18,7 @@ def cell_oscillation(form: Form, remainders: Floats) -> Floats:
     if not remainders.any():
         return np.zeros(len(form.mesh.cells))
     mesh = form.mesh
-    return (
-        remainders * np.sqrt(mesh.volumes) * mesh.edge_lengths.max(axis=1) / np.pi * _gradient_constants(form)
-    )
+    return remainders * np.sqrt(mesh.volumes) * mesh.edge_lengths.max(axis=1) / np.pi * _gradient_constants(form)
 
 
 def face_oscillation(form: Form, remainders: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """Sends the blocks of a stage to other machines. Each task holds only the cells and faces of its own stars."""
 
 from concurrent.futures import Executor
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ BLOCKS_PER_TASK = 16
 
 def run_remotely(
     executor: Executor, step: str, schedule: Schedule, mesh: Mesh, cells: Cells, faces: Faces, reference: Lifting,
-    flags: tuple[bool, ...], sizes: tuple[int, int, int],
+    flags: tuple[bool, bool], sizes: tuple[int, int],
 ) -> None:  # fmt: skip
     """Update `cells.data`. A task changes nothing but its own copy, so it can be run again if a worker dies."""
     starts, corners = mesh.stars
@@ -30,25 +31,21 @@ def run_remotely(
             vertices = np.concatenate(blocks)
             counts = starts[vertices + 1] - starts[vertices]
             own_starts = np.concatenate([[0], np.cumsum(counts)])
-            listed = corners[
-                np.repeat(starts[vertices] - own_starts[:-1], counts) + np.arange(own_starts[-1])
-            ]
+            listed = corners[np.repeat(starts[vertices] - own_starts[:-1], counts) + np.arange(own_starts[-1])]
             listed_cells, local = np.divmod(listed, mesh.dimension + 1)
             own, renumbered = np.unique(listed_cells, return_inverse=True)
             own_faces, cell_faces = np.unique(cells.faces[own], return_inverse=True)
             part = Cells(*(array[own] for array in cells))._replace(faces=cell_faces.reshape(len(own), -1))
             stars = own_starts, renumbered * (mesh.dimension + 1) + local
-            arrays = (*stars, *part, *(array[own_faces] for array in faces))
-            tasks.append(
-                (own, executor.submit(_solve_part, [len(b) for b in blocks], kind, flags, sizes, *arrays))
-            )
+            arrays: tuple[Any, ...] = (*stars, *part, *(array[own_faces] for array in faces))
+            tasks.append((own, executor.submit(_solve_part, [len(b) for b in blocks], kind, flags, sizes, *arrays)))
         for own, task in tasks:
             cells.data[own] = task.result()
 
 
 def _solve_part(
-    block_sizes: list[int], kind: tuple[int, int, int], flags: tuple[bool, ...], sizes: tuple[int, int, int],
-    starts: Integers, corners: Integers, *arrays: Floats,
+    block_sizes: list[int], kind: tuple[int, int, int], flags: tuple[bool, bool], sizes: tuple[int, int],
+    starts: Integers, corners: Integers, *arrays: Any,
 ) -> Floats:  # fmt: skip
     # Copies: what came over the network may be read-only, and a task that is run again must start afresh.
     starts, corners, copies = starts.copy(), corners.copy(), [array.copy() for array in arrays]

@@ -57,9 +57,7 @@ def residual_data(form: Form, loading: Loading, space: Space, values: Floats, li
     own = by_chunks(own_data, (len(mesh.cells), width, lifting.data_modes))
     jumps = face_sums(form, own, lifting)
     if (surface := surface_sources(form, loading, space, values)) is not None:
-        jumps[mesh.boundary_faces] += (
-            resized(surface, lifting.face_modes) * form.boundary_areas[:, None, None]
-        )
+        jumps[mesh.boundary_faces] += resized(surface, lifting.face_modes) * form.boundary_areas[:, None, None]
     jumps[mesh.boundary_faces] = 2 * unheld(form, jumps[mesh.boundary_faces])
 
     def shared_data(cells: slice) -> Floats:

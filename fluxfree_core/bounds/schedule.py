@@ -14,14 +14,15 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..mesh.simplices import Mesh
+from ..mesh.sizing import vertex_means
 from ..parallel import map_threads
 from ..progress import announce
 from ..settings import BoundSettings
 
 Room = TypeVar("Room")
 
-BLOCK_BYTES = 100e6  # for the matrices of a block's cells
-MOST_STARS = 256  # in a block: more would leave threads idle on small meshes
+BLOCKS = 64  # wanted, so that every stage has work for several threads
+BLOCK_STARS = 48, 1024  # the fewest and the most in a block
 
 
 class Rooms(Generic[Room]):
@@ -40,8 +41,6 @@ class Rooms(Generic[Room]):
 @dataclass(frozen=True, eq=False)
 class Schedule:
     stages: list[list[Integers]]  # the vertices of each block
-    block_cells: int  # no block has more cells than this
-    star_cells: int  # nor any star
 
     def run(self, step: str, solve_block: Callable[[Integers], None]) -> None:
         done, total = 0, sum(map(len, self.stages))
@@ -51,23 +50,22 @@ class Schedule:
                 done += len(map_threads(solve_block, stage[first : first + 64]))
 
 
-def plan(mesh: Mesh, settings: BoundSettings, cell_bytes: int, residuals: Callable[[], Floats]) -> Schedule:
-    """`residuals` gives a size (c,) of each cell's error, for the order `largest_first`."""
-    count, star_sizes = len(mesh.points), np.diff(mesh.stars[0])
-    # Neighbouring stars share cells: a compact block has about half as many as its stars list.
-    stars = int(np.clip(BLOCK_BYTES / cell_bytes / (star_sizes.mean() / 2), 1, MOST_STARS))
+def star_order(mesh: Mesh, settings: BoundSettings, errors: Callable[[], Floats]) -> Integers:
+    """`errors` gives a size (c,) of each cell's error, for the order `largest_first`."""
     if settings.order == "random":
-        order = np.random.default_rng(settings.seed).permutation(count)
-    elif settings.order == "largest_first":
-        order = np.argsort(
-            -np.bincount(mesh.cells.ravel(), np.repeat(residuals(), mesh.dimension + 1)), kind="stable"
-        )
-    else:
-        order = np.arange(count)  # the vertices lie along a space-filling curve
+        return np.random.default_rng(settings.seed).permutation(len(mesh.points))
+    if settings.order == "largest_first":
+        return np.argsort(-vertex_means(mesh, errors()), kind="stable")
+    return np.arange(len(mesh.points))  # the vertices lie along a space-filling curve
+
+
+def plan(mesh: Mesh, order: Integers, settings: BoundSettings) -> Schedule:
+    """For the stars in `order`, which need not be all. The order `colour` may move whole blocks."""
     leaders = nearest_vertices(mesh, settings.start_at)
-    order = order[~np.isin(order, leaders)]
-    blocks = np.array_split(order, -(-count // stars))
-    blocks = [leaders, *blocks] if len(leaders) else blocks
+    if len(leaders):
+        order = order[~np.isin(order, leaders)]
+    stars = int(np.clip(len(order) / BLOCKS, *BLOCK_STARS))
+    blocks = [block for block in (leaders, *np.array_split(order, len(order) // stars or 1)) if len(block)]
 
     stage_numbers: list[int] = []
     for earlier in _earlier_neighbours(mesh, blocks):
@@ -80,7 +78,7 @@ def plan(mesh: Mesh, settings: BoundSettings, cell_bytes: int, residuals: Callab
     stages: list[list[Integers]] = [[] for _ in range(max(stage_numbers) + 1)]
     for block, number in zip(blocks, stage_numbers, strict=True):
         stages[number].append(block)
-    return Schedule(stages, max(int(star_sizes[block].sum()) for block in blocks), int(star_sizes.max()))
+    return Schedule(stages)
 
 
 def nearest_vertices(mesh: Mesh, points: tuple[tuple[float, ...], ...]) -> Integers:
@@ -90,15 +88,14 @@ def nearest_vertices(mesh: Mesh, points: tuple[tuple[float, ...], ...]) -> Integ
 
 def _earlier_neighbours(mesh: Mesh, blocks: list[Integers]) -> list[Integers]:
     """For each block, the blocks before it with which it shares a cell."""
-    owners = np.empty(len(mesh.points), dtype=np.int64)
+    owners = np.full(len(mesh.points), -1)
     owners[np.concatenate(blocks)] = np.repeat(np.arange(len(blocks)), [len(block) for block in blocks])
     columns = [owners[column] for column in mesh.cells.T]
     pairs = []
     for first, second in combinations(columns, 2):
-        differ = np.flatnonzero(first != second)
+        differ = np.flatnonzero((first != second) & (first >= 0) & (second >= 0))
         pairs.append(
-            np.maximum(first[differ], second[differ]) * len(blocks)
-            + np.minimum(first[differ], second[differ])
+            np.maximum(first[differ], second[differ]) * len(blocks) + np.minimum(first[differ], second[differ])
         )
     later, earlier = np.divmod(np.unique(np.concatenate(pairs)), len(blocks))
     return np.split(earlier, np.searchsorted(later, np.arange(1, len(blocks))))

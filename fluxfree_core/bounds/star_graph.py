@@ -11,8 +11,8 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..compiled import helper, inlined
-from .dense import clear
 from .faces import Faces
+from .vectors import clear
 
 
 class Graph(NamedTuple):
@@ -27,14 +27,14 @@ class Graph(NamedTuple):
     faces: Integers  # (s,) numbers in the mesh
     sides: Integers  # (s, 2, 2) cell and local face on both sides; -1 beyond a held face
     centres: Floats  # (s, d)
+    sequence: Integers  # (s,) the faces in the order of their unknowns
     first_unknowns: Integers  # (s,) of the self-balanced functions of a face
     routes: Integers  # (routes, 3) the face that drives it, its first unknown, how many it has
     flows: Floats  # (routes, s) +1 where it enters the face's first side, -1 where it leaves
     resultants: Floats  # (unknowns, rigid modes) about the star's vertex, of the unknowns on routes
-    # How a cell's face functions depend on the unknowns, as a sparse matrix with a row for each unknown:
-    row_starts: Integers  # (t + 1,)
-    row_unknowns: Integers
-    entry_starts: Integers
+    # How a cell's face functions depend on the unknowns: sparse entries, by cell and then by rising unknown.
+    entry_starts: Integers  # (t + 1,)
+    entry_unknowns: Integers
     entry_functions: Integers
     entry_weights: Floats
     amounts: Floats  # (rigid modes,) scratch
@@ -42,7 +42,7 @@ class Graph(NamedTuple):
 
 def make_graph(cells: int, faces: int, dimension: int, width: int, face_modes: int) -> Graph:
     rigid, unknowns = width * (width + 1) // 2, faces * width * face_modes
-    rows = cells * (dimension * width * face_modes + faces * width * dimension)
+    entries = cells * dimension * width * (face_modes + 2 * rigid * faces)
 
     def integers(*shape: int) -> Integers:
         return np.empty(shape, dtype=np.int64)
@@ -50,10 +50,9 @@ def make_graph(cells: int, faces: int, dimension: int, width: int, face_modes: i
     return Graph(
         integers(cells), integers(cells), np.empty((cells, dimension + 1, dimension)),
         integers(cells, dimension + 1), integers(cells), integers(cells), integers(faces), integers(faces, 2, 2),
-        np.empty((faces, dimension)), integers(faces), integers(faces, 3), np.empty((faces, faces)),
-        np.empty((unknowns, rigid)), integers(cells + 1), np.empty(rows, dtype=np.uint32),
-        np.empty(rows + 1, dtype=np.uint32), np.empty(rows * 2 * rigid, dtype=np.uint32),
-        np.empty(rows * 2 * rigid), np.empty(rigid),
+        np.empty((faces, dimension)), integers(faces), integers(faces), integers(faces, 3), np.empty((faces, faces)),
+        np.empty((unknowns, rigid)), np.empty(cells + 1, dtype=np.uint32), np.empty(entries, dtype=np.uint32),
+        np.empty(entries, dtype=np.uint32), np.empty(entries), np.empty(rigid),
     )  # fmt: skip
 
 
@@ -105,16 +104,16 @@ def sign_of(graph: Graph, face: int, cell: int) -> float:
 
 
 @helper
-def resultant(data: Floats, moments: Floats, first_mode: int, offsets: Floats, out: Floats) -> None:
-    """The force and moment of data (m, modes from `first_mode`) on a cell with these corners."""
-    width = len(data)
+def resultant(data: Floats, modes: int, moments: Floats, first_mode: int, offsets: Floats, out: Floats) -> None:
+    """The force and moment of data (m * modes), from `first_mode` on, for a cell with these corners."""
+    width = len(data) // modes
     clear(out)
     for a in range(len(offsets)):
         weights = moments[a, first_mode:]
         for i in range(width):
             force = 0.0
-            for mode in range(data.shape[1]):
-                force += weights[mode] * data[i, mode]
+            for mode in range(modes):
+                force += weights[mode] * data[i * modes + mode]
             out[i] += force
             # The plane of the axes i < k comes at `width + i + k - 1`.
             for k in range(width):
@@ -137,24 +136,24 @@ def number_unknowns(
     graph: Graph, cell_count: int, face_count: int, faces: Faces, moments: Floats, face_modes: int
 ) -> tuple[int, int]:
     """Returns how many unknowns and routes there are. The order of the unknowns is that of elimination."""
-    rigid = len(graph.amounts)
     graph.first_unknowns[:face_count] = -1
-    unknowns = 0
+    unknowns = numbered = 0
     # Faces that share no cell go first, since eliminating them fills in least; the rest go as a front.
     for only_lone in (True, False):
         for t in graph.order[:cell_count]:
             for s in graph.cell_faces[t]:
                 if s >= 0 and graph.first_unknowns[s] < 0 and (not only_lone or _is_lone(graph, s)):
                     face = graph.faces[s]
-                    graph.first_unknowns[s] = unknowns
-                    unknowns += faces.free[face] * face_modes - _routed(faces, face, rigid)
+                    graph.first_unknowns[s], graph.sequence[numbered] = unknowns, s
+                    numbered += 1
+                    unknowns += faces.free[face] * face_modes - _routed(graph, faces, face)
 
     routes = 0
     for s in range(face_count):
         face, first, second = graph.faces[s], graph.sides[s, 0, 0], graph.sides[s, 1, 0]
         if second >= 0 and (graph.parents[first] == s or graph.parents[second] == s):
             continue
-        count, flow = _routed(faces, face, rigid), graph.flows[routes, :face_count]
+        count, flow = _routed(graph, faces, face), graph.flows[routes, :face_count]
         graph.routes[routes, 0], graph.routes[routes, 1], graph.routes[routes, 2] = s, unknowns, count
         clear(flow)
         _carry(graph, flow, first, 1.0)
@@ -167,60 +166,57 @@ def number_unknowns(
                 clear(out)
                 out[b] = 1.0
             else:
-                resultant(
-                    faces.low[face, b], moments, graph.sides[s, 0, 1] * face_modes, graph.offsets[first], out
-                )
+                first_mode = graph.sides[s, 0, 1] * face_modes
+                resultant(faces.low[face, b], len(graph.centres[s]), moments, first_mode, graph.offsets[first], out)
         unknowns, routes = unknowns + count, routes + 1
     return unknowns, routes
 
 
 @helper
-def link_cells(graph: Graph, cell_count: int, routes: int, faces: Faces, face_modes: int) -> None:
-    """Fill the sparse rows. Function `b` of local face `f` has the number `f * m * face_modes + b`."""
+def link_cells(graph: Graph, cell_count: int, face_count: int, routes: int, faces: Faces, face_modes: int) -> None:
+    """Fill the sparse entries. Function `b` of local face `f` has the number `f * m * face_modes + b`."""
     width, rigid = faces.directions.shape[1], len(graph.amounts)
     step = width * face_modes
-    rows = entries = 0
+    count = 0
     for t in range(cell_count):
-        graph.row_starts[t], own = rows, graph.cell_faces[t]
-        for local, s in enumerate(own):
-            if s >= 0:
-                skipped = _routed(faces, graph.faces[s], rigid)
+        graph.entry_starts[t], own = count, graph.cell_faces[t]
+        for s in graph.sequence[:face_count]:
+            if graph.sides[s, 0, 0] == t or graph.sides[s, 1, 0] == t:
+                sign, skipped = sign_of(graph, s, t), _routed(graph, faces, graph.faces[s])
+                first = graph.sides[s, int(sign < 0), 1] * step
                 for b in range(skipped, faces.free[graph.faces[s]] * face_modes):
-                    graph.row_unknowns[rows], graph.entry_starts[rows] = (
-                        graph.first_unknowns[s] + b - skipped,
-                        entries,
-                    )
-                    graph.entry_functions[entries], graph.entry_weights[entries] = (
-                        local * step + b,
-                        sign_of(graph, s, t),
-                    )
-                    rows, entries = rows + 1, entries + 1
+                    count = _enter(graph, count, graph.first_unknowns[s] + b - skipped, first + b, sign)
         for route in range(routes):
-            driver, passes = graph.routes[route, 0], False
+            driver, flows, passes = graph.routes[route, 0], graph.flows[route], False
             for s in own:
-                passes |= s >= 0 and (s == driver or graph.flows[route, s] != 0)
+                passes |= s >= 0 and (s == driver or flows[s] != 0)
             for b in range(graph.routes[route, 2] if passes else 0):
                 unknown = graph.routes[route, 1] + b
-                graph.row_unknowns[rows], graph.entry_starts[rows] = unknown, entries
-                rows += 1
                 for local, s in enumerate(own):
-                    if s >= 0 and graph.flows[route, s] != 0:
-                        sign = graph.flows[route, s] * sign_of(graph, s, t)
+                    if s >= 0 and flows[s] != 0:
+                        sign = flows[s] * sign_of(graph, s, t)
                         about_centre(graph.resultants[unknown], graph.centres[s], width, graph.amounts)
                         for r in range(rigid):
-                            graph.entry_functions[entries] = local * step + r
-                            graph.entry_weights[entries] = sign * graph.amounts[r]
-                            entries += graph.amounts[r] != 0
+                            count = _enter(graph, count, unknown, local * step + r, sign * graph.amounts[r])
                     elif s == driver:
-                        graph.entry_functions[entries], graph.entry_weights[entries] = local * step + b, 1.0
-                        entries += 1
-    graph.row_starts[cell_count], graph.entry_starts[rows] = rows, entries
+                        count = _enter(graph, count, unknown, local * step + b, 1.0)
+    graph.entry_starts[cell_count] = count
 
 
 @inlined
-def _routed(faces: Faces, face: int, rigid: int) -> int:
+def _enter(graph: Graph, count: int, unknown: int, function: int, weight: float) -> int:
+    graph.entry_unknowns[count], graph.entry_functions[count], graph.entry_weights[count] = (
+        unknown,
+        function,
+        weight,
+    )
+    return count + (weight != 0)
+
+
+@inlined
+def _routed(graph: Graph, faces: Faces, face: int) -> int:
     """How many of a face's functions have a resultant."""
-    return rigid if faces.inner[face] else faces.free[face] * faces.low.shape[3]
+    return len(graph.amounts) if faces.inner[face] else faces.free[face] * len(graph.centres[0])
 
 
 @inlined

@@ -10,21 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..compiled import flat, helper, inlined, kernel
-from .cell_energy import CellForms, form_cell, make_cell_forms
-from .dense import (
-    Elimination,
-    add_scaled,
-    clear,
-    dot,
-    clear_upper,
-    factorise,
-    make_elimination,
-    substitute,
-    subtract_rows,
-)
+from ..compiled import helper, inlined, kernel
+from .cell_energy import CellForms, form_cells, make_cell_forms
+from .dense import Elimination, clear_upper, factorise, make_elimination, substitute
 from .faces import Faces
 from .lifting import Lifting
+from .slots import Slots, make_slots, take_slots
 from .star_graph import (
     Graph,
     about_centre,
@@ -35,6 +26,7 @@ from .star_graph import (
     resultant,
     sign_of,
 )
+from .vectors import add_scaled, clear, dot, flat, subtract_rows
 
 DEPENDENT = 1e-10  # a rigid motion that the held faces resist less than this is taken to be free
 
@@ -49,101 +41,85 @@ class Cells(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    slots: Integers  # (c,) where a cell's form is kept, or -1
     data: Floats  # (t, x, m, modes) of the star's cells
     excess: Floats  # (t, x, rigid modes) the resultant that each cell has yet to pass on
     right: Floats  # (x, unknowns)
     conditions: Floats  # (rigid modes, unknowns + x) the root's balance, with its right-hand sides
-    pulled: Floats  # (m, modes)
+    pulled: Floats  # (m * modes)
     amounts: Floats  # (functions,)
 
 
 class Room(NamedTuple):
+    slots: Slots
     forms: CellForms
     graph: Graph
     elimination: Elimination
     scratch: Scratch
 
 
-def make_room(lifting: Lifting, cells: Cells, block_cells: int, star_cells: int, star_faces: int) -> Room:
-    """All that one thread needs, for blocks and stars of at most these sizes."""
+def make_room(lifting: Lifting, cells: Cells, star_cells: int, star_faces: int) -> Room:
+    """All that one thread needs, for stars of at most this size."""
     width, cases = lifting.components, cells.data.shape[1]
     unknowns = star_faces * width * lifting.face_modes + lifting.conditions
-    forms = make_cell_forms(block_cells, lifting)
+    slots = make_slots(lifting.dimension, len(cells.data), star_cells, 16 * (width * lifting.data_modes) ** 2)
+    forms = make_cell_forms(len(slots.owners), lifting)
     scratch = Scratch(
-        np.full(len(cells.data), -1), np.empty((star_cells, *cells.data.shape[1:])),
-        np.empty((star_cells, cases, lifting.conditions)), np.empty((cases, unknowns)),
-        np.empty((lifting.conditions, unknowns + cases)), np.empty(cells.data.shape[2:]), np.empty(len(forms.half)),
+        np.empty((star_cells, *cells.data.shape[1:])), np.empty((star_cells, cases, lifting.conditions)),
+        np.empty((cases, unknowns)), np.empty((lifting.conditions, unknowns + cases)),
+        np.empty(width * lifting.data_modes), np.empty(forms.energies.shape[1]),
     )  # fmt: skip
     graph = make_graph(star_cells, star_faces, lifting.dimension, width, lifting.face_modes)
-    return Room(forms, graph, make_elimination(unknowns), scratch)
+    return Room(slots, forms, graph, make_elimination(unknowns), scratch)
 
 
 @kernel
 def solve_stars(
     vertices: Integers, starts: Integers, star_corners: Integers, cells: Cells, faces: Faces, energies: Floats,
-    hats: Floats, moments: Floats, loaded: bool, accumulate: bool, room: Room,
+    places: Integers, hats: Floats, moments: Floats, loaded: bool, accumulate: bool, room: Room,
 ) -> None:  # fmt: skip
     """Add the stresses of these stars to `cells.data`. Without `loaded` they carry no load: a sweep."""
-    forms, graph, elimination, scratch = room
-    size = cells.faces.shape[1]
-    face_modes = len(forms.half) // (size * cells.data.shape[2])
-    used = 0
+    slots, forms, graph, elimination, scratch = room
+    width = len(places)
+    face_modes = forms.bases.shape[1] // width
     for vertex in vertices:
         star = star_corners[starts[vertex] : starts[vertex + 1]]
+        missing = slots.missing[: take_slots(slots, star, len(hats))]
+        form_cells(forms, missing, slots.owners, energies, cells.metrics, cells.pull_backs, cells.faces, faces)
         face_count = connect(graph, star, cells.corners, cells.faces, faces.free)
         own = graph.cells[: len(star)]
-        for t, cell in enumerate(own):
-            if scratch.slots[cell] < 0:
-                form_cell(
-                    forms,
-                    used,
-                    energies,
-                    cells.metrics[cell],
-                    cells.pull_backs[cell],
-                    cells.faces[cell],
-                    faces,
-                )
-                scratch.slots[cell], used = used, used + 1
-            local, total = flat(scratch.data[t]), flat(cells.data[cell])
-            for place in range(len(local)):
-                local[place] = total[place] if accumulate else 0.0
-            clear(flat(scratch.excess[t]))
+        clear(flat(scratch.excess[: len(own)]))
+        clear(flat(scratch.data[: len(own)]))
         if loaded:
             _load(graph, own, cells.loads, faces, hats, moments, face_modes, scratch)
 
-        unknowns, routes = number_unknowns(graph, len(star), face_count, faces, moments, face_modes)
-        link_cells(graph, len(star), routes, faces, face_modes)
-        rank = _root_conditions(graph, routes, unknowns, len(cells.pull_backs[0]), scratch)
-        matrix = elimination.entries[: (unknowns + rank) ** 2].reshape(unknowns + rank, unknowns + rank)
+        unknowns, routes = number_unknowns(graph, len(own), face_count, faces, moments, face_modes)
+        link_cells(graph, len(own), face_count, routes, faces, face_modes)
+        size = unknowns + _root_conditions(graph, routes, unknowns, width, scratch)
+        matrix = elimination.entries[: size * size].reshape(size, size)
         clear_upper(matrix)
-        _assemble(matrix, graph, own, forms, cells.pull_backs, scratch)
+        _assemble(matrix, graph, slots.of_star[: len(own)], forms.energies, scratch.amounts)
+        _gradient(size, graph, slots.of_star[: len(own)], forms.couplings, cells, places, accumulate, scratch)
         _solve(matrix, unknowns, elimination, scratch)
-
+        _spread(graph, own, faces, face_modes, scratch)
         for t, cell in enumerate(own):
-            _spread(graph, t, faces, face_modes, scratch)
-            local, total = flat(scratch.data[t]), flat(cells.data[cell])
-            for place in range(len(local)):
-                total[place] = local[place] if accumulate else total[place] + local[place]
-    for vertex in vertices:
-        for corner in star_corners[starts[vertex] : starts[vertex + 1]]:
-            scratch.slots[corner // size] = -1
+            add_scaled(flat(cells.data[cell]), 1.0, flat(scratch.data[t]))
 
 
 @inlined
-def _add_tractions(data: Floats, first_mode: int, faces: Faces, face: int, amounts: Floats) -> None:
+def _add_tractions(data: Floats, first_mode: int, faces: Faces, face: int, amounts: Floats, low_modes: int) -> None:
     """Add these amounts of a face's leading functions to a cell's data (m, modes)."""
-    free, low_modes = faces.free[face], faces.low.shape[3]
-    for b in range(min(len(amounts), free * low_modes)):
-        for i in range(len(data)):
-            for mode in range(low_modes):
-                data[i, first_mode + mode] += amounts[b] * faces.low[face, b, i, mode]
-    for mode in range(low_modes, len(amounts) // free):
+    free, low = faces.free[face], faces.low[face]
+    for i in range(len(data)):
+        for mode in range(low_modes):
+            total = 0.0
+            for b in range(min(len(amounts), free * low_modes)):
+                total += amounts[b] * low[b, i * low_modes + mode]
+            data[i, first_mode + mode] += total
         for direction in range(free):
-            for i in range(len(data)):
-                data[i, first_mode + mode] += (
-                    amounts[mode * free + direction] * faces.directions[face, direction, i]
-                )
+            factor, mode = faces.directions[face, direction, i], low_modes
+            while factor != 0 and mode * free < len(amounts):
+                data[i, first_mode + mode] += factor * amounts[mode * free + direction]
+                mode += 1
 
 
 @helper
@@ -152,15 +128,20 @@ def _load(
     scratch: Scratch,
 ) -> None:  # fmt: skip
     """Put the hat function times the residual on each cell, and carry what does not balance to the root."""
-    cases, width = loads.shape[1], loads.shape[2]
+    cases, width, modes = loads.shape[1:]
     for t, cell in enumerate(own):
         for case in range(cases):
+            clear(scratch.pulled)
             for i in range(width):
-                clear(scratch.pulled[i])
-                subtract_rows(scratch.pulled[i], loads[cell, case, i], hats[graph.vertices[t]], 0)
-            add_scaled(flat(scratch.data[t, case]), -1.0, flat(scratch.pulled))
-            resultant(scratch.pulled, moments, 0, graph.offsets[t], scratch.excess[t, case])
-    # `pulled` held minus the load, so the excess is what the tractions must still bring to a cell.
+                subtract_rows(
+                    scratch.pulled[i * modes : (i + 1) * modes],
+                    loads[cell, case, i],
+                    hats[graph.vertices[t]],
+                    0,
+                )
+            # `pulled` is minus the load, so its resultant is what the tractions must bring.
+            resultant(scratch.pulled, modes, moments, 0, graph.offsets[t], scratch.excess[t, case])
+            add_scaled(flat(scratch.data[t, case]), -1.0, scratch.pulled)
     for place in range(len(own) - 1, 0, -1):
         t = graph.order[place]
         s = graph.parents[t]
@@ -168,13 +149,15 @@ def _load(
         for case in range(cases if s >= 0 else 0):
             about_centre(scratch.excess[t, case], graph.centres[s], width, graph.amounts)
             for end in (side, 1 - side):
-                data = scratch.data[graph.sides[s, end, 0], case]
-                _add_tractions(
-                    data, graph.sides[s, end, 1] * face_modes, faces, graph.faces[s], graph.amounts
+                data, first_mode = (
+                    scratch.data[graph.sides[s, end, 0], case],
+                    graph.sides[s, end, 1] * face_modes,
                 )
+                _add_tractions(data, first_mode, faces, graph.faces[s], graph.amounts, len(hats) - 1)
                 for r in range(len(graph.amounts)):
                     graph.amounts[r] = -graph.amounts[r]
-            add_scaled(scratch.excess[graph.sides[s, 1 - side, 0], case], 1.0, scratch.excess[t, case])
+            for r in range(len(graph.amounts)):
+                scratch.excess[graph.sides[s, 1 - side, 0], case, r] += scratch.excess[t, case, r]
 
 
 @helper
@@ -215,40 +198,48 @@ def _root_conditions(graph: Graph, routes: int, unknowns: int, width: int, scrat
 
 
 @helper
-def _assemble(
-    matrix: Floats, graph: Graph, own: Integers, forms: CellForms, pull_backs: Floats, scratch: Scratch
-) -> None:
-    """The energy's matrix in the unknowns, and minus its gradient."""
-    amounts, pulled, width = scratch.amounts, scratch.pulled, len(scratch.pulled)
-    starts, functions, weights = graph.entry_starts, graph.entry_functions, graph.entry_weights
+def _assemble(matrix: Floats, graph: Graph, slots: Integers, energies: Floats, image: Floats) -> None:
+    """The matrix of the energy in the unknowns."""
+    unknowns, functions, weights = graph.entry_unknowns, graph.entry_functions, graph.entry_weights
+    for t, slot in enumerate(slots):
+        entry, last = np.int64(graph.entry_starts[t]), np.int64(graph.entry_starts[t + 1])
+        while entry < last:
+            first, row = entry, matrix[unknowns[entry]]
+            clear(image)
+            while entry < last and unknowns[entry] == unknowns[first]:
+                add_scaled(image, weights[entry], energies[slot, functions[entry]])
+                entry += 1
+            for other in range(np.uint32(first), np.uint32(last)):
+                row[unknowns[other]] += weights[other] * image[functions[other]]
+
+
+@helper
+def _gradient(
+    size: int, graph: Graph, slots: Integers, couplings: Floats, cells: Cells, places: Integers, accumulate: bool,
+    scratch: Scratch,
+) -> None:  # fmt: skip
+    """Minus the gradient of the energy in the unknowns."""
+    amounts, pulled = scratch.amounts, scratch.pulled
     for case in range(len(scratch.right)):
-        clear(scratch.right[case, : len(matrix)])
-    for t, cell in enumerate(own):
-        slot, first, last = scratch.slots[cell], graph.row_starts[t], graph.row_starts[t + 1]
-        for row in range(first, last):
-            if starts[row + 1] - starts[row] == 1:
-                image, scale = forms.energies[slot, functions[starts[row]]], weights[starts[row]]
-            else:
-                image, scale = amounts, 1.0
-                clear(amounts)
-                for entry in range(starts[row], starts[row + 1]):
-                    add_scaled(amounts, weights[entry], forms.energies[slot, functions[entry]])
-            unknown = graph.row_unknowns[row]
-            for before in range(first, row + 1):
-                total, other = 0.0, graph.row_unknowns[before]
-                for entry in range(starts[before], starts[before + 1]):
-                    total += weights[entry] * image[functions[entry]]
-                matrix[min(unknown, other), max(unknown, other)] += scale * total
-        for case in range(len(scratch.right)):
-            clear(flat(pulled))
-            for r in range(width):
-                for i in range(width):
-                    add_scaled(pulled[r], pull_backs[cell, r, i], scratch.data[t, case, i])
+        right = scratch.right[case, :size]
+        clear(right)
+        for t, slot in enumerate(slots):
+            cell = graph.cells[t]
+            for r in range(len(places)):
+                own = places[r]
+                for i in range(len(places)):
+                    factor, local, total = (
+                        cells.pull_backs[cell, r, i],
+                        scratch.data[t, case, i],
+                        cells.data[cell, case, i],
+                    )
+                    for mode in range(len(own)):
+                        value = factor * (local[mode] + total[mode] if accumulate else local[mode])
+                        pulled[own[mode]] = pulled[own[mode]] + value if i else value
             clear(amounts)
-            subtract_rows(amounts, flat(pulled), forms.couplings[slot], 0)
-            for row in range(first, last):
-                for entry in range(starts[row], starts[row + 1]):
-                    scratch.right[case, graph.row_unknowns[row]] += weights[entry] * amounts[functions[entry]]
+            subtract_rows(amounts, pulled, couplings[slot], 0)
+            for entry in range(graph.entry_starts[t], graph.entry_starts[t + 1]):
+                right[graph.entry_unknowns[entry]] += graph.entry_weights[entry] * amounts[graph.entry_functions[entry]]
 
 
 @helper
@@ -269,18 +260,20 @@ def _solve(matrix: Floats, unknowns: int, elimination: Elimination, scratch: Scr
             add_scaled(vector[:unknowns], miss, conditions[number])
 
 
-@inlined
-def _spread(graph: Graph, t: int, faces: Faces, face_modes: int, scratch: Scratch) -> None:
-    """Add the solved tractions to the data of the star's cell `t`."""
-    amounts, step = scratch.amounts, len(scratch.pulled) * face_modes
+@helper
+def _spread(graph: Graph, own: Integers, faces: Faces, face_modes: int, scratch: Scratch) -> None:
+    """Add the solved tractions to the data of the star's cells."""
+    amounts, step = scratch.amounts, scratch.data.shape[2] * face_modes
     for case in range(len(scratch.right)):
-        clear(amounts)
-        for row in range(graph.row_starts[t], graph.row_starts[t + 1]):
-            value = scratch.right[case, graph.row_unknowns[row]]
-            for entry in range(graph.entry_starts[row], graph.entry_starts[row + 1]):
-                amounts[graph.entry_functions[entry]] += graph.entry_weights[entry] * value
-        for local, s in enumerate(graph.cell_faces[t]):
-            if s >= 0:
-                face = graph.faces[s]
-                part = amounts[local * step : local * step + faces.free[face] * face_modes]
-                _add_tractions(scratch.data[t, case], local * face_modes, faces, face, part)
+        solution = scratch.right[case]
+        for t in range(len(own)):
+            clear(amounts)
+            for entry in range(graph.entry_starts[t], graph.entry_starts[t + 1]):
+                amounts[graph.entry_functions[entry]] += (
+                    graph.entry_weights[entry] * solution[graph.entry_unknowns[entry]]
+                )
+            for local, s in enumerate(graph.cell_faces[t]):
+                if s >= 0:
+                    face = graph.faces[s]
+                    part = amounts[local * step : local * step + faces.free[face] * face_modes]
+                    _add_tractions(scratch.data[t, case], local * face_modes, faces, face, part, graph.centres.shape[1])

@@ -6,19 +6,23 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Integers
 from ..fem.form import Form
 from ..fem.space import along_last
+from ..mesh.simplices import Mesh
 from ..mesh.sizing import vertex_minima
 from ..parallel import by_chunks, current_star_executor
 from ..settings import BoundSettings
-from .cell_energy import bytes_per_cell
 from .faces import Faces, face_bases
 from .lifting import Lifting
 from .remote import run_remotely
 from .residuals import face_sums, unheld
-from .schedule import Rooms, Schedule, plan
+from .schedule import Rooms, Schedule, plan, star_order
 from .star_kernel import Cells, make_room, solve_stars
+
+SWEPT = 0.97  # a sweep visits the cells that hold this share of the squared bound
+HOT = 0.9  # and then those that hold this share, but no more than one cell in a hundred,
+HOT_VISITS = 6  # so many times again
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,10 +59,57 @@ def equilibrate(stars: "Stars", residuals: Sequence[Floats], settings: BoundSett
     def sizes() -> Floats:
         return (loads[:, 0] ** 2).sum(axis=(1, 2)) / stars.cell_stiffness
 
-    schedule = plan(stars.form.mesh, settings, bytes_per_cell(stars.lifting), sizes)
-    data = stars.solve(loads, schedule, settings.accumulate, settings.sweeps)
+    mesh = stars.form.mesh
+    sums = stars.start(loads)
+    sums.visit("stars", plan(mesh, star_order(mesh, settings, sizes), settings), True, settings.accumulate)
+    data, products = sums.data, stars.products(sums.data)
+    for sweep in range(settings.sweeps):
+        visits = _sweep_visits(mesh, np.einsum("cxx->cx", products))
+        for vertices, repeats in visits:
+            schedule = plan(mesh, vertices, BoundSettings())
+            for _ in range(repeats):
+                sums.visit(f"sweep {sweep + 1}", schedule, False, True)
+        touched = np.zeros(len(mesh.points), dtype=bool)
+        touched[visits[0][0]] = True
+        cells = np.flatnonzero(touched[mesh.cells].any(axis=1))
+        products[cells] = stars.products(data, cells)
     defects = np.array([stars.defect(data[:, case], load) for case, load in enumerate(residuals)])
-    return Equilibrium(stars, data, stars.products(data), defects)
+    return Equilibrium(stars, data, products, defects)
+
+
+def _sweep_visits(mesh: Mesh, energies: Floats) -> list[tuple[Integers, int]]:
+    """Where a sweep goes, and how often: once where nearly all the bound is, then again where it is largest.
+
+    At a singular corner a few stars hold most of the bound, and gain from many visits.
+    """
+    shares = (energies / np.maximum(energies.sum(axis=0), np.finfo(float).tiny)).sum(axis=1)
+    descending = np.sort(np.nan_to_num(shares))[::-1]
+    held = np.cumsum(descending)
+
+    def stars_of(count: int) -> Integers:
+        chosen = np.zeros(len(mesh.points), dtype=bool)
+        chosen[mesh.cells[~(shares < descending[count])]] = True
+        return np.flatnonzero(chosen)
+
+    hot = min(np.searchsorted(held, HOT * held[-1]), max(len(shares) // 100, 10), len(shares) - 1)
+    return [(stars_of(int(np.searchsorted(held, SWEPT * held[-1]))), 1), (stars_of(int(hot)), HOT_VISITS)]
+
+
+class StarSums:
+    """The sum of the stars' stresses, as it grows."""
+
+    def __init__(self, mesh: Mesh, lifting: Lifting, cells: Cells, faces: Faces, sizes: tuple[int, int]) -> None:
+        self.data = cells.data  # (c, x, m, modes)
+        self._task = mesh, cells, faces, lifting
+        self._sizes, self._rooms = sizes, Rooms(lambda: make_room(lifting, cells, *sizes))
+
+    def visit(self, step: str, schedule: Schedule, loaded: bool, accumulate: bool) -> None:
+        mesh, cells, faces, lifting = self._task
+        if executor := current_star_executor():
+            run_remotely(executor, step, schedule, *self._task, (loaded, accumulate), self._sizes)
+        else:
+            arguments = (*mesh.stars, cells, faces, *lifting.tables, loaded, accumulate)
+            schedule.run(step, lambda vertices: solve_stars(vertices, *arguments, self._rooms.own()))
 
 
 class Stars:
@@ -77,9 +128,7 @@ class Stars:
 
         def roots(cells: slice) -> Floats:
             return (
-                root_compliance[form.materials[cells]]
-                @ self.images(cells)
-                / np.sqrt(mesh.volumes[cells, None, None])
+                root_compliance[form.materials[cells]] @ self.images(cells) / np.sqrt(mesh.volumes[cells, None, None])
             )
 
         # The energy density is the square of `roots @ q_ref`.
@@ -104,33 +153,16 @@ class Stars:
         jacobians = self.form.mesh.jacobians[cells]
         if self.form.components == 1:
             return jacobians
-        pairs = np.einsum("cir,cjs->cijrs", jacobians, jacobians).reshape(
-            len(jacobians), jacobians[0].size, -1
-        )
+        pairs = np.einsum("cir,cjs->cijrs", jacobians, jacobians).reshape(len(jacobians), jacobians[0].size, -1)
         return along_last(pairs, self.lifting.tensors.reshape(len(self.lifting.tensors), -1).T)
 
-    def solve(self, loads: Floats, schedule: Schedule, accumulate: bool, sweeps: int) -> Floats:
-        """The data (c, x, m, modes) of the sum of the stars' stresses."""
-        mesh, lifting, faces = self.form.mesh, self.lifting, self._faces
-        cells = Cells(
-            self._corners, mesh.cell_faces, self.metrics, self.pull_backs, loads, np.zeros(loads.shape)
-        )
-        sizes = schedule.block_cells, schedule.star_cells, self._star_faces
-        rooms = Rooms(lambda: make_room(lifting, cells, *sizes))
+    def start(self, loads: Floats) -> StarSums:
+        """An empty sum, for residuals (c, x, m, modes)."""
+        mesh = self.form.mesh
+        cells = Cells(self._corners, mesh.cell_faces, self.metrics, self.pull_backs, loads, np.zeros(loads.shape))
+        return StarSums(mesh, self.lifting, cells, self._faces, self._star_sizes)
 
-        def go_round(step: str, *flags: bool) -> None:
-            if executor := current_star_executor():
-                run_remotely(executor, step, schedule, mesh, cells, faces, lifting, flags, sizes)
-            else:
-                arguments = (*mesh.stars, cells, faces, *lifting.tables, *flags)
-                schedule.run(step, lambda vertices: solve_stars(vertices, *arguments, rooms.own()))
-
-        go_round("stars", True, accumulate)
-        for sweep in range(sweeps):
-            go_round(f"sweep {sweep + 1}", False, True)
-        return cells.data
-
-    def reference_stresses(self, data: Floats, cells: slice) -> Floats:
+    def reference_stresses(self, data: Floats, cells: slice | Integers) -> Floats:
         """(c, x, t, pieces * p) for the data (c, x, m, modes) of these cells, with the best bubbles."""
         lifting, count = self.lifting, self.lifting.bubbles
         pulled = (self.pull_backs[cells, None] @ data).reshape(*data.shape[:2], -1)
@@ -138,11 +170,12 @@ class Stars:
         bubbles = np.linalg.solve(rows[:, :, :count], -rows[:, :, count:] @ pulled.transpose(0, 2, 1))
         return along_last(np.concatenate([bubbles.transpose(0, 2, 1), pulled], axis=2), lifting.stresses)
 
-    def products(self, data: Floats) -> Floats:
+    def products(self, data: Floats, chosen: Integers | None = None) -> Floats:
         """(c, x, x) as sums of products of the stresses themselves, so that nothing cancels in an energy."""
-        count, cases = data.shape[:2]
+        count, cases = len(data if chosen is None else chosen), data.shape[1]
 
-        def on_cells(cells: slice) -> Floats:
+        def on_cells(part: slice) -> Floats:
+            cells = part if chosen is None else chosen[part]
             scaled = self.roots[cells, None] @ self.reference_stresses(data[cells], cells)
             scaled = scaled.reshape(len(scaled), cases, -1)
             return np.einsum("cxp,cyp->cxy", scaled, scaled) / (self.lifting.dimension + 1)
@@ -187,5 +220,7 @@ class Stars:
         return np.take(self.form.mesh.points, self.form.mesh.cells, axis=0)
 
     @cached_property
-    def _star_faces(self) -> int:
-        return int(np.bincount(self.form.mesh.faces.ravel()).max())
+    def _star_sizes(self) -> tuple[int, int]:
+        """The most cells and the most faces at a vertex."""
+        mesh = self.form.mesh
+        return int(np.diff(mesh.stars[0]).max()), int(np.bincount(mesh.faces.ravel()).max())

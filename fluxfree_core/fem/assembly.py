@@ -1,5 +1,6 @@
 """The matrix of a form. A cell's matrix is a short sum of reference matrices, weighted by the cell."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -61,17 +62,13 @@ def assemble(form: Form, space: Space, constraints: Constraints) -> csr_matrix:
     """`P K P + s (I - P)`, where `P` projects onto the free directions and `s` is of the size of `K`."""
     width, nodes = form.components, space.cell_nodes
     # Transposing sorts the cells by node in linear time.
-    incidence = csr_matrix(
-        (np.arange(nodes.size), nodes.ravel(), np.arange(len(nodes) + 1) * nodes.shape[1])
-    ).tocsc()
+    incidence = csr_matrix((np.arange(nodes.size), nodes.ravel(), np.arange(len(nodes) + 1) * nodes.shape[1])).tocsc()
     touching = incidence.indptr.astype(np.int64), incidence.data
     limits = np.linspace(0, space.size, (thread_count() if space.size > 5000 else 1) + 1).astype(int)
-    parts = list(zip(limits[:-1], limits[1:], strict=True))
+    parts = list(pairwise(limits.tolist()))
 
     starts = np.zeros(space.size + 1, dtype=np.int64)
-    map_threads(
-        lambda part: _count_neighbours(*part, nodes, *touching, np.full(space.size, -1), starts[1:]), parts
-    )
+    map_threads(lambda part: _count_neighbours(*part, nodes, *touching, np.full(space.size, -1), starts[1:]), parts)
     starts = np.cumsum(starts)
     lengths = np.repeat(np.diff(starts), width) * width
     rows = np.concatenate([[0], np.cumsum(lengths)])

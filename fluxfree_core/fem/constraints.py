@@ -77,8 +77,7 @@ def _smooth_rollers(form: Form, sums: Floats, places: Integers) -> Flags:
     np.minimum.at(agreement, places, np.einsum("faj,fj->fa", means[places], normals))
     smoothed = means.any(axis=1) & (2 * agreement**2 - 1 > SMOOTH_TURN)
     change = (
-        np.einsum("fai,fak->faik", means[places], means[places])
-        - np.einsum("fi,fk->fik", normals, normals)[:, None]
+        np.einsum("fai,fak->faik", means[places], means[places]) - np.einsum("fi,fk->fik", normals, normals)[:, None]
     )
     np.add.at(sums, places, change * smoothed[places][..., None, None])
     return smoothed

@@ -81,9 +81,7 @@ def stresses(form: Form, loading: Loading, gradients: Floats, cells: slice | Int
     return stress if loading.prestress is None else added(stress, -loading.prestress[cells])
 
 
-def sources(
-    form: Form, loading: Loading, space: Space, values: Floats, cells: slice | Integers
-) -> Floats | None:
+def sources(form: Form, loading: Loading, space: Space, values: Floats, cells: slice | Integers) -> Floats | None:
     """(c, m, p) `body - reaction u - velocity . grad u`: what the divergence of the stress must balance."""
     dimension = form.mesh.dimension
     total = None if loading.body is None else loading.body[cells]
@@ -105,9 +103,7 @@ def surface_sources(form: Form, loading: Loading, space: Space, values: Floats) 
     return added(loading.traction, -multiplied(dimension, form.transfer[:, None], local))
 
 
-def residual(
-    form: Form, loading: Loading, space: Space, values: Floats, tests: Space | None = None
-) -> Floats:
+def residual(form: Form, loading: Loading, space: Space, values: Floats, tests: Space | None = None) -> Floats:
     """(n, m) `l(v) - a(u, v)` for each shape function `v` of `tests`, by default the space of `u` itself."""
     mesh, tests = form.mesh, tests or space
     slopes = shape_slopes(mesh.dimension, tests.degree)
@@ -117,9 +113,7 @@ def residual(
         stress = stresses(form, loading, space.gradients(values, cells), cells)
         count = min(stress.shape[-1], slopes.shape[-1])
         pulled = mesh.inverse_jacobians[cells, None] @ stress[..., :count]
-        shares = along_last(
-            pulled.reshape(*pulled.shape[:2], -1), -slopes[..., :count].reshape(len(slopes), -1).T
-        )
+        shares = along_last(pulled.reshape(*pulled.shape[:2], -1), -slopes[..., :count].reshape(len(slopes), -1).T)
         if (source := sources(form, loading, space, values, cells)) is not None:
             shares += along_last(source[..., : basis.shape[1]], basis[:, : source.shape[-1]].T)
         return shares * mesh.volumes[cells, None, None]
@@ -153,9 +147,7 @@ def cell_energies(form: Form, space: Space, values: Floats) -> Floats:
     width = form.components * mesh.dimension * mode_count(mesh.dimension, space.degree)
     energies = by_chunks(on_cells, (len(mesh.cells),), width)
     if (weight := form.surface_weight()) is not None:
-        local = values[space.boundary_nodes].transpose(0, 2, 1) @ shape_modes(
-            mesh.dimension - 1, space.degree
-        )
+        local = values[space.boundary_nodes].transpose(0, 2, 1) @ shape_modes(mesh.dimension - 1, space.degree)
         weighted = resized(multiplied(mesh.dimension - 1, weight[:, None], local), local.shape[-1])
         shares = np.einsum("fip,fip,f->f", weighted, local, form.boundary_areas)
         energies += np.bincount(mesh.face_cells[mesh.boundary_faces, 0], shares, len(energies))

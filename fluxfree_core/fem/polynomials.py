@@ -67,9 +67,7 @@ def modes(points: Floats, degree: int) -> Floats:
     dimension = points.shape[-1] - 1
     spans = np.cumsum(points, axis=-1)
     columns = []
-    for orders in sorted(
-        (o for o in product(range(degree + 1), repeat=dimension) if sum(o) <= degree), key=sum
-    ):
+    for orders in sorted((o for o in product(range(degree + 1), repeat=dimension) if sum(o) <= degree), key=sum):
         column = np.ones_like(points[..., 0])
         for axis, order in enumerate(orders):
             alpha = 2 * sum(orders[:axis]) + axis

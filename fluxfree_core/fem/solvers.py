@@ -71,7 +71,7 @@ class Multigrid:
         """Conjugate gradients to a tolerance on the energy norm of the error. None if that takes too long."""
         solution, remainder = np.zeros_like(right), right.copy()
         direction = self.cycle(remainder)
-        size = start = remainder @ direction
+        size = start = float(remainder @ direction)
         goal = max(relative**2 * size, absolute**2)
         if size <= goal:
             return direction
@@ -81,7 +81,7 @@ class Multigrid:
             solution += step * direction
             remainder -= step * image
             smoothed = self.cycle(remainder)
-            size, previous = remainder @ smoothed, size
+            size, previous = float(remainder @ smoothed), size
             if size <= goal:
                 return solution
             if iteration > iterations / 3 and size / start > (goal / start) ** (0.5 * iteration / iterations):
@@ -146,6 +146,8 @@ def _smooth_up(
 ) -> None:
     for row in range(len(right) - 1, -1, -1):
         total = right[row]
-        for place in range(rows[row], rows[row + 1]):
+        # Backward within the row too, so that memory is read in one direction and can be fetched ahead.
+        for step in range(rows[row + 1] - rows[row]):
+            place = np.uint32(rows[row + 1] - 1 - step)
             total -= entries[place] * solution[columns[place]]
         solution[row] += total / entries[diagonal[row]]

@@ -88,9 +88,7 @@ class Space:
     def points(self) -> Floats:
         """(n, d) where the nodes are."""
         points = np.empty((self.size, self.mesh.dimension))
-        points[self.cell_nodes] = (
-            lattice(self.mesh.dimension, self.degree) @ self.mesh.points[self.mesh.cells]
-        )
+        points[self.cell_nodes] = lattice(self.mesh.dimension, self.degree) @ self.mesh.points[self.mesh.cells]
         return points
 
     def gather(self, values: Floats, cells: slice | Integers = slice(None)) -> Floats:
@@ -119,9 +117,7 @@ class Space:
         weights = shape_functions(lattice(self.mesh.dimension, self.degree), coarse.degree)
         weights = np.where(np.abs(weights) > 1e-13, weights, 0)[local]
         starts = np.arange(self.size + 1) * weights.shape[1]
-        matrix = csr_matrix(
-            (weights.ravel(), coarse.cell_nodes[cells].ravel(), starts), (self.size, coarse.size)
-        )
+        matrix = csr_matrix((weights.ravel(), coarse.cell_nodes[cells].ravel(), starts), (self.size, coarse.size))
         matrix.eliminate_zeros()
         return matrix
 

@@ -74,18 +74,14 @@ class System:
         energy = 0.0 if loading.prescribed is None else cell_energies(self.form, self.space, lifted).sum()
         if loading.prestress is not None:
             moduli = np.abs(self.form.stiffness).max(axis=(1, 2))[self.form.materials]
-            energy += np.einsum(
-                "cijp,cijp,c->", loading.prestress, loading.prestress, self.form.mesh.volumes / moduli
-            )
+            energy += np.einsum("cijp,cijp,c->", loading.prestress, loading.prestress, self.form.mesh.volumes / moduli)
         return float(np.sqrt(abs(energy)))
 
     def _balanced(self, values: Floats) -> Floats:
         """Without its part along the free motions."""
         values = values.copy() if self.free_motions else values
         for piece in self.free_motions:
-            values[piece.nodes] -= np.tensordot(
-                np.tensordot(piece.shapes, values[piece.nodes], 2), piece.shapes, 1
-            )
+            values[piece.nodes] -= np.tensordot(np.tensordot(piece.shapes, values[piece.nodes], 2), piece.shapes, 1)
         return values
 
     @cached_property
@@ -104,9 +100,7 @@ class System:
             coarse = Space(fine.mesh, degree)
             constraints = constrain(self.form, coarse)
             embedding = kron(fine.interpolation(coarse), identity(self.form.components), format="csr")
-            embeddings.append(
-                _projector(fine_constraints, fine) @ embedding @ _projector(constraints, coarse)
-            )
+            embeddings.append(_projector(fine_constraints, fine) @ embedding @ _projector(constraints, coarse))
             matrices.append(_pinned(self.form, coarse, constraints, self.free_motions))
             fine, fine_constraints = coarse, constraints
         return Multigrid(matrices, embeddings)

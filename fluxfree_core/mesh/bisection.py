@@ -76,9 +76,7 @@ def barycentric(mesh: Mesh, cells: Integers, points: Floats) -> Floats:
     return coordinates
 
 
-def _split(
-    simplices: Integers, cut: Integers, priority: Integers, first_new: int
-) -> tuple[Integers, Integers]:
+def _split(simplices: Integers, cut: Integers, priority: Integers, first_new: int) -> tuple[Integers, Integers]:
     """Split cells or faces at the edges `cut`. One global order of the edges makes neighbours agree."""
     pairs = np.array(list(combinations(range(simplices.shape[1]), 2)))
     parents = np.arange(len(simplices))

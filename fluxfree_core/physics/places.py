@@ -108,7 +108,7 @@ def _inside(place: Place, mesh: Mesh, simplices: Integers) -> Flags:
 
 
 def _chosen(place: Place, mesh: Mesh, simplices: Integers, what: str) -> Flags:
-    chosen = _inside(place, mesh, simplices).all(axis=1)
+    chosen = np.asarray(_inside(place, mesh, simplices).all(axis=1))
     if not chosen.any():
         raise InputError(
             f"this selects no whole {what}",

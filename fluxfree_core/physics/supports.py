@@ -43,7 +43,7 @@ def hold(problem: Problem, mesh: Mesh, degree: int) -> Holds:
     for support in problem.supports:
         faces = faces_of(support.boundary, mesh)
         places, corners = boundary_places(mesh, faces), mesh.points[mesh.faces[faces]]
-        wanted = np.zeros((len(faces), len(nodes)))
+        wanted: Floats = np.zeros((len(faces), len(nodes)))
         if support.value is not None:
             wanted = support.value(nodes @ corners)
             representable &= bool(support.value.degree_on(corners).max() <= degree)
@@ -55,9 +55,7 @@ def hold(problem: Problem, mesh: Mesh, degree: int) -> Holds:
         # Keep only what is new: the part across the directions that are held already.
         wanted_more = wanted - np.einsum("fi,fia->fa", direction, values[places])
         for _ in range(2):
-            direction = direction - np.einsum(
-                "fhi,fhk,fk->fi", directions[places], directions[places], direction
-            )
+            direction = direction - np.einsum("fhi,fhk,fk->fi", directions[places], directions[places], direction)
         length = np.linalg.norm(direction, axis=1)
         new = length > SAME_DIRECTION
         scale = max(np.abs(wanted).max(), np.abs(values).max())
@@ -94,9 +92,7 @@ def _merged(normals: Floats) -> Floats:
         breaks = (np.diff(column[order]) > SAME_DIRECTION) | (np.diff(labels[order]) > 0)
         labels[order] = np.concatenate([[0], np.cumsum(breaks)])
     counts = np.bincount(labels)
-    middles = np.stack(
-        [c[np.lexsort((c, labels))][np.cumsum(counts) - counts // 2 - 1] for c in normals.T], axis=1
-    )
+    middles = np.stack([c[np.lexsort((c, labels))][np.cumsum(counts) - counts // 2 - 1] for c in normals.T], axis=1)
     middles = (middles / np.linalg.norm(middles, axis=1, keepdims=True))[labels]
     # A finely divided curve is one long chain of near neighbours, and stays as it is.
     spread = np.zeros(len(counts))

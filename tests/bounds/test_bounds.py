@@ -21,9 +21,7 @@ CANTILEVER = {"supports": [{"boundary": "left", "fix": "all"}], "loads": [{"boun
 @pytest.mark.parametrize(("dimension", "degree"), [(2, 1), (2, 2), (2, 3), (2, 4), (3, 1), (3, 2), (3, 3)])
 def test_the_bounds_hold_the_error_of_a_polynomial_solution(dimension, degree):
     keys, u, stress = manufactured(dimension, degree + 1)
-    analysis = analyse(
-        box(dimension, 5 - dimension), **keys, element={"degree": degree}, exact=list(map(str, u))
-    )
+    analysis = analyse(box(dimension, 5 - dimension), **keys, element={"degree": degree}, exact=list(map(str, u)))
     error = np.sqrt(energy_of(u, stress) - analysis.energy)
     assert analysis.kind == "guaranteed"
     assert analysis.error == pytest.approx(error, rel=1e-4)
@@ -34,9 +32,7 @@ def test_the_bounds_hold_the_error_of_a_polynomial_solution(dimension, degree):
 @pytest.mark.parametrize(("dimension", "degree"), [(2, 1), (2, 2), (2, 4), (3, 2)])
 def test_a_solution_that_the_elements_reproduce_has_a_bound_of_round_off(dimension, degree):
     keys, u, stress = manufactured(dimension, degree)
-    analysis = analyse(
-        box(dimension, 2), **keys, element={"degree": degree}, bound={"tighten": 1.01}, reference=True
-    )
+    analysis = analyse(box(dimension, 2), **keys, element={"degree": degree}, bound={"tighten": 1.01}, reference=True)
     assert analysis.energy == pytest.approx(energy_of(u, stress), rel=1e-11)
     assert (analysis.kind, analysis.guide.measure, analysis.lower) == ("guaranteed", 0, 0)
 
@@ -115,16 +111,14 @@ def test_accumulating_sweeping_and_a_higher_degree_each_lower_the_bound(dimensio
 
 def test_start_at_puts_a_star_before_all_others():
     mesh, settings = box(2, 20), case(**CANTILEVER, bound={"start_at": [[1, 1]]}).settings.bound
-    stages = schedule.plan(mesh, settings, 1000, lambda: mesh.volumes).stages
+    stages = schedule.plan(mesh, np.arange(len(mesh.points)), settings).stages
     assert [mesh.points[block].tolist() for block in stages[0]] == [[[1, 1]]]
-    assert sorted(np.concatenate([block for stage in stages for block in stage])) == list(
-        range(len(mesh.points))
-    )
+    assert sorted(np.concatenate([block for stage in stages for block in stage])) == list(range(len(mesh.points)))
 
 
 @pytest.mark.parametrize("order", ["colour", "largest_first"])
 def test_the_result_is_the_same_on_any_number_of_threads_and_through_an_executor(order, monkeypatch):
-    monkeypatch.setattr(schedule, "MOST_STARS", 10)
+    monkeypatch.setattr(schedule, "BLOCK_STARS", (10, 10))
     mesh, results = box(2, 16), []
     for threads in "1", "3":
         monkeypatch.setenv("FLUXFREE_THREADS", threads)

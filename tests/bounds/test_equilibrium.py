@@ -16,9 +16,7 @@ class Fit:
 
     def __init__(self, points, values, degree):
         self.origin, self.length = points.mean(axis=0), np.ptp(points)
-        self.powers = np.array(
-            [p for p in product(range(degree + 1), repeat=points.shape[1]) if sum(p) <= degree]
-        )
+        self.powers = np.array([p for p in product(range(degree + 1), repeat=points.shape[1]) if sum(p) <= degree])
         flat = np.linalg.lstsq(self._monomials(points, self.powers), values.reshape(len(points), -1))[0]
         self.coefficients = flat.reshape(-1, *values.shape[1:])
 
@@ -30,12 +28,8 @@ class Fit:
 
     def gradient(self, points):
         steps = np.eye(points.shape[1], dtype=int)
-        slopes = [
-            self._monomials(points, (self.powers - step).clip(0)) * (self.powers @ step) for step in steps
-        ]
-        return (
-            np.stack([np.tensordot(slope, self.coefficients, 1) for slope in slopes], axis=-1) / self.length
-        )
+        slopes = [self._monomials(points, (self.powers - step).clip(0)) * (self.powers @ step) for step in steps]
+        return np.stack([np.tensordot(slope, self.coefficients, 1) for slope in slopes], axis=-1) / self.length
 
 
 def total_stresses(analysis, generator):

@@ -11,7 +11,7 @@ from ...bounds.schedule import Schedule, nearest_vertices
 from ...bounds.upper import Stars
 from ...mesh.simplices import Mesh
 from ...parallel import serial_blas
-from ...progress import announce
+from ...progress import announce, listening
 from ...settings import Settings
 from ..problem import Problem
 from .bounded import stress_degree
@@ -34,23 +34,23 @@ def ordering_effectivities(
         degree = stress_degree(solved.cases, solved.space.degree, settings.bound)
         stars = Stars(form, lifting(mesh.dimension, degree, form.components))
         loads = residual_data(form, loading, solved.space, solved.values, stars.lifting)[:, None]
-        star_cells = int(np.diff(mesh.stars[0]).max())
+        sums = stars.start(loads)
 
         def effectivity(order: Integers, accumulate: bool) -> float:
-            data = stars.solve(loads, Schedule([[order]], len(mesh.cells), star_cells), accumulate, sweeps=0)
-            bounds = np.sqrt(stars.products(data)[:, 0, 0]) + solved.discrete.oscillation
+            sums.data[:] = 0
+            with listening(lambda step, fraction: None):  # the trials are what is worth counting
+                sums.visit("stars", Schedule([[order]]), True, accumulate)
+            bounds = np.sqrt(stars.products(sums.data)[:, 0, 0]) + solved.discrete.oscillation
             return float(np.linalg.norm(bounds) / error)
 
         generator, vertices = np.random.default_rng(settings.bound.seed), np.arange(len(mesh.points))
-        leaders = {"random order": vertices[:0]}
+        leaders: dict[str, Integers] = {"random order": vertices[:0]}
         if singular_points:
             leaders["singular stars first"] = nearest_vertices(mesh, tuple(singular_points))
-        results = {label: np.empty(count) for label in leaders}
+        results: dict[str, Floats] = {label: np.empty(count) for label in leaders}
         for label, first in leaders.items():
             others = np.setdiff1d(vertices, first)
             for trial in range(count):
-                results[label][trial] = effectivity(
-                    np.concatenate([first, generator.permutation(others)]), True
-                )
+                results[label][trial] = effectivity(np.concatenate([first, generator.permutation(others)]), True)
                 announce(label, trial / count)
         return results, effectivity(vertices, False)
