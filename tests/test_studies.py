@@ -96,9 +96,7 @@ def dask(tmp_path_factory):
                 env=environment,
                 stderr=subprocess.DEVNULL,
             )
-        with Client(
-            scheduler_file=str(folder / "scheduler.json"), timeout=60, set_as_default=False
-        ) as client:
+        with Client(scheduler_file=str(folder / "scheduler.json"), timeout=60, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=60)
             yield client, processes
     finally:
@@ -109,7 +107,7 @@ def dask(tmp_path_factory):
 
 def test_the_stars_of_one_mesh_go_to_the_workers(dask):
     client, _ = dask
-    overrides = ["adapt.max_passes=1", "geometry.size=0.5"]
+    overrides = ["adapt.max_passes=1", "geometry.size=2"]
     cook = str(ROOT / "cases/cook.yaml")
     assert adapt.main([cook, "--scheduler", client.scheduler.address, "--set", *overrides]) == 0
     (shared,) = json.loads(Path("results/cook/summary.json").read_text())["runs"]["adaptive"]["passes"]

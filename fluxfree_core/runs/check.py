@@ -19,9 +19,7 @@ def check(case: Case, mesher: Mesher, out: Path, display: Display) -> None:
         announce("meshing")
         mesh = mesher.first_mesh()
     display.say(case.title, "bold")
-    display.say(
-        f"The part spans {_span(mesh.points)}. Its first mesh has {counted(len(mesh.cells), 'cell')}."
-    )
+    display.say(f"The part spans {_span(mesh.points)}. Its first mesh has {counted(len(mesh.cells), 'cell')}.")
     if rows := _part_rows(mesh):
         display.say()
         display.table([("name", "kind", "size", "spans"), *rows])
@@ -55,6 +53,4 @@ def _part_rows(mesh: Mesh) -> list[tuple[str, str, str, str]]:
 
 
 def _span(points: Floats) -> str:
-    return (
-        f"{show_point(points.min(axis=0))} to {show_point(points.max(axis=0))}" if len(points) else "nothing"
-    )
+    return f"{show_point(points.min(axis=0))} to {show_point(points.max(axis=0))}" if len(points) else "nothing"

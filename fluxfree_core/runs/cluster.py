@@ -1,7 +1,7 @@
 """Several machines, through Dask. Its workers need fluxfree installed, and no shared disk."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import Executor
+from concurrent.futures import CancelledError, Executor
 from contextlib import contextmanager
 from functools import partial
 from importlib import import_module
@@ -19,7 +19,7 @@ _PATIENCE = 20  # seconds to wait for the scheduler, and then for its first work
 def cluster_executor(address: str) -> Iterator[Executor]:
     """Submits to the workers of a scheduler. Dask itself hands a dead worker's tasks to another."""
     try:
-        from distributed import Client
+        from distributed import Client, KilledWorker
     except ImportError:
         raise InputError(
             "--scheduler needs Dask, which is not installed",
@@ -28,21 +28,23 @@ def cluster_executor(address: str) -> Iterator[Executor]:
     try:
         client = Client(address, timeout=_PATIENCE, set_as_default=False)
     except ValueError as error:
-        raise InputError(
-            f"'{address}' is no scheduler's address ({error})", "Write it as tcp://HOST:PORT."
-        ) from None
+        raise InputError(f"'{address}' is no scheduler's address ({error})", "Write it as tcp://HOST:PORT.") from None
     except OSError:
-        raise RunError(
-            f"no Dask scheduler answers at {address}\n  Start one with `dask scheduler`."
-        ) from None
+        raise RunError(f"no Dask scheduler answers at {address}\n  Start one with `dask scheduler`.") from None
     with client:
         try:
             client.wait_for_workers(1, timeout=_PATIENCE)
         except TimeoutError:
+            raise RunError(f"the scheduler has no workers\n  Start some with `dask worker {address}`.") from None
+        found = client.run(find_spec, "fluxfree_core", on_error="ignore")
+        if lacking := [worker for worker, package in found.items() if package is None]:
+            raise RunError(f"the worker {lacking[0]} lacks fluxfree\n  Install it on every machine of the cluster.")
+        try:
+            yield client.get_executor(pure=False)
+        except (KilledWorker, CancelledError) as error:
             raise RunError(
-                f"the scheduler has no workers\n  Start some with `dask worker {address}`."
-            ) from None
-        yield client.get_executor(pure=False)
+                "the cluster lost its scheduler, or one worker after another\n  Mend it, and go on with --resume."
+            ) from error
 
 
 def cluster_outcomes(address: str, modules: Sequence[str], task: str, jobs: Mapping[int, Job]) -> Outcomes:

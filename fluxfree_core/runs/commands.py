@@ -97,9 +97,7 @@ def _resume(folder: Folder, case: Case, summary: Record, display: Display) -> di
 
 
 @contextmanager
-def _reported(
-    folder: Folder, case: Case, mesh: Mesh, summary: Record, display: Display
-) -> Iterator["Results"]:
+def _reported(folder: Folder, case: Case, mesh: Mesh, summary: Record, display: Display) -> Iterator["Results"]:
     """The writer of the results; and the verdict on whatever was finished, however the block ends."""
     from .results import Results
 

@@ -31,9 +31,7 @@ class Observer(Protocol):
 
 
 class Driver:
-    def __init__(
-        self, mesher: Mesher, physics: Physics, summary: Record, observer: Observer | None = None
-    ) -> None:
+    def __init__(self, mesher: Mesher, physics: Physics, summary: Record, observer: Observer | None = None) -> None:
         self._mesher, self._physics, self._summary, self._observer = mesher, physics, summary, observer
         self._interrupts = Interrupts()
 
@@ -48,9 +46,7 @@ class Driver:
             finally:
                 for run in self._summary["runs"].values():
                     if run["status"] == "running":
-                        run.update(
-                            status="interrupted", reason="The run was stopped before this rule had ended."
-                        )
+                        run.update(status="interrupted", reason="The run was stopped before this rule had ended.")
                 if self._observer:
                     with self._interrupts.held_back():
                         self._observer.all_ended()
@@ -67,9 +63,7 @@ class Driver:
                         _check_comparison(run["passes"], main_passes(self._summary)[-1]["dofs"], settings)
         except BaseException as error:
             if self._interrupts.asked or isinstance(error, KeyboardInterrupt):
-                run.update(
-                    status="interrupted", reason="The finished passes are kept: --resume goes on from them."
-                )
+                run.update(status="interrupted", reason="The finished passes are kept: --resume goes on from them.")
                 raise KeyboardInterrupt from None
             if isinstance(error, BudgetError):
                 run.update(status=error.status, reason=error.reason)
@@ -77,11 +71,7 @@ class Driver:
                 run.update(status="memory", reason="The memory ran out during the next pass.")
             else:
                 run.update(status="failed", reason=str(error).partition("\n")[0] or type(error).__name__)
-                if (
-                    name == MAIN_RUN
-                    or isinstance(error, DiskError)
-                    or not isinstance(error, RunError | InputError)
-                ):
+                if name == MAIN_RUN or isinstance(error, DiskError) or not isinstance(error, RunError | InputError):
                     raise
         if self._observer:
             with self._interrupts.held_back():
@@ -110,13 +100,7 @@ def _check_comparison(passes: Sequence[Record], main_dofs: int, settings: AdaptS
         return
     before, last = passes[-2:]
     dofs = last["dofs"] ** 2 / before["dofs"]
-    finishes = (
-        before["measure"]
-        and last["measure"]
-        and last["measure"] ** 2 / before["measure"] <= settings.tolerance
-    )
+    finishes = before["measure"] and last["measure"] and last["measure"] ** 2 / before["measure"] <= settings.tolerance
     limit = _COMPARED_DOFS_TO_FINISH if finishes else _COMPARED_DOFS
     if dofs > limit * main_dofs:
-        raise BudgetError(
-            "max_dofs", f"Its next pass would have over {limit} times the DOFs of the adaptive run."
-        )
+        raise BudgetError("max_dofs", f"Its next pass would have over {limit} times the DOFs of the adaptive run.")

@@ -11,9 +11,7 @@ from ..errors import InputError, RunError
 def example_titles(cases: Path) -> dict[str, str]:
     """The title of every example by its name; those of studies start with "studies/"."""
     paths = [*sorted(cases.glob("*.yaml")), *sorted(cases.glob("studies/*.yaml"))]
-    return {
-        path.relative_to(cases).with_suffix("").as_posix(): _read(path).get("title", "") for path in paths
-    }
+    return {path.relative_to(cases).with_suffix("").as_posix(): _read(path).get("title", "") for path in paths}
 
 
 def copy_example(cases: Path, name: str, target: Path) -> list[Path]:
@@ -23,12 +21,9 @@ def copy_example(cases: Path, name: str, target: Path) -> list[Path]:
     found = next((known for known in names if stem in (known, known.removeprefix("studies/"))), None)
     if found is None:
         hint = "".join(f"Did you mean '{close}'? " for close in get_close_matches(stem, names, n=1))
-        raise InputError(
-            f"there is no example named '{name}'", f"{hint}The examples are: {', '.join(names)}."
-        )
+        raise InputError(f"there is no example named '{name}'", f"{hint}The examples are: {', '.join(names)}.")
     copies = {
-        target / path.relative_to(cases.resolve()): path.read_bytes()
-        for path in _needed(cases / f"{found}.yaml")
+        target / path.relative_to(cases.resolve()): path.read_bytes() for path in _needed(cases / f"{found}.yaml")
     }
     try:
         for copy, content in copies.items():

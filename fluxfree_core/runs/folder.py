@@ -51,9 +51,7 @@ class Folder:
 
     def names(self, pattern: str = ".*") -> list[str]:
         """Those of our files that match a regular expression."""
-        return sorted(
-            name for name in self._names if re.fullmatch(pattern, name) and (self.path / name).is_file()
-        )
+        return sorted(name for name in self._names if re.fullmatch(pattern, name) and (self.path / name).is_file())
 
     def require_free(self, names: Iterable[str]) -> None:
         """Refuse to go on if one of these names is taken by someone else's file."""

@@ -23,9 +23,7 @@ class Interrupts:
     @contextmanager
     def watched(self) -> Iterator[None]:
         """Inside the block either signal raises `KeyboardInterrupt`."""
-        numbers = (
-            (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-        )
+        numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
         previous = {number: signal.signal(number, self._receive) for number in numbers}
         try:
             yield

@@ -36,9 +36,7 @@ _WORK_PER_DRAWING = 10  # else they take no more than one part in this many of t
 class Results:
     """The observer of a run that has a folder. The folder's old results stay until a new pass is finished."""
 
-    def __init__(
-        self, folder: Folder, case: Case, first_mesh: Mesh, summary: Record, display: Display
-    ) -> None:
+    def __init__(self, folder: Folder, case: Case, first_mesh: Mesh, summary: Record, display: Display) -> None:
         folder.require_free(_USUAL_FILES)
         self._folder, self._case, self._first_mesh = folder, case, first_mesh
         self._summary, self._display = summary, display
@@ -65,9 +63,7 @@ class Results:
             save_checkpoint(self._folder, name, self._case.fingerprint, checkpoint)
         self._write_figures()
         if name == MAIN_RUN:
-            frame = maps.frame_png(
-                step.analysis.mesh, step.analysis.guide, main_passes(self._summary)[0]["measure"]
-            )
+            frame = maps.frame_png(step.analysis.mesh, step.analysis.guide, main_passes(self._summary)[0]["measure"])
             self._folder.write(_frame_name(step.number), frame)
         if step.status == "running" and monotonic() > self._due:
             started = monotonic()
@@ -126,11 +122,7 @@ class Results:
         folder, summary, title = self._folder, self._summary, label(self._case.title)
         passes, ours = main_passes(summary), folder.names()
         frames = {n: folder.read(_frame_name(n)) for n in range(1, len(passes) + 1) if _frame_name(n) in ours}
-        shown = [
-            (pass_caption(n, passes[n - 1]), frames[n])
-            for n in maps.chosen_frames(len(passes))
-            if n in frames
-        ]
+        shown = [(pass_caption(n, passes[n - 1]), frames[n]) for n in maps.chosen_frames(len(passes)) if n in frames]
         with house_style():
             convergence = plots.convergence_figure(summary)
             for suffix in ("png", "svg"):
@@ -140,13 +132,9 @@ class Results:
             if shown:
                 folder.write("meshes.png", figure_bytes(maps.meshes_figure(title, shown)))
             if "problem.png" not in ours or self._resumed:
-                folder.write(
-                    "problem.png", figure_bytes(problem_figure(title, self._case.problem, self._first_mesh))
-                )
+                folder.write("problem.png", figure_bytes(problem_figure(title, self._case.problem, self._first_mesh)))
         pictures = {name.removesuffix(".png"): folder.read(name) for name in folder.names(_PICTURES)}
-        folder.write(
-            "report.html", page_html(summary, pictures, frames, self._case.text, self._case.overrides)
-        )
+        folder.write("report.html", page_html(summary, pictures, frames, self._case.text, self._case.overrides))
 
 
 def _frame_name(number: int) -> str:
@@ -159,9 +147,7 @@ def _pass_figures(title: str, analysis: Analysis, fields: Fields) -> Iterator[tu
         like = fields.cellwise.get("local_bound") if name == "local_error" else None
         yield name, maps.map_figure(title, name, analysis.mesh, values, like)
     if {"local_bound", "local_error"} <= fields.cellwise.keys():
-        histogram = plots.effectivity_figure(
-            title, fields.cellwise["local_bound"], fields.cellwise["local_error"]
-        )
+        histogram = plots.effectivity_figure(title, fields.cellwise["local_bound"], fields.cellwise["local_error"])
         if histogram is not None:
             yield "local_effectivity", histogram
     for name, curves in analysis.curves.items():

@@ -44,9 +44,7 @@ def _checked(points: Any, cells: Any, dimensions: tuple[int, ...]) -> tuple[Any,
     except (TypeError, ValueError):
         raise InputError("the mesh is not two arrays of numbers", cure) from None
     if points.ndim != 2 or points.shape[1] not in dimensions or cells.shape[1:] != (points.shape[1] + 1,):
-        raise InputError(
-            f"points of shape {points.shape} and cells of shape {cells.shape} do not suit the model", cure
-        )
+        raise InputError(f"points of shape {points.shape} and cells of shape {cells.shape} do not suit the model", cure)
     if cells.dtype.kind not in "iu" or not len(cells) or cells.min() < 0 or cells.max() >= len(points):
         raise InputError("the cells do not all name vertices that exist", cure)
     return points, cells

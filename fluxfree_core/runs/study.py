@@ -50,9 +50,7 @@ def run_grid(
             with closing(outcomes):
                 for done, (number, result) in enumerate(outcomes, 1):
                     runs[number] = _finished(runs[number]["values"], result)
-                    display.say(
-                        f"[{done}/{len(runs)}] {points[number].label}: {studies.run_words(runs[number])}"
-                    )
+                    display.say(f"[{done}/{len(runs)}] {points[number].label}: {studies.run_words(runs[number])}")
                     announce("running the cases", done / len(runs))
                     if (started := monotonic()) > due:
                         folder.remove(_FILES[2:])  # the plot of an earlier study
