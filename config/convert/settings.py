@@ -43,9 +43,7 @@ def build_settings(case: CaseFile, problem: Problem, space: Space) -> Settings:
 
 def idle_keys(case: CaseFile, settings: Settings) -> list[Key]:
     """The keys of the other bound method. They get a notice and no refusal, so that a study can vary it."""
-    other = [
-        name for method, names in METHOD_KEYS.items() if method != settings.bound.method for name in names
-    ]
+    other = [name for method, names in METHOD_KEYS.items() if method != settings.bound.method for name in names]
     return [("bound", name) for name in (case.bound or Bound()).given(*other)]
 
 
@@ -87,5 +85,7 @@ def _adapt(block: Adapt, problem: Problem) -> AdaptSettings:
         coarsen_below=min(coarsen.below, refine.above),
         coarsen_factor=coarsen.factor,
         goal=goal,
-        **{name: value for name, value in block if name not in ("refine", "coarsen", "goal")},
+        # A new mesh would lose the fans of thin cells that a collapse load needs.
+        nested=problem.physics == "limit_load" if block.nested is None else block.nested,
+        **{name: value for name, value in block if name not in ("refine", "coarsen", "goal", "nested")},
     )

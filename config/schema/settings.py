@@ -44,16 +44,12 @@ class Bound(Block):
     )
     seed: Whole = entry("For the order `random`.", BOUND.seed, ge=0, le=2**32 - 1)
     start_at: Points = entry("The stars nearest to these points go first.", [])
-    sweeps: Whole = entry(
-        "Further rounds over the stars; each can only lower the bound.", BOUND.sweeps, ge=0, le=1000
-    )
+    sweeps: Whole = entry("Further rounds over the stars; each can only lower the bound.", BOUND.sweeps, ge=0, le=1000)
     degree: Annotated[Annotated[Whole, Field(ge=2, le=8)] | None, BeforeValidator(_auto)] = entry(
         "Of the stress: at most 5 in 3D, at least the element's. `auto`, the default, follows the loads."
     )
     tighten: Number | None = entry("Enrich until upper / lower is at most this, such as 1.01.", gt=1)
-    subdivisions: Whole = entry(
-        "For `reference_mesh`: the pieces of each edge.", BOUND.subdivisions, ge=2, le=64
-    )
+    subdivisions: Whole = entry("For `reference_mesh`: the pieces of each edge.", BOUND.subdivisions, ge=2, le=64)
     weighting: Word[Literal["none", "hat", "uniform"]] = entry(
         "For `reference_mesh`: the weight in the star problems.", BOUND.weighting
     )
@@ -63,18 +59,14 @@ class Bound(Block):
 class Refine(Block):
     """Where the rule `threshold` makes cells smaller."""
 
-    above: Number = entry(
-        "Where a cell's bound is over this share of the largest.", ADAPT.refine_above, ge=0, le=1
-    )
+    above: Number = entry("Where a cell's bound is over this share of the largest.", ADAPT.refine_above, ge=0, le=1)
     factor: Number = entry("The size is divided by this.", ADAPT.refine_factor, gt=1, le=100)
 
 
 class Coarsen(Block):
     """Where the rule `threshold` makes cells larger."""
 
-    below: Number = entry(
-        "Where a cell's bound is under this share of the largest.", ADAPT.coarsen_below, ge=0, lt=1
-    )
+    below: Number = entry("Where a cell's bound is under this share of the largest.", ADAPT.coarsen_below, ge=0, lt=1)
     factor: Number = entry("The size is multiplied by this.", ADAPT.coarsen_factor, ge=1, le=100)
 
 
@@ -84,7 +76,7 @@ class Adapt(Block):
     rule: Word[Rule] = entry("How the sizes of the next mesh are chosen.", ADAPT.rule)
     refine: Refine | None = entry("Where `threshold` refines.")
     coarsen: Coarsen | None = entry("Where `threshold` coarsens.")
-    nested: Flag = entry("Bisect the last mesh instead of remeshing.", ADAPT.nested)
+    nested: Flag | None = entry("Bisect the last mesh instead of remeshing. The default for limit_load only.")
     tolerance: Positive = entry(
         "The bound over the solution's energy norm; with a goal, half the gap over the value. `1%` is 0.01.",
         ADAPT.tolerance,

@@ -1,0 +1,24 @@
+"""The supports and loads of a plane body whose material is not linear."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ...mesh.simplices import Mesh
+from ..linear.discrete import Discrete, discretise
+from ..problem import Load, Problem
+
+_PROJECTED = "A load is not a polynomial of low degree, so the bounds are for its polynomial projection."
+
+
+def discrete_loads(problem: Problem, loads: Sequence[Load], mesh: Mesh, highest: int | None = None) -> Discrete:
+    """As for an elastic body of the same shape; its stiffness means nothing. Rollers follow the flat faces.
+
+    A traction keeps at most the degree `highest`, and a body force one less.
+    """
+    materials = tuple(replace(material, young=1.0) for material in problem.materials)
+    polygon = mesh if mesh.curved is None else replace(mesh, curved=None)
+    discrete = discretise(replace(problem, materials=materials, loads=tuple(loads)), polygon, 1, highest)
+    discrete = replace(discrete, form=replace(discrete.form, mesh=mesh))
+    if discrete.oscillation.any() and not discrete.doubts:
+        return replace(discrete, doubts=(_PROJECTED,))
+    return discrete

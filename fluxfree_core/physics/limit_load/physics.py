@@ -1,0 +1,86 @@
+"""One pass of limit analysis."""
+
+from functools import cache
+from time import perf_counter
+
+import numpy as np
+
+from ...arrays import Floats
+from ...mesh.simplices import Mesh
+from ...settings import Settings
+from ..analysis import Analysis, Guide, Interval, Kind, State, relative
+from ..places import place_notes
+from ..problem import Problem
+from .body import STRESS_DEGREE, make_body, velocity_degree
+from .collapse import Collapse, bound_collapse, checked_equilibrium
+from .fans import fan_centres
+from .fields import collapse_fields
+
+BYTES_PER_POINT = 12_000  # for each control point of the larger cone program
+
+
+class LimitLoad:
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        self.problem, self.settings = problem, settings
+
+    def check(self, mesh: Mesh) -> tuple[str, ...]:
+        body = make_body(self.problem, self.settings, mesh)
+        checked_equilibrium(body)
+        return (*body.doubts, *self._notes(mesh))
+
+    def cost(self, dimension: int) -> tuple[float, float]:
+        velocity = velocity_degree(self.settings)
+        degree = max(self.settings.bound.degree or STRESS_DEGREE, velocity - 1)
+        return velocity**2, BYTES_PER_POINT * (degree + 1) * (degree + 2) / 2
+
+    def analyse(self, mesh: Mesh, state: State) -> Analysis:
+        clock = perf_counter()
+        collapse = bound_collapse(self.problem, self.settings, mesh, state.get("gap", 1.0), state.get("calm", ()))
+        mesh, doubts = collapse.body.mesh, collapse.body.doubts
+        if not collapse.is_admissible:
+            doubts += (f"The fields are admissible only to {collapse.defect:.1e}, which is more than round-off.",)
+        kind: Kind = "estimate" if doubts else "guaranteed"
+        lower, upper, solving = collapse.static.factor, collapse.kinematic.factor, collapse.kinematic.seconds
+        shares = None if mesh.curved is None else _geometry_shares(collapse)
+        geometry = None if shares is None else float(shares.sum())
+        interval = Interval((lower + upper) / 2, lower, upper, kind, geometry)
+        return Analysis(
+            mesh=mesh,
+            dofs=collapse.kinematic.velocity.size,
+            energy=None,
+            upper=None,
+            lower=None,
+            kind=kind,
+            equilibrium_defect=collapse.defect,
+            guide=Guide(
+                interval.relative_gap, np.sqrt(collapse.gap_shares.clip(min=0)), 1, 2,
+                relative(geometry or 0, interval.value), shares, 1,
+            ),
+            fields=cache(lambda: collapse_fields(collapse, self.problem.thickness)),
+            seconds={"solve": solving, "bound": perf_counter() - clock - solving},
+            outputs={"collapse_load": interval},
+            notes=(*doubts, *self._notes(mesh)),
+            details={"stress_degree": collapse.body.stress_degree},
+            state={"gap": min(interval.relative_gap, state.get("gap", 1.0)), "calm": self._calm(collapse)},
+            evidence=lambda: collapse,
+        )  # fmt: skip
+
+    def _calm(self, collapse: Collapse) -> list[list[float]]:
+        """The centres of the fans in which the stress stays clear of the yield surface."""
+        mesh = collapse.body.mesh
+        yielding = mesh.cells[collapse.body.lengths(collapse.static.stress).max(axis=1) > 0.999]
+        return mesh.points[np.setdiff1d(fan_centres(self.problem, mesh), yielding)].tolist()
+
+    def _notes(self, mesh: Mesh) -> list[str]:
+        idle = ["`reference` has no effect on a collapse load, which is bounded from both sides."]
+        return place_notes(self.problem, mesh) + idle * self.settings.reference
+
+
+def _geometry_shares(collapse: Collapse) -> Floats:
+    """(f,) an estimate: what the mechanism would dissipate between each flat face and its curve."""
+    mesh = collapse.body.mesh
+    assert mesh.curved is not None
+    faces = mesh.face_numbers(mesh.curved.vertices)
+    lengths, normals = mesh.face_geometry(faces)
+    density = np.append(collapse.kinematic.dissipation / mesh.volumes, 0)  # the last is for no cell
+    return lengths * np.abs((mesh.curved.offsets * normals).sum(axis=1)) * density[mesh.face_cells[faces]].max(axis=1)
