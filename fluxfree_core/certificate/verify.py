@@ -135,6 +135,14 @@ def raised(d: int, values: Array, degree: int, split: bool = False) -> Array:
 
 
 @cache
+def control_values(d: int, degree: int, at: int) -> Array:
+    """From nodal values to Bernstein coefficients of degree `at`: their convex hull holds the polynomial."""
+    powers = lattice(d, at)
+    ways = [factorial(at) / prod(map(factorial, steps)) for steps in powers]
+    return np.linalg.solve(((powers[:, None] / at) ** powers).prod(axis=2) * ways, basis(powers / at, degree))
+
+
+@cache
 def quadrature(d: int, degree: int) -> tuple[Array, Array]:
     """Barycentric points and weights that sum to 1: Gauss's rule on a collapsed cube."""
     roots, factors = np.polynomial.legendre.leggauss((degree + d) // 2 + 1)
@@ -231,6 +239,30 @@ class Mesh:
             f"within {show(corners.min(axis=(0, 1)))} to {show(corners.max(axis=(0, 1)))}"
         )
 
+    def supports(self, file: File, m: int) -> Array:
+        """(f, m, m) the projectors onto the held directions."""
+        held = file.array("held", "f", (len(self.boundary), m, m))
+        unit = held.any(axis=2)[:, :, None] * np.eye(m)
+        require(np.abs(held @ held.transpose(0, 2, 1) - unit) < 1e-12, "held directions are not orthonormal")
+        return held.transpose(0, 2, 1) @ held
+
+    def describe_conditions(self, held: Array, data: dict[str, Array]) -> list[str]:
+        lines = []
+        patterns, groups = np.unique(held.round(9) + 0.0, axis=0, return_inverse=True)
+        for group in np.flatnonzero(patterns.any(axis=(1, 2))):
+            weights, axes = np.linalg.eigh(patterns[group])
+            along = " and ".join(show(axis.round(8)) for axis in axes.T[weights > 0.5])
+            along = "" if weights.min() > 0.5 else f" along {along}"
+            lines.append(f"Held{along} on {self.where(groups.ravel() == group, True)}")
+        for name, values in data.items():
+            if (chosen := values.any(axis=(1, 2))).any():
+                on_faces = name.endswith(("traction", "prescribed", "transfer"))
+                total = integral(self.d - on_faces, self.areas if on_faces else self.volumes, values)
+                least, most = values[chosen].min(axis=(0, 1)), values[chosen].max(axis=(0, 1))
+                span = f"from {show(least)} to {show(most)}, integral {show(total)}"
+                lines.append(f"{name.capitalize()} {span}, on {self.where(chosen, on_faces)}")
+        return lines
+
     def describe(self) -> list[str]:
         # A slit is a crack or a tear, and only the reader knows which: the boundary's size shows both.
         return [
@@ -275,10 +307,8 @@ class Problem:
         self.reaction = file.array("reaction", "f", (c,), 0.0)
         self.transfer = file.array("transfer", "f", (f,), 0.0)
         require(min(self.reaction.min(), self.transfer.min(), self.thickness) >= 0, "a constant is negative")
-        held = file.array("held", "f", (f, m, m))
-        unit = held.any(axis=2)[:, :, None] * np.eye(m)
-        require(np.abs(held @ held.transpose(0, 2, 1) - unit) < 1e-12, "held directions are not orthonormal")
-        self.held, self.is_held = held.transpose(0, 2, 1) @ held, unit.any(axis=(1, 2))  # projectors
+        self.held = mesh.supports(file, m)
+        self.is_held = self.held.any(axis=(1, 2))
         shapes = (c, None, m), (f, None, m), (c, None, t), (f, None, m)
         self.loads = Loads(*(file.array(n, "f", s, 0.0) for n, s in zip(Loads._fields, shapes, strict=True)))
         self.nothing = Loads(*(np.broadcast_to(0.0, (shape[0], 1, shape[2])) for shape in shapes))
@@ -300,10 +330,7 @@ class Problem:
         leak += np.abs(fluxes[mesh.inner].sum(axis=0)).max(axis=(1, 2), initial=0).sum()
         self.outflow = fluxes[mesh.outer] / mesh.areas[:, None, None]
         # A polynomial is no smaller than its least Bernstein coefficient.
-        powers = lattice(d - 1, 4 * degree)
-        ways = [factorial(4 * degree) / prod(map(factorial, steps)) for steps in powers]
-        bernstein = (powers[:, None] / (4 * degree)) ** powers
-        table = np.linalg.solve(bernstein.prod(axis=2) * ways, basis(powers / (4 * degree), degree))
+        table = control_values(d - 1, degree, 4 * degree)
         least = self.transfer + (table @ self.outflow).min(axis=(1, 2)) / 2
         leak += (-least * mesh.areas)[~self.is_held & (least < 0)].sum()
         require(leak <= IMBALANCE * self.soft, "the flow has a source or a free inlet")
@@ -341,25 +368,12 @@ class Problem:
         for material, stiffness in enumerate(self.stiffness):
             rows = " ".join(map(show, stiffness))
             lines.append(f"Material {rows} on {mesh.where(self.materials == material, False)}")
-        patterns, groups = np.unique(self.held.round(9) + 0.0, axis=0, return_inverse=True)
-        for group in np.flatnonzero(patterns.any(axis=(1, 2))):
-            weights, axes = np.linalg.eigh(patterns[group])
-            along = " and ".join(show(axis.round(8)) for axis in axes.T[weights > 0.5])
-            along = "" if weights.min() > 0.5 else f" along {along}"
-            lines.append(f"Held{along} on {mesh.where(groups.ravel() == group, True)}")
         data = self.loads._asdict() | {
             "prescribed": self.loads.prescribed @ self.held,
             "velocity": self.velocity,
         }
         data |= {"reaction": self.reaction[:, None, None], "transfer": self.transfer[:, None, None]}
-        for name, values in data.items():
-            if (chosen := values.any(axis=(1, 2))).any():
-                on_faces = name in ("traction", "prescribed", "transfer")
-                total = integral(mesh.d - on_faces, mesh.areas if on_faces else mesh.volumes, values)
-                least, most = values[chosen].min(axis=(0, 1)), values[chosen].max(axis=(0, 1))
-                span = f"from {show(least)} to {show(most)}, integral {show(total)}"
-                lines.append(f"{name.capitalize()} {span}, on {mesh.where(chosen, on_faces)}")
-        return lines
+        return lines + mesh.describe_conditions(self.held, data)
 
 
 def output_loads(problem: Problem, output: Any, marks: Array) -> tuple[Loads, float, str]:
@@ -404,9 +418,7 @@ class Space(NamedTuple):
     on_faces: Array  # (f, a)
 
 
-def balance(
-    problem: Problem, loads: Loads, space: Space, case: int, corrections: Array
-) -> tuple[float, Array]:
+def balance(problem: Problem, loads: Loads, space: Space, case: int, corrections: Array) -> tuple[float, Array]:
     """A case's distance from equilibrium, as an energy norm; and its residual on each solution (x,)."""
     mesh, d, m, values = problem.mesh, problem.mesh.d, problem.m, space.values[case]
     steps = lattice(d, degree := degree_of(d, corrections.shape[3]))
@@ -610,9 +622,67 @@ def settle(name: str, claim: Any, lower: float, upper: float, scale: float) -> s
     return f"{name} lies in [{low!r}, {high!r}], give or take {slack:.1e}"
 
 
+# Collapse loads
+
+
+def check_limit_load(file: File, mesh: Mesh) -> list[str]:
+    """A stress (xx, yy, xy) that the body can carry, and a velocity by which it can collapse."""
+    c, f, model, claims = len(mesh.cells), len(mesh.boundary), file.manifest["model"], file.manifest["claims"]
+    require(mesh.d == 2 and model in ("plane_stress", "plane_strain"), "its model is unknown")
+    strength, held, thin = file.array("strength", "f", (c,)), mesh.supports(file, 2), model == "plane_stress"
+    require(strength > 0, "a yield stress is not positive")
+    counts = {"body": c, "traction": f, "fixed_body": c, "fixed_traction": f}
+    data = {name.replace("_", " "): file.array(name, "f", (n, None, 2), 0.0) for name, n in counts.items()}
+    bodies = data["body"], data["fixed body"]
+    tractions = [data[name] - data[name] @ held for name in ("traction", "fixed traction")]
+    loads = list(zip(bodies, tractions, strict=True))  # scaled, then fixed; less what the supports take
+    sizes = [(mesh.volumes @ abs(b).mean(axis=1) + mesh.areas @ abs(t).mean(axis=1)).sum() for b, t in loads]
+    rims = np.linalg.norm(mesh.outward, axis=1).reshape(c, 3).sum(axis=1)
+
+    stress, factor = file.array("stress", "f", (c, None, 3)), number(claims["factor"])
+    require((k := degree_of(2, stress.shape[1])) > 0 and factor >= 0, "the stress has degree 0, or its factor < 0")
+    xx, yy, xy = (control_values(2, k, k) @ stress).transpose(2, 0, 1) / strength[:, None]
+    require(thin * (xx + yy) ** 2 / 4 + 3 * (xx - yy) ** 2 / 4 + 3 * xy**2 <= 1 + SLACK, "the stress yields")
+    tensor = stress[:, :, [[0, 2], [2, 1]]]
+    left = np.einsum("caijj->cai", mesh.gradients(tensor.reshape(c, -1, 4), slice(None), k).reshape(c, -1, 2, 2, 2))
+    left += factor * raised(2, bodies[0], k) + raised(2, bodies[1], k)
+    forces = np.abs(left).max(axis=(1, 2)) * mesh.volumes + EPSILON * np.abs(stress).max(axis=(1, 2)) * rims
+    sides = np.einsum("saij,sj->sai", mesh.on_sides(tensor, k), mesh.outward)
+    left = sides[mesh.outer] - sides[mesh.outer] @ held
+    left -= (factor * raised(1, tractions[0], k) + raised(1, tractions[1], k)) * mesh.areas[:, None, None]
+    for own, jumps in (*((own, sides[mesh.inner].sum(axis=0)) for own in mesh.inner), (mesh.outer, left)):
+        forces += np.bincount(own // 3, np.abs(jumps).max(axis=(1, 2), initial=0), c)
+    balanced = (
+        forces.sum() <= IMBALANCE * (factor * sizes[0] + sizes[1]) and (forces <= IMBALANCE * strength * rims).all()
+    )
+    require(balanced, "the stress is not in equilibrium")
+
+    velocity = file.array("velocity", "f", (None, 2))
+    on_cells, on_faces = (velocity[nodes] for nodes in mesh.nodes(file, "nodes", len(velocity)))
+    k, speed = max(degree_of(2, on_cells.shape[1]) - 1, 1), np.abs(on_cells).max()
+    rates = control_values(2, k, k) @ mesh.gradients(on_cells, slice(None), k).reshape(c, -1, 4)
+    xx, xy, yx, yy = rates.transpose(2, 0, 1) * (strength * mesh.volumes)[:, None] / rates.shape[1]
+    dissipation = np.sqrt((xx + yy) ** 2 + ((xx - yy) ** 2 + (xy + yx) ** 2) / 3).sum()
+    slip = np.abs(on_faces @ held).max(axis=(1, 2)) * mesh.areas @ strength[mesh.outer // 3]
+    slip += EPSILON * np.abs(on_cells).max(axis=(1, 2)) @ (strength * rims)
+    require(slip <= SLACK * dissipation, "the velocity does not meet the supports")
+    require(thin or np.abs(xx + yy).sum() <= SLACK * dissipation, "the velocity changes the volume")
+    on_body = [products(2, mesh.volumes, on_cells[None], own[None]).item() for own in bodies]
+    on_rim = [products(1, mesh.areas, on_faces[None], own[None]).item() for own in tractions]
+    scaled, fixed = np.add(on_body, on_rim) - EPSILON * speed * np.array(sizes)
+    require(scaled > 0, "the scaled loads do no work on the velocity")
+    places = {value: mesh.where(strength == value, False) for value in np.unique(strength)}
+    return [
+        *(f"Yield stress times thickness {y:.9g}, von Mises, {model}, on {on}" for y, on in places.items()),
+        *mesh.describe_conditions(held, data),
+        settle("The collapse factor", claims, factor, (dissipation - fixed) / scaled, dissipation / scaled),
+    ]
+
+
 PHYSICS: dict[str, Callable[[File, Mesh], list[str]]] = {
     "elasticity": check_linear,
     "diffusion": check_linear,
+    "limit_load": check_limit_load,
 }
 
 

@@ -2,18 +2,21 @@
 
 import json
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import IO, Any
 
 import numpy as np
 
 from ..physics.analysis import Analysis
+from ..physics.limit_load.collapse import Collapse
 from ..physics.linear.physics import Evidence
 from .contents import Contents, Streamed
+from .limit_load import limit_load_contents
 from .linear import linear_contents
 from .verify import VERSION
 
-CONTENTS = {Evidence: linear_contents}  # by the type of a physics' evidence
+# By the type of a physics' evidence.
+CONTENTS: dict[type, Callable[..., Contents]] = {Evidence: linear_contents, Collapse: limit_load_contents}
 
 
 def write_certificate(file: IO[bytes], analysis: Analysis, title: str) -> None:

@@ -1,0 +1,36 @@
+"""The contents of a certificate for a collapse load."""
+
+from typing import Any
+
+import numpy as np
+
+from ..physics.analysis import Analysis
+from ..physics.limit_load.bernstein import basis
+from ..physics.limit_load.collapse import Collapse
+from . import verify
+from .contents import Contents, nodal, node_numbers
+
+
+def limit_load_contents(analysis: Analysis, collapse: Collapse) -> Contents:
+    body, interval, notes = collapse.body, analysis.outputs["collapse_load"], list(analysis.notes)
+    if analysis.mesh.curved is not None:
+        notes.append("The part is curved. The claims are about the body with flat faces that this file holds.")
+    manifest: dict[str, Any] = {"physics": "limit_load", "claims": {}, "notes": notes}
+    if not collapse.is_admissible:
+        return Contents(body.mesh, manifest, {})
+    manifest["model"] = "plane_strain" if body.plane_strain else "plane_stress"
+    manifest["claims"] = {"factor": collapse.static.factor, "lower": interval.lower, "upper": interval.upper}
+    at_nodes = basis(verify.lattice(2, body.stress_degree) / body.stress_degree, body.stress_degree)
+    arrays: dict[str, np.ndarray] = {
+        "strength": body.strengths,
+        "held": body.form.held,
+        "stress": at_nodes @ collapse.stress[:, :, [0, 1, 0], [0, 1, 1]],
+        "nodes": node_numbers(body.space),
+        "velocity": collapse.kinematic.velocity,
+    }
+    for prefix, loading in (("", body.scaled), ("fixed_", body.fixed)):
+        if loading is not None and loading.body is not None:
+            arrays[f"{prefix}body"] = nodal(2, loading.body)
+        if loading is not None and loading.traction is not None:
+            arrays[f"{prefix}traction"] = nodal(1, loading.traction)
+    return Contents(body.mesh, manifest, arrays)
