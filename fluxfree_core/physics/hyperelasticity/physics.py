@@ -1,0 +1,189 @@
+"""One pass of hyperelasticity."""
+
+from collections.abc import Mapping
+from functools import cache
+from time import perf_counter
+
+import numpy as np
+
+from ...arrays import Flags, Floats
+from ...errors import InputError
+from ...fem.form import Loading
+from ...fem.space import Space, lattice
+from ...fem.system import System
+from ...mesh.simplices import Mesh
+from ...progress import announce
+from ...settings import Settings
+from ..analysis import Analysis, Fields, Guide, Interval, State
+from ..limit_load.loads import discrete_loads
+from ..linear.discrete import Discrete
+from ..linear.outputs import adjoint_of
+from ..linear.posedness import check_posedness
+from ..materials import von_mises
+from ..places import faces_of, place_notes, show_point
+from ..problem import Problem
+from .law import IDENTITY, Deformation
+from .newton import find_equilibrium, minimise
+from .relaxed import Margins, Relaxed
+from .sheet import Sheet
+
+ENERGY = "potential_energy"
+ROUND_OFF = 1e-8  # the largest misfit of tractions that count as equilibrated
+
+
+class Hyperelasticity:
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        if settings.degree != 1 or settings.shape != "simplex":
+            raise InputError("hyperelasticity has linear triangles only", "Remove this block.", ("element",))
+        self.problem, self.settings = problem, settings
+
+    def check(self, mesh: Mesh) -> tuple[str, ...]:
+        return (*self._pose(mesh)[0].doubts, *self._notes(mesh))
+
+    def cost(self, dimension: int) -> tuple[float, float]:
+        return 1, 4_000 + self.settings.bound.subdivisions**2 * (3_000 if self.settings.reference else 250)
+
+    def analyse(self, mesh: Mesh, state: State) -> Analysis:
+        announce("solving")
+        clock = perf_counter()
+        discrete, loadings = self._pose(mesh)
+        coarse, fine = Sheet(discrete), Sheet(discrete, self.settings.bound.subdivisions)
+        equilibrium = find_equilibrium(coarse)
+        values = _values(coarse, equilibrium.displacement, loadings)
+        seconds = {"solve": perf_counter() - clock}
+
+        announce("bounding")
+        relaxed = Relaxed(coarse, fine, equilibrium)
+        margins = {ENERGY: relaxed.energy} | {name: relaxed.output(part) for name, part in loadings.items()}
+        ranges = {name: (values[name] - own.below, values[name] + own.above) for name, own in margins.items()}
+        seconds["bound"] = perf_counter() - clock - seconds["solve"]
+
+        shared, details = list(discrete.doubts), {"load_steps": equilibrium.load_steps}
+        if not equilibrium.stable:
+            shared.append("This equilibrium is unstable: the sheet buckles, so the intervals are only estimates.")
+        direct = None
+        if self.settings.reference:
+            announce("solving on the reference mesh")
+            direct = reference_values(fine, equilibrium.displacement, loadings)
+            shared += _contradictions(direct, ranges)
+            seconds["reference"] = perf_counter() - clock - sum(seconds.values())
+        doubts = {name: shared + _doubts(mesh, own) for name, own in margins.items()}
+        outputs = {
+            output.name: Interval(
+                values[output.name], *ranges[output.name],
+                "estimate" if doubts[output.name] else "reference-mesh", limit=output.limit,
+            )
+            for output in self.problem.outputs
+        }  # fmt: skip
+        goal = self.settings.adapt.goal or ENERGY
+        shares = margins[goal].shares.clip(min=0)
+        held = np.any([own.held for own in margins.values()], axis=0)
+        notes = [doubt for own in doubts.values() for doubt in own] + _compression(held) + self._notes(mesh)
+        return Analysis(
+            mesh=mesh,
+            dofs=equilibrium.displacement.size,
+            energy=None,
+            upper=None,
+            lower=None,
+            kind=outputs[goal].kind,
+            equilibrium_defect=max(own.defect for own in margins.values()),
+            guide=Guide(outputs[goal].relative_gap, np.sqrt(shares), 1, 2),
+            fields=cache(lambda: _fields(coarse, equilibrium.displacement, shares)),
+            seconds=seconds,
+            outputs=outputs,
+            notes=tuple(dict.fromkeys(notes)),
+            details={
+                **details,
+                "subdivisions": fine.submesh.pieces,
+                **({"reference_values": direct} if direct else {}),
+            },
+        )
+
+    def _pose(self, mesh: Mesh) -> tuple[Discrete, dict[str, Loading]]:
+        """The checked problem, and the loading whose work is each linear output."""
+        discrete = discrete_loads(self.problem, self.problem.loads, mesh)
+        curved = np.array([]) if mesh.curved is None else mesh.face_numbers(mesh.curved.vertices)
+        for support in self.problem.supports:
+            if support.direction == "normal" and np.isin(faces_of(support.boundary, mesh), curved).any():
+                cure = "Hold it along x or y, or clamp it."
+                raise InputError("a roller cannot follow a curve through large displacements", cure, support.key)
+        system = System(discrete.form, Space(discrete.form.mesh, 1))
+        check_posedness(discrete, system)
+        if system.free_motions:
+            cure = "At large strains even balanced loads need supports that stop every rigid motion."
+            raise InputError("the sheet, or a piece of it, is free to move", cure, ("supports",))
+        rest = np.zeros_like(mesh.points)
+        linear = [output for output in self.problem.outputs if output.kind != ENERGY]
+        return discrete, {output.name: adjoint_of(output, discrete, system, rest).loading for output in linear}
+
+    def _notes(self, mesh: Mesh) -> list[str]:
+        notes = place_notes(self.problem, mesh)
+        if any(load.kind == "pressure" for load in self.problem.loads):
+            notes.append("A pressure keeps the size and the direction that it has on the undeformed boundary.")
+        if mesh.curved is not None:
+            notes.append("The reference mesh has the same flat faces as this one, in place of the true curves.")
+        return notes
+
+
+def reference_values(fine: Sheet, coarse: Floats, loadings: Mapping[str, Loading]) -> dict[str, float] | None:
+    """What the bounds are about, by solving on the whole reference mesh. None if no stable state is found."""
+    found = minimise(fine, fine.forces(fine.discrete.loading), fine.interpolate(coarse))
+    return _values(fine, found.displacement, loadings) if found and found.stable else None
+
+
+def _values(sheet: Sheet, displacement: Floats, loadings: Mapping[str, Loading]) -> dict[str, float]:
+    def work(loading: Loading) -> float:
+        return float(np.vdot(sheet.forces(loading), displacement))
+
+    energy = sheet.strain_energy(displacement) - work(sheet.discrete.loading)
+    return {ENERGY: energy} | {name: work(loading) for name, loading in loadings.items()}
+
+
+def _contradictions(direct: Mapping[str, float] | None, ranges: Mapping[str, tuple[float, float]]) -> list[str]:
+    if direct is None:
+        return ["The reference mesh has no stable equilibrium near this one, so the intervals are only estimates."]
+    return [
+        f"The reference mesh gives {name} = {direct[name]:.6g}, outside its bounds: they are withdrawn."
+        for name, (lower, upper) in ranges.items()
+        if not lower - 1e-10 * abs(lower) <= direct[name] <= upper + 1e-10 * abs(upper)
+    ]
+
+
+def _doubts(mesh: Mesh, margins: Margins) -> list[str]:
+    doubts = []
+    if margins.failed.any():
+        place = show_point(mesh.points[mesh.cells[margins.failed.argmax()]].mean(axis=0))
+        doubts.append(
+            f"The local problem buckles or does not converge in {margins.failed.sum()} of the cells, one "
+            f"near {place}, so an interval that rests on it is only an estimate."
+        )
+    if not margins.defect <= ROUND_OFF:
+        doubts.append(f"The tractions balance only to {margins.defect:.1e}, which is more than round-off.")
+    return doubts
+
+
+def _compression(held: Flags) -> list[str]:
+    note = (
+        f"{held.sum()} of the {len(held)} cells are in compression or shear. Cut loose they would turn "
+        "over, so the bounds assume that on the reference mesh they turn about as far as on this one."
+    )
+    return [note] if held.any() else []
+
+
+def _fields(sheet: Sheet, displacement: Floats, shares: Floats) -> Fields:
+    state, nodes = Deformation(sheet.gradients(displacement)), lattice(2, 2)
+    moduli = sheet.moduli / sheet.discrete.problem.thickness
+    stress = np.zeros((len(moduli), len(nodes), 3, 3))  # Cauchy's: the volume does not change
+    stress[..., :2, :2] = np.einsum(
+        "c,cik,cjk->cij",
+        moduli,
+        state.stress.reshape(-1, 2, 2),
+        (IDENTITY + state.gradients).reshape(-1, 2, 2),
+    )[:, None]
+    return Fields(
+        nodes @ displacement[sheet.mesh.cells],
+        "displacement",
+        {"stress": stress.reshape(*stress.shape[:2], 9), "von_mises": von_mises(stress)},
+        "von_mises",
+        {"gap_share": shares, "thickness_ratio": 1 / state.area_ratio},
+    )
