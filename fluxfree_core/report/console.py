@@ -57,15 +57,11 @@ class Display:
         run = summary["runs"][name]
         row = pass_row(len(run["passes"]), run["passes"][-1], summary["goal"])
         headings = [heading for heading, _ in row if heading]
-        widths = [
-            _WIDTHS.get(heading, 8 if " " not in heading else max(24, len(heading))) for heading, _ in row
-        ]
+        widths = [_WIDTHS.get(heading, 8 if " " not in heading else max(24, len(heading))) for heading, _ in row]
         if self._heading != (name, headings):
             if self._heading is None or self._heading[0] != name:
                 self.say()
-                self.say(
-                    f"{run['rule'].capitalize()} rule{'' if name == MAIN_RUN else ', to compare'}", "cyan"
-                )
+                self.say(f"{run['rule'].capitalize()} rule{'' if name == MAIN_RUN else ', to compare'}", "cyan")
             self._print(Text(" ".join(map(str.rjust, headings, widths)), "bold underline"))
             self._heading = name, headings
         styles = {"upper": "bold", "time": "dim", "": "yellow"}

@@ -45,9 +45,7 @@ _STYLE = {
 def house_style() -> Iterator[None]:
     """Make and save figures inside this, whatever the user's own matplotlib settings are."""
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", "Glyph .* missing|.*does not support .* natively|constrained_layout"
-        )
+        warnings.filterwarnings("ignore", "Glyph .* missing|.*does not support .* natively|constrained_layout")
         yield
 
 

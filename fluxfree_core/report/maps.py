@@ -49,13 +49,7 @@ def solution_figure(title: str, mesh: Mesh, fields: Fields) -> Figure:
     if moves and mesh.dimension == 2:
         scene.outline(panel, mesh.boundary_faces, color="#888888", lw=0.6)
     _colour_bar(panel, scale, colours, fields.shown, (values.min(), values.max()))
-    drawn = (
-        f"{factor:,.0f} times its size"
-        if factor > 1
-        else f"{factor:g} of its size"
-        if factor < 1
-        else "to scale"
-    )
+    drawn = f"{factor:,.0f} times its size" if factor > 1 else f"{factor:g} of its size" if factor < 1 else "to scale"
     figure.suptitle(f"{title}\n{fields.solution_name} drawn {drawn}" if moves else title)
     return figure
 
@@ -66,11 +60,7 @@ def frame_png(mesh: Mesh, guide: Guide, first_measure: float | None) -> bytes:
     Every frame has the same scale, set by the measure of the first pass, so that the error is seen to fall.
     """
     scene = Scene(mesh)
-    left = (
-        (guide.measure / first_measure) ** (1 / guide.power)
-        if first_measure and np.isfinite(guide.measure)
-        else 1.0
-    )
+    left = (guide.measure / first_measure) ** (1 / guide.power) if first_measure and np.isfinite(guide.measure) else 1.0
     percents = 100 * left * guide.indicators / (np.linalg.norm(guide.indicators) or 1.0)
     places = _places(percents[scene.cells], LogNorm(*FRAME_SCALE))
     image = scene.image(places, _palette(ERROR_COLOURS), (1000, 640), (0.4, 0.8, 2))
@@ -98,9 +88,7 @@ def meshes_figure(title: str, frames: Sequence[tuple[str, bytes]]) -> Figure:
         fill_panel(panel, image, (0, 0), image.size)
         panel.set_title(caption, fontsize=8, pad=2)
     colours = ScalarMappable(LogNorm(*FRAME_SCALE), ERROR_COLOURS)
-    bar = figure.colorbar(
-        colours, ax=list(panels), location="bottom", shrink=0.6, aspect=40, pad=0.02, extend="both"
-    )
+    bar = figure.colorbar(colours, ax=list(panels), location="bottom", shrink=0.6, aspect=40, pad=0.02, extend="both")
     bar.set_label(FRAME_LABEL)
     log_ticks(bar.ax.xaxis, *FRAME_SCALE, "%")
     figure.suptitle(title)
@@ -129,9 +117,7 @@ def _places(values: Floats, scale: Any) -> Floats:
 def _colour_bar(panel: Axes, scale: Any, colours: Colormap, name: str, span: tuple[float, float]) -> None:
     beyond = int(span[0] < scale.vmin) + 2 * int(span[1] > scale.vmax)
     extend: Any = ("neither", "min", "max", "both")[beyond]
-    bar = panel.figure.colorbar(
-        ScalarMappable(scale, colours), ax=panel, shrink=0.85, pad=0.02, extend=extend
-    )
+    bar = panel.figure.colorbar(ScalarMappable(scale, colours), ax=panel, shrink=0.85, pad=0.02, extend=extend)
     bar.set_label(label(name.replace("_", " ").replace("von mises", "von Mises stress"), 45))
     if isinstance(scale, LogNorm):
         log_ticks(bar.ax.yaxis, *bar.ax.get_ylim())
@@ -151,7 +137,7 @@ def _bulk_range(values: Floats, areas: Floats) -> tuple[float, float]:
 def _magnification(solution: Floats, extent: float) -> float:
     """1 where the true motion is plain to see; else a round factor that makes it a twentieth of the part."""
     share = float(np.sqrt(np.einsum("cai,cai->ca", solution, solution).max())) / extent
-    if not share > 0 or 0.03 <= share <= 0.5:
+    if not share > 0 or 0.03 <= share <= 0.75:
         return 1.0
     power = 10.0 ** np.floor(np.log10(0.07 / share))
     return float(max(step * power for step in (1, 2, 5) if step == 1 or step * power <= 0.07 / share))

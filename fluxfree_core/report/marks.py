@@ -44,9 +44,7 @@ def marked_figure(title: str, mesh: Mesh, marks: Sequence[Mark]) -> Figure:
     """Later marks lie on top of earlier ones."""
     scene, plane = Scene(mesh, margin=0.085), mesh.dimension == 2
     entries = [mark for mark in marks if mark.text][:_MOST_ENTRIES]
-    figure, panel, box = scene.figure(
-        beside=0.5 * plane, below=0.2 + 0.25 * plane + 0.18 * ((len(entries) + 1) // 2)
-    )
+    figure, panel, box = scene.figure(beside=0.5 * plane, below=0.2 + 0.25 * plane + 0.18 * ((len(entries) + 1) // 2))
     places, palette = np.zeros(len(scene.cells)), [np.array(_BODY)]
     for mark in marks:
         places[_tinted(scene, mark)] = len(palette)
@@ -69,12 +67,8 @@ def marked_figure(title: str, mesh: Mesh, marks: Sequence[Mark]) -> Figure:
         if mark.tag and number < _MOST_TAGS:
             _draw_tag(panel, scene, mark, box[0] / DPI / scene.span[0], taken)
     if entries:
-        handles = [
-            Patch(color=mark.colour, alpha=1 if mark.cells is None else 0.35, lw=0) for mark in entries
-        ]
-        figure.legend(
-            handles, [label(mark.text, 48) for mark in entries], loc="outside lower center", ncols=2
-        )
+        handles = [Patch(color=mark.colour, alpha=1 if mark.cells is None else 0.35, lw=0) for mark in entries]
+        figure.legend(handles, [label(mark.text, 48) for mark in entries], loc="outside lower center", ncols=2)
     figure.suptitle(title)
     return figure
 
@@ -109,9 +103,7 @@ def _draw_glyphs(panel: Axes, scene: Scene, mark: Mark, glyphs: Glyphs) -> None:
             vectors = vectors * np.where(shears, 0.5, 1.0)
             tails = np.where(shears, tips - vectors / 2 + beside, tips - vectors * (pull < 0))
             style: Any = {"angles": "xy", "scale_units": "xy", "scale": 1, "units": "inches", "width": 0.011}
-            panel.quiver(
-                *tails.T, *vectors.T, color=mark.colour, headwidth=4.5, minlength=0, zorder=3, **style
-            )
+            panel.quiver(*tails.T, *vectors.T, color=mark.colour, headwidth=4.5, minlength=0, zorder=3, **style)
 
 
 def _draw_tag(panel: Axes, scene: Scene, mark: Mark, inches: float, taken: list[Bbox]) -> None:
@@ -134,10 +126,7 @@ def _draw_tag(panel: Axes, scene: Scene, mark: Mark, inches: float, taken: list[
     for step in (1, -1, 2.5, -2.5, 4, -4):
         centre = place + step * normal * (half + 0.07 / inches)
         box = Bbox([centre - half, centre + half])
-        if (
-            not box.count_overlaps(taken)
-            and (abs(centre - scene.low - scene.span / 2) + half <= scene.span / 2).all()
-        ):
+        if not box.count_overlaps(taken) and (abs(centre - scene.low - scene.span / 2) + half <= scene.span / 2).all():
             break
     taken.append(box)
     panel.annotate(
@@ -160,8 +149,6 @@ def _draw_axes(panel: Axes, scene: Scene) -> None:
     for camera, seen in zip(scene.cameras, scene.project(scene.corners[:, 0]), strict=True):
         origin = seen[:, :2].min(axis=0) - 0.5 * length
         for name, direction in zip("xyz", camera[:2].T, strict=True):
-            panel.plot(
-                *np.array([origin, origin + length * direction]).T, color="#555555", lw=0.7, clip_on=False
-            )
+            panel.plot(*np.array([origin, origin + length * direction]).T, color="#555555", lw=0.7, clip_on=False)
             place = origin + length * (direction + 0.35 * direction / np.linalg.norm(direction))
             panel.text(place[0], place[1], name, ha="center", va="center", fontsize=7, color="#555555")

@@ -45,9 +45,7 @@ def page_html(
         outputs=[_output_row(*item) for item in passes[-1]["outputs"].items()] if passes else [],
         tables={name: _table(run, summary["goal"]) for name, run in summary["runs"].items() if run["passes"]},
         pictures={name: _address(data) for name, data in pictures.items()},
-        frames=[
-            (pass_caption(number, passes[number - 1]), _address(data)) for number, data in frames.items()
-        ],
+        frames=[(pass_caption(number, passes[number - 1]), _address(data)) for number, data in frames.items()],
         gradient=", ".join(f"#{bytes(colour[:3]).hex()}" for colour in colours),
         scale=[f"{end:g}%" for end in FRAME_SCALE],
         scale_label=FRAME_LABEL,

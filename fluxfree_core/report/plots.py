@@ -107,9 +107,7 @@ def _draw_interval(panel: Axes, name: str, passes: list[Record]) -> None:
     handles += panel.plot(numbers, value, color="black", lw=0.7, marker=".", label="computed value")
     low, high = panel.get_ylim()
     # A limit far away would flatten the interval to a line.
-    limits = [
-        end for end in last.get("limit", ()) if end is not None and 2 * low - high < end < 2 * high - low
-    ]
+    limits = [end for end in last.get("limit", ()) if end is not None and 2 * low - high < end < 2 * high - low]
     handles += [panel.axhline(end, color=colour(1), lw=1, label="limit") for end in limits][:1]
     panel.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
     panel.grid(True)
@@ -127,9 +125,7 @@ def _draw_gaps(panel: Axes, name: str, summary: Record) -> None:
             panel.plot(dofs, gaps, marker=MARKERS[number % len(MARKERS)], color=colour(number), label=text)
     passes = main_passes(summary)
     if np.isfinite(geometry := _positive(_series(passes, name, "geometry_error"))).any():
-        panel.plot(
-            [record["dofs"] for record in passes], geometry, ":", color=colour(0), label="geometry error"
-        )
+        panel.plot([record["dofs"] for record in passes], geometry, ":", color=colour(0), label="geometry error")
     log_axes(panel)
     left, right = panel.get_xlim()
     log_ticks(panel.xaxis, left, left * (right / left) ** 2)  # fewer ticks, for half the width
@@ -151,13 +147,9 @@ def effectivity_figure(title: str, bounds: Floats, errors: Floats) -> Figure | N
     panel = figure.subplots()
     clipped, bins = ratios.clip(low, high), np.linspace(low, high, 61)
     by_count, by_error = np.ones(len(ratios)), (errors[counted] / errors.max()) ** 2
-    for number, (weights, text) in enumerate(
-        [(by_count, "of the cells"), (by_error, "of the squared error")]
-    ):
+    for number, (weights, text) in enumerate([(by_count, "of the cells"), (by_error, "of the squared error")]):
         heights = np.histogram(clipped, bins, weights=100 * weights / weights.sum())[0]
-        panel.stairs(
-            heights, bins, fill=number == 0, color=colour(number), alpha=0.6 + 0.4 * number, label=text
-        )
+        panel.stairs(heights, bins, fill=number == 0, color=colour(number), alpha=0.6 + 0.4 * number, label=text)
     panel.axvline(1, color="black", lw=0.7)
     panel.set(xlabel="local bound / local error (the outer bars hold all beyond them)", ylabel="share, %")
     panel.set(title=title, xlim=(low, high))

@@ -55,6 +55,4 @@ def paint(
                 place = min(max(int(value + 0.5), 0), len(palette) - 1)
                 ink = min(max(pen[0] + 0.5 - min(a * height0, b * height1, c * height2), 0.0), 1.0)
                 for channel in range(3):
-                    image[row, column, channel] = int(
-                        255 * palette[place, channel] * light[t] * (1 - opacity * ink)
-                    )
+                    image[row, column, channel] = int(255 * palette[place, channel] * light[t] * (1 - opacity * ink))

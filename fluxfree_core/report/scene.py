@@ -78,9 +78,7 @@ class Scene:
         for seen in self.project(self.corners.reshape(-1, self.mesh.dimension)):
             corners = self._in_pixels(seen).reshape(-1, 3, 3)
             light = _light(seen.reshape(-1, 3, 3)) if self.mesh.dimension == 3 else np.ones(len(corners))
-            paint(
-                pixels, self._depths, corners, values, light, np.array(palette, float, order="C"), scaled_pen
-            )
+            paint(pixels, self._depths, corners, values, light, np.array(palette, float, order="C"), scaled_pen)
         return Image.fromarray(pixels).reduce(_SAMPLES)
 
     def visible(self, seen: Floats) -> Flags:
@@ -103,9 +101,7 @@ class Scene:
     def outline(self, panel: Axes, faces: Integers, **style: Any) -> None:
         """Draw faces of a plane mesh, unmoved, as one line."""
         ends = self.mesh.points[self.mesh.faces[faces]]
-        panel.plot(
-            *np.concatenate([ends, np.full_like(ends[:, :1], np.nan)], axis=1).reshape(-1, 2).T, **style
-        )
+        panel.plot(*np.concatenate([ends, np.full_like(ends[:, :1], np.nan)], axis=1).reshape(-1, 2).T, **style)
 
     def _in_pixels(self, seen: Floats) -> Floats:
         height, width = self._depths.shape
@@ -119,10 +115,7 @@ def _triangles(mesh: Mesh) -> tuple[Integers, Integers]:
     if mesh.dimension == 2:
         return np.arange(len(mesh.cells)), np.tile(np.arange(6), (len(mesh.cells), 1))
     edges = list(combinations(range(4), 2))
-    nodes = [
-        [*face, *(4 + edges.index(pair) for pair in combinations(face, 2))]
-        for face in face_corners(3).tolist()
-    ]
+    nodes = [[*face, *(4 + edges.index(pair) for pair in combinations(face, 2))] for face in face_corners(3).tolist()]
     cells, local = np.divmod(mesh.face_sides[mesh.boundary_faces, 0], 4)
     return cells, np.array(nodes)[local]
 

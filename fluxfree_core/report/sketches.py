@@ -18,10 +18,7 @@ _OUTPUT_COLOURS = ("#b03fa0", "#6a3d9a", "#f08fc0")
 
 def parts_figure(title: str, mesh: Mesh) -> Figure:
     """The first mesh with every name that a case can use."""
-    marks = [
-        Mark(f"region {name}", colour(n + 4), cells=cells)
-        for n, (name, cells) in enumerate(mesh.regions.items())
-    ]
+    marks = [Mark(f"region {name}", colour(n + 4), cells=cells) for n, (name, cells) in enumerate(mesh.regions.items())]
     for number, (name, vertices) in enumerate(mesh.boundaries.items()):
         marks.append(Mark("", colour(number), faces=mesh.face_numbers(vertices), tag=name))
     # The smaller parts go on top.
@@ -64,9 +61,7 @@ def _support_mark(number: int, supports: list[Support], mesh: Mesh) -> Mark:
             glyphs.append(Glyphs(points, inward, normals))
             along = np.flatnonzero(direction)
             words.append(
-                "xyz"[along[0]]
-                if len(along) == 1
-                else "({})".format(", ".join(f"{v:.2g}" for v in direction))
+                "xyz"[along[0]] if len(along) == 1 else "({})".format(", ".join(f"{v:.2g}" for v in direction))
             )
     verb = "prescribed" if any(support.value for support in supports) else "held"
     text = f"{_name(supports[0].boundary)}: {', '.join(words)} {verb}"
@@ -85,12 +80,8 @@ def _load_mark(number: int, load: Load, mesh: Mesh) -> Mark:
     if on_cells:  # an arrow near the boundary would look like a load on it
         deep = ~np.isin(mesh.cells[members], mesh.faces[mesh.boundary_faces]).any(axis=1)
         members = members[deep] if deep.any() else members
-    points, owners = _spread(
-        mesh, (mesh.cells if on_cells else mesh.faces)[members], 0.13 if on_cells else 0.035
-    )
-    vectors = np.nan_to_num(
-        np.stack([np.broadcast_to(value(points), len(points)) for value in load.values], axis=1)
-    )
+    points, owners = _spread(mesh, (mesh.cells if on_cells else mesh.faces)[members], 0.13 if on_cells else 0.035)
+    vectors = np.nan_to_num(np.stack([np.broadcast_to(value(points), len(points)) for value in load.values], axis=1))
     normals = np.zeros_like(points) if on_cells else mesh.face_geometry(members)[1][owners]
     vectors = vectors if is_vector else -vectors[:, :1] * normals
     vectors = vectors / (np.linalg.norm(vectors, axis=1).max() or 1.0)
@@ -106,9 +97,7 @@ def _spread(mesh: Mesh, simplices: Integers, spacing: float) -> tuple[Floats, In
     corners, count = mesh.points[simplices], simplices.shape[1]
     spacing *= mesh.extent * (1.8 if mesh.dimension == 3 else 1.0)
     longest = np.linalg.norm(corners - corners[:, :1], axis=2).max()
-    parts = int(
-        np.clip(np.ceil(6 * longest / spacing), 1, np.clip((2e4 / len(corners)) ** (1 / (count - 1)), 1, 100))
-    )
+    parts = int(np.clip(np.ceil(6 * longest / spacing), 1, np.clip((2e4 / len(corners)) ** (1 / (count - 1)), 1, 100)))
     lattice = np.indices((parts,) * count).reshape(count, -1).T
     lattice = lattice[lattice.sum(axis=1) == parts - 1]
     weights = (lattice + 1 / count) / parts

@@ -37,9 +37,7 @@ def grid_csv(study: Record) -> str:
         for run in study["runs"]
     ]
     columns = dict.fromkeys(key for row in rows for key in row)
-    return csv_text(
-        [columns | row | {"reason": run["reason"]} for row, run in zip(rows, study["runs"], strict=True)]
-    )
+    return csv_text([columns | row | {"reason": run["reason"]} for row, run in zip(rows, study["runs"], strict=True)])
 
 
 def grid_rows(study: Record) -> list[list[str]]:
@@ -51,9 +49,7 @@ def grid_rows(study: Record) -> list[list[str]]:
         if last := run["last"]:
             share, outputs = percent_of_norm(last, "upper"), last["outputs"]
             row += [f"{last['dofs']:,}", "" if share is None else f"{up(share)}%"]
-            row += [
-                plus_minus(outputs[n]["lower"], outputs[n]["upper"]) if n in outputs else "" for n in names
-            ]
+            row += [plus_minus(outputs[n]["lower"], outputs[n]["upper"]) if n in outputs else "" for n in names]
             row.append(_weakest_claim([last, *outputs.values()]))
         rows.append(row + [""] * (len(rows[0]) - len(row)))
     return rows
@@ -67,9 +63,7 @@ def grid_figure(study: Record) -> Figure:
     numeric = not any(isinstance(value, str) for value in values[across])
     lines: dict[str, list[tuple[float, Record | None]]] = {}
     for run in runs:
-        others = ", ".join(
-            f"{key} = {_value_text(value)}" for key, value in run["values"].items() if key != across
-        )
+        others = ", ".join(f"{key} = {_value_text(value)}" for key, value in run["values"].items() if key != across)
         place = run["values"][across] if numeric else values[across].index(run["values"][across])
         lines.setdefault(others, []).append((place, run["last"]))
     readings = _readings(study)
@@ -112,9 +106,7 @@ def _readings(study: Record) -> list[tuple[str, Reading]]:
         readings.append((f"{label(name, 24)} ({claim})", partial(of_output, name)))
     if any(percent_of_norm(last, "upper") is not None for last in lasts):
         heading = f"error, % of the norm ({_weakest_claim(lasts)})"
-        readings.append(
-            (heading, lambda last: (percent_of_norm(last, "lower") or 0, percent_of_norm(last, "upper")))
-        )
+        readings.append((heading, lambda last: (percent_of_norm(last, "lower") or 0, percent_of_norm(last, "upper"))))
     return [*readings, ("degrees of freedom", lambda last: (last["dofs"], last["dofs"]))]
 
 
@@ -122,9 +114,7 @@ def _draw_line(panel: Axes, number: int, line: list[tuple[float, Record | None]]
     """The middles of the intervals, each with its bar. A failed run leaves a gap."""
     places = [place for place, _ in line]
     lower, upper = np.array([reading(last) if last else (None, None) for _, last in line], dtype=float).T
-    panel.plot(
-        places, (lower + upper) / 2, color=colour(number), marker=MARKERS[number % len(MARKERS)], lw=0.9
-    )
+    panel.plot(places, (lower + upper) / 2, color=colour(number), marker=MARKERS[number % len(MARKERS)], lw=0.9)
     panel.vlines(places, lower, upper, color=colour(number), lw=3, alpha=0.4)
 
 
@@ -151,17 +141,13 @@ def orderings_record(title: str, series: Mapping[str, Floats], independent: floa
 
 
 def orderings_csv(series: Mapping[str, Floats]) -> str:
-    rows = [
-        {"order": name, "effectivity": value} for name, values in series.items() for value in values.tolist()
-    ]
+    rows = [{"order": name, "effectivity": value} for name, values in series.items() for value in values.tolist()]
     return csv_text(rows)
 
 
 def orderings_rows(study: Record) -> list[list[str]]:
     rows = [["effectivity", "least", "median", "most"]]
-    rows += [
-        [name, *(f"{found[key]:.4f}" for key in rows[0][1:])] for name, found in study["orderings"].items()
-    ]
+    rows += [[name, *(f"{found[key]:.4f}" for key in rows[0][1:])] for name, found in study["orderings"].items()]
     return [*rows, ["without accumulation", "", f"{study['without_accumulation']:.4f}", ""]]
 
 

@@ -57,9 +57,7 @@ def pass_record(analysis: Analysis, mesh_seconds: float) -> Record:
 
 
 def _output_record(interval: Interval) -> Record:
-    record: Record = {
-        key: getattr(interval, key) for key in ("value", "lower", "upper", "kind", "geometry_error")
-    }
+    record: Record = {key: getattr(interval, key) for key in ("value", "lower", "upper", "kind", "geometry_error")}
     if interval.limit is not None:
         record |= {"limit": interval.limit, "limit_verdict": interval.limit_verdict}
     return record

@@ -63,9 +63,7 @@ def verdict_of(summary: Record) -> Verdict:
         claims=tuple(claims),
         notes=tuple(dict.fromkeys(sentence(note) for note in [*last["notes"], *summary["notes"]])),
         scope=tuple([_SCOPES[kind] for kind in kinds] + [_CURVED] * curved),
-        comparisons=tuple(
-            _comparison(name, other) for name, other in summary["runs"].items() if other is not run
-        ),
+        comparisons=tuple(_comparison(name, other) for name, other in summary["runs"].items() if other is not run),
         proven="estimate" not in kinds,
     )
 
