@@ -58,9 +58,7 @@ def run(case: config.Case, out: str | PathLike[str] | None = None, *, resume: bo
         return commands.run(case, part, Path(out), resume, Display(quiet=True))
 
 
-def bound(
-    case: config.Case, points: ArrayLike | None = None, cells: ArrayLike | None = None
-) -> dict[str, Any]:
+def bound(case: config.Case, points: ArrayLike | None = None, cells: ArrayLike | None = None) -> dict[str, Any]:
     """Solve and bound one mesh: points (v, d) and cells (c, d + 1), or else the case's first mesh."""
     from fluxfree_core.runs import single
 

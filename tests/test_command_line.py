@@ -78,9 +78,7 @@ def test_the_dam(capsys):
 
 @pytest.mark.parametrize("name", ["plate", "cook"])
 def test_the_other_cases_are_bounded_on_every_pass(name):
-    run = adapt.run(adapt.load_case(ROOT / f"cases/{name}.yaml", ["compare=[]", "reference=false"]))["runs"][
-        "adaptive"
-    ]
+    run = adapt.run(adapt.load_case(ROOT / f"cases/{name}.yaml", ["compare=[]", "reference=false"]))["runs"]["adaptive"]
     assert run["status"] == "converged"
     assert_bounds_hold(name, run["passes"])
     assert not os.listdir()

@@ -29,8 +29,7 @@ def imported_names():
 def test_every_library_that_is_imported_is_a_dependency():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     declared = {
-        re.match(r"[\w-]+", line)[0]
-        for line in project["dependencies"] + project["optional-dependencies"]["cluster"]
+        re.match(r"[\w-]+", line)[0] for line in project["dependencies"] + project["optional-dependencies"]["cluster"]
     }
     foreign = set(imported_names()) - sys.stdlib_module_names - {"config", "mesher", "fluxfree_core"}
     providers = packages_distributions()

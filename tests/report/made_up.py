@@ -52,7 +52,5 @@ def analysis_of(mesh, **changes):
 
 def summary_of(*analyses, status="converged", title="Block", **settings):
     summary = new_summary(title, AdaptSettings(**settings), [])
-    summary["runs"][MAIN_RUN].update(
-        status=status, passes=[pass_record(analysis, 0.1) for analysis in analyses]
-    )
+    summary["runs"][MAIN_RUN].update(status=status, passes=[pass_record(analysis, 0.1) for analysis in analyses])
     return summary

@@ -33,9 +33,7 @@ def test_text_in_a_csv_is_no_formula_and_breaks_no_row():
 def test_the_summary_is_strict_json():
     outputs = {"load": Interval(np.float64(1), 1.0, np.inf, "guaranteed")}
     analysis = replace(PASS, outputs=outputs, details={"steps": np.arange(2), "odd": np.float32("nan")})
-    (record,) = json.loads(json_text(summary_of(analysis)), parse_constant=pytest.fail)["runs"]["adaptive"][
-        "passes"
-    ]
+    (record,) = json.loads(json_text(summary_of(analysis)), parse_constant=pytest.fail)["runs"]["adaptive"]["passes"]
     assert record["outputs"]["load"]["upper"] is None
     assert record["details"] == {"steps": [0, 1], "odd": None}
 

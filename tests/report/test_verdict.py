@@ -24,10 +24,7 @@ def test_the_verdict_says_what_is_guaranteed_and_rounds_outward():
         ("limit_decided", 40, True),
         ("max_passes", 1, True),
         ("max_passes", 2, False),
-        *(
-            (status, 1, False)
-            for status in ("stalled", "max_dofs", "memory", "interrupted", "failed", "running")
-        ),
+        *((status, 1, False) for status in ("stalled", "max_dofs", "memory", "interrupted", "failed", "running")),
     ],
 )
 def test_only_a_finished_job_is_a_success(status, max_passes, success):
@@ -36,9 +33,7 @@ def test_only_a_finished_job_is_a_success(status, max_passes, success):
 
 def test_an_estimate_is_never_called_guaranteed():
     outputs = {"sag": Interval(1, 0.9, 1.1, "estimate", limit=(0, 2))}
-    verdict = verdict_of(
-        summary_of(replace(PASS, kind="estimate", outputs=outputs, notes=("a star is unbalanced",)))
-    )
+    verdict = verdict_of(summary_of(replace(PASS, kind="estimate", outputs=outputs, notes=("a star is unbalanced",))))
     assert not verdict.proven
     assert verdict.notes == ("A star is unbalanced.",)
     for line in (verdict.headline, *verdict.claims):

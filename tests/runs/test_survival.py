@@ -73,9 +73,7 @@ def run(tmp_path, monkeypatch):
         part = part or Part()
         monkeypatch.setattr(commands, "make_physics", lambda problem, settings: part)
         settings = Settings(adapt=AdaptSettings(**{"tolerance": 0.02, **adapt}), compare=compare)
-        case = SimpleNamespace(
-            title="Block", notes=(), problem=None, settings=settings, fingerprint=fingerprint
-        )
+        case = SimpleNamespace(title="Block", notes=(), problem=None, settings=settings, fingerprint=fingerprint)
         commands.run(case, part, out, resume, Display(quiet=True))
         return written(out)
 
