@@ -306,6 +306,7 @@ class Problem:
         self.inverse_roots = np.linalg.inv(self.roots).transpose(0, 2, 1)  # and so has `stress @` this
         self.reaction = file.array("reaction", "f", (c,), 0.0)
         self.transfer = file.array("transfer", "f", (f,), 0.0)
+        self.stiff += self.reaction @ mesh.volumes + self.transfer @ mesh.areas
         require(min(self.reaction.min(), self.transfer.min(), self.thickness) >= 0, "a constant is negative")
         self.held = mesh.supports(file, m)
         self.is_held = self.held.any(axis=(1, 2))
@@ -580,7 +581,7 @@ def check_linear(file: File, mesh: Mesh) -> list[str]:
         require(misfits[case] <= IMBALANCE * scales[case], f"load case {case} is not in equilibrium")
     # One case's misfit works on the other's error, so an inflated error leaves less room for it.
     shares, errors = np.array([misfits, bounds]) / np.where(scales > 0, scales, 1)
-    require(shares.max() * max(errors.max(), 1) <= IMBALANCE, "the errors are too large for this round-off")
+    require(shares[0] * errors[1:] + shares[1:] * errors[0] <= IMBALANCE, "the errors are too large for this round-off")
 
     def known(*cases: int) -> Array:
         return explained(gram, list(cases), [witnesses[case] for case in cases if case in witnesses])

@@ -85,6 +85,7 @@ CASES = {
     "heat": (2, HEAT),
     "heat, linear": (2, HEAT | {"element": {"degree": 1}}),
     "heat, interpolated and tightened": (2, HEAT | WAVY | TIGHT),
+    "heat, quenched": (2, HEAT | {"loads": {"boundary": "top", "transfer": 1e5, "ambient": "1 + x"}}),
     "flow": (2, FLOW),
     "flow, interpolated and tightened": (2, FLOW | WAVY | {"bound": {"tighten": 1.1}}),
     "solid": (3, SOLID),
