@@ -80,9 +80,7 @@ def shuffled(mesh, values, degree):
     """A function as a file might hold it, with the vertices, the cells and their corners in another order."""
     generator, corners = np.random.default_rng(0), mesh.dimension + 1
     numbers, order = generator.permutation(len(mesh.points)), generator.permutation(len(mesh.cells))
-    reversal = {3: [2, 1, 0, 5, 4, 3], 4: [3, 2, 1, 0, 9, 8, 6, 7, 5, 4]}[corners][
-        : None if degree == 2 else corners
-    ]
+    reversal = {3: [2, 1, 0, 5, 4, 3], 4: [3, 2, 1, 0, 9, 8, 6, 7, 5, 4]}[corners][: None if degree == 2 else corners]
     local = values[Space(mesh, degree).cell_nodes[order][:, reversal]]
     return mesh.points[np.argsort(numbers)], numbers[mesh.cells[order, ::-1]], local
 
@@ -115,12 +113,12 @@ def test_a_result_that_misses_its_supports_is_still_bracketed(velocity):
     )
     mesh = box(2, 4)
     found = run(made, box(2, 2), mesh, change=lambda values: values + 0.5 * Space(mesh, 2).points[:, 1:])
-    assert found.lower <= 0.5 * 1.01 and 0.5 <= found.upper
+    assert found.lower <= 0.505 and found.upper >= 0.5
     assert any("misses the case's supports by 0.5" in note for note in found.notes)
 
 
 def test_a_rigid_motion_off_the_supports_is_named_though_it_has_no_energy():
-    found = run(case(**manufactured(2, 3)[0]), box(2, 2), box(2, 4), change=lambda values: values + [0.3, 0])
+    found = run(case(**manufactured(2, 3)[0]), box(2, 2), box(2, 4), change=lambda values: values + np.array([0.3, 0]))
     assert len(found.notes) == 1 and "misses the case's supports by 0.3" in found.notes[0]
 
 

@@ -91,8 +91,9 @@ def _nodal_values(space: Space, ours: Integers, theirs: Integers, values: Floats
     result[space.cell_nodes] = values
     jumps = np.abs(result[space.cell_nodes] - values).max(axis=2)
     if jumps.max() > ROUNDING * np.abs(values).max():
+        place = show_point(space.points[space.cell_nodes.flat[jumps.argmax()]])
         raise InputError(
-            f"the result jumps between two cells at {show_point(space.points[space.cell_nodes.flat[jumps.argmax()]])}",
+            f"the result jumps between two cells at {place}",
             "Only a continuous result has a finite error: neighbours must share their mid-side nodes.",
         )
     return result
@@ -112,9 +113,7 @@ def _analyse(problem: Problem, settings: Settings, space: Space, result: Floats)
     energy = float(cell_energies(own.system.form, space, result).sum())
     maps = {"local_bound": enriched.cell_bounds}
     if problem.exact:
-        maps["local_error"] = exact_cell_errors(
-            replace(own, solutions=[replace(own.solutions[0], values=result)])
-        )
+        maps["local_error"] = exact_cell_errors(replace(own, solutions=[replace(own.solutions[0], values=result)]))
     geometry = None if mesh.curved is None else float(np.sqrt(geometry_error(geometry_shares(own))))
     norm = float(np.sqrt(max(energy, 0)))
     measure = 0.0 if enriched.upper <= 100 * fine.noise(0) else relative(enriched.upper, norm)
@@ -163,14 +162,14 @@ def _findings(own: Solved, own_upper: float, enriched: Enriched, result: Floats)
         return [
             *findings,
             f"The result is not the finite element solution on its mesh: they differ by "
-            f"{relative(distance, np.sqrt(own_energy)):.2%} in the energy norm. Another quadrature, rounding or "
-            "a slightly different load can cause that.",
+            f"{relative(distance, np.sqrt(own_energy)):.2%} in the energy norm. Another quadrature, "
+            "rounding or a slightly different load can cause that.",
         ]
-    times = enriched.lower / max(own_upper, enriched.fine.noise(0), 1e-15 * enriched.lower)
+    times = np.floor(10 * enriched.lower / max(own_upper, 1e-6 * enriched.lower)) / 10
     findings.insert(
         0,
-        f"The result does not solve this case: its error is at least {np.floor(10 * times) / 10:.12g} times that "
-        "of the finite element solution on the same mesh. Check its loads, supports, materials and units.",
+        f"The result does not solve this case: its error is at least {times:.12g} times that of the finite "
+        "element solution on the same mesh. Check its loads, supports, materials and units.",
     )
     factor = (energy(result + own.values) - distance**2) / (4 * own_energy) if own_energy else 0.0
     if own_energy and energy(result - factor * own.values) < 1e-4 * distance**2:

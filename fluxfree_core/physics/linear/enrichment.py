@@ -73,11 +73,11 @@ def compare(fine: Bounded, ancestors: Integers, space: Space, values: Floats) ->
     if system.form.symmetric:
         held = difference - system.constraints.project(difference)
         misfit = np.sqrt(cell_energies(system.form, system.space, held).sum())
-    distances = cell_energies(_norm_of(system.form), system.space, difference)
+    distances = cell_energies(norm_of(system.form), system.space, difference)
     return Enriched(fine, ancestors, embedded, distances, float(misfit))
 
 
-def _norm_of(form: Form) -> Form:
+def norm_of(form: Form) -> Form:
     """On a held inlet a flow's `a(v, v)` is negative, and would hide that `v` misses the values there."""
     if form.symmetric:
         return form

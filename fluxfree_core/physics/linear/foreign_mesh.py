@@ -22,9 +22,7 @@ def carry_names(problem: Problem, named: Mesh, foreign: Mesh) -> tuple[Mesh, flo
     Vertices that rounding took off a flat side are put back: a jagged roller would act as a clamp.
     """
     places = [support.boundary for support in problem.supports] + [load.place for load in problem.loads]
-    used = {
-        name for place in places + [material.region for material in problem.materials] for name in place.names
-    }
+    used = {name for place in places + [material.region for material in problem.materials] for name in place.names}
     regions = {name: cells for name, cells in named.regions.items() if name in used}
     boundaries = {name: named.face_numbers(faces) for name, faces in named.boundaries.items() if name in used}
     rounding = min(ROUNDING * np.abs(named.points).max(), 1e-3 * named.extent)
@@ -44,8 +42,8 @@ def carry_names(problem: Problem, named: Mesh, foreign: Mesh) -> tuple[Mesh, flo
     )
     if (spoilt := np.linalg.det(mesh.jacobians) / np.linalg.det(foreign.jacobians) < 0.1).any():
         raise InputError(
-            f"the result's cells near {show_point(points[mesh.cells[spoilt.argmax(), 0]])} are smaller than the "
-            "rounding of its coordinates",
+            f"the result's cells near {show_point(points[mesh.cells[spoilt.argmax(), 0]])} are smaller "
+            "than the rounding of its coordinates",
             "Export it in double precision.",
         )
     for place in cut_places(problem, mesh):
@@ -86,9 +84,7 @@ class _Skin:
     @cached_property
     def kinds(self) -> Integers:
         """(s,) twice the zone behind the face, plus one on the boundary."""
-        return 2 * self.zones[self.sides // (self.mesh.dimension + 1)] + (
-            self.mesh.face_sides[self.faces, 1] < 0
-        )
+        return 2 * self.zones[self.sides // (self.mesh.dimension + 1)] + (self.mesh.face_sides[self.faces, 1] < 0)
 
     @cached_property
     def normals(self) -> Floats:
@@ -112,9 +108,7 @@ class _Skin:
     def bends(self) -> Floats:
         """(s,) the largest gap over span among a face's neighbours: a flat face may have a curved rim."""
         at_vertices = np.zeros(len(self.mesh.points))
-        np.maximum.at(
-            at_vertices, self.vertices, (np.linalg.norm(self.offsets, axis=1) / self.spans)[:, None]
-        )
+        np.maximum.at(at_vertices, self.vertices, (np.linalg.norm(self.offsets, axis=1) / self.spans)[:, None])
         return at_vertices[self.vertices].max(axis=1)
 
 
@@ -126,9 +120,7 @@ def _labels(count: int, parts: list[Integers]) -> Integers:
     return labels
 
 
-def _near(
-    points: Floats, corners: Floats, reach: Floats | float
-) -> tuple[Integers, Integers, Floats, Floats]:
+def _near(points: Floats, corners: Floats, reach: Floats | float) -> tuple[Integers, Integers, Floats, Floats]:
     """Pairs of a point and a simplex (s, k, d) within reach (s,) of it, the nearest for each point first.
 
     Also their distances, and the barycentric coordinates of the point's foot.
@@ -171,14 +163,10 @@ def _zones_of(foreign: Mesh, ours: _Skin) -> Integers:
     return zones
 
 
-def _match(
-    source: _Skin, target: _Skin, bends: tuple[Floats, Floats], inset: Floats, rounding: float
-) -> Integers:
-    """(s, d) the face of `target` at points that lie `inset` (s,) of the way from each corner to the centre."""
+def _match(source: _Skin, target: _Skin, bends: tuple[Floats, Floats], inset: Floats, rounding: float) -> Integers:
+    """(s, d) the face of `target` at the points `inset` (s,) of the way from each corner to the centre."""
     count, dimension = source.vertices.shape
-    points = source.corners + inset[:, None, None] * (
-        source.corners.mean(axis=1, keepdims=True) - source.corners
-    )
+    points = source.corners + inset[:, None, None] * (source.corners.mean(axis=1, keepdims=True) - source.corners)
     reach = rounding + 4 * np.maximum(bends[0].max(), bends[1]) * (source.spans.max() + target.spans)
     reach = np.minimum(reach, np.sqrt(source.spans.max() + target.spans) / 2)
     chosen, sides, distances, _ = _near(points.reshape(-1, dimension), target.corners, reach)
@@ -197,7 +185,7 @@ def _match(
         )
     if missing.any():
         raise InputError(
-            f"the result's mesh does not follow the case's boundary and regions near {_where(source, missing)}",
+            f"the result's mesh does not follow the case's part and regions near {_where(source, missing)}",
             f"Check the units and the position. {_FOLLOW} At a curved interface, a smaller geometry.size may help.",
         )
     return found
@@ -246,7 +234,7 @@ def _curved_faces(ours: _Skin, theirs: _Skin, sources: Integers, rounding: float
     once = theirs.sides == theirs.mesh.face_sides[theirs.faces, 0]
     if not (curved := once & ours.offsets[sources].any(axis=1)).any():
         return None
-    # A face that lies in one of ours is as far from the curve as ours. Any other has its corners on the curve.
+    # A face inside one of ours is as far from the curve as ours. Any other has its corners on the curve.
     nested = np.abs(_heights(ours, theirs, sources)).max(axis=1) <= rounding
     factors = np.where(nested, 1, theirs.spans / ours.spans[sources])
     return CurvedFaces(theirs.vertices[curved], (ours.offsets[sources] * factors[:, None])[curved])

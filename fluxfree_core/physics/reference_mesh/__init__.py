@@ -1,0 +1,1 @@
+"""Bounds against a finer mesh, from displacement problems on the stars."""

@@ -1,0 +1,154 @@
+"""One pass of elasticity or diffusion, bounded against the mesh with each edge cut into `bound.subdivisions`."""
+
+from dataclasses import replace
+from math import comb, factorial
+from time import perf_counter
+
+import numpy as np
+
+from ...arrays import Floats
+from ...bounds.intervals import gap_shares
+from ...errors import InputError
+from ...fem.space import Space, lattice
+from ...fem.system import System
+from ...mesh.simplices import Mesh
+from ...settings import BoundSettings, Settings
+from ..analysis import Analysis, Guide, Interval, State, relative
+from ..linear.bounded import defect_doubts
+from ..linear.discrete import HIGHEST_STRESS_DEGREE, Discrete
+from ..linear.fields import linear_fields
+from ..linear.geometry_error import geometry_error, geometry_shares
+from ..linear.outputs import Adjoint, adjoint_of
+from ..linear.reference import Overkill
+from ..linear.solved import pose, solve
+from ..places import place_notes
+from ..problem import Problem
+from .elements import elements, find
+from .estimate import Estimate, estimate
+from .space import ReferenceSpace
+from .truth import bilinear_error_range, exact_errors
+
+MOST_STEPS = {2: 64, 3: 16}  # of the degree times the subdivisions, by dimension
+
+
+class ReferenceMeshPhysics:
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        self.problem, self.settings = problem, settings
+        self._bilinear = settings.shape == "quadrilateral"
+        self._degree = 2 if self._bilinear else settings.degree  # of the space with the same nodes on the faces
+        self._overkill = Overkill(problem, BoundSettings())
+
+    def check(self, mesh: Mesh) -> tuple[str, ...]:
+        discrete, _, adjoints = self._pose(mesh)
+        doubts = [doubt for adjoint in adjoints for doubt in adjoint.doubts]
+        return tuple(dict.fromkeys((*discrete.doubts, *doubts, *place_notes(self.problem, mesh))))
+
+    def cost(self, dimension: int) -> tuple[float, float]:
+        settings, width = self.settings, 1 if self.problem.model is None else dimension
+        steps = min(settings.degree * settings.bound.subdivisions, MOST_STEPS[dimension])
+        dofs = width * (3 if self._bilinear else settings.degree**dimension / factorial(dimension))
+        fine = width * (3 * (steps + 1) ** 2 if self._bilinear else comb(steps + dimension, dimension))
+        return dofs, 3000 * dofs * (dimension - 1) ** 3 + 100 * fine * (2 + len(self.problem.outputs))
+
+    def analyse(self, mesh: Mesh, state: State) -> Analysis:
+        problem, settings = self.problem, self.settings
+        discrete, system, adjoints = self._pose(mesh)
+        exactness = HIGHEST_STRESS_DEGREE[mesh.dimension] + 2 * settings.degree
+        cut = elements(mesh.dimension, settings.degree, self._bilinear, settings.bound.subdivisions, exactness)
+        found = estimate(discrete, system, adjoints, ReferenceSpace(discrete.form, cut), settings.bound)
+        doubts = (*discrete.doubts, *defect_doubts(float(found.defects.max())))
+
+        # The change of shape is estimated with the cells themselves as elements.
+        plain = None if mesh.curved is None else solve(problem, mesh, self._degree, BoundSettings())
+        shares = None if plain is None else geometry_shares(plain)
+        geometry = None if shares is None else float(np.sqrt(geometry_error(shares)))
+        bounds, norm = found.cell_bounds, float(np.sqrt(max(found.energy, 0)))
+        upper, maps = float(np.linalg.norm(bounds[:, 0])), {"local_bound": bounds[:, 0]}
+        guide = Guide(
+            0.0 if upper <= 100 * found.noise(0) else relative(upper, norm), bounds[:, 0], settings.degree, 1,
+            relative(geometry or 0, norm), None if shares is None else np.abs(shares),
+        )  # fmt: skip
+        outputs = {}
+        for number, (output, adjoint) in enumerate(zip(problem.outputs, adjoints, strict=True)):
+            shares = None if plain is None else geometry_shares(plain, number)
+            outputs[output.name] = interval = Interval(
+                found.output_values[number],
+                *found.output_bounds(number, adjoint.sign),
+                "estimate" if doubts or adjoint.doubts else "reference-mesh",
+                None if shares is None else geometry_error(shares),
+                output.limit,
+            )
+            if output.name == settings.adapt.goal:
+                maps["gap_share"] = gap_shares(bounds[:, 0], bounds[:, 1 + number])
+                guide = Guide(
+                    interval.relative_gap, np.sqrt(maps["gap_share"]), settings.degree, 2,
+                    relative(interval.geometry_error or 0, interval.value),
+                    None if shares is None else np.abs(shares), 1,
+                )  # fmt: skip
+
+        seconds, clock, error, error_range = dict(found.seconds), perf_counter(), None, None
+        if problem.exact:
+            maps["local_error"] = exact_errors(discrete, found.space, settings.degree, found.values)
+            error = float(np.linalg.norm(maps["local_error"]))
+        elif settings.reference:
+            error_range = self._error_range(discrete, found)
+            error, seconds["reference"] = error_range[0], perf_counter() - clock
+        return Analysis(
+            mesh=mesh,
+            dofs=len(found.space.coarse) * discrete.form.components,
+            energy=found.energy,
+            upper=upper,
+            lower=found.lower,
+            kind="estimate" if doubts else "reference-mesh",
+            equilibrium_defect=float(found.defects.max()),
+            guide=guide,
+            fields=lambda: linear_fields(discrete, system.space, _at_nodes(found, system.space), maps),
+            seconds=seconds,
+            error=error,
+            error_range=error_range,
+            geometry_error=geometry,
+            outputs=outputs,
+            notes=(*doubts, *place_notes(problem, mesh)),
+            details={"reference_dofs": found.values.size},
+        )
+
+    def _pose(self, mesh: Mesh) -> tuple[Discrete, System, list[Adjoint]]:
+        settings, most = self.settings, MOST_STEPS[mesh.dimension]
+        if settings.degree * settings.bound.subdivisions > most:
+            raise InputError(
+                f"the stars would be too large: in {mesh.dimension}D the degree times this may be at most {most}",
+                f"Use {most // settings.degree} or fewer.",
+                ("bound", "subdivisions"),
+            )
+        for output in self.problem.outputs:
+            if output.tip:
+                cure = "Remove `bound.method`: the default gives it a guaranteed interval."
+                raise InputError(f"the method `reference_mesh` cannot bound '{output.name}'", cure, output.key)
+        # The reference mesh sees more of a load than the elements do, so keep all of it that we can.
+        highest = BoundSettings(degree=HIGHEST_STRESS_DEGREE[mesh.dimension])
+        discrete, system = pose(self.problem, mesh, self._degree, highest)
+        prescribed = discrete.loading.prescribed
+        if (
+            self._bilinear
+            and prescribed is not None
+            and np.abs(prescribed[..., 2]).max() > 1e-12 * np.abs(prescribed).max()
+        ):
+            doubt = "The elements cannot reproduce a prescribed value exactly, so the bound is for its interpolant."
+            discrete = replace(discrete, doubts=tuple(dict.fromkeys((*discrete.doubts, doubt))))
+        rest = np.zeros((system.space.size, system.form.components))
+        return discrete, system, [adjoint_of(output, discrete, system, rest) for output in self.problem.outputs]
+
+    def _error_range(self, discrete: Discrete, found: Estimate) -> tuple[float, float]:
+        overkill = self._overkill
+        if self._bilinear:
+            return bilinear_error_range(overkill, discrete, found.space, found.values, found.potential)
+        return overkill.error_range(solve(overkill.problem, discrete.form.mesh, self._degree, BoundSettings()))
+
+
+def _at_nodes(found: Estimate, space: Space) -> Floats:
+    """(n, m) the solution at the nodes of a Lagrange space. Quadrilaterals are drawn by that interpolant."""
+    cut, nodes = found.space.elements, found.space.nodes.reshape(len(space.cell_nodes), -1)
+    places = find(np.concatenate([element.points for element in cut]), lattice(space.mesh.dimension, space.degree))
+    values = np.empty((space.size, found.values.shape[1]))
+    values[space.cell_nodes] = found.values[nodes[:, places]]
+    return values
