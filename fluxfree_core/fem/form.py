@@ -61,7 +61,9 @@ class Form:
         cells, local = np.divmod(mesh.face_sides[mesh.boundary_faces, 0], mesh.dimension + 1)
         trace = traces(mesh.dimension, degree_of(mesh.dimension, self.velocity))[local]
         normals = mesh.face_geometry(mesh.boundary_faces)[1]
-        return np.einsum("fj,fjp,fpo->fo", normals, self.velocity[cells], trace)
+        outflow = np.einsum("fj,fjp,fpo->fo", normals, self.velocity[cells], trace)
+        # Round-off along a wall would pass for a transfer that holds a floating body.
+        return outflow * (np.abs(outflow) > 1e-13 * np.abs(self.velocity).max())
 
 
 @dataclass(frozen=True, eq=False)
