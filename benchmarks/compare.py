@@ -1,0 +1,201 @@
+"""Times fluxfree beside NGSolve, on the same meshes and threads, and prints ratios.
+
+    python benchmarks/compare.py [plane] [loops] [solid] [extras] [memory] [cluster]
+
+With no names it runs the first four. It needs the extra `benchmark`, and `cluster` for that part.
+"""
+
+import os
+import resource
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from time import perf_counter
+
+ROOT = Path(__file__).resolve().parents[1]
+sys.path.insert(0, str(ROOT))
+
+from config import Case, load_case  # noqa: E402
+from fluxfree_core.adaptivity.loop import Pass, adapt  # noqa: E402
+from fluxfree_core.mesh.simplices import Mesh  # noqa: E402
+from fluxfree_core.parallel import serial_blas, star_executor, thread_count  # noqa: E402
+from fluxfree_core.physics.linear.bounded import bound, upper_bounds  # noqa: E402
+from fluxfree_core.physics.linear.solved import solve  # noqa: E402
+from fluxfree_core.physics.registry import make_physics  # noqa: E402
+from mesher import make_mesher  # noqa: E402
+
+DAM_ENERGY = 468.434888
+DAM_SIZES = {"100k": 0.143, "1M": 0.0445}
+BLOCK_SIZES = {"150k": 0.077, "1M": 0.0395}
+
+
+def dam(*overrides: str) -> Case:
+    return load_case(ROOT / "cases/dam.yaml", ["outputs=[]", "reference=false", "compare=[]", *overrides])
+
+
+def l_block(size: float) -> Case:
+    return load_case(ROOT / "cases/l_block.yaml", [f"geometry.size={size}"])
+
+
+def first_mesh(case: Case) -> Mesh:
+    with make_mesher(case.geometry, 10**7) as mesher:
+        return mesher.first_mesh()
+
+
+def best_time(work: Callable[[], object], repeats: int) -> float:
+    times = []
+    for _ in range(repeats):
+        start = perf_counter()
+        work()
+        times.append(perf_counter() - start)
+    return min(times)
+
+
+def show(label: str, ours: float, other: float, target: str = "") -> None:
+    print(f"{label:58}{ours:8.2f} s /{other:7.2f} s ={ours / other:6.2f}   {target}", flush=True)
+
+
+def our_pass(case: Case, mesh: Mesh, repeats: int) -> tuple[float, float, float]:
+    """The best times of the solve and of the upper bound, and that bound. Topology is built afresh each time."""
+    solves, bounds = [], []
+    for _ in range(repeats):
+        with serial_blas():
+            solved = solve(case.problem, replace(mesh), 2, case.settings.bound)
+            start, values = perf_counter(), [solution.values for solution in solved.solutions]
+            upper = upper_bounds(solved.cases, solved.space, values, case.settings.bound).totals[0, 0] ** 0.5
+        solves.append(solved.seconds)
+        bounds.append(perf_counter() - start)
+    return min(solves), min(bounds), upper
+
+
+@contextmanager
+def rival_on(mesh: Mesh, *names: str) -> Iterator[tuple]:
+    import ngsolve
+    import rival
+
+    ngsolve.SetNumThreads(thread_count())
+    with ngsolve.TaskManager():
+        yield rival, lambda: rival.convert(mesh, {name: mesh.face_numbers(mesh.boundaries[name]) for name in names})
+
+
+def rival_dam(mesh: Mesh, repeats: int) -> float:
+    with rival_on(mesh, "base", "sides", "wet") as (rival, convert):
+        converted = convert()
+        return best_time(lambda: rival.solve(rival.DAM, converted, 2), repeats)
+
+
+def plane() -> None:
+    bounds = {}
+    for name, size in DAM_SIZES.items():
+        case, repeats = dam(f"geometry.size={size}"), 5 if name == "100k" else 2
+        mesh = first_mesh(case)
+        solving, bounds[name], upper = our_pass(case, mesh, repeats)
+        theirs = rival_dam(mesh, repeats)
+        show(f"{name} DOFs: upper bound / NGSolve", bounds[name], theirs, "target 0.5, then 0.2")
+        show(f"{name} DOFs: solve + upper bound / NGSolve", solving + bounds[name], theirs, "target 1.0" * (name == "1M"))
+    show("upper bound: 1M / 100k DOFs", bounds["1M"], bounds["100k"], "target 12")
+
+    threads, os.environ["FLUXFREE_THREADS"] = thread_count(), "1"
+    _, alone, same = our_pass(case, mesh, 2)
+    os.environ["FLUXFREE_THREADS"] = str(threads)
+    show(f"upper bound: 1 / {threads} threads", alone, bounds["1M"], f"target 1.6 on 2; same result: {same == upper}")
+
+    case = dam("adapt.rule=optimal", "adapt.tolerance=0.03%")
+    mesh = last_pass(case).analysis.mesh
+    show("adapted mesh: upper bound / NGSolve", our_pass(case, mesh, 5)[1], rival_dam(mesh, 5))
+
+
+def last_pass(case: Case) -> Pass:
+    with make_mesher(case.geometry, 10**7) as mesher:
+        *_, last = adapt(mesher, make_physics(case.problem, case.settings), case.settings.adapt)
+    return last
+
+
+def loops() -> None:
+    for degree, target in (2, "target 0.8"), (4, "target 1.0"):
+        case = dam("adapt.rule=optimal", "adapt.tolerance=0.02%", f"element.degree={degree}")
+        last = last_pass(case)
+        ours = best_time(lambda case=case: last_pass(case), 3)
+        with rival_on(first_mesh(case), "base", "sides", "wet") as (rival, convert):
+
+            def their_loop(degree: int = degree) -> tuple[int, int]:
+                return rival.adapt(rival.DAM, convert(), degree, DAM_ENERGY, 2e-4)
+
+            passes, dofs = their_loop()
+            theirs = best_time(their_loop, 2)
+        show(f"dam to 0.02% at degree {degree}: proven / NGSolve's true", ours, theirs, target)
+        print(f"    {last.number} passes to {last.analysis.dofs:,} DOFs; NGSolve {passes} passes to {dofs:,}")
+
+
+def solid() -> None:
+    case = l_block(BLOCK_SIZES["150k"])
+    mesh = first_mesh(case)
+    solving, bounding, _ = our_pass(case, mesh, 2)
+    with rival_on(mesh, "top", "end") as (rival, convert):
+        converted = convert()
+        theirs = best_time(lambda: rival.solve(rival.L_BLOCK, converted, 2), 1)
+    show("solid, 150k DOFs: upper bound / NGSolve", bounding, theirs, "target 1.0, then 0.3")
+    show("solid, 150k DOFs: solve + upper bound / NGSolve", solving + bounding, theirs)
+
+
+def extras() -> None:
+    """What a further output and a scalar unknown cost, in whole passes with their lower bounds."""
+    case = dam(f"geometry.size={DAM_SIZES['100k']}")
+    mesh = first_mesh(case)
+
+    def whole_pass(other: Case) -> float:
+        with serial_blas():
+            return best_time(lambda: bound(solve(other.problem, replace(mesh), 2, settings), settings), 4)
+
+    settings = case.settings.bound
+    plain = whole_pass(case)
+    for count in 1, 4:
+        places = ["x, boundary: crest", "y, boundary: crest", "x, boundary: wet", "y, boundary: wet"][:count]
+        outputs = ", ".join(f"{{name: o{n}, mean_displacement: {place}}}" for n, place in enumerate(places))
+        further = (whole_pass(dam(f"outputs=[{outputs}]")) - plain) / count
+        show(f"each of {count} outputs / the pass without", further, plain, "target 0.4")
+    heat = ["physics=diffusion", "model=null", "material={conductivity: 1}", "loads=[{source: 1}]"]
+    show("scalar pass / elastic pass", whole_pass(dam(*heat, "supports=[{boundary: base, value: 0}]")), plain, "target 1")
+
+
+def memory() -> None:
+    """Whole commands with all their files. Peaks only grow, so the smaller comes first."""
+    for name, size, target in ("dam", DAM_SIZES["1M"], 4), ("l_block", BLOCK_SIZES["1M"], 12):
+        keys = [f"geometry.size={size}", "adapt.max_passes=1", "adapt.max_dofs=2e6", "reference=false", "compare=[]"]
+        with TemporaryDirectory() as folder:
+            command = [sys.executable, ROOT / "adapt.py", ROOT / f"cases/{name}.yaml", "--out", folder, "--set", *keys]
+            seconds = best_time(lambda command=command: subprocess.run(command, check=True), 1)
+        peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e6
+        print(f"{name} at 1M DOFs: {seconds:.0f} s, {peak:.1f} GB   target {target} GB")
+    small, large = (our_pass(l_block(size), first_mesh(l_block(size)), 1)[1] for size in BLOCK_SIZES.values())
+    show("solid, upper bound: 1M / 150k DOFs", large, small, "6.7 is linear")
+
+
+def cluster() -> None:
+    from distributed import Client
+
+    os.environ["PYTHONPATH"] = str(ROOT)
+    case, times = l_block(BLOCK_SIZES["150k"]), {}
+    mesh = first_mesh(case)
+    for workers in 1, 2:
+        with (
+            Client(n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as client,
+            star_executor(client.get_executor(pure=False)),
+        ):
+            times[workers] = our_pass(case, mesh, 2)[1]
+    show("solid, upper bound: 1 / 2 workers", times[1], times[2])
+    show("solid, upper bound: 2 workers / local threads", times[2], our_pass(case, mesh, 2)[1])
+
+
+PARTS = {part.__name__: part for part in (plane, loops, solid, extras, memory, cluster)}
+
+if __name__ == "__main__":
+    if not set(sys.argv[1:]) <= set(PARTS):
+        sys.exit(__doc__)
+    print(f"{thread_count()} threads")
+    for chosen in sys.argv[1:] or list(PARTS)[:4]:
+        PARTS[chosen]()
