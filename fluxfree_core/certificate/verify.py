@@ -579,9 +579,7 @@ def check_linear(file: File, mesh: Mesh) -> list[str]:
         require(misfit <= IMBALANCE * scales[case], f"load case {case} does not meet its supports")
         misfits[case] = misfit + imbalance + EPSILON * bounds[case]
         require(misfits[case] <= IMBALANCE * scales[case], f"load case {case} is not in equilibrium")
-    # One case's misfit works on the other's error, so an inflated error leaves less room for it.
-    shares, errors = np.array([misfits, bounds]) / np.where(scales > 0, scales, 1)
-    require(shares[0] * errors[1:] + shares[1:] * errors[0] <= IMBALANCE, "the errors are too large for this round-off")
+    shares = misfits / np.where(scales > 0, scales, 1)
 
     def known(*cases: int) -> Array:
         return explained(gram, list(cases), [witnesses[case] for case in cases if case in witnesses])
@@ -603,6 +601,9 @@ def check_linear(file: File, mesh: Mesh) -> list[str]:
         part = known(0, case)
         left = gram[np.ix_([0, case], [0, case])] - part
         radius = np.sqrt(np.diag(left).clip(min=0) + 1e-10 * np.diag(part)).prod() / 2
+        # One case's misfit works on the other's error, so an inflated error leaves less room for it.
+        hidden = misfits[0] * bounds[case] + misfits[case] * bounds[0]
+        require(hidden <= IMBALANCE * (scales[0] * scales[case] + radius), "the errors are too large for the round-off")
         value += (-1 if output["kind"] == "reaction" else 1) * (residuals[case] + part[0, 1] + left[0, 1] / 2)
         name = f"Output {quoted(output['name'])}, {words},"
         lines.append(settle(name, output, value - radius, value + radius, scales[0] * scales[case]))
