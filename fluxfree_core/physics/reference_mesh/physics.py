@@ -56,7 +56,9 @@ class ReferenceMeshPhysics:
         exactness = HIGHEST_STRESS_DEGREE[mesh.dimension] + 2 * settings.degree
         cut = elements(mesh.dimension, settings.degree, self._bilinear, settings.bound.subdivisions, exactness)
         found = estimate(discrete, system, adjoints, ReferenceSpace(discrete.form, cut), settings.bound)
-        doubts = (*discrete.doubts, *defect_doubts(float(found.defects.max())))
+        doubts = discrete.doubts
+        if discrete.form.sliding is None:  # on a curved roller the spaces are not nested, and that is said already
+            doubts += defect_doubts(float(found.defects.max()))
 
         # The change of shape is estimated with the cells themselves as elements.
         plain = None if mesh.curved is None else solve(problem, mesh, self._degree, BoundSettings())
