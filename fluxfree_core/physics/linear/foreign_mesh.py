@@ -176,7 +176,7 @@ def _match(source: _Skin, target: _Skin, bends: tuple[Floats, Floats], inset: Fl
     fits = (distances <= rounding + 4 * gaps) & (source.kinds[own] == target.kinds[sides])
     fits &= np.einsum("nj,nj->n", source.normals[own], target.normals[sides]) > ALIGNED
     found = _first(count * dimension, chosen[fits], sides[fits]).reshape(count, dimension)
-    missing = (found < 0).any(axis=1)
+    missing = found.min(axis=1) < 0
     if (outer := missing & (source.kinds % 2 == 1)).any() and not (missing & ~outer).any():
         raise InputError(
             f"the result is not on the case's part: their boundaries differ near {_where(source, outer)}",
