@@ -12,6 +12,7 @@ from .base import CELL_VOLUME
 DELAUNAY, FRONTAL = 5, 6  # gmsh's numbers for its surface algorithms
 # The growth of the size per unit distance beyond which each leaves needles. Frontal makes the better cells.
 STEEPEST = {DELAUNAY: 0.9, FRONTAL: 0.6}
+INSIDE_SOLID, ON_SOLID = 1.34, 1.18  # the mean edge of gmsh's tetrahedra over the size, as measured
 SMALLEST = 5e-9  # size over the extent of the part
 # Splitting a coarser mesh saves time but flattens steep gradings. With so many cells in the coarser mesh, the
 # result may have this factor more than it needs.
@@ -54,7 +55,18 @@ def _keeping_shape(mesh: Mesh) -> Floats:
 
 def _plan(mesh: Mesh, sizes: Floats, algorithm: int, splits: int) -> Plan:
     sizes = limit_growth(mesh, sizes * 2**splits, STEEPEST[algorithm])
-    return Plan(sizes, algorithm, splits, 4**splits * _count(mesh, sizes))
+    return Plan(sizes / _overshoot(mesh), algorithm, splits, 4**splits * _count(mesh, sizes))
+
+
+def _overshoot(mesh: Mesh) -> Floats:
+    """(v,) how much longer than the size it is given gmsh makes the edges."""
+    factors = np.ones(len(mesh.points))
+    if mesh.dimension == 3:
+        factors *= INSIDE_SOLID
+        factors[mesh.faces[mesh.boundary_faces]] = ON_SOLID
+        if mesh.curved:  # there it is the faces' own size that matters, and gmsh meets that
+            factors[mesh.curved.vertices] = 1
+    return factors
 
 
 def limit_growth(mesh: Mesh, sizes: Floats, slope: float) -> Floats:

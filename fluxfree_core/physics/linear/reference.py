@@ -15,7 +15,7 @@ from ..problem import Problem
 from .enrichment import Enriched, enrich
 from .solved import Solved
 
-ACCURACY = {2: 1.001, 3: 1.02}  # upper over lower end of the bracket on the true error, by dimension
+ACCURACY = {2: 1.002, 3: 1.02}  # upper over lower end of the bracket on the true error, by dimension
 
 
 class Overkill:
@@ -40,8 +40,8 @@ class Overkill:
             lower, upper = np.sqrt((own - self._twice_potential[::-1] + noise).clip(min=0))
             if upper <= accuracy * lower:
                 return float(lower), float(upper)
-        # In a plane it costs little to be accurate enough for several passes to come.
-        enriched = self.enrich(solved, 1 + (accuracy - 1) / (20 if form.mesh.dimension == 2 else 1))
+        # In a plane it costs little to be accurate enough for passes with a twentieth of the error.
+        enriched = self.enrich(solved, 1 + (accuracy - 1) / (400 if form.mesh.dimension == 2 else 1))
         self._twice_potential = own - np.array([enriched.upper, enriched.lower]) ** 2 + noise
         return enriched.lower, enriched.upper
 
