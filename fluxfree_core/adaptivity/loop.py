@@ -107,6 +107,8 @@ def _stall_cause(analysis: Analysis, settings: AdaptSettings) -> str:
     guide, mesh = analysis.guide, analysis.mesh
     if guide.geometry_measure > guide.measure:
         return "the geometry error does not fall" + (", since nested meshes keep the first polygon" * settings.nested)
+    if (analysis.equilibrium_defect or 0) > guide.measure / 10:
+        return "round-off hides the error, since the problem is too ill-conditioned for double precision"
     goal = analysis.outputs.get(settings.goal or "")
     if goal and goal.lower <= 0 <= goal.upper:
         return "the goal may be zero, and then no relative tolerance can be met; give it a `limit` instead"

@@ -34,6 +34,18 @@ def face_oscillation(form: Form, remainders: Floats) -> Floats:
     return np.bincount(cells, shares, len(mesh.cells)) * _gradient_constants(form)
 
 
+def prestress_oscillation(form: Form, tensors: Floats, remainders: Floats) -> Floats:
+    """(c,) for the prestress `tensors` (materials, m, d) times a field whose remainder has this root mean square.
+
+    What is left of a prestress is itself a stress that balances it, so no constant is needed.
+    """
+    basis = stress_tensors(form.mesh.dimension, form.components)
+    basis = basis.reshape(len(basis), -1)
+    stresses = basis @ tensors.reshape(len(tensors), -1, 1)
+    densities = (stresses * np.linalg.solve(basis @ form.stiffness @ basis.T, stresses)).sum(axis=(1, 2))
+    return remainders * np.sqrt(densities[form.materials] * form.mesh.volumes)
+
+
 def triangle_korn_constants(mesh: Mesh) -> Floats:
     """(c,) `K` in `|grad v - mean rotation|^2 <= K |strain|^2`.
 

@@ -70,6 +70,9 @@ def _smooth_rollers(form: Form, sums: Floats, places: Integers) -> Flags:
     """Held along each face's own normal, a polygon could not slide at all. Hold one normal at each node."""
     assert form.sliding is not None
     areas, normals = form.mesh.face_geometry(form.mesh.boundary_faces[form.sliding])
+    held = form.held[form.sliding]
+    normals = np.einsum("fhi,fhk,fk->fi", held, held, normals)  # as they are held, which may differ by rounding
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
     means = np.zeros(sums.shape[:2])
     np.add.at(means, places, (normals / areas[:, None])[:, None])  # these weights are exact on a circle
     means /= np.maximum(np.linalg.norm(means, axis=1, keepdims=True), np.finfo(float).tiny)

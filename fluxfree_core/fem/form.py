@@ -133,6 +133,30 @@ def load_vector(form: Form, loading: Loading, space: Space) -> Floats:
     return residual(form, loading, space, np.zeros((space.size, form.components)))
 
 
+def load_work(form: Form, loading: Loading, space: Space, values: Floats) -> float:
+    """`l(u)`. A prestress works on the gradient: as nodal forces it would cancel badly under a large translation."""
+    work = np.vdot(load_vector(form, replace(loading, prestress=None), space), values)
+    if (prestress := loading.prestress) is None:
+        return float(work)
+
+    def on_cells(cells: slice) -> Floats:
+        gradients = space.gradients(values, cells)
+        return np.einsum("cijp,cijp->c", gradients, resized(prestress[cells], gradients.shape[-1]))
+
+    return float(work + by_chunks(on_cells, (len(prestress),), _gradient_size(form, space)) @ form.mesh.volumes)
+
+
+def gradient_norm(form: Form, space: Space, values: Floats) -> float:
+    """The energy norm that a function would have if its whole gradient, turning too, met the largest modulus."""
+
+    def on_cells(cells: slice) -> Floats:
+        gradients = space.gradients(values, cells)
+        return np.einsum("cijp,cijp->c", gradients, gradients)
+
+    weights = np.abs(form.stiffness).max(axis=(1, 2))[form.materials] * form.mesh.volumes
+    return float(np.sqrt(by_chunks(on_cells, weights.shape, _gradient_size(form, space)) @ weights))
+
+
 def cell_energies(form: Form, space: Space, values: Floats) -> Floats:
     """(c,) the shares of `a(u, u)`. A boundary face's share goes to its cell."""
     mesh = form.mesh
@@ -146,11 +170,14 @@ def cell_energies(form: Form, space: Space, values: Floats) -> Floats:
             density += form.reaction[cells] * np.einsum("cip,cip->c", local, local)
         return density * mesh.volumes[cells]
 
-    width = form.components * mesh.dimension * mode_count(mesh.dimension, space.degree)
-    energies = by_chunks(on_cells, (len(mesh.cells),), width)
+    energies = by_chunks(on_cells, (len(mesh.cells),), _gradient_size(form, space))
     if (weight := form.surface_weight()) is not None:
         local = values[space.boundary_nodes].transpose(0, 2, 1) @ shape_modes(mesh.dimension - 1, space.degree)
         weighted = resized(multiplied(mesh.dimension - 1, weight[:, None], local), local.shape[-1])
         shares = np.einsum("fip,fip,f->f", weighted, local, form.boundary_areas)
         energies += np.bincount(mesh.face_cells[mesh.boundary_faces, 0], shares, len(energies))
     return energies
+
+
+def _gradient_size(form: Form, space: Space) -> int:
+    return form.components * form.mesh.dimension * mode_count(form.mesh.dimension, space.degree)

@@ -50,18 +50,22 @@ def cut_places(problem: Problem, mesh: Mesh) -> list[Place]:
     candidates += [(place, mesh.cells[_named_cells(place, mesh)]) for place in on_cells if place.where]
     cut = {}
     for place, simplices in candidates:
-        inside = _inside(place, mesh, simplices)
-        if (inside[:, simplices.shape[1] :].any(axis=1) & ~inside.all(axis=1)).any():
+        chosen = _inside(place, mesh, simplices).all(axis=1)
+        touched = _inside(place, mesh, simplices, (0.01, 0.25, 0.5), 0.01)[:, simplices.shape[1] :].any(axis=1)
+        if (touched & ~chosen).any():
             cut[place.key] = place
     return list(cut.values())
 
 
-def place_notes(problem: Problem, mesh: Mesh) -> list[str]:
-    return [
+def cut_note(place: Place) -> str:
+    return (
         f"The `where` of {show_key(place.key)} ends inside a face or a cell, and only whole ones are chosen: the "
         "problem changes from mesh to mesh. Put a point of the outline, or a region, where it ends."
-        for place in cut_places(problem, mesh)
-    ]
+    )
+
+
+def place_notes(problem: Problem, mesh: Mesh) -> list[str]:
+    return [cut_note(place) for place in cut_places(problem, mesh)]
 
 
 def show_point(point: Floats) -> str:
@@ -95,16 +99,24 @@ def _parts(place: Place, parts: Mapping[str, Integers], what: str) -> Integers:
     return np.concatenate([parts[name] for name in place.names])
 
 
-def _inside(place: Place, mesh: Mesh, simplices: Integers) -> Flags:
-    """Whether `where` holds at the corners of each simplex, then just inside each corner and at the centre."""
+def _inside(
+    place: Place, mesh: Mesh, simplices: Integers, steps: tuple[float, ...] = (0.25,), strictness: float = 1.0
+) -> Flags:
+    """Whether `where` holds at the corners of each simplex, then these steps towards its centre, and there."""
     corners = mesh.points[simplices]
     if place.where is None:
         return np.ones(simplices.shape, dtype=bool)
     centres = corners.mean(axis=1, keepdims=True)
     # The tolerance shrinks with the simplex, or `x == 0` would pick tiny faces round a refined corner.
     size = np.linalg.norm(corners - centres, axis=2).min(axis=1, keepdims=True)
-    tolerance = np.minimum(1e-6 * mesh.extent, 1e-3 * size) + 1e-15 * np.abs(mesh.points).max()
-    return place.where(np.concatenate([corners, 0.75 * corners + 0.25 * centres, centres], axis=1), tolerance)
+    tolerance = strictness * np.minimum(1e-6 * mesh.extent, 1e-3 * size) + 1e-15 * np.abs(mesh.points).max()
+    points = np.concatenate([corners, *(corners + step * (centres - corners) for step in steps), centres], axis=1)
+    inside = place.where(points, tolerance)
+    if mesh.curved is not None and simplices.shape[1] == mesh.dimension:
+        # Only the corners of a flat face lie on the curve that it stands for.
+        curved = np.isin(mesh.face_numbers(simplices), mesh.face_numbers(mesh.curved.vertices))
+        inside[curved] |= inside[curved, : mesh.dimension].all(axis=1, keepdims=True)
+    return inside
 
 
 def _chosen(place: Place, mesh: Mesh, simplices: Integers, what: str) -> Flags:

@@ -10,8 +10,7 @@ from ..fem.space import lattice, shape_modes
 from ..mesh.simplices import Mesh
 from .places import faces_of, show_point
 from .problem import Problem, Support
-
-SAME_DIRECTION = 1e-5  # radians. Rounded coordinates must not turn a straight roller into a row of corners.
+from .rollers import SAME_DIRECTION, find_rollers
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +21,7 @@ class Holds:
     prescribed: Floats | None  # (f, m, p)
     sliding: Integers | None  # rollers on a curve
     representable: bool  # the elements reproduce the prescribed values
+    notes: tuple[str, ...]
 
 
 def component_count(problem: Problem, mesh: Mesh) -> int:
@@ -38,8 +38,7 @@ def hold(problem: Problem, mesh: Mesh, degree: int) -> Holds:
     width, nodes = component_count(problem, mesh), lattice(mesh.dimension - 1, degree)
     directions = np.zeros((len(mesh.boundary_faces), width, width))
     values = np.zeros((len(mesh.boundary_faces), width, len(nodes)))
-    curved = np.array([], dtype=int) if mesh.curved is None else mesh.face_numbers(mesh.curved.vertices)
-    sliding, representable = np.zeros(len(directions), dtype=bool), True
+    rollers, representable = find_rollers(problem, mesh), True
     for support in problem.supports:
         faces = faces_of(support.boundary, mesh)
         places, corners = boundary_places(mesh, faces), mesh.points[mesh.faces[faces]]
@@ -48,8 +47,7 @@ def hold(problem: Problem, mesh: Mesh, degree: int) -> Holds:
             wanted = support.value(nodes @ corners)
             representable &= bool(support.value.degree_on(corners).max() <= degree)
         if support.direction == "normal":
-            direction = _merged(mesh.face_geometry(faces)[1])
-            sliding[places[np.isin(faces, curved)]] = True
+            direction = rollers.normals[np.searchsorted(rollers.faces, faces)]
         else:
             direction = np.tile(support.direction, (len(faces), 1))
         # Keep only what is new: the part across the directions that are held already.
@@ -67,12 +65,14 @@ def hold(problem: Problem, mesh: Mesh, degree: int) -> Holds:
 
     counts = directions.any(axis=2).sum(axis=1)
     directions[counts == width] = np.eye(width)
-    sliding &= counts < width
+    sliding = boundary_places(mesh, rollers.faces[rollers.sliding])
+    sliding = sliding[counts[sliding] < width]
     return Holds(
         directions,
         values @ shape_modes(mesh.dimension - 1, degree) if values.any() else None,
-        np.flatnonzero(sliding) if sliding.any() else None,
+        sliding if len(sliding) else None,
         representable,
+        rollers.notes,
     )
 
 
@@ -82,19 +82,3 @@ def contradiction(support: Support, point: Floats) -> InputError:
         "A jump has infinite energy. Make them agree there, or leave a free stretch between them.",
         support.key,
     )
-
-
-def _merged(normals: Floats) -> Floats:
-    """Give one value to normals that differ only by rounding."""
-    labels = np.zeros(len(normals), dtype=np.int64)
-    for column in normals.T:
-        order = np.lexsort((column, labels))
-        breaks = (np.diff(column[order]) > SAME_DIRECTION) | (np.diff(labels[order]) > 0)
-        labels[order] = np.concatenate([[0], np.cumsum(breaks)])
-    counts = np.bincount(labels)
-    middles = np.stack([c[np.lexsort((c, labels))][np.cumsum(counts) - counts // 2 - 1] for c in normals.T], axis=1)
-    middles = (middles / np.linalg.norm(middles, axis=1, keepdims=True))[labels]
-    # A finely divided curve is one long chain of near neighbours, and stays as it is.
-    spread = np.zeros(len(counts))
-    np.maximum.at(spread, labels, np.abs(normals - middles).max(axis=1))
-    return np.where(spread[labels, None] < 10 * SAME_DIRECTION, middles, normals)

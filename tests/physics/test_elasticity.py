@@ -102,9 +102,7 @@ def test_a_body_that_cannot_move_at_all_when_heated_is_guaranteed():
 def test_an_orthotropic_sheet_pulled_off_its_axes():
     cosine, sine = np.cos(np.radians(30)), np.sin(np.radians(30))
     along = cosine**4 / 10 + (1 / 0.5 - 2 * 0.25 / 10) * (sine * cosine) ** 2 + sine**4 / 2
-    shear = (2 / 10 + 2 * 0.25 / 10 - 1 / 0.5) * sine * cosine**3 - (
-        2 / 2 + 2 * 0.25 / 10 - 1 / 0.5
-    ) * sine**3 * cosine
+    shear = (2 / 10 + 2 * 0.25 / 10 - 1 / 0.5) * sine * cosine**3 - (2 / 2 + 2 * 0.25 / 10 - 1 / 0.5) * sine**3 * cosine
     analysis = analyse(
         box(2, 2),
         model="plane_stress",
@@ -183,9 +181,7 @@ def test_the_korn_constant_exceeds_what_polynomials_reach(apex):
     gradients = np.array([space.gradients(unit.reshape(count, 2))[0] for unit in np.eye(2 * count)])
     strains = (gradients + gradients.transpose(0, 2, 1, 3)) / 2
     gradients[..., 0] = strains[..., 0]
-    whole, strain = (
-        array.reshape(2 * count, -1) @ array.reshape(2 * count, -1).T for array in (gradients, strains)
-    )
+    whole, strain = (array.reshape(2 * count, -1) @ array.reshape(2 * count, -1).T for array in (gradients, strains))
     reached = eigh(whole, strain + 1e-10 * np.eye(2 * count), eigvals_only=True).max()
     assert 4 < reached < triangle_korn_constants(mesh)[0]
 
@@ -196,15 +192,12 @@ def test_the_korn_constant_exceeds_what_polynomials_reach(apex):
         (2, {"loads": [{"body_force": ["exp(-1e7 * (x - 0.31)^2)", 1]}]}, "narrow peak"),
         (2, {"loads": [{"boundary": "top", "pressure": "max(0, x - 0.31)"}]}, "kink"),
         (2, {"supports": [{"boundary": "left", "displacement": ["y^3", 0]}]}, "prescribed value"),
-        (2, {"loads": [{"temperature": "exp(x)"}]}, "temperature"),
         (3, {"loads": [{"body_force": ["sin(x)", 0, 0]}]}, "not polynomial"),
     ],
 )
 def test_what_is_not_proven_is_called_an_estimate(dimension, keys, doubt):
     material = {"young": 1, "poisson": 0.3, "expansion": 1}
-    analysis = analyse(
-        box(dimension, 2), **{"supports": CLAMP, "material": material, "outputs": [STRETCH]} | keys
-    )
+    analysis = analyse(box(dimension, 2), **{"supports": CLAMP, "material": material, "outputs": [STRETCH]} | keys)
     assert analysis.kind == analysis.outputs["out"].kind == "estimate"
     assert doubt in analysis.notes[0]
 

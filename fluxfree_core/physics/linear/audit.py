@@ -15,7 +15,7 @@ from ...mesh.simplices import Mesh
 from ...parallel import serial_blas
 from ...settings import Settings
 from ..analysis import Analysis, Guide, relative
-from ..places import place_notes, show_point
+from ..places import show_point
 from ..problem import Problem
 from ..supports import component_count
 from .bounded import bound
@@ -116,8 +116,8 @@ def _analyse(problem: Problem, settings: Settings, space: Space, result: Floats)
         maps["local_error"] = exact_cell_errors(replace(own, solutions=[replace(own.solutions[0], values=result)]))
     geometry = None if mesh.curved is None else float(np.sqrt(geometry_error(geometry_shares(own))))
     norm = float(np.sqrt(max(energy, 0)))
-    measure = 0.0 if enriched.upper <= 100 * fine.noise(0) else relative(enriched.upper, norm)
-    notes = [*_findings(own, own_upper, enriched, result), *fine.doubts(), *place_notes(problem, mesh)]
+    measure = fine.measure(enriched.upper, norm)
+    notes = [*_findings(own, own_upper, enriched, result), *fine.doubts(), *fine.solved.discrete.notes]
     if settings.bound.tighten and not enriched.is_within(ratio):
         notes.append(f"bound.tighten ({ratio}) was not reached within the size allowed for the richer space.")
     return Analysis(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from time import perf_counter
 
 import numpy as np
@@ -12,16 +13,15 @@ from ...bounds.lifting import lifting
 from ...bounds.lower import Witnesses, find_witnesses
 from ...bounds.residuals import least_degree, load_degree, residual_data
 from ...bounds.upper import Equilibrium, Stars, equilibrate
-from ...fem.form import Form, Loading
+from ...fem.form import Form, Loading, gradient_norm
 from ...fem.space import Space
 from ...progress import announce
 from ...settings import BoundSettings
+from ..analysis import relative
 from .discrete import HIGHEST_STRESS_DEGREE
 from .solved import Solved
 
-ROUND_OFF = (
-    1e-9  # the largest equilibrium defect, relative to the solution, under which a bound is guaranteed
-)
+ROUND_OFF = 1e-9  # the largest equilibrium defect, relative to the solution, under which a bound is guaranteed
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,15 +38,13 @@ class Bounded:
 
     @property
     def upper(self) -> float:
-        return float(np.linalg.norm(self.cell_bounds))
+        return float(np.linalg.norm(self.cell_bounds)) + self.defect(0) * self.scale(0)
 
     @property
     def lower(self) -> float | None:
         if self.witnesses is None:
             return None
-        lower = np.sqrt(self.witnesses.explained([0])[0, 0]) - np.linalg.norm(
-            self.solved.discrete.oscillation
-        )
+        lower = np.sqrt(self.witnesses.explained([0])[0, 0]) - np.linalg.norm(self.solved.discrete.oscillation)
         return float(max(lower - self.noise(0), 0))
 
     def scale(self, case: int) -> float:
@@ -61,7 +59,19 @@ class Bounded:
 
     def noise(self, case: int) -> float:
         """An energy norm below which a figure of this load case is round-off."""
-        return (self.defect(case) + 1e-13) * self.scale(case)
+        return (self.defect(case) + 1e-13) * self.scale(case) + self._strain_noise[case]
+
+    @cached_property
+    def _strain_noise(self) -> list[float]:
+        """A stiff part that turns gets its strain as a small difference of large slopes. No defect shows that."""
+        form, space = self.solved.system.form, self.solved.space
+        return [1e-14 * space.degree * gradient_norm(form, space, own.values) for own in self.solved.solutions]
+
+    def measure(self, upper: float, norm: float) -> float:
+        """What the tolerance is compared with, for this bound on a solution of this norm."""
+        noise = self.noise(0) if self.defect(0) <= ROUND_OFF else 0.0
+        is_rigid = norm <= 10 * noise and upper <= 100 * noise  # then there is no norm to measure against
+        return 0.0 if is_rigid or upper <= 1e-11 * norm else relative(upper, norm)
 
     def doubts(self, case: int = 0) -> tuple[str, ...]:
         """Why the bounds that rest on this load case are not guaranteed; empty if they are."""
@@ -118,9 +128,7 @@ def upper_bounds(
     announce("stars")
     form = cases[0][0]
     reference = lifting(form.mesh.dimension, stress_degree(cases, space.degree, settings), form.components)
-    residuals = [
-        residual_data(*case, space, values, reference) for case, values in zip(cases, solutions, strict=True)
-    ]
+    residuals = [residual_data(*case, space, values, reference) for case, values in zip(cases, solutions, strict=True)]
     return equilibrate(Stars(form, reference), residuals, settings)
 
 

@@ -1,16 +1,16 @@
 """A linear problem on one mesh: its form and loading, and what is lost in making the loads polynomial."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ...arrays import Floats, Integers
-from ...bounds.oscillation import cell_oscillation, face_oscillation
+from ...bounds.oscillation import cell_oscillation, face_oscillation, prestress_oscillation
 from ...fem.form import Form, Loading
 from ...fem.polynomials import resized
 from ...mesh.simplices import Mesh
 from ..materials import Law, linear_law
-from ..places import cells_of, faces_of, material_numbers
+from ..places import cells_of, faces_of, material_numbers, place_notes
 from ..problem import Load, Problem
 from ..sampling import sample
 from ..supports import boundary_places, component_count, hold
@@ -29,6 +29,7 @@ class Discrete:
     temperature: Floats | None  # (c, p)
     oscillation: Floats  # (c,) the true loads differ from `loading` by at most the norm of this, in energy
     doubts: tuple[str, ...]  # why a bound on this problem is not a guarantee for the user's
+    notes: tuple[str, ...] = ()  # how the problem was read, where that may surprise
 
 
 def discretise(problem: Problem, mesh: Mesh, degree: int, stress_degree: int | None = None) -> Discrete:
@@ -52,21 +53,21 @@ def discretise(problem: Problem, mesh: Mesh, degree: int, stress_degree: int | N
         loads.transfer[:, None] if loads.transfer.any() else None,
         holds.sliding,
     )
+    oscillation = cell_oscillation(form, loads.body_left) + face_oscillation(form, loads.traction_left)
     prestress = None
     if (temperature := loads.parts.get("temperature")) is not None:
         temperature = temperature[:, 0]
         thermal = problem.thickness * np.array([law.thermal_stress for law in laws])
         prestress = thermal[materials][..., None] * temperature[:, None, None]
+        oscillation += prestress_oscillation(form, thermal, loads.temperature_left)
     loading = Loading(loads.parts.get("body"), loads.parts.get("traction"), prestress, holds.prescribed)
 
-    oscillation = cell_oscillation(form, loads.body_left) + face_oscillation(form, loads.traction_left)
     doubts = {
         "A load could not be shown to be smooth on every cell (a kink, a pole or a narrow peak), so the bound is "
         "for its polynomial projection.": not loads.resolved,
         "A load on this solid is not polynomial, so the bound is for its polynomial projection.": (
-            width == 3 and oscillation.any()
+            width == 3 and (loads.body_left.any() or loads.traction_left.any())
         ),
-        "The temperature is not polynomial, so the bound is for its polynomial projection.": loads.rough_temperature,
         "The velocity is not polynomial, so the bound is for its polynomial projection.": not exact_flow,
         "The elements cannot reproduce a prescribed value exactly, so the bound is for its interpolant.": (
             not holds.representable
@@ -75,7 +76,8 @@ def discretise(problem: Problem, mesh: Mesh, degree: int, stress_degree: int | N
         "not meet it exactly.": holds.sliding is not None,
     }
     reasons = tuple(doubt for doubt, applies in doubts.items() if applies)
-    return Discrete(problem, laws, form, loading, temperature, oscillation, reasons)
+    reasons += tuple(place_notes(replace(problem, outputs=()), mesh))
+    return Discrete(problem, laws, form, loading, temperature, oscillation, reasons, holds.notes)
 
 
 def surface_load(load: Load, values: Floats, areas: Floats, normals: Floats, thickness: float) -> Floats:
@@ -98,10 +100,9 @@ class _Loads:
     stress_degree: int | None
     parts: dict[str, Floats] = field(default_factory=dict)
     resolved: bool = True
-    rough_temperature: bool = False
 
     def __post_init__(self) -> None:
-        self.body_left = np.zeros(len(self.mesh.cells))
+        self.body_left, self.temperature_left = np.zeros((2, len(self.mesh.cells)))
         self.traction_left, self.transfer = np.zeros((2, len(self.mesh.boundary_faces)))
 
     def add(self, load: Load) -> None:
@@ -111,11 +112,9 @@ class _Loads:
             modes, left = self._sample(load, mesh.cells[cells], int(load.kind != "temperature"))
             if load.kind == "temperature":
                 self._add("temperature", len(mesh.cells), cells, modes)
-                self.rough_temperature |= bool(left.any())
+                self.temperature_left[cells] += left
                 return
-            densities = np.array([material.density for material in self.problem.materials])[
-                self.materials[cells]
-            ]
+            densities = np.array([material.density for material in self.problem.materials])[self.materials[cells]]
             factors = thickness * (densities if load.kind == "gravity" else np.ones(len(cells)))
             self._add("body", len(mesh.cells), cells, factors[:, None, None] * modes)
             self.body_left[cells] += factors * left
@@ -138,9 +137,7 @@ class _Loads:
         highest = self.stress_degree or max(HIGHEST_STRESS_DEGREE[self.mesh.dimension], self.degree + 1)
         if max(value.degree_on(corners).max() for value in load.values) + spare > highest:
             # The projection keeps at least the element's degree, so that the solution is that of the true load.
-            highest = max(
-                self.stress_degree or min(self.degree + SMOOTH_LOAD_DEGREES, highest), self.degree + 1
-            )
+            highest = max(self.stress_degree or min(self.degree + SMOOTH_LOAD_DEGREES, highest), self.degree + 1)
         samples = sample(load.values, corners, highest - spare)
         self.resolved &= samples.resolved
         return samples.modes, samples.remainders

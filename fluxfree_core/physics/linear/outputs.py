@@ -6,9 +6,9 @@ import numpy as np
 
 from ...arrays import Floats, Integers
 from ...errors import InputError
-from ...fem.form import Loading, load_vector, residual
+from ...fem.form import Loading, load_work, residual
 from ...fem.system import System
-from ..places import cells_of, faces_of, show_point
+from ..places import cells_of, cut_note, cut_places, faces_of, show_point
 from ..problem import Output, Place
 from ..supports import boundary_places
 from .crack_ring import find_ring
@@ -41,16 +41,12 @@ class Adjoint:
         form, space = system.form, system.space
         # This also corrects the plain value for what the linear solver left.
         work = np.vdot(residual(form, loading, space, primal), dual)
-        return float(
-            self.constant + self.sign * work + np.vdot(load_vector(form, self.loading, space), primal)
-        )
+        return float(self.constant + self.sign * work + load_work(form, self.loading, space, primal))
 
 
 def adjoint_of(output: Output, discrete: Discrete, system: System, primal: Floats) -> Adjoint:
     """An output that is not linear is linearised about `primal` (n, m)."""
-    adjoint = (
-        _at_tip(output, discrete, system, primal) if output.tip else _ADJOINTS[output.kind](output, discrete)
-    )
+    adjoint = _at_tip(output, discrete, system, primal) if output.tip else _ADJOINTS[output.kind](output, discrete)
     if (motion := driven_motion(system, adjoint.loading)) is not None:
         raise InputError(
             f"'{output.name}' has no single value, because {motion}",
@@ -64,6 +60,8 @@ def adjoint_of(output: Output, discrete: Discrete, system: System, primal: Float
             "Ask for the reaction of both together, as a list of boundaries.",
             output.key,
         )
+    if output.place.where and output.place in cut_places(discrete.problem, discrete.form.mesh):
+        return replace(adjoint, doubts=(*adjoint.doubts, cut_note(output.place)))
     return adjoint
 
 
@@ -114,9 +112,7 @@ def _tensor_mean(output: Output, discrete: Discrete) -> Adjoint:
     cells, weights = _mean_weights(output, discrete)
     maps = np.array([law.stress if output.kind == "mean_stress" else law.strain for law in discrete.laws])
     state = weights[:, None] * (np.array(output.weights) @ maps.reshape(len(maps), 9, -1))[form.materials]
-    thermal = (
-        0.0 if discrete.temperature is None else state[:, -1] * discrete.temperature[:, 0] @ form.mesh.volumes
-    )
+    thermal = 0.0 if discrete.temperature is None else state[:, -1] * discrete.temperature[:, 0] @ form.mesh.volumes
     prestress = state[:, :-1].reshape(len(state), form.components, -1, 1)
     return Adjoint(Loading(prestress=prestress), float(thermal), averaged_cells=cells)
 

@@ -12,7 +12,6 @@ from ...fem.form import cell_energies
 from ...mesh.simplices import Mesh
 from ...settings import Settings
 from ..analysis import Analysis, Fields, Guide, Interval, State, relative
-from ..places import place_notes
 from ..problem import Problem
 from .bounded import Bounded, bound
 from .enrichment import Enriched, compare, enrich
@@ -42,19 +41,15 @@ class LinearPhysics:
         discrete, system = pose(self.problem, mesh, self.settings.degree, self.settings.bound)
         rest = np.zeros((system.space.size, system.form.components))
         doubts = [
-            doubt
-            for output in self.problem.outputs
-            for doubt in adjoint_of(output, discrete, system, rest).doubts
+            doubt for output in self.problem.outputs for doubt in adjoint_of(output, discrete, system, rest).doubts
         ]
-        return tuple(dict.fromkeys((*discrete.doubts, *doubts, *place_notes(self.problem, mesh))))
+        return tuple(dict.fromkeys((*discrete.doubts, *doubts, *discrete.notes)))
 
     def cost(self, dimension: int) -> tuple[float, float]:
         degree, enriched = self.settings.degree, self.settings.bound.tighten or self.settings.reference
         per_degree = (1 if self.problem.model is None else dimension) / factorial(dimension)
         richest = max(degree, 2) + bool(enriched) * (4 - dimension)
-        memory = (
-            per_degree * richest**dimension * BYTES_PER_DOF[dimension] * (1 + len(self.problem.outputs) / 4)
-        )
+        memory = per_degree * richest**dimension * BYTES_PER_DOF[dimension] * (1 + len(self.problem.outputs) / 4)
         return per_degree * degree**dimension, memory
 
     def analyse(self, mesh: Mesh, state: State) -> Analysis:
@@ -67,7 +62,7 @@ class LinearPhysics:
         geometry = None if shares is None else float(np.sqrt(geometry_error(shares)))
 
         norm = float(np.sqrt(max(energy, 0)))
-        measure = 0.0 if best.upper <= 100 * proof.noise(0) else relative(best.upper, norm)
+        measure = proof.measure(best.upper, norm)
         guide = Guide(
             measure,
             best.cell_bounds,
@@ -90,7 +85,8 @@ class LinearPhysics:
                 maps["gap_share"] = bounded.gap_shares(number)
                 guide = Guide(
                     interval.relative_gap, np.sqrt(maps["gap_share"]), bounded.solved.space.degree, 2,
-                    relative(interval.geometry_error or 0, interval.value), None if shares is None else np.abs(shares), 1,
+                    relative(interval.geometry_error or 0, interval.value),
+                    None if shares is None else np.abs(shares), 1,
                 )  # fmt: skip
 
         clock, error_range = perf_counter(), None
@@ -121,7 +117,7 @@ class LinearPhysics:
             error_range=error_range,
             geometry_error=geometry,
             outputs=outputs,
-            notes=tuple(dict.fromkeys((*doubts, *place_notes(problem, mesh), *self._shortfalls(enriched)))),
+            notes=tuple(dict.fromkeys((*doubts, *solved.discrete.notes, *self._shortfalls(enriched)))),
             details={"stress_degree": proof.equilibrium.stars.lifting.degree},
             evidence=lambda: Evidence(proof, enriched.embedded if enriched else solved.values),
         )
@@ -139,9 +135,7 @@ class LinearPhysics:
             bounded = bound(solved, settings)
             seconds = dict(bounded.seconds)
         best, start = enriched or bounded, perf_counter()
-        if settings.tighten and best.upper > max(
-            settings.tighten * (best.lower or 0), 100 * bounded.noise(0)
-        ):
+        if settings.tighten and best.upper > max(settings.tighten * (best.lower or 0), 100 * bounded.noise(0)):
             enriched = enrich(problem, solved.space, solved.values, settings, settings.tighten)
             seconds["tighten"] = perf_counter() - start
         return bounded, enriched, seconds

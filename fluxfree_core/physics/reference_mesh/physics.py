@@ -66,8 +66,9 @@ class ReferenceMeshPhysics:
         geometry = None if shares is None else float(np.sqrt(geometry_error(shares)))
         bounds, norm = found.cell_bounds, float(np.sqrt(max(found.energy, 0)))
         upper, maps = float(np.linalg.norm(bounds[:, 0])), {"local_bound": bounds[:, 0]}
+        is_round_off = upper <= 1e-11 * norm or max(upper, 10 * norm) <= 100 * found.noise(0)
         guide = Guide(
-            0.0 if upper <= 100 * found.noise(0) else relative(upper, norm), bounds[:, 0], settings.degree, 1,
+            0.0 if is_round_off else relative(upper, norm), bounds[:, 0], settings.degree, 1,
             relative(geometry or 0, norm), None if shares is None else np.abs(shares),
         )  # fmt: skip
         outputs = {}
@@ -110,7 +111,7 @@ class ReferenceMeshPhysics:
             error_range=error_range,
             geometry_error=geometry,
             outputs=outputs,
-            notes=(*doubts, *place_notes(problem, mesh)),
+            notes=tuple(dict.fromkeys((*doubts, *discrete.notes, *place_notes(problem, mesh)))),
             details={"reference_dofs": found.values.size},
         )
 

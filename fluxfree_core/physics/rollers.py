@@ -1,0 +1,67 @@
+"""The directions that rollers hold. Two that differ at a vertex pin it, however little they differ."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Flags, Floats, Integers
+from ..mesh.simplices import Mesh
+from .places import faces_of, show_point
+from .problem import Problem
+
+SAME_DIRECTION = 1e-5  # radians. Rounded coordinates must not turn a straight roller into a row of corners.
+SHALLOW = np.radians(20)  # at a kink below this the bound falls too slowly to be of use
+
+
+@dataclass(frozen=True, eq=False)
+class Rollers:
+    faces: Integers  # (f,) ascending
+    normals: Floats  # (f, d)
+    sliding: Flags  # (f,) on a curve or next to one
+    notes: tuple[str, ...] = ()
+
+
+def find_rollers(problem: Problem, mesh: Mesh) -> Rollers:
+    """Of all supports together, so that it does not matter how the user has grouped the faces."""
+    chosen = [faces_of(support.boundary, mesh) for support in problem.supports if support.direction == "normal"]
+    if not chosen:
+        return Rollers(np.zeros(0, dtype=np.int64), np.zeros((0, mesh.dimension)), np.zeros(0, dtype=bool))
+    faces = np.unique(np.concatenate(chosen))
+    vertices, own = mesh.faces[faces], mesh.face_geometry(faces)[1]
+    # With both senses, so that the two walls of a guide stay parallel.
+    normals = _merged(np.vstack([own, -own]))[: len(faces)]
+    sliding = np.zeros(len(faces), dtype=bool)
+    if mesh.curved is not None:
+        on_curve = np.isin(faces, mesh.face_numbers(mesh.curved.vertices))
+        sliding = np.isin(vertices, vertices[on_curve]).any(axis=1)
+
+    notes = []
+    if np.abs(normals - own).max() > 1e-7:
+        notes.append("Rollers whose directions differ only by rounding are taken to be parallel.")
+    at_vertices = np.zeros(mesh.points.shape)
+    at_vertices[vertices[~sliding]] = normals[~sliding, None]
+    turns = np.linalg.norm(at_vertices[vertices[~sliding]] - normals[~sliding, None], axis=2)
+    if len(kinks := vertices[~sliding][(turns > SAME_DIRECTION / 10) & (turns < SHALLOW)]):
+        notes.append(
+            f"Rollers meet at a shallow angle at {show_point(mesh.points[kinks[0]])}, which pins that point, so "
+            "the bound will hardly fall. Make them straight, or draw a curve as an arc and not as flat faces."
+        )
+    return Rollers(faces, normals, sliding, tuple(notes))
+
+
+def _merged(normals: Floats) -> Floats:
+    """Give one value to normals that differ only by rounding."""
+    labels = np.zeros(len(normals), dtype=np.int64)
+    for column in normals.T:
+        order = np.lexsort((column, labels))
+        breaks = (np.diff(column[order]) > SAME_DIRECTION) | (np.diff(labels[order]) > 0)
+        labels[order] = np.concatenate([[0], np.cumsum(breaks)])
+    counts = np.bincount(labels)
+    ranked = np.stack([column[np.lexsort((column, labels))] for column in normals.T], axis=1)
+    firsts = np.cumsum(counts) - counts
+    middles = ranked[firsts + counts // 2] + ranked[firsts + (counts - 1) // 2]
+    middles = (middles / np.linalg.norm(middles, axis=1, keepdims=True))[labels]
+    # A finely divided curve is one long chain of near neighbours, and stays as it is.
+    spread = np.zeros(len(counts))
+    np.maximum.at(spread, labels, np.abs(normals - middles).max(axis=1))
+    return np.where(spread[labels, None] < 10 * SAME_DIRECTION, middles, normals)
