@@ -111,16 +111,23 @@ def residual(form: Form, loading: Loading, space: Space, values: Floats, tests: 
     slopes = shape_slopes(mesh.dimension, tests.degree)
     basis = shape_modes(mesh.dimension, tests.degree)
 
-    def on_cells(cells: slice) -> Floats:
+    stressed = loading.prestress is not None or values.any()
+
+    def internal_forces(cells: slice) -> Floats:
         stress = stresses(form, loading, space.gradients(values, cells), cells)
         count = min(stress.shape[-1], slopes.shape[-1])
         pulled = mesh.inverse_jacobians[cells, None] @ stress[..., :count]
-        shares = along_last(pulled.reshape(*pulled.shape[:2], -1), -slopes[..., :count].reshape(len(slopes), -1).T)
+        return along_last(pulled.reshape(*pulled.shape[:2], -1), -slopes[..., :count].reshape(len(slopes), -1).T)
+
+    def on_cells(cells: slice) -> Floats:
+        shares = internal_forces(cells) if stressed else np.zeros((cells.stop - cells.start, *shape[1:]))
         if (source := sources(form, loading, space, values, cells)) is not None:
             shares += along_last(source[..., : basis.shape[1]], basis[:, : source.shape[-1]].T)
         return shares * mesh.volumes[cells, None, None]
 
-    total = tests.scatter(by_chunks(on_cells, (len(mesh.cells), form.components, len(basis))))
+    shape = len(mesh.cells), form.components, len(basis)
+    loaded = stressed or loading.body is not None
+    total = tests.scatter(by_chunks(on_cells, shape)) if loaded else np.zeros((tests.size, form.components))
     if (surface := surface_sources(form, loading, space, values)) is not None:
         face_basis = shape_modes(mesh.dimension - 1, tests.degree)
         shares = resized(surface, face_basis.shape[1]) @ face_basis.T * form.boundary_areas[:, None, None]

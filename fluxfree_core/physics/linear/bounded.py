@@ -87,7 +87,7 @@ class Bounded:
         radius += float(np.linalg.norm(self.solved.discrete.oscillation)) * np.sqrt(products[1, 1])
         radius += adjoint.oscillation * self.upper + adjoint.quadratic * self.upper**2
         radius += self.noise(0) * self.scale(case) + self.noise(case) * self.scale(0)
-        centre = self.solved.output_value(number) + adjoint.sign * centre
+        centre = self.solved.output_values[number] + adjoint.sign * centre
         return float(centre - radius), float(centre + radius)
 
     def gap_shares(self, number: int) -> Floats:

@@ -28,9 +28,7 @@ def geometry_shares(solved: Solved, output: int | None = None) -> Floats:
     case = 0 if output is None else 1 + output
     faces = mesh.face_numbers(mesh.curved.vertices)
     areas, normals = mesh.face_geometry(faces)
-    gains = areas * np.einsum(
-        "fj,fj->f", mesh.curved.offsets, normals
-    )  # the volume that the first side gains
+    gains = areas * np.einsum("fj,fj->f", mesh.curved.offsets, normals)  # the volume that the first side gains
     points, weights = quadrature(mesh.dimension - 1, 2 * solved.space.degree + 2)
     bulge = 1 - (points**2).sum(axis=1)  # the gap is zero at the vertices
     bulge /= bulge @ weights
@@ -48,13 +46,9 @@ def geometry_shares(solved: Solved, output: int | None = None) -> Floats:
         density -= np.einsum("fijq,fijq->fq", u.stress, psi.gradient)
         density += np.einsum("fijq,fijq->fq", psi.prestress, u.gradient)
         for first, second in ((u, psi), (psi, u)):
-            density += np.einsum(
-                "fijq,fj,filq,fl->fq", first.stress, normal, second.gradient, normal, optimize=True
-            )
+            density += np.einsum("fijq,fj,filq,fl->fq", first.stress, normal, second.gradient, normal, optimize=True)
         if output is not None and (averaged := solved.adjoints[output].averaged_cells) is not None:
-            density -= (
-                np.isin(cells, averaged)[:, None] * solved.output_value(output) / mesh.volumes[averaged].sum()
-            )
+            density -= np.isin(cells, averaged)[:, None] * solved.output_values[output] / mesh.volumes[averaged].sum()
         shares[present] += sign * gains[present] * (density @ (weights * bulge))
         if side == 0:
             own_loads = output is None or solved.discrete.problem.outputs[output].kind == "compliance"
@@ -76,9 +70,7 @@ class _Trace:
             return np.einsum("f...p,fqp->f...q", polynomial, basis)
 
         gradients = space.gradients(values, cells)
-        self.value = np.einsum(
-            "fia,fqa->fiq", space.gather(values, cells), shape_functions(points, space.degree)
-        )
+        self.value = np.einsum("fia,fqa->fiq", space.gather(values, cells), shape_functions(points, space.degree))
         self.gradient = evaluated(gradients, gradients)
         self.stress = evaluated(stresses(form, loading, gradients, cells), self.gradient)
         self.prestress = evaluated(stresses(form, Loading(), gradients, cells), self.gradient) - self.stress
@@ -110,7 +102,5 @@ def _moved_loads(solved: Solved, faces: Integers, points: Floats, bulge: Floats)
             places = points @ corners + shift[:, None] * offsets[:, None]
             values = np.stack([value(places) for value in load.values], axis=1)
             stretch = np.linalg.norm(normal, axis=1, keepdims=True)
-            change[own] += (
-                sign * stretch * surface_load(load, values, areas, normal / stretch, problem.thickness)
-            )
+            change[own] += sign * stretch * surface_load(load, values, areas, normal / stretch, problem.thickness)
     return change

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Floats, Integers
 from ...errors import InputError
-from ...fem.form import Loading, load_work, residual
+from ...fem.form import Loading, load_work
 from ...fem.system import System
 from ..places import cells_of, cut_note, cut_places, faces_of, show_point
 from ..problem import Output, Place
@@ -36,12 +36,11 @@ class Adjoint:
         """The output's error is this times the adjoint residual on the primal error."""
         return 1 if self.loading.prescribed is None else -1
 
-    def value(self, system: System, loading: Loading, primal: Floats, dual: Floats) -> float:
-        """For the finite element solutions of the problem, which has `loading`, and of this adjoint."""
-        form, space = system.form, system.space
-        # This also corrects the plain value for what the linear solver left.
-        work = np.vdot(residual(form, loading, space, primal), dual)
-        return float(self.constant + self.sign * work + load_work(form, self.loading, space, primal))
+    def value(self, system: System, primal: Floats, forces: Floats, dual: Floats) -> float:
+        """From the finite element solution of the problem, its residual `forces`, and that of this adjoint."""
+        # Their work is a reaction, and for other outputs it corrects for what the linear solver left.
+        work = self.sign * np.vdot(forces, dual)
+        return float(self.constant + work + load_work(system.form, self.loading, system.space, primal))
 
 
 def adjoint_of(output: Output, discrete: Discrete, system: System, primal: Floats) -> Adjoint:

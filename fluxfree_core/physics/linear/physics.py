@@ -75,7 +75,7 @@ class LinearPhysics:
         for number, output in enumerate(problem.outputs):
             shares = None if mesh.curved is None else geometry_shares(solved, number)
             outputs[output.name] = interval = Interval(
-                solved.output_value(number),
+                solved.output_values[number],
                 *proof.output_bounds(number),
                 "estimate" if proof.doubts(1 + number) else "guaranteed",
                 None if shares is None else geometry_error(shares),

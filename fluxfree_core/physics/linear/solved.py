@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from time import perf_counter
 
 from ...arrays import Floats
-from ...fem.form import Form, Loading
+from ...fem.form import Form, Loading, residual
 from ...fem.space import Space
 from ...fem.system import Solution, System
 from ...mesh.simplices import Mesh
@@ -37,9 +38,13 @@ class Solved:
     def values(self) -> Floats:
         return self.solutions[0].values
 
-    def output_value(self, number: int) -> float:
-        dual = self.solutions[1 + number].values
-        return self.adjoints[number].value(self.system, self.discrete.loading, self.values, dual)
+    @cached_property
+    def output_values(self) -> list[float]:
+        if not self.adjoints:
+            return []
+        forces = residual(*self.cases[0], self.space, self.values)
+        pairs = zip(self.adjoints, self.solutions[1:], strict=True)
+        return [adjoint.value(self.system, self.values, forces, dual.values) for adjoint, dual in pairs]
 
 
 def pose(problem: Problem, mesh: Mesh, degree: int, settings: BoundSettings) -> tuple[Discrete, System]:
