@@ -150,8 +150,8 @@ def test_the_bounds_hold_the_solution_on_the_reference_mesh(problem, dimension, 
     assert found.kind == "reference-mesh" and found.details["reference_dofs"] == fine.values.size
     assert (found.lower or 0) <= error <= found.upper
     for number, interval in enumerate(found.outputs.values()):
-        assert interval.value == pytest.approx(coarse.output_value(number), rel=1e-7)
-        assert interval.lower <= fine.output_value(number) <= interval.upper
+        assert interval.value == pytest.approx(coarse.output_values[number], rel=1e-7)
+        assert interval.lower <= fine.output_values[number] <= interval.upper
 
 
 @pytest.mark.parametrize("element", [{"degree": 1}, {"degree": 2}, QUADRILATERAL])
