@@ -9,7 +9,8 @@ from ..physics.analysis import Guide
 from ..settings import AdaptSettings
 from .stall import RECOVER
 
-AIM = 0.9  # of the tolerance: a prediction that just misses would cost a whole pass
+# Shares of the tolerance. A long step tends to gain more than planned, a short one less.
+FAR_AIM, NEAR_AIM = 0.97, 0.9
 GROWTH = {2: 3.3, 3: 4.0}  # by dimension: about the most by which the optimal rule multiplies the DOFs in a pass
 SHORTFALL = {2: 1.0, 3: 1.3}  # along singular edges the error falls more slowly than planned, so plan for more
 MOST_CURVE_GROWTH = 1.0  # a curve is never meshed more coarsely than before
@@ -49,7 +50,8 @@ def _threshold(mesh: Mesh, guide: Guide, settings: AdaptSettings) -> Floats:
 
 def _optimal(mesh: Mesh, guide: Guide, settings: AdaptSettings) -> Floats:
     """Aim at the tolerance in equal steps."""
-    whole = min(guide.measure / (AIM * settings.tolerance), 1e30) ** (1 / guide.power)
+    aim = FAR_AIM if guide.measure > 1.5 * settings.tolerance else NEAR_AIM
+    whole = min(guide.measure / (aim * settings.tolerance), 1e30) ** (1 / guide.power)
     whole **= SHORTFALL[mesh.dimension]
     steps = np.ceil(np.log(whole) / (guide.order / mesh.dimension * np.log(GROWTH[mesh.dimension])))
     return even_sizes(mesh, guide.indicators, guide.order, whole ** (1 / max(steps, 1)))
