@@ -52,7 +52,7 @@ def cut_places(problem: Problem, mesh: Mesh) -> list[Place]:
     for place, simplices in candidates:
         chosen = _inside(place, mesh, simplices).all(axis=1)
         touched = _inside(place, mesh, simplices, (0.01, 0.25, 0.5), 0.01)[:, simplices.shape[1] :].any(axis=1)
-        if (touched & ~chosen).any():
+        if ((touched | _on_curve(place, mesh, simplices)) & ~chosen).any():
             cut[place.key] = place
     return list(cut.values())
 
@@ -111,16 +111,25 @@ def _inside(
     size = np.linalg.norm(corners - centres, axis=2).min(axis=1, keepdims=True)
     tolerance = strictness * np.minimum(1e-6 * mesh.extent, 1e-3 * size) + 1e-15 * np.abs(mesh.points).max()
     points = np.concatenate([corners, *(corners + step * (centres - corners) for step in steps), centres], axis=1)
-    inside = place.where(points, tolerance)
-    if mesh.curved is not None and simplices.shape[1] == mesh.dimension:
-        # Only the corners of a flat face lie on the curve that it stands for.
-        curved = np.isin(mesh.face_numbers(simplices), mesh.face_numbers(mesh.curved.vertices))
-        inside[curved] |= inside[curved, : mesh.dimension].all(axis=1, keepdims=True)
-    return inside
+    return place.where(points, tolerance)
+
+
+def _on_curve(place: Place, mesh: Mesh, simplices: Integers) -> Flags:
+    """The flat faces that stand for a curve on which `where` holds. It may then hold at their corners alone."""
+    if mesh.curved is None or simplices.shape[1] != mesh.dimension:
+        return np.zeros(len(simplices), dtype=bool)
+    curved = np.isin(mesh.face_numbers(simplices), mesh.face_numbers(mesh.curved.vertices))
+    return curved & _inside(place, mesh, simplices)[:, : mesh.dimension].all(axis=1)
 
 
 def _chosen(place: Place, mesh: Mesh, simplices: Integers, what: str) -> Flags:
     chosen = np.asarray(_inside(place, mesh, simplices).all(axis=1))
+    if not chosen.any() and _on_curve(place, mesh, simplices).any():
+        raise InputError(
+            "this holds on a curve, but not on the flat faces that stand for it",
+            "Give the curve a name and use `boundary`, or let the condition take in a band round it.",
+            place.key,
+        )
     if not chosen.any():
         raise InputError(
             f"this selects no whole {what}",

@@ -108,10 +108,32 @@ def test_a_where_that_ends_inside_a_face_is_no_guarantee(start):
     assert holds(analysis.outputs["support"], -1) and analysis.outputs["sag"].kind == "estimate"
 
 
-def test_a_where_picks_the_faces_of_a_curve():
-    places = {"where": "hypot(x, y) == 1"}, {"boundary": "bore"}
-    picked, named = (run(1, geometry=RING, loads=[place | {"pressure": 1}])[0].analysis for place in places)
-    assert picked.kind == "guaranteed" and picked.energy == pytest.approx(named.energy)
+def test_a_where_does_not_drop_a_curve_silently():
+    with pytest.raises(InputError, match="holds on a curve"):
+        run(1, geometry=RING, loads=[{"where": "hypot(x, y) == 1", "pressure": 1}])
+    both = run(1, geometry=RING, loads=[{"where": "hypot(x, y) <= 1 or hypot(x, y) >= 2", "pressure": 1}])
+    assert both[0].analysis.kind == "estimate"
+
+
+def test_a_goal_of_zero_in_an_exact_solution_ends_the_run():
+    analysis = analyse(
+        box(2, 2),
+        material={"young": 1, "poisson": 0.3, "expansion": 1},
+        loads=[{"temperature": 5}],
+        outputs=[{"name": "stress", "mean_stress": "xx"}],
+        adapt={"goal": "stress"},
+    )
+    assert holds(analysis.outputs["stress"], 0) and analysis.guide.measure == 0
+
+
+def test_loads_with_a_kink_balance_whatever_the_quadrature_makes_of_them():
+    def plate(sink):
+        return analyse(box(2, 3, jitter=0), physics="diffusion", loads=[{"source": f"abs(x - 0.5) - {sink}"}])
+
+    # The flux is x (1 - 2 x) / 4 up to the middle.
+    assert plate(0.25).energy == pytest.approx(1 / 1920, rel=0.2)
+    with pytest.raises(InputError, match="do not balance"):
+        plate(0.3)
 
 
 def test_loads_that_balance_on_the_true_curves_are_accepted():

@@ -1,4 +1,4 @@
-"""Loads that balance on a free part with curves need not quite balance on its flat faces."""
+"""Loads that balance on a free part need not quite balance on its mesh: at curves, or where they have kinks."""
 
 from dataclasses import replace
 
@@ -14,17 +14,18 @@ from .discrete import Discrete
 from .posedness import driven_motion
 
 NOTE = (
-    "On the flat faces that stand for its curves, the loads on the free part do not quite balance. The bounds are "
-    "for the problem in which the part's own inertia takes up the difference, which vanishes with the geometry error."
+    "On this mesh the loads on the free part do not quite balance, since it follows a curve or a kink in a load only "
+    "roughly. The bounds are for the problem in which the difference is spread over the part, as inertia would."
 )
 
 
-def balance_on_curves(discrete: Discrete, system: System) -> Discrete:
-    """Spread over the volume whatever imbalance the flat faces can account for. A larger one is left to be refused."""
+def balance_loads(discrete: Discrete, system: System) -> Discrete:
+    """Spread over the volume whatever imbalance the mesh can account for. A larger one is left to be refused."""
     form, space, loading = discrete.form, system.space, discrete.loading
-    if form.mesh.curved is None or driven_motion(system, loading) is None:
+    if (form.mesh.curved is None and discrete.unresolved is None) or driven_motion(system, loading) is None:
         return discrete
-    forces, doubtful, body = load_vector(form, loading, space), _doubtful_forces(discrete), loading.body
+    forces, body = load_vector(form, loading, space), loading.body
+    doubtful = _forces_at_curves(discrete) + (0 if discrete.unresolved is None else discrete.unresolved)
     for piece in system.free_motions:
         works = np.tensordot(piece.shapes, forces[piece.nodes], 2)
         own = doubtful[np.isin(form.mesh.cells[:, 0], piece.nodes)].sum()
@@ -33,10 +34,11 @@ def balance_on_curves(discrete: Discrete, system: System) -> Discrete:
     return replace(discrete, loading=replace(loading, body=body), notes=(*discrete.notes, NOTE))
 
 
-def _doubtful_forces(discrete: Discrete) -> Floats:
+def _forces_at_curves(discrete: Discrete) -> Floats:
     """(c,) generously, the load that each cell gains or loses where a flat face stands for a curve."""
     mesh, loading = discrete.form.mesh, discrete.loading
-    assert mesh.curved is not None
+    if mesh.curved is None:
+        return np.zeros(len(mesh.cells))
     faces = mesh.face_numbers(mesh.curved.vertices)
     areas, gaps = mesh.face_geometry(faces)[0], np.linalg.norm(mesh.curved.offsets, axis=1)
     cells, densities = mesh.face_cells[faces], np.zeros(len(faces))

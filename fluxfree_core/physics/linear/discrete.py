@@ -29,6 +29,7 @@ class Discrete:
     temperature: Floats | None  # (c, p)
     oscillation: Floats  # (c,) the true loads differ from `loading` by at most the norm of this, in energy
     doubts: tuple[str, ...]  # why a bound on this problem is not a guarantee for the user's
+    unresolved: Floats | None = None  # (c,) about the force that quadrature may have missed at a kink or a peak
     notes: tuple[str, ...] = ()  # how the problem was read, where that may surprise
 
 
@@ -65,9 +66,8 @@ def discretise(problem: Problem, mesh: Mesh, degree: int, stress_degree: int | N
     doubts = {
         "A load could not be shown to be smooth on every cell (a kink, a pole or a narrow peak), so the bound is "
         "for its polynomial projection.": not loads.resolved,
-        "A load on this solid is not polynomial, so the bound is for its polynomial projection.": (
-            width == 3 and (loads.body_left.any() or loads.traction_left.any())
-        ),
+        "A load on this solid is not polynomial, or is of too high a degree for the stress, so the bound is for its "
+        "projection.": (width == 3 and (loads.body_left.any() or loads.traction_left.any())),
         "The velocity is not polynomial, so the bound is for its polynomial projection.": not exact_flow,
         "The elements cannot reproduce a prescribed value exactly, so the bound is for its interpolant.": (
             not holds.representable
@@ -75,9 +75,10 @@ def discretise(problem: Problem, mesh: Mesh, degree: int, stress_degree: int | N
         "A roller on a curved boundary is held along the curve's normal at the nodes only, so the solution does "
         "not meet it exactly.": holds.sliding is not None,
     }
+    unresolved = None if loads.resolved else loads.forces_left()
     reasons = tuple(doubt for doubt, applies in doubts.items() if applies)
     reasons += tuple(place_notes(replace(problem, outputs=()), mesh))
-    return Discrete(problem, laws, form, loading, temperature, oscillation, reasons, holds.notes)
+    return Discrete(problem, laws, form, loading, temperature, oscillation, reasons, unresolved, holds.notes)
 
 
 def surface_load(load: Load, values: Floats, areas: Floats, normals: Floats, thickness: float) -> Floats:
@@ -130,6 +131,13 @@ class _Loads:
             )
             self.traction_left[places] += np.abs(surface_load(load, left, areas, np.ones(1), thickness))
             self.transfer[places] += thickness * load.coefficient
+
+    def forces_left(self) -> Floats:
+        """(c,) at least the integral of the size of what the projections leave."""
+        mesh = self.mesh
+        on_faces = self.traction_left * mesh.face_geometry(mesh.boundary_faces)[0]
+        cells = mesh.face_cells[mesh.boundary_faces, 0]
+        return self.body_left * mesh.volumes + np.bincount(cells, on_faces, len(mesh.cells))
 
     def _sample(self, load: Load, simplices: Integers, spare: int) -> tuple[Floats, Floats]:
         """The stress must be `spare` degrees above this load."""

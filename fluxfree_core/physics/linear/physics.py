@@ -83,8 +83,10 @@ class LinearPhysics:
             )
             if output.name == settings.adapt.goal:
                 maps["gap_share"] = bounded.gap_shares(number)
+                is_zero = measure == 0 and interval.lower <= 0 <= interval.upper  # to round-off: no mesh does better
                 guide = Guide(
-                    interval.relative_gap, np.sqrt(maps["gap_share"]), bounded.solved.space.degree, 2,
+                    0.0 if is_zero else interval.relative_gap,
+                    np.sqrt(maps["gap_share"]), bounded.solved.space.degree, 2,
                     relative(interval.geometry_error or 0, interval.value),
                     None if shares is None else np.abs(shares), 1,
                 )  # fmt: skip

@@ -13,7 +13,7 @@ from ...mesh.simplices import Mesh
 from ...progress import announce
 from ...settings import BoundSettings
 from ..problem import Problem
-from .balance import balance_on_curves
+from .balance import balance_loads
 from .discrete import Discrete, discretise
 from .outputs import Adjoint, adjoint_of
 from .posedness import check_posedness
@@ -51,7 +51,7 @@ def pose(problem: Problem, mesh: Mesh, degree: int, settings: BoundSettings) -> 
     """The checked problem, before anything is assembled."""
     discrete = discretise(problem, mesh, degree, settings.degree and max(settings.degree, degree))
     system = System(discrete.form, Space(mesh, degree), 1 + len(problem.outputs))
-    discrete = balance_on_curves(discrete, system)
+    discrete = balance_loads(discrete, system)
     check_posedness(discrete, system)
     return discrete, system
 

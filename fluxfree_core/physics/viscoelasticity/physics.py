@@ -22,10 +22,9 @@ from ..linear.geometry_error import geometry_error, geometry_shares
 from ..linear.physics import BYTES_PER_DOF
 from ..linear.solved import Solved, pose
 from ..materials import von_mises
-from ..places import place_notes
 from ..problem import Problem
 from .dissipation import Dissipation, Growth
-from .marching import BLOCK, March
+from .marching import March
 from .steps import MOST_STEPS, Steps
 
 # Shares of the tolerance. The squares of the two parts add up, nearly.
@@ -38,12 +37,13 @@ class Viscoelasticity:
         self.problem, self.settings = problem, settings
 
     def check(self, mesh: Mesh) -> tuple[str, ...]:
-        return (*self._pose(mesh)[0].doubts, *self._notes(mesh))
+        discrete = self._pose(mesh)[0]
+        return (*discrete.doubts, *self._notes(discrete))
 
     def cost(self, dimension: int) -> tuple[float, float]:
         dofs = dimension * self.settings.degree**dimension / factorial(dimension)
         stepped = len({material.relaxation_time for material in self.problem.materials}) > 1
-        return dofs, dofs * BYTES_PER_DOF[dimension] * (1 + (BLOCK if stepped else 1) / 2)
+        return dofs, dofs * BYTES_PER_DOF[dimension] * (3.5 if stepped else 1.75)
 
     def analyse(self, mesh: Mesh, state: State) -> Analysis:
         assert self.problem.history is not None
@@ -82,14 +82,12 @@ class Viscoelasticity:
             lower=None,
             kind="estimate" if doubts else "guaranteed",
             equilibrium_defect=defect,
-            guide=Guide(
-                measure, growth.cell_shares, space.degree, 1, geometry_measure, shares, keep_mesh=keep_mesh
-            ),
+            guide=Guide(measure, growth.cell_shares, space.degree, 1, geometry_measure, shares, keep_mesh=keep_mesh),
             fields=fields,
             seconds={"solve": march.solve_seconds, "bound": perf_counter() - start - march.solve_seconds},
             quantity="the error of the stress over the history",
             geometry_error=None if shares is None else geometry_measure * norm,
-            notes=(*doubts, *self._notes(mesh), *crowded),
+            notes=(*doubts, *self._notes(discrete), *crowded),
             details={
                 "stress_degree": march.stars.lifting.degree,
                 "time_steps": len(steps),
@@ -112,14 +110,12 @@ class Viscoelasticity:
             )
         return pose(self.problem, mesh, self.settings.degree, self.settings.bound)
 
-    def _notes(self, mesh: Mesh) -> list[str]:
+    def _notes(self, discrete: Discrete) -> list[str]:
         asked = {"reference": self.settings.reference, "bound.tighten": self.settings.bound.tighten}
         idle = [f"`{key}` has no effect in viscoelasticity." for key, value in asked.items() if value]
-        return [*place_notes(self.problem, mesh), *idle]
+        return [*discrete.notes, *idle]
 
-    def _next_steps(
-        self, steps: Steps, squares: Floats, growth: Growth, geometry_measure: float
-    ) -> tuple[Steps, bool]:
+    def _next_steps(self, steps: Steps, squares: Floats, growth: Growth, geometry_measure: float) -> tuple[Steps, bool]:
         """The steps of the next pass, and whether they are all that changes."""
         adapt, space, time = self.settings.adapt, np.linalg.norm(growth.cell_shares), growth.time[-1]
         if adapt.rule == "uniform":
@@ -154,8 +150,6 @@ def _curves(steps: Steps, growth: Growth) -> dict[str, Curves]:
     parts = {"dissipation error": growth.dissipation, "space part": growth.space, "time part": growth.time}
     now = {"bound on the error of the stress": growth.upper_now}
     return {
-        "dissipation_error": Curves(
-            "Growth of the dissipation error", "time", "from the start", steps.times, parts
-        ),
+        "dissipation_error": Curves("Growth of the dissipation error", "time", "from the start", steps.times, parts),
         "stress_error": Curves("Error of the stress at each time", "time", "energy norm", steps.times, now),
     }
