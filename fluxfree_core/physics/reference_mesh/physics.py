@@ -66,7 +66,7 @@ class ReferenceMeshPhysics:
         geometry = None if shares is None else float(np.sqrt(geometry_error(shares)))
         bounds, norm = found.cell_bounds, float(np.sqrt(max(found.energy, 0)))
         upper, maps = float(np.linalg.norm(bounds[:, 0])), {"local_bound": bounds[:, 0]}
-        is_round_off = upper <= 1e-11 * norm or max(upper, 10 * norm) <= 100 * found.noise(0)
+        is_round_off = upper <= 100 * found.noise(0) and (upper <= 1e-9 * norm or norm <= 1e-6 * found.scales[0])
         guide = Guide(
             0.0 if is_round_off else relative(upper, norm), bounds[:, 0], settings.degree, 1,
             relative(geometry or 0, norm), None if shares is None else np.abs(shares),
