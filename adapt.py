@@ -177,11 +177,10 @@ def _study_command(arguments: argparse.Namespace) -> int:
 
 
 def _jobs(study: config.Study) -> dict[int, Job]:
-    from fluxfree_core.runs.jobs import Job, geometry_files
+    from fluxfree_core.runs.jobs import Job, packed
 
-    includes = import_module(".fingerprint", config.__name__).INCLUDES
     case, jobs = study.case, {}
-    files_of = cache(lambda path: geometry_files(path, includes))
+    files_of = cache(lambda path: packed(config.linked_files(path) if path else []))
     for number, point in enumerate(study.points):
         file = case.geometry.file
         if {"geometry", "geometry.file"} & set(study.keys):

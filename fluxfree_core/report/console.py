@@ -61,7 +61,8 @@ class Display:
         if self._heading != (name, headings):
             if self._heading is None or self._heading[0] != name:
                 self.say()
-                self.say(f"{run['rule'].capitalize()} rule{'' if name == MAIN_RUN else ', to compare'}", "cyan")
+                if summary["max_passes"] > 1:  # with one pass no rule comes into play
+                    self.say(f"{run['rule'].capitalize()} rule{'' if name == MAIN_RUN else ', to compare'}", "cyan")
             self._print(Text(" ".join(map(str.rjust, headings, widths)), "bold underline"))
             self._heading = name, headings
         styles = {"upper": "bold", "time": "dim", "": "yellow"}

@@ -1,9 +1,8 @@
 """One run of a study, packed for a process that may share no disk with this one."""
 
 import json
-import re
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from os.path import commonpath
 from pathlib import Path
@@ -24,22 +23,10 @@ class Job:
     files: Mapping[str, bytes]  # by relative path: the geometry file, then those that it reads
 
 
-def geometry_files(first: Path | None, includes: Mapping[str, bytes]) -> dict[str, bytes]:
-    """`Job.files`. `includes` gives, by suffix, the pattern with which a file names those that it reads."""
-    paths = [first.resolve()] if first else []
-    contents = []
-    for path in paths:  # it grows as further files are found
-        try:
-            contents.append(path.read_bytes())
-        except OSError as error:
-            raise InputError(f"cannot read {path}: {error.strerror}", key=("geometry", "file")) from None
-        if pattern := includes.get(path.suffix.lower()):
-            for name in re.findall(pattern, contents[-1]):
-                other = (path.parent / name.decode(errors="replace").replace("\0", "").strip()).resolve()
-                if other.is_file() and other not in paths:
-                    paths.append(other)
+def packed(paths: Sequence[Path]) -> dict[str, bytes]:
+    """`Job.files`, from absolute paths."""
     root = commonpath([path.parent for path in paths]) if paths else ""
-    return {path.relative_to(root).as_posix(): content for path, content in zip(paths, contents, strict=True)}
+    return {path.relative_to(root).as_posix(): path.read_bytes() for path in paths}
 
 
 def do_job(job: Job, solve: Callable[[str, str, list[str]], dict[str, Any]]) -> dict[str, Any] | str:

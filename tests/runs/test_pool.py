@@ -2,7 +2,8 @@ from concurrent.futures.process import BrokenProcessPool
 
 from runs.tasks import name_or_death
 
-from fluxfree_core.runs.jobs import Job, geometry_files
+from config import linked_files
+from fluxfree_core.runs.jobs import Job, packed
 from fluxfree_core.runs.pool import local_outcomes
 
 
@@ -19,5 +20,5 @@ def test_a_geometry_file_travels_with_those_it_includes(tmp_path):
     (tmp_path / "part/main.geo").write_text('Include "../sizes.geo";')
     (tmp_path / "sizes.geo").write_text('Include "part/main.geo";')
     (tmp_path / "part/unused.geo").write_text("")
-    files = geometry_files(tmp_path / "part/main.geo", {".geo": rb'Include "(.*)"'})
+    files = packed(linked_files(tmp_path / "part/main.geo"))
     assert list(files) == ["part/main.geo", "sizes.geo"]
