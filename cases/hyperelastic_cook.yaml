@@ -1,4 +1,5 @@
-# Cook's membrane in rubber: the tip rises by about an eighth of the span.
+# Cook's membrane in rubber: the tip drops by over a quarter of the span.
+# The load points down, which keeps the singular top corner in tension. Pushed up as hard, cells there buckle.
 title: Cook's membrane at large strains
 physics: hyperelasticity
 model: plane_stress
@@ -17,11 +18,11 @@ supports:
   - {boundary: wall, fix: all}
 
 loads:
-  - {boundary: tip, traction: [0, 0.05]}
+  - {boundary: tip, traction: [0, -0.09]}
 
 outputs:
-  - {name: rise, mean_displacement: y, boundary: tip}
+  - {name: drop, mean_displacement: -y, boundary: tip}
 
 adapt:
   rule: optimal
-  tolerance: 2%                # on the potential energy. Much finer cells buckle at the compressed top corner.
+  tolerance: 1%                # on the potential energy

@@ -15,27 +15,28 @@ from ..parallel import map_threads, thread_count
 Solve = Callable[[Floats], Floats]
 
 
+def cholesky(system: csr_matrix) -> Solve | None:
+    """By CHOLMOD. None if the symmetric matrix is not positive definite."""
+    lower = tril(system.T, format="coo")
+    rows, columns = matrix(lower.row.astype(np.int64)), matrix(lower.col.astype(np.int64))
+    entries = spmatrix(matrix(lower.data), rows, columns, system.shape)
+    factor = cholmod.symbolic(entries)
+    try:
+        cholmod.numeric(entries, factor)
+    except ArithmeticError:
+        return None
+
+    def solve(right: Floats) -> Floats:
+        solution = matrix(right)
+        cholmod.solve(factor, solution)
+        return np.asarray(solution).ravel()
+
+    return solve
+
+
 def factorise(system: csr_matrix, symmetric: bool = True) -> Solve:
     """CHOLMOD for a positive definite matrix, SuperLU for any other."""
-    if symmetric:
-        lower = tril(system.T, format="coo")
-        entries = spmatrix(
-            matrix(lower.data),
-            matrix(lower.row.astype(np.int64)),
-            matrix(lower.col.astype(np.int64)),
-            system.shape,
-        )
-        factor = cholmod.symbolic(entries)
-        try:
-            cholmod.numeric(entries, factor)
-        except ArithmeticError:
-            return factorise(system, symmetric=False)
-
-        def solve(right: Floats) -> Floats:
-            solution = matrix(right)
-            cholmod.solve(factor, solution)
-            return np.asarray(solution).ravel()
-
+    if symmetric and (solve := cholesky(system)):
         return solve
     try:
         return splu(system.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01).solve

@@ -10,17 +10,17 @@ from .rows import find_rows
 from .simplices import CurvedFaces, Mesh
 
 
-def bisect(mesh: Mesh, marked: Flags) -> tuple[Mesh, Integers]:
+def bisect(mesh: Mesh, marked: Flags, keep_shapes: bool = True) -> tuple[Mesh, Integers]:
     """Halve the marked edges (of `mesh.entities(2)`). Returns the mesh and each new cell's parent.
 
-    A cell that is cut at all is cut at its longest edge first, which keeps shapes from degrading.
+    With `keep_shapes`, a cell that is cut at all is cut at its longest edge first, so that shapes do not degrade.
     """
     edges, cell_edges = mesh.entities(2)
     lengths = np.linalg.norm(mesh.points[edges[:, 0]] - mesh.points[edges[:, 1]], axis=1)
     priority = np.argsort(np.argsort(lengths, kind="stable"))
     longest = cell_edges[np.arange(len(cell_edges)), priority[cell_edges].argmax(axis=1)]
     marked = marked.copy()
-    while (missing := marked[cell_edges].any(axis=1) & ~marked[longest]).any():
+    while keep_shapes and (missing := marked[cell_edges].any(axis=1) & ~marked[longest]).any():
         marked[longest[missing]] = True
 
     cut, priority = edges[marked], priority[marked]

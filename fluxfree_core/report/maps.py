@@ -40,7 +40,7 @@ def map_figure(title: str, name: str, mesh: Mesh, values: Floats, like: Floats |
 def solution_figure(title: str, mesh: Mesh, fields: Fields) -> Figure:
     """The shown field, on the deformed shape if the solution is a vector."""
     moves = fields.solution.shape[2] == mesh.dimension
-    factor = _magnification(fields.solution, mesh.extent) if moves else 0.0
+    factor = _magnification(fields, mesh.extent) if moves else 0.0
     scene = Scene(mesh, factor * fields.solution if moves else None)
     values = np.nan_to_num(scene.on_triangles(fields.nodal[fields.shown]))
     scale, colours = Normalize(*_bulk_range(values, mesh.sizes[scene.cells] ** 2)), colormaps["viridis"]
@@ -134,10 +134,13 @@ def _bulk_range(values: Floats, areas: Floats) -> tuple[float, float]:
     return low, high
 
 
-def _magnification(solution: Floats, extent: float) -> float:
-    """1 where the true motion is plain to see; else a round factor that makes it a twentieth of the part."""
-    share = float(np.sqrt(np.einsum("cai,cai->ca", solution, solution).max())) / extent
-    if not share > 0 or 0.03 <= share <= 0.75:
+def _magnification(fields: Fields, extent: float) -> float:
+    """1 where the true motion is plain to see; else a round factor that makes it a twentieth of the part.
+
+    Only a linear result is ever shrunk: a sheet at large strains, which reports its thinning, has its true shape.
+    """
+    share = float(np.sqrt(np.einsum("cai,cai->ca", fields.solution, fields.solution).max())) / extent
+    if not share > 0 or 0.03 <= share <= (np.inf if "thickness_ratio" in fields.nodal else 0.15):
         return 1.0
     power = 10.0 ** np.floor(np.log10(0.07 / share))
     return float(max(step * power for step in (1, 2, 5) if step == 1 or step * power <= 0.07 / share))

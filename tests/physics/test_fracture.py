@@ -155,9 +155,7 @@ def largest_eigenvalue(mesh, degree, **keys):
         return values - lifted * np.vdot(forces, values) / np.vdot(forces, lifted)
 
     def apply(flat):
-        prestress = fracture.linearised_release_rate(ring, discrete, space, orthogonal(flat.reshape(-1, 2)))[
-            0
-        ]
+        prestress = fracture.linearised_release_rate(ring, discrete, space, orthogonal(flat.reshape(-1, 2)))[0]
         work = load_vector(form, Loading(prestress=prestress / 2), space)
         return orthogonal(system.correction(work, 1e-10)).ravel()
 

@@ -13,6 +13,7 @@ from fluxfree_core.mesh.build import build_mesh
 from fluxfree_core.physics.hyperelasticity import local, newton, physics
 from fluxfree_core.physics.hyperelasticity.law import Deformation
 from fluxfree_core.physics.registry import make_physics
+from fluxfree_core.report import maps
 from mesher import make_mesher
 
 CLAMP = [{"boundary": "left", "fix": "all"}]
@@ -99,7 +100,7 @@ def test_the_bounds_hold_one_reference_value_as_the_mesh_is_halved(shape):
     if shape == "cook":
         loads, move = pull(0, 0.03), cook
         keys = {"outputs": [{"name": "end", "mean_displacement": "y", "boundary": "right"}]}
-    mesh, analyses = box(2, 2, jitter=0, move=move), []
+    mesh, analyses = box(2, 4 if shape == "block" else 2, jitter=0, move=move), []
     for pieces in (16, 8, 4, 2):
         analyses.append(sheet(mesh, loads, pieces=pieces, reference=pieces == 16, **keys))
         assert_holds(analyses[-1], analyses[0].details["reference_values"])
@@ -107,7 +108,7 @@ def test_the_bounds_hold_one_reference_value_as_the_mesh_is_halved(shape):
         mesh = quartered(mesh)
     for name in ("potential_energy", "end"):
         gaps = np.array([gap(analysis, name) for analysis in analyses])
-        assert (gaps[0] / gaps[-1]) ** (1 / 3) > (3 if shape == "block" else 2)
+        assert (gaps[0] / gaps[-1]) ** (1 / 3) > (3.6 if shape == "block" else 2)
 
 
 def quartered(mesh):
@@ -142,11 +143,35 @@ def test_the_bounds_hold_for_mixed_supports_loads_and_materials(seed):
     assert_holds(analysis, analysis.details["reference_values"])
 
 
-def test_compression_qualifies_the_claim():
-    assert not sheet(box(2, 4), pull(1.4)).notes
-    analysis = sheet(box(2, 4), pull(-0.1), reference=True)
-    assert_holds(analysis, analysis.details["reference_values"])
-    assert "of the 32 cells are in compression" in analysis.notes[0]
+def test_compression_is_checked_on_the_reference_mesh_or_else_is_an_estimate(monkeypatch):
+    pulled, pushed = (sheet(box(2, 4), pull(load)) for load in (1.4, -0.1))
+    assert pulled.kind == "reference-mesh"
+    assert "reference_values" not in pulled.details
+    assert_holds(pushed, pushed.details["reference_values"])
+    monkeypatch.setattr(physics, "MOST_CHECKED", 100)
+    unchecked = sheet(box(2, 4), pull(-0.1))
+    assert unchecked.kind == "estimate"
+    assert "of the 32 cells are in compression" in unchecked.notes[0]
+
+
+def test_a_column_that_only_the_coarse_mesh_keeps_straight_gives_no_bound():
+    """Stiff coarse cells hide that the load is twice Euler's."""
+    euler = np.pi**2 * 3 / 12 / 10**2
+    analysis = sheet(box(2, 2, jitter=0, move=lambda points: points * [5, 1]), pull(-2 * euler), outputs=[])
+    assert analysis.kind == "estimate"
+    assert all("reference mesh" in note for note in analysis.notes)  # no other check sees it
+
+
+def test_large_strains_are_drawn_to_scale_and_linear_ones_are_not():
+    fields = sheet(box(2, 2), pull(3 - 1 / 9), ROLLERS).fields()
+    assert fields.cellwise["largest_strain"] == pytest.approx(np.log(3))
+    assert fields.nodal["thickness_ratio"] == pytest.approx(3**-0.5)
+    assert maps._magnification(fields, 1) == 1
+    assert maps._magnification(analyse(box(2, 2), supports=ROLLERS, loads=pull(0.5)).fields(), 1) < 1
+
+
+def test_a_load_on_the_clamp_leaves_nothing_to_refine():
+    assert sheet(box(2, 2), [{"boundary": "left", "traction": [1, 0]}]).guide.measure == 0
 
 
 def test_local_buckling_withdraws_the_claim():

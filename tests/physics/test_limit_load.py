@@ -144,6 +144,24 @@ def test_a_problem_without_a_collapse_load_is_explained(loads, supports, fault):
         collapse(loads, supports, "plane_strain")
 
 
+def test_a_pure_pressure_is_recognised_between_slanted_rollers():
+    mesh = box(2, 2, move=lambda points: points @ [[0.8, 0.6], [-0.6, 0.8]])
+    supports = [{"boundary": ["left", "bottom", "top"], "fix": "normal"}]
+    with pytest.raises(InputError, match="no multiple"):
+        collapse([{"boundary": "right", "pressure": 1}], supports, "plane_strain", mesh)
+
+
+def test_a_roller_on_a_curve_gives_no_guarantee():
+    """The ring would spin under any torque, but its polygon does not."""
+    ring = {"outline": {"circle": [0, 0, 2], "name": "rim"}, "holes": [{"circle": [0, 0, 1], "name": "bore"}]}
+    keys = {"supports": {"boundary": "bore", "fix": "normal"}, "loads": {"boundary": "rim", "traction": ["-y", "x"]}}
+    made = case(physics="limit_load", material={"yield_stress": 1}, geometry=ring, **keys)
+    with make_mesher(made.geometry, 10**6) as mesher:
+        analysis = make_physics(made.problem, made.settings).analyse(mesher.first_mesh(), {})
+    assert analysis.outputs["collapse_load"].kind == "estimate"
+    assert "roller on a curve" in analysis.notes[0]
+
+
 def test_fixed_loads_at_the_point_of_collapse_are_explained(monkeypatch):
     monkeypatch.setattr("fluxfree_core.physics.limit_load.collapse.MOST_REFINEMENTS", 0)
     with pytest.raises(InputError, match="alone"):

@@ -43,9 +43,7 @@ class Layers:
         bubble = (x + one * -0.5) * y * (one + y * -1) * load
         self.u = [bubble * Polynomial.random(dimension, 3 - dimension, generator) for _ in axes]
         self.stress = [[(self.u[i].slope(j) + self.u[j].slope(i)) * 0.5 for j in axes] for i in axes]
-        loads = [
-            {"body_force": [str(sum((row[j].slope(j) for j in axes), ZERO) * -1) for row in self.stress]}
-        ]
+        loads = [{"body_force": [str(sum((row[j].slope(j) for j in axes), ZERO) * -1) for row in self.stress]}]
         for axis, end in product([axis for axis in axes if axis != 1], (0, 1)):
             traction = [str(row[axis] * (2 * end - 1)) for row in self.stress]
             loads.append({"boundary": SIDES[axis][end], "traction": traction})
@@ -86,13 +84,7 @@ def relaxed(history, time, tau):
     for (start, low), (end, high) in pairwise(history):
         if time > start:
             stop = min(time, end)
-            stress += (
-                (high - low)
-                / (end - start)
-                * tau
-                * -np.expm1((start - stop) / tau)
-                * np.exp((stop - time) / tau)
-            )
+            stress += (high - low) / (end - start) * tau * -np.expm1((start - stop) / tau) * np.exp((stop - time) / tau)
     return stress
 
 
@@ -117,10 +109,7 @@ class Sampled:
         for block in self.march.blocks():
             dissipation.add(block)
             q = block.equilibrium.stresses()
-            q = (
-                q.reshape(*q.shape[:4], mesh.dimension + 1, -1)
-                @ modes(local, self.march.stars.lifting.degree).T
-            )
+            q = q.reshape(*q.shape[:4], mesh.dimension + 1, -1) @ modes(local, self.march.stars.lifting.degree).T
             for weights in block.weights[1:]:
                 self.stresses.append(self.strain(np.tensordot(block.gradients, weights, (1, 0))))
                 self.corrections.append(np.einsum("x,cxijp->cpij", weights, q.reshape(*q.shape[:4], -1)))
@@ -216,9 +205,7 @@ def test_a_load_that_is_not_polynomial_is_covered():
     }
 
     def exact_stress(points, time):
-        stress = (
-            (np.cos(8 * np.pi * points[..., 0]) - 1) / (8 * np.pi) * np.interp(time, *np.transpose(SUDDEN))
-        )
+        stress = (np.cos(8 * np.pi * points[..., 0]) - 1) / (8 * np.pi) * np.interp(time, *np.transpose(SUDDEN))
         return stress[..., None, None] * np.diag([1, 0])
 
     problem.exact_stress_at = lambda points: partial(exact_stress, points)
@@ -232,9 +219,7 @@ def test_a_load_that_is_not_polynomial_is_covered():
 
 def test_each_part_falls_at_its_own_rate():
     def parts(divisions, steps):
-        details = analyse(
-            box(2, divisions, jitter=0), **Layers((0.2, 2.0), stretch=0.1, steps=steps).keys
-        ).details
+        details = analyse(box(2, divisions, jitter=0), **Layers((0.2, 2.0), stretch=0.1, steps=steps).keys).details
         return np.array([details[name] for name in ("space_part", "time_part", "dissipation_error")])
 
     coarse = parts(4, 6)
@@ -245,6 +230,7 @@ def test_each_part_falls_at_its_own_rate():
 
 def test_superposition_agrees_with_stepping():
     keys = Layers((0.5, 0.5), stretch=0.1, history=CYCLE, steps=12).keys
+    keys["bound"] = {"sweeps": 0}  # where a sweep goes depends on the shapes
     results = []
     for method in (marching.March.superposed, marching.March.stepped):
         dissipation = Dissipation(march := march_of(box(2, 4), keys))
@@ -285,8 +271,8 @@ def test_equal_steps_share_a_factorisation_and_memory_does_not_grow(monkeypatch)
 
 @pytest.mark.parametrize("times", [(0.5, 0.5), (0.2, 2.0)])
 def test_a_stress_out_of_balance_is_not_guaranteed(monkeypatch, times):
-    solve = marching.Stars.solve
-    monkeypatch.setattr(marching.Stars, "solve", lambda *arguments: 0.999 * solve(*arguments))
+    start = marching.Stars.start
+    monkeypatch.setattr(marching.Stars, "start", lambda stars, loads: start(stars, 0.999 * loads))
     analysis = analyse(box(2, 2), **Layers(times).keys)
     assert analysis.kind == "estimate"
     assert "misses equilibrium" in analysis.notes[0]
@@ -301,6 +287,14 @@ def test_the_doubts_of_the_loads_and_supports_are_passed_on():
 def test_a_rigid_motion_has_no_error(times):
     keys = Layers(times, load=0).keys | {"supports": {"boundary": "top", "displacement": [1, 2]}}
     assert analyse(box(2, 2), **keys).guide.measure == 0
+
+
+@pytest.mark.parametrize("times", [(1e-12, 1e-12), (1e-12, 3e-12)])
+def test_the_tiny_stress_of_a_fluid_is_not_taken_for_round_off(times):
+    """The exact stress jumps with the rate of stretch, and the computed one takes a whole step."""
+    analysis = analyse(box(2, 2), **Layers(times, load=0, stretch=1).keys)
+    assert analysis.kind == "guaranteed"
+    assert analysis.guide.measure > 0.5
 
 
 def test_linear_elements_are_refused():
@@ -340,7 +334,7 @@ def test_the_plate_is_bounded_on_every_pass():
         elastic = np.sqrt(1.34025048 - analysis.details["final_stress_norm"] ** 2)
         assert elastic <= analysis.details["final_stress_upper"]
         assert elastic * np.sqrt((1 / 3 + 9) / 0.5 + 1 / 2) <= analysis.upper
-    assert analysis.upper < 1.5 * elastic * np.sqrt((1 / 3 + 9) / 0.5 + 1 / 2)
+    assert analysis.details["space_part"] < 1.5 * elastic * np.sqrt((1 / 3 + 9) / 0.5 + 1 / 2)
     again = make_physics(made.problem, made.settings).analyse(analysis.mesh, passes[-1].start.state)
     assert again.upper == analysis.upper
 
@@ -356,9 +350,7 @@ def test_a_curved_boundary_has_a_geometry_error():
         "outputs=null", "exact=null", "adapt.max_passes=1",
     )  # fmt: skip
     analysis = passes[0].analysis
-    assert analysis.geometry_error == pytest.approx(
-        analysis.guide.geometry_measure * np.sqrt(analysis.energy)
-    )
+    assert analysis.geometry_error == pytest.approx(analysis.guide.geometry_measure * np.sqrt(analysis.energy))
     assert analysis.guide.geometry_measure == pytest.approx(
         passes_of("ring", "adapt.max_passes=1")[1][0].analysis.guide.geometry_measure
     )

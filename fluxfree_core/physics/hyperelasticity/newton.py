@@ -2,14 +2,12 @@
 
 from dataclasses import dataclass
 
-import cvxopt
 import numpy as np
-from cvxopt import cholmod
 from scipy.sparse import csr_matrix
 
 from ...arrays import Floats
 from ...errors import RunError
-from ...fem.solvers import Solve, factorise
+from ...fem.solvers import Solve, cholesky, factorise
 from .sheet import Sheet
 
 ACCURACY = 1e-11  # of the last step, in the energy norm, relative to the solution
@@ -58,10 +56,10 @@ def minimise(sheet: Sheet, forces: Floats, displacement: Floats) -> Equilibrium 
         direction = solve(residual)
         if abs(residual @ direction) <= ACCURACY**2 * max(energy, 1e-6 * _motion(sheet, displacement)):
             return Equilibrium(displacement + (free @ direction).reshape(-1, 2), stable, solve)
-        shift, descends = 1e-4, stable
-        while not descends and shift < 1e6:  # stiffen the tangent until the step leads downhill
-            stiffer, descends = _factorise(tangent + shift * free.T @ sheet.tangent(0 * displacement) @ free)
-            direction, shift = stiffer(residual), 4 * shift
+        if not stable:  # stiffen the tangent until the step leads downhill
+            unstrained = free.T @ sheet.tangent(0 * displacement) @ free
+            stiffened = (cholesky(tangent + shift * unstrained) for shift in 1e-4 * 4.0 ** np.arange(17))
+            direction = next(filter(None, stiffened), solve)(residual)
         step = (free @ direction).reshape(-1, 2)
         for length in 0.5 ** np.arange(20):
             trial = sheet.strain_energy(displacement + length * step)
@@ -92,16 +90,5 @@ def _factorise(matrix: csr_matrix) -> tuple[Solve, bool]:
     """A solver, and whether the matrix is positive definite."""
     if matrix.shape[0] == 0:
         return np.copy, True
-    entries = matrix.tocoo()
-    lower = cvxopt.spmatrix(entries.data, entries.row.astype(np.int64), entries.col.astype(np.int64), matrix.shape)
-    factor = cholmod.symbolic(lower)
-    try:
-        cholmod.numeric(lower, factor)
-    except ArithmeticError:
-        return factorise(matrix.tocsr(), symmetric=False), False
-
-    def solve(right: Floats) -> Floats:
-        cholmod.solve(factor, solution := cvxopt.matrix(right))
-        return np.asarray(solution).ravel()
-
-    return solve, True
+    solve = cholesky(matrix)
+    return solve or factorise(matrix.tocsr(), symmetric=False), solve is not None

@@ -6,7 +6,7 @@ from time import perf_counter
 
 import numpy as np
 
-from ...arrays import Flags, Floats
+from ...arrays import Floats
 from ...errors import InputError
 from ...fem.form import Loading
 from ...fem.space import Space, lattice
@@ -15,13 +15,14 @@ from ...mesh.simplices import Mesh
 from ...progress import announce
 from ...settings import Settings
 from ..analysis import Analysis, Fields, Guide, Interval, State
-from ..limit_load.loads import discrete_loads
 from ..linear.discrete import Discrete
 from ..linear.outputs import adjoint_of
 from ..linear.posedness import check_posedness
+from ..loads import discrete_loads
 from ..materials import von_mises
-from ..places import faces_of, place_notes, show_point
+from ..places import place_notes, show_point
 from ..problem import Problem
+from ..rollers import find_rollers
 from .law import IDENTITY, Deformation
 from .newton import find_equilibrium, minimise
 from .relaxed import Margins, Relaxed
@@ -29,6 +30,7 @@ from .sheet import Sheet
 
 ENERGY = "potential_energy"
 ROUND_OFF = 1e-8  # the largest misfit of tractions that count as equilibrated
+MOST_CHECKED = 100_000  # triangles of a reference mesh that is solved without `reference: true`
 
 
 class Hyperelasticity:
@@ -38,10 +40,11 @@ class Hyperelasticity:
         self.problem, self.settings = problem, settings
 
     def check(self, mesh: Mesh) -> tuple[str, ...]:
-        return (*self._pose(mesh)[0].doubts, *self._notes(mesh))
+        discrete = self._pose(mesh)[0]
+        return tuple(dict.fromkeys((*discrete.doubts, *self._notes(discrete))))
 
     def cost(self, dimension: int) -> tuple[float, float]:
-        return 1, 4_000 + self.settings.bound.subdivisions**2 * (3_000 if self.settings.reference else 250)
+        return 1, 5_000 + self.settings.bound.subdivisions**2 * (3_500 if self.settings.reference else 250)
 
     def analyse(self, mesh: Mesh, state: State) -> Analysis:
         announce("solving")
@@ -61,12 +64,18 @@ class Hyperelasticity:
         shared, details = list(discrete.doubts), {"load_steps": equilibrium.load_steps}
         if not equilibrium.stable:
             shared.append("This equilibrium is unstable: the sheet buckles, so the intervals are only estimates.")
-        direct = None
-        if self.settings.reference:
+        # Held cells hide the softening of a part in compression, which can carry the reference value outside.
+        direct, held = None, np.any([own.held for own in margins.values()], axis=0)
+        if self.settings.reference or (held.any() and len(held) * fine.submesh.pieces**2 <= MOST_CHECKED):
             announce("solving on the reference mesh")
             direct = reference_values(fine, equilibrium.displacement, loadings)
             shared += _contradictions(direct, ranges)
             seconds["reference"] = perf_counter() - clock - sum(seconds.values())
+        elif held.any():
+            shared.append(
+                f"{held.sum()} of the {len(held)} cells are in compression or shear, where the bounds can fail, and "
+                "the reference mesh is too large to check them unasked. Set `reference: true` to check them."
+            )
         doubts = {name: shared + _doubts(mesh, own) for name, own in margins.items()}
         outputs = {
             output.name: Interval(
@@ -77,8 +86,9 @@ class Hyperelasticity:
         }  # fmt: skip
         goal = self.settings.adapt.goal or ENERGY
         shares = margins[goal].shares.clip(min=0)
-        held = np.any([own.held for own in margins.values()], axis=0)
-        notes = [doubt for own in doubts.values() for doubt in own] + _compression(held) + self._notes(mesh)
+        notes = [doubt for own in doubts.values() for doubt in own] + self._notes(discrete)
+        # Loads that go straight into the supports leave only round-off, which no relative tolerance can judge.
+        at_rest = not (equilibrium.displacement.any() or (fine.free.T @ fine.forces(discrete.loading).ravel()).any())
         return Analysis(
             mesh=mesh,
             dofs=equilibrium.displacement.size,
@@ -87,7 +97,7 @@ class Hyperelasticity:
             lower=None,
             kind=outputs[goal].kind,
             equilibrium_defect=max(own.defect for own in margins.values()),
-            guide=Guide(outputs[goal].relative_gap, np.sqrt(shares), 1, 2),
+            guide=Guide(0.0 if at_rest else outputs[goal].relative_gap, np.sqrt(shares), 1, 2),
             fields=cache(lambda: _fields(coarse, equilibrium.displacement, shares)),
             seconds=seconds,
             outputs=outputs,
@@ -102,11 +112,9 @@ class Hyperelasticity:
     def _pose(self, mesh: Mesh) -> tuple[Discrete, dict[str, Loading]]:
         """The checked problem, and the loading whose work is each linear output."""
         discrete = discrete_loads(self.problem, self.problem.loads, mesh)
-        curved = np.array([]) if mesh.curved is None else mesh.face_numbers(mesh.curved.vertices)
-        for support in self.problem.supports:
-            if support.direction == "normal" and np.isin(faces_of(support.boundary, mesh), curved).any():
-                cure = "Hold it along x or y, or clamp it."
-                raise InputError("a roller cannot follow a curve through large displacements", cure, support.key)
+        if find_rollers(self.problem, mesh).sliding.any():
+            cure = "Hold it along x or y, or clamp it."
+            raise InputError("a roller cannot follow a curve through large displacements", cure, ("supports",))
         system = System(discrete.form, Space(discrete.form.mesh, 1))
         check_posedness(discrete, system)
         if system.free_motions:
@@ -116,8 +124,9 @@ class Hyperelasticity:
         linear = [output for output in self.problem.outputs if output.kind != ENERGY]
         return discrete, {output.name: adjoint_of(output, discrete, system, rest).loading for output in linear}
 
-    def _notes(self, mesh: Mesh) -> list[str]:
-        notes = place_notes(self.problem, mesh)
+    def _notes(self, discrete: Discrete) -> list[str]:
+        mesh = discrete.form.mesh
+        notes = [*discrete.notes, *place_notes(self.problem, mesh)]
         if any(load.kind == "pressure" for load in self.problem.loads):
             notes.append("A pressure keeps the size and the direction that it has on the undeformed boundary.")
         if mesh.curved is not None:
@@ -162,14 +171,6 @@ def _doubts(mesh: Mesh, margins: Margins) -> list[str]:
     return doubts
 
 
-def _compression(held: Flags) -> list[str]:
-    note = (
-        f"{held.sum()} of the {len(held)} cells are in compression or shear. Cut loose they would turn "
-        "over, so the bounds assume that on the reference mesh they turn about as far as on this one."
-    )
-    return [note] if held.any() else []
-
-
 def _fields(sheet: Sheet, displacement: Floats, shares: Floats) -> Fields:
     state, nodes = Deformation(sheet.gradients(displacement)), lattice(2, 2)
     moduli = sheet.moduli / sheet.discrete.problem.thickness
@@ -180,10 +181,15 @@ def _fields(sheet: Sheet, displacement: Floats, shares: Floats) -> Fields:
         state.stress.reshape(-1, 2, 2),
         (IDENTITY + state.gradients).reshape(-1, 2, 2),
     )[:, None]
+    stretches = np.linalg.svd((IDENTITY + state.gradients).reshape(-1, 2, 2), compute_uv=False)
     return Fields(
         nodes @ displacement[sheet.mesh.cells],
         "displacement",
-        {"stress": stress.reshape(*stress.shape[:2], 9), "von_mises": von_mises(stress)},
+        {
+            "stress": stress.reshape(*stress.shape[:2], 9),
+            "von_mises": von_mises(stress),
+            "thickness_ratio": np.outer(1 / state.area_ratio, np.ones(len(nodes))),
+        },
         "von_mises",
-        {"gap_share": shares, "thickness_ratio": 1 / state.area_ratio},
+        {"gap_share": shares, "largest_strain": np.abs(np.log(stretches)).max(axis=1)},
     )

@@ -8,8 +8,8 @@ from scipy.sparse import bsr_matrix, csr_matrix
 from ...arrays import Floats
 from ...fem.constraints import constrain
 from ...fem.form import Loading
+from ...fem.matrices import free_basis, from_entries
 from ...fem.space import Space
-from ..limit_load.matrices import free_basis, from_entries
 from ..linear.discrete import Discrete
 from .law import Deformation
 from .submesh import submesh

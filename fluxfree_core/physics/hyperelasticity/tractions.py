@@ -4,8 +4,8 @@ import numpy as np
 
 from ...arrays import Floats
 from ...fem.form import Loading
+from ...fem.matrices import from_entries, nearest_solution
 from ...mesh.build import face_corners
-from ..limit_load.matrices import from_entries, nearest_solution
 from .sheet import Sheet
 
 

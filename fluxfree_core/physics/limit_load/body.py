@@ -13,13 +13,18 @@ from ...fem.system import System
 from ...mesh.simplices import Mesh
 from ...settings import Settings
 from ..linear.posedness import driven_motion
+from ..loads import discrete_loads
 from ..problem import Problem
-from .loads import discrete_loads
+from ..rollers import find_rollers
 
 # A stress is the yield stress times a sum of these: the mean stress in the plane, and two shears. The von
 # Mises condition is then that the three factors, in plane strain the last two, have a length of at most 1.
 TENSORS = np.array([[[1, 0], [0, 1]], [[1, 0], [0, -1]], [[0, 1], [1, 0]]]) / np.sqrt([1, 3, 3])[:, None, None]
 STRESS_DEGREE = 2  # unless the case or its loads ask for another
+_LOCKED = (
+    "A roller on a curve holds the flat faces of the mesh, whose corners resist sliding: the true part may "
+    "collapse well below this interval."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +39,7 @@ class Body:
     space: Space  # of the velocity
     stress_degree: int
     doubts: tuple[str, ...]
+    notes: tuple[str, ...]
 
     @property
     def mesh(self) -> Mesh:
@@ -63,6 +69,7 @@ def make_body(problem: Problem, settings: Settings, mesh: Mesh) -> Body:
         degrees += [] if loading.traction is None else [degree_of(1, loading.traction)]
         degrees += [] if loading.body is None else [degree_of(2, loading.body) + 1]
     acting = any(part is not None and part.any() for part in (fixed.loading.body, fixed.loading.traction))
+    locked = (_LOCKED,) if find_rollers(problem, mesh).sliding.any() else ()
     return Body(
         form,
         problem.thickness * np.array([material.yield_stress for material in problem.materials])[form.materials],
@@ -71,5 +78,6 @@ def make_body(problem: Problem, settings: Settings, mesh: Mesh) -> Body:
         fixed.loading if acting else None,
         Space(form.mesh, velocity_degree(settings)),
         max(degrees),
-        tuple(dict.fromkeys(scaled.doubts + fixed.doubts)),
+        tuple(dict.fromkeys(scaled.doubts + fixed.doubts + locked)),
+        scaled.notes,
     )

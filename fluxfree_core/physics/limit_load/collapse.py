@@ -17,7 +17,6 @@ from .bernstein import basis_modes
 from .body import TENSORS, Body, make_body
 from .fans import Points, fan_angle, with_fans
 from .kinematic import Kinematic, weakest_mechanism
-from .matrices import nearest_solution
 from .static import Equilibrium, Static
 
 ROUND_OFF = 1e-10  # the largest defect of a field that counts as admissible
@@ -105,9 +104,7 @@ def _carry(equilibrium: Equilibrium, fixed: Loading) -> tuple[Floats | None, Col
     """A stress strictly inside the yield surface under the fixed loads alone, or else their own bounds."""
     body = equilibrium.body
     if equilibrium.is_harmless(fixed):
-        stress = np.zeros(equilibrium.matrix.shape[1])
-        stress[::3] = nearest_solution(equilibrium.matrix[:, ::3], equilibrium.right(fixed), stress[::3])
-        return stress.reshape(len(body.strengths), -1, 3), None
+        return equilibrium.pure_pressure(fixed), None
     static = equilibrium.strongest(fixed)
     if static.factor > MARGIN:
         return static.stress / static.factor, None

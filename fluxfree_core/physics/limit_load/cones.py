@@ -8,7 +8,7 @@ from scipy.sparse import bmat, csc_matrix, csr_matrix, diags, identity, kron
 
 from ...arrays import Floats
 from ...errors import RunError
-from .matrices import row_scales
+from ...fem.matrices import row_scales
 
 ACCURACY = 1e-7
 REGULARISATIONS = (1e-7, 1e-6, 1e-5)  # tried in turn: in plane strain nothing else bounds the pressure

@@ -9,9 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import Flags, Floats, Integers
-from ...mesh.bisection import _split
-from ...mesh.build import build_mesh
-from ...mesh.simplices import CurvedFaces, Mesh
+from ...mesh.bisection import bisect
+from ...mesh.simplices import Mesh
 from ..places import faces_of
 from ..problem import Problem
 
@@ -52,7 +51,7 @@ def with_fans(problem: Problem, mesh: Mesh, angle: float, calm: Points = ()) -> 
         marked[mesh.cell_faces[angles > widest[mesh.cells]]] = True
         if not marked.any():
             break
-        mesh = _halve(mesh, marked)
+        mesh = bisect(mesh, marked, keep_shapes=False)[0]
     return mesh
 
 
@@ -71,18 +70,3 @@ def _ends(problem: Problem, mesh: Mesh) -> Flags:
     for place in places:
         ends |= np.bincount(mesh.faces[faces_of(place, mesh)].ravel(), minlength=len(ends)) == 1
     return ends
-
-
-def _halve(mesh: Mesh, marked: Flags) -> Mesh:
-    """Unlike `bisect`, this cuts no further edges to keep the cells in shape."""
-    cut = mesh.faces[marked]
-    lengths = np.linalg.norm(mesh.points[cut[:, 0]] - mesh.points[cut[:, 1]], axis=1)
-    how = cut, np.argsort(np.argsort(lengths, kind="stable")), len(mesh.points)
-    cells, parents = _split(mesh.cells, *how)
-    curved = None
-    if mesh.curved is not None:
-        halves, wholes = _split(mesh.curved.vertices, *how)
-        curved = CurvedFaces(halves, mesh.curved.offsets[wholes])
-    boundaries = {name: _split(faces, *how)[0] for name, faces in mesh.boundaries.items()}
-    regions = {name: np.flatnonzero(np.isin(parents, own)) for name, own in mesh.regions.items()}
-    return build_mesh(np.vstack([mesh.points, mesh.points[cut].mean(axis=1)]), cells, boundaries, regions, curved)

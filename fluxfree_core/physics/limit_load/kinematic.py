@@ -8,11 +8,11 @@ import numpy as np
 from ...arrays import Floats
 from ...fem.constraints import constrain
 from ...fem.form import Loading, load_vector
+from ...fem.matrices import free_basis, from_entries, nearest_solution
 from ...fem.space import shape_slopes
 from .bernstein import control_values
 from .body import TENSORS, Body
 from .cones import largest_factor
-from .matrices import free_basis, from_entries, nearest_solution
 
 
 @dataclass(frozen=True, eq=False)

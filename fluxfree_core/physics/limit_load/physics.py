@@ -9,14 +9,13 @@ from ...arrays import Floats
 from ...mesh.simplices import Mesh
 from ...settings import Settings
 from ..analysis import Analysis, Guide, Interval, Kind, State, relative
-from ..places import place_notes
 from ..problem import Problem
-from .body import STRESS_DEGREE, make_body, velocity_degree
+from .body import STRESS_DEGREE, Body, make_body, velocity_degree
 from .collapse import Collapse, bound_collapse, checked_equilibrium
 from .fans import fan_centres
 from .fields import collapse_fields
 
-BYTES_PER_POINT = 12_000  # for each control point of the larger cone program
+BYTES_PER_POINT = 10_000  # for each control point of the larger cone program; 8,300 measured on 4,630 cells
 
 
 class LimitLoad:
@@ -26,7 +25,7 @@ class LimitLoad:
     def check(self, mesh: Mesh) -> tuple[str, ...]:
         body = make_body(self.problem, self.settings, mesh)
         checked_equilibrium(body)
-        return (*body.doubts, *self._notes(mesh))
+        return (*body.doubts, *self._notes(body))
 
     def cost(self, dimension: int) -> tuple[float, float]:
         velocity = velocity_degree(self.settings)
@@ -59,7 +58,7 @@ class LimitLoad:
             fields=cache(lambda: collapse_fields(collapse, self.problem.thickness)),
             seconds={"solve": solving, "bound": perf_counter() - clock - solving},
             outputs={"collapse_load": interval},
-            notes=(*doubts, *self._notes(mesh)),
+            notes=(*doubts, *self._notes(collapse.body)),
             details={"stress_degree": collapse.body.stress_degree},
             state={"gap": min(interval.relative_gap, state.get("gap", 1.0)), "calm": self._calm(collapse)},
             evidence=lambda: collapse,
@@ -71,9 +70,9 @@ class LimitLoad:
         yielding = mesh.cells[collapse.body.lengths(collapse.static.stress).max(axis=1) > 0.999]
         return mesh.points[np.setdiff1d(fan_centres(self.problem, mesh), yielding)].tolist()
 
-    def _notes(self, mesh: Mesh) -> list[str]:
+    def _notes(self, body: Body) -> list[str]:
         idle = ["`reference` has no effect on a collapse load, which is bounded from both sides."]
-        return place_notes(self.problem, mesh) + idle * self.settings.reference
+        return list(body.notes) + idle * self.settings.reference
 
 
 def _geometry_shares(collapse: Collapse) -> Floats:

@@ -8,11 +8,11 @@ from scipy.sparse import csr_matrix, diags, vstack
 from ...arrays import Floats
 from ...errors import RunError
 from ...fem.form import Loading
+from ...fem.matrices import from_entries, nearest_solution, row_scales
 from ...fem.space import face_nodes
 from .bernstein import control_values, exponents, raised
 from .body import TENSORS, Body
 from .cones import largest_factor
-from .matrices import from_entries, nearest_solution, row_scales
 
 INSIDE = 1 - 1e-12  # keeps round-off from carrying a stress over the yield surface
 
@@ -70,9 +70,16 @@ class Equilibrium:
         """Whether the supports, and in plane strain a pure pressure, carry any multiple of the loading."""
         left = right = self.right(loading)
         if self.body.plane_strain:
-            pressures = self.matrix[:, ::3]
-            left = right - pressures @ nearest_solution(pressures, right, np.zeros(pressures.shape[1]))
+            left = right - self.matrix @ self.pure_pressure(loading).ravel()
         return bool(np.abs(left).max() <= 1e-11 * np.abs(right).max())
+
+    def pure_pressure(self, loading: Loading) -> Floats:
+        """(c, a, 3) a stress without shear that carries the loading, if there is one."""
+        pressures, stress = self.matrix[:, ::3], np.zeros(self.matrix.shape[1])
+        # Along a slanted roller a pressure has a traction of round-off, which must not become a condition.
+        real = row_scales(pressures) < 1e9
+        stress[::3] = nearest_solution(pressures[real], self.right(loading)[real], stress[::3])
+        return stress.reshape(len(self.body.strengths), -1, 3)
 
     def strongest(self, scaled: Loading, fixed: Loading | None = None, anchor: Floats | None = None) -> Static:
         """`anchor` is a stress, strictly inside the yield surface, that carries the fixed loads alone."""

@@ -28,9 +28,7 @@ def release_matrices(ring: Ring, slopes: Floats, stiffness: Floats) -> Floats:
     return flux + flux.transpose(0, 2, 1) - (slopes @ tangent)[:, None, None] * stiffness
 
 
-def linearised_release_rate(
-    ring: Ring, discrete: Discrete, space: Space, primal: Floats
-) -> tuple[Floats, float]:
+def linearised_release_rate(ring: Ring, discrete: Discrete, space: Space, primal: Floats) -> tuple[Floats, float]:
     """The prestress (c, 2, 2, p) whose work is the derivative of `G` at `primal` (n, 2), and `G` there."""
     cells, slopes = ring.slopes()
     gradients = space.gradients(primal, cells).reshape(len(cells), 4, -1)

@@ -14,9 +14,7 @@ from .crack_ring import Ring
 from .discrete import Discrete
 from .fracture import release_matrices
 
-WIDEST = (
-    0.4  # a cell's radius over its distance from the tip, up to which the tip field is integrated exactly
-)
+WIDEST = 0.4  # a cell's radius over its distance from the tip, up to which the tip field is integrated exactly
 TAYLOR_TAIL = 2e-16  # the first power of that ratio to be left out; all that follows is under 160 times this
 MOST_SPLITS = 12
 
@@ -56,9 +54,7 @@ class TipGradient:
         return np.where(ratios <= WIDEST, degrees, np.inf)
 
 
-def interaction(
-    output: Output, ring: Ring, discrete: Discrete, degree: int
-) -> tuple[Floats, float, tuple[str, ...]]:
+def interaction(output: Output, ring: Ring, discrete: Discrete, degree: int) -> tuple[Floats, float, tuple[str, ...]]:
     """The prestress (c, 2, 2, p) whose work is the factor, what projecting it loses for each unit of the
     error's energy norm, and why that is not proven, if it is not.
     """

@@ -72,9 +72,7 @@ class Dissipation:
         mean_squares = (factors[:-1] ** 2 + factors[:-1] * factors[1:] + factors[1:] ** 2) / 3
         history = root(so_far(mean_squares * march.steps.lengths) / march.shortest + factors**2)
         oscillation = np.linalg.norm(march.discrete.oscillation)
-        rate_free = (
-            root(so_far(self._q_squares + self.time_squares) + self._q_energies) + history * oscillation
-        )
+        rate_free = root(so_far(self._q_squares + self.time_squares) + self._q_energies) + history * oscillation
         upper, shares = np.minimum(on_sphere, rate_free), root(self._cell_drifts)
         if rate_free[-1] < on_sphere[-1]:
             shares = root(self._cell_q + self._cell_last_q) + history[-1] * march.discrete.oscillation

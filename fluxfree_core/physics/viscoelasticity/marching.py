@@ -73,14 +73,14 @@ class March:
         self.system.release()
         gradients = [self.space.gradients(solution.values) for solution in solutions]
         equilibrium = self._equilibrate(gradients, loads)
-        displacement = creep * solutions[0].values + sum(
-            factors[-1] * other.values for other in solutions[1:]
-        )
-        scale = max(np.sqrt(equilibrium.totals.max()), *(solution.scale for solution in solutions))
-        misfit = equilibrium.defects.sum() + sum(own.solver_error * own.scale for own in solutions)
+        displacement = creep * solutions[0].values + sum(factors[-1] * other.values for other in solutions[1:])
+        # Each shape counts as far as it is ever reached: a fluid relaxes nearly all of a prescribed displacement.
+        peaks, scales = np.abs(weights).max(axis=1), np.array([own.scale for own in solutions])
+        scale = (peaks * np.maximum(np.sqrt(equilibrium.totals.diagonal()), scales)).max()
+        misfit = peaks @ (equilibrium.defects + scales * [own.solver_error for own in solutions])
         yield Block(
             slice(0, len(lengths)), np.stack(weights, axis=1), np.stack(gradients, axis=1), equilibrium,
-            displacement, float(scale * np.abs(factors).max()), float(misfit / (scale or 1)),
+            displacement, float(scale), float(misfit / (scale or 1)),
         )  # fmt: skip
 
     def stepped(self) -> Iterator[Block]:
@@ -126,9 +126,7 @@ class March:
                     prescribed=None if prescribed is None else (after - before) * prescribed,
                 )
                 change = self._solve(system, loading)
-                elastic = kept[form.materials, None, None, None] * (
-                    elastic + self.space.gradients(change.values)
-                )
+                elastic = kept[form.materials, None, None, None] * (elastic + self.space.gradients(change.values))
                 yield elastic, change
 
     def _solve(self, system: System, loading: Loading) -> Solution:
@@ -139,9 +137,7 @@ class March:
 
     def _loads(self, factor: float) -> Loading:
         body, traction = self.discrete.loading.body, self.discrete.loading.traction
-        return Loading(
-            None if body is None else factor * body, None if traction is None else factor * traction
-        )
+        return Loading(None if body is None else factor * body, None if traction is None else factor * traction)
 
     def _residual(self, gradients: Floats, factor: float) -> Floats:
         form = self.discrete.form

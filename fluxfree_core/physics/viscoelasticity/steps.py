@@ -26,9 +26,7 @@ class Steps:
         if state:
             return cls(np.array(state["ends"], dtype=float), np.array(state["counts"], dtype=np.int64))
         times = np.array(history.times, dtype=float)
-        return cls(
-            times[1:], np.diff(np.rint(history.steps * times / times[-1])).clip(min=1).astype(np.int64)
-        )
+        return cls(times[1:], np.diff(np.rint(history.steps * times / times[-1])).clip(min=1).astype(np.int64))
 
     @property
     def state(self) -> State:
@@ -45,9 +43,7 @@ class Steps:
     @cached_property
     def times(self) -> Floats:
         """(steps + 1,)"""
-        return np.interp(
-            np.arange(len(self) + 1), np.append(0, self.counts.cumsum()), np.append(0, self.ends)
-        )
+        return np.interp(np.arange(len(self) + 1), np.append(0, self.counts.cumsum()), np.append(0, self.ends))
 
     def split(self, pieces: Integers) -> "Steps":
         """Each step in so many (steps,) equal pieces, unless that makes too many."""

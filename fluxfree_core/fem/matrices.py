@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.sparse import csr_matrix, diags, identity
 
-from ...arrays import Floats, Integers
-from ...fem.constraints import Constraints
-from ...fem.solvers import factorise
+from ..arrays import Floats, Integers
+from .constraints import Constraints
+from .solvers import factorise
 
 SHIFT = 1e-14  # lets dependent conditions through the factorisation; iterating removes its effect
 
