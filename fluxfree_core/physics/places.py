@@ -115,11 +115,17 @@ def _inside(
 
 
 def _on_curve(place: Place, mesh: Mesh, simplices: Integers) -> Flags:
-    """The flat faces that stand for a curve on which `where` holds. It may then hold at their corners alone."""
-    if mesh.curved is None or simplices.shape[1] != mesh.dimension:
+    """The faces that are left out only because they are flat: `where` holds at their corners and just off them."""
+    if place.where is None or simplices.shape[1] != mesh.dimension:
         return np.zeros(len(simplices), dtype=bool)
-    curved = np.isin(mesh.face_numbers(simplices), mesh.face_numbers(mesh.curved.vertices))
-    return curved & _inside(place, mesh, simplices)[:, : mesh.dimension].all(axis=1)
+    inside = _inside(place, mesh, simplices)
+    missed = np.asarray(inside[:, : mesh.dimension].all(axis=1) & ~inside.all(axis=1))
+    if missed.any():
+        areas, normals = mesh.face_geometry(mesh.face_numbers(simplices[missed]))
+        steps = 0.002 * areas[:, None] ** (1 / (mesh.dimension - 1))
+        centres = mesh.points[simplices[missed]].mean(axis=1, keepdims=True)
+        missed[missed] = place.where(centres + np.arange(-100, 101)[:, None] * (steps * normals)[:, None], steps).any(1)
+    return missed
 
 
 def _chosen(place: Place, mesh: Mesh, simplices: Integers, what: str) -> Flags:

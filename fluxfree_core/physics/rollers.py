@@ -30,10 +30,10 @@ def find_rollers(problem: Problem, mesh: Mesh) -> Rollers:
     vertices, own = mesh.faces[faces], mesh.face_geometry(faces)[1]
     # With both senses, so that the two walls of a guide stay parallel.
     normals = _merged(np.vstack([own, -own]))[: len(faces)]
-    sliding = np.zeros(len(faces), dtype=bool)
+    sliding: Flags = np.zeros(len(faces), dtype=bool)
     if mesh.curved is not None:
         on_curve = np.isin(faces, mesh.face_numbers(mesh.curved.vertices))
-        sliding = np.isin(vertices, vertices[on_curve]).any(axis=1)
+        sliding = np.asarray(np.isin(vertices, vertices[on_curve]).any(axis=1))
 
     notes = []
     if np.abs(normals - own).max() > 1e-7:

@@ -115,6 +115,12 @@ def test_a_where_does_not_drop_a_curve_silently():
     assert both[0].analysis.kind == "estimate"
 
 
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_a_where_may_leave_out_the_edge_of_a_thin_plate(dimension):
+    plate = box(dimension, 1, move=lambda points: points * [1, 0.03, 1][:dimension])
+    assert analyse(plate, loads=[{"where": "y == 0 or y == 0.03", "pressure": 1}]).kind == "guaranteed"
+
+
 def test_a_goal_of_zero_in_an_exact_solution_ends_the_run():
     analysis = analyse(
         box(2, 2),

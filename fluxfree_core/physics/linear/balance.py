@@ -49,7 +49,7 @@ def _forces_at_curves(discrete: Discrete) -> Floats:
         tractions[mesh.boundary_faces] = np.linalg.norm(loading.traction, axis=(1, 2))
         # The mean gap to an arc of angle `a` is `a / 12` of its chord, which is `a^2 / 24` too short.
         densities += (12 * gaps / areas ** (1 / (mesh.dimension - 1))) ** 2 / 6 * tractions[faces]
-    return np.bincount(cells[:, 0], densities * areas, len(mesh.cells))
+    return np.bincount(cells[:, 0], densities * areas, len(mesh.cells)).astype(float)
 
 
 def _inertia(system: System, piece: FreeMotions, works: Floats) -> Floats:
