@@ -96,7 +96,9 @@ def plane() -> None:
         solving, bounds[name], upper = our_pass(case, mesh, repeats)
         theirs = rival_dam(mesh, repeats)
         show(f"{name} DOFs: upper bound / NGSolve", bounds[name], theirs, "target 0.5, then 0.2")
-        show(f"{name} DOFs: solve + upper bound / NGSolve", solving + bounds[name], theirs, "target 1.0" * (name == "1M"))
+        show(
+            f"{name} DOFs: solve + upper bound / NGSolve", solving + bounds[name], theirs, "target 1.0" * (name == "1M")
+        )
     show("upper bound: 1M / 100k DOFs", bounds["1M"], bounds["100k"], "target 12")
 
     threads, os.environ["FLUXFREE_THREADS"] = thread_count(), "1"
@@ -159,7 +161,9 @@ def extras() -> None:
         further = (whole_pass(dam(f"outputs=[{outputs}]")) - plain) / count
         show(f"each of {count} outputs / the pass without", further, plain, "target 0.4")
     heat = ["physics=diffusion", "model=null", "material={conductivity: 1}", "loads=[{source: 1}]"]
-    show("scalar pass / elastic pass", whole_pass(dam(*heat, "supports=[{boundary: base, value: 0}]")), plain, "target 1")
+    show(
+        "scalar pass / elastic pass", whole_pass(dam(*heat, "supports=[{boundary: base, value: 0}]")), plain, "target 1"
+    )
 
 
 def memory() -> None:

@@ -78,7 +78,9 @@ def adapt(problem: Problem, mesh: ng.Mesh, degree: int, exact_energy: float, tol
         own = stress(problem, solution).Compile()
         averaged = ng.GridFunction(ng.MatrixValued(ng.H1(mesh, order=degree - 1), symmetric=True))
         averaged.Set(own)
-        shares = ng.Integrate(ng.InnerProduct(own - averaged, own - averaged), mesh, order=2 * degree - 2, element_wise=True)
+        shares = ng.Integrate(
+            ng.InnerProduct(own - averaged, own - averaged), mesh, order=2 * degree - 2, element_wise=True
+        )
         shares = np.asarray(shares)
         descending = np.sort(shares)[::-1]
         least = descending[np.searchsorted(np.cumsum(descending), 0.6 * shares.sum())]

@@ -54,9 +54,7 @@ def load_case(path: str | PathLike[str], overrides: Iterable[str] = ()) -> Case:
     return replace(case, notes=notes + case.notes)
 
 
-def parse_case(
-    text: str, name: str = "case", folder: str | PathLike[str] = ".", overrides: Iterable[str] = ()
-) -> Case:
+def parse_case(text: str, name: str = "case", folder: str | PathLike[str] = ".", overrides: Iterable[str] = ()) -> Case:
     """Reads a case from text, as if it were the file `name`.yaml in `folder`."""
     return case_from_text(text, Path(folder) / f"{name}.yaml", tuple(overrides))
 

@@ -157,12 +157,8 @@ class _Composer:
             node.depth = max(node.depth, item.depth + 1)
         if event.flow_style:
             if found := decimal_comma(node):
-                cure = (
-                    "Write decimals with a point, thousands with no separator, and a space between numbers."
-                )
-                raise self.error(
-                    found.line, f"{quote(found.text)} looks like a number with a comma in it", cure
-                )
+                cure = "Write decimals with a point, thousands with no separator, and a space between numbers."
+                raise self.error(found.line, f"{quote(found.text)} looks like a number with a comma in it", cure)
             node.items = rejoin_calls(node)
         return node
 

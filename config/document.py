@@ -48,12 +48,8 @@ class Document:
 def read_document(text: str, source: str, overrides: Iterable[str] = ()) -> Document:
     root = parse_yaml(text, source)
     if root.kind != "map":
-        fault = (
-            "this file does not hold `key: value` lines" if root.text or root.items else "the file is empty"
-        )
-        raise InputError(
-            fault, "`fluxfree example` lists cases to start from.", location=f"{source}:{root.line}"
-        )
+        fault = "this file does not hold `key: value` lines" if root.text or root.items else "the file is empty"
+        raise InputError(fault, "`fluxfree example` lists cases to start from.", location=f"{source}:{root.line}")
     document = Document(source)
     document.data = _plain(root, (), document, None)
     for override in overrides:
@@ -73,9 +69,7 @@ def _plain(node: Node, key: Key, document: Document, origin: str | None) -> Any:
     return list(values.values()) if node.kind == "list" else values
 
 
-def _entries(
-    node: Node, key: Key, document: Document, origin: str | None
-) -> dict[str | int, tuple[int, Node]]:
+def _entries(node: Node, key: Key, document: Document, origin: str | None) -> dict[str | int, tuple[int, Node]]:
     """The line and the node of each entry, with those merged by `<<`."""
     if node.kind == "list":
         return {number: (item.line, item) for number, item in enumerate(node.items)}

@@ -91,9 +91,7 @@ def _sections(schema: dict[str, Any]) -> list[str]:
     for block in blocks:  # it grows
         mentioned: list[str] = []
         rows = [_row(name, key, block, mentioned) for name, key in block["properties"].items()]
-        blocks += [
-            schema["$defs"][name] for name in dict.fromkeys(mentioned) if schema["$defs"][name] not in blocks
-        ]
+        blocks += [schema["$defs"][name] for name in dict.fromkeys(mentioned) if schema["$defs"][name] not in blocks]
         heading = "" if block is schema else f"## {block['title']}\n\n"
         table = "\n".join(["| key | value | default | meaning |", "| --- | --- | --- | --- |", *rows])
         sections.append(f"{heading}{block['description']}\n\n{table}\n")

@@ -112,9 +112,7 @@ def _check_grid(
     """Refuses a grid on which nothing works, as with a misspelt key. One bad value only fails its runs."""
     errors = []
     for point in points[:: len(points) // 10 + 1] + points[-1:]:
-        varied = zip(
-            point.overrides[len(case.overrides) :], (("vary", name) for name in file.vary), strict=True
-        )
+        varied = zip(point.overrides[len(case.overrides) :], (("vary", name) for name in file.vary), strict=True)
         try:
             _load(case.path, fixed | dict(varied), document)
             return
@@ -127,10 +125,7 @@ def _check_grid(
 def _orderings(file: StudyFile, case: Case) -> Orderings | None:
     if file.orderings is None:
         return None
-    if (
-        case.problem.physics not in ("elasticity", "diffusion")
-        or case.settings.bound.method != "equilibrated"
-    ):
+    if case.problem.physics not in ("elasticity", "diffusion") or case.settings.bound.method != "equilibrated":
         cure = "Use elasticity or diffusion with the method `equilibrated`."
         raise InputError("this case has no order of stars to vary", cure, ("orderings",))
     singular = Space(case.geometry.dimension).points(file.orderings.singular, ("orderings", "singular"))

@@ -32,9 +32,7 @@ def _worded(error: dict[str, Any]) -> InputError:
     if kind == "missing":
         return InputError(f"the key '{key[-1]}' is missing", "Add it; docs/case-file.md shows how.", key[:-1])
     if kind in ("too_short", "too_long"):
-        need = (
-            f"at least {context['min_length']}" if kind == "too_short" else f"at most {context['max_length']}"
-        )
+        need = f"at least {context['min_length']}" if kind == "too_short" else f"at most {context['max_length']}"
         cure = "Separate the entries with commas, and write decimals with a point."
         return InputError(f"this list needs {need} entries, but has {len(found)}", cure, key)
     for bound, words in RANGES.items():
@@ -70,10 +68,6 @@ def check_physics(block: Block, physics: str, key: Key = ()) -> None:
 def check_format(data: dict[str, Any]) -> None:
     """Comes before the other keys, which a later format may have changed."""
     version = data.get("format")
-    if (
-        isinstance(version, str)
-        and re.fullmatch(r"[0-9]{1,9}(\.[0-9]+)?", version)
-        and float(version) > FORMAT
-    ):
+    if isinstance(version, str) and re.fullmatch(r"[0-9]{1,9}(\.[0-9]+)?", version) and float(version) > FORMAT:
         fault = f"this file has format {version}, but this version of fluxfree reads format {FORMAT}"
         raise InputError(fault, "Update fluxfree.", ("format",))

@@ -50,16 +50,12 @@ class Block(BaseModel):
         known = [field.alias or name for name, field in cls.model_fields.items()]
         for name in data:
             if name not in known:
-                spacing = (
-                    "Put a colon and a space between a key and its value." if re.search("[:=]", name) else ""
-                )
+                spacing = "Put a colon and a space between a key and its value." if re.search("[:=]", name) else ""
                 cure = cls.hints.get(name) or spacing or suggest(name, known, "The keys here are")
                 raise refuse(f"unknown key {quote(name)}", cure, (name,))
         # A list whose entries are all commented out is blank. Any other blank value is a mistake.
         lists = [name for name, field in cls.model_fields.items() if field.default in ([], {})]
-        return {
-            n: value for n, value in data.items() if value is not None and (value != "" or n not in lists)
-        }
+        return {n: value for n, value in data.items() if value is not None and (value != "" or n not in lists)}
 
     def given(self, *names: str) -> list[str]:
         """Those of the keys that the file sets."""
@@ -106,9 +102,7 @@ def _number(value: Any, info: ValidationInfo) -> float:
         return float(value) + 0.0
     number = _parse(value, info, "a number").number
     if number is None:
-        raise refuse(
-            f"{quote(value)} depends on position, but this must be one number", "Leave out x, y and z."
-        )
+        raise refuse(f"{quote(value)} depends on position, but this must be one number", "Leave out x, y and z.")
     if abs(number) > limits.MAGNITUDE:
         raise refuse(f"{quote(value)} goes past the limit of {limits.MAGNITUDE}", "Choose other units.")
     return number

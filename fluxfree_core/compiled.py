@@ -1,6 +1,9 @@
 """The one way in which kernels are compiled."""
 
+import hashlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -15,6 +18,8 @@ _INTERNAL: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wr
 
 def kernel(function: Function) -> Function:
     """Compile on the first call, and keep the result beside the source or else in the user's cache folder."""
+    # numba watches only the kernel's own file. With a digest in its name, it misses no change to a helper either.
+    function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename).parent)
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # no folder can be written
@@ -29,3 +34,10 @@ def helper(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A helper so short that a call would cost more than its work."""
     return cast(Function, numba.njit(forceinline=True, **_INTERNAL)(function))
+
+
+@cache
+def _digest(folder: Path) -> str:
+    sources = [path.read_bytes() for path in sorted(folder.glob("*.py"))]
+    helpers = [source for source in sources if any(mark in source for mark in (b"@helper", b"@inlined", b"@intrinsic"))]
+    return hashlib.sha256(b"".join([Path(__file__).read_bytes(), *helpers])).hexdigest()[:8]

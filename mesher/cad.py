@@ -49,9 +49,7 @@ class CadMesher(Mesher):
             size = min(size, (volume / CELL_VOLUME[dimension] / FEWEST_CELLS[dimension]) ** (1 / dimension))
         with np.errstate(over="ignore", divide="ignore"):
             density = 1 / np.float64(size)
-            cells = max(
-                volume / CELL_VOLUME[dimension] * density**dimension, area * density ** (dimension - 1)
-            )
+            cells = max(volume / CELL_VOLUME[dimension] * density**dimension, area * density ** (dimension - 1))
         if cells > self._max_cells:
             raise too_many_cells(cells, self._max_cells, size * length)
         mesh = self._mesh_evenly(size, cells)

@@ -15,9 +15,7 @@ from .base import FILE_KEY
 from .numbering import number_unnamed
 from .readers.raw import MID_SIDES, Block, RawMesh
 
-DIAGONALS = np.array(
-    [[[0, 1, 2], [0, 2, 3]], [[0, 1, 3], [1, 2, 3]]]
-)  # the two ways to halve a quadrilateral
+DIAGONALS = np.array([[[0, 1, 2], [0, 2, 3]], [[0, 1, 3], [1, 2, 3]]])  # the two ways to halve a quadrilateral
 
 
 def body_of(raw: RawMesh) -> tuple[Floats, list[Block]]:
@@ -26,9 +24,7 @@ def body_of(raw: RawMesh) -> tuple[Floats, list[Block]]:
     blocks = [block for block in raw.blocks if block.dimension == dimension]
     for block in blocks:
         if block.shape not in MID_SIDES:
-            raise InputError(
-                f"the mesh has {block.shape} cells", "Mesh the solid with tetrahedra only.", FILE_KEY
-            )
+            raise InputError(f"the mesh has {block.shape} cells", "Mesh the solid with tetrahedra only.", FILE_KEY)
     if dimension > raw.points.shape[1]:
         raise InputError("the mesh has tetrahedra, but its nodes have no z", "Export it again.", FILE_KEY)
     spans = np.ptp(np.concatenate([raw.points[block.nodes.ravel()] for block in blocks]), axis=0)
@@ -54,15 +50,11 @@ def to_mesh(raw: RawMesh, scale: float) -> tuple[Mesh, list[str]]:
     # A file may list an element once for each group that it is in.
     cells, places = unique_rows(np.sort(np.concatenate([block.corners for block in simplices]), axis=1))
     regions = defaultdict(list)
-    for block, own in zip(
-        simplices, np.split(places, np.cumsum([len(b.nodes) for b in simplices])), strict=False
-    ):
+    for block, own in zip(simplices, np.split(places, np.cumsum([len(b.nodes) for b in simplices])), strict=False):
         for name, rows in block.groups.items():
             regions[name].append(own[rows])
     boundaries = _boundaries(raw, Mesh(points, cells), blocks, notes)
-    mesh = build_mesh(
-        points * scale, cells, boundaries, {name: np.concatenate(own) for name, own in regions.items()}
-    )
+    mesh = build_mesh(points * scale, cells, boundaries, {name: np.concatenate(own) for name, own in regions.items()})
     everything = [name for name, nodes in raw.node_sets.items() if np.isin(cells, nodes).all()]
     named_boundaries, named_regions = number_unnamed(mesh, everything)
     return replace(mesh, boundaries=named_boundaries, regions=named_regions), notes
@@ -74,14 +66,10 @@ def _halved(block: Block, points: Floats) -> Block:
     corners = (points[:, 0] + 1j * points[:, 1])[options]
     edges = np.roll(corners, -1, axis=3) - corners
     areas = (edges[..., 0].conj() * edges[..., 1]).imag
-    shapes = (
-        areas * np.sign(areas.sum(axis=2, keepdims=True)) / (np.abs(edges) ** 2).sum(axis=3).clip(min=1e-300)
-    )
+    shapes = areas * np.sign(areas.sum(axis=2, keepdims=True)) / (np.abs(edges) ** 2).sum(axis=3).clip(min=1e-300)
     worst = shapes.min(axis=2)
     halves = options[np.arange(len(options)), (worst[:, 1] > worst[:, 0] + 1e-9).astype(int)].reshape(-1, 3)
-    kept = np.flatnonzero(
-        (halves != np.roll(halves, 1, axis=1)).all(axis=1)
-    )  # a collapsed one is one triangle
+    kept = np.flatnonzero((halves != np.roll(halves, 1, axis=1)).all(axis=1))  # a collapsed one is one triangle
     return Block(
         "triangle",
         halves[kept],
@@ -91,11 +79,7 @@ def _halved(block: Block, points: Floats) -> Block:
 
 def _boundaries(raw: RawMesh, mesh: Mesh, body: list[Block], notes: list[str]) -> dict[str, Integers]:
     found = defaultdict(list)
-    sides = [
-        block
-        for block in raw.blocks
-        if block.groups and block.shape == ("line", "triangle")[mesh.dimension - 2]
-    ]
+    sides = [block for block in raw.blocks if block.groups and block.shape == ("line", "triangle")[mesh.dimension - 2]]
     numbers = mesh.face_numbers(np.concatenate([mesh.faces[:0], *(block.corners for block in sides)]))
     for block, own in zip(sides, np.split(numbers, np.cumsum([len(b.nodes) for b in sides])), strict=False):
         for name, rows in block.groups.items():

@@ -27,17 +27,11 @@ class ImportedMesher(Mesher):
         assert geometry.file
         raw = read_raw(geometry.file, FILE_KEY)
         dimension = max(block.dimension for block in raw.blocks)
-        if (
-            cells := sum(len(block.nodes) for block in raw.blocks if block.dimension == dimension)
-        ) > self._max_cells:
+        if (cells := sum(len(block.nodes) for block in raw.blocks if block.dimension == dimension)) > self._max_cells:
             raise too_many_cells(cells, self._max_cells)
         mesh, notes = to_mesh(raw, geometry.scale)
         if geometry.dimension not in (None, dimension):
-            cure = (
-                "Set `model: solid`."
-                if dimension == 3
-                else "Use plane_stress or plane_strain, or save the volume."
-            )
+            cure = "Set `model: solid`." if dimension == 3 else "Use plane_stress or plane_strain, or save the volume."
             raise InputError(
                 f"{geometry.file.name} is {dimension}D, but the model is {geometry.dimension}D",
                 cure,
@@ -66,15 +60,9 @@ def _with_patch(mesh: Mesh, patch: Patch) -> Mesh:
         within = distances.max(axis=1) <= patch.radius * (1 + 1e-9)
         # No point of a cell is nearer than the plane of a face that has the centre on its outside.
         offsets = patch.centre - mesh.points[np.roll(mesh.cells, 1, axis=1)]
-        outside = -np.einsum("caj,caj->ca", offsets, mesh.hat_gradients) / np.linalg.norm(
-            mesh.hat_gradients, axis=2
-        )
+        outside = -np.einsum("caj,caj->ca", offsets, mesh.hat_gradients) / np.linalg.norm(mesh.hat_gradients, axis=2)
         nearest = np.maximum(outside.max(axis=1), distances.max(axis=1) - mesh.edge_lengths.max(axis=1))
-        marked = (
-            (nearest < patch.radius)
-            & ~within
-            & (mesh.sizes > patch.radius / CELLS_PER_RADIUS[mesh.dimension])
-        )
+        marked = (nearest < patch.radius) & ~within & (mesh.sizes > patch.radius / CELLS_PER_RADIUS[mesh.dimension])
         if not marked.any():
             break
         mesh = refine_cells(mesh, marked)[0]

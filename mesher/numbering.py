@@ -32,8 +32,7 @@ def number_unnamed(mesh: Mesh, catch_alls: list[str]) -> tuple[Parts, Parts]:
     if len(cells := np.flatnonzero(free)):
         pieces = components(len(mesh.cells), *mesh.face_cells[free[mesh.face_cells].all(axis=1)].T)
         regions |= {
-            name: cells[rows]
-            for name, rows in _numbered(mesh, mesh.cells[cells], pieces[cells], regions).items()
+            name: cells[rows] for name, rows in _numbered(mesh, mesh.cells[cells], pieces[cells], regions).items()
         }
     return boundaries, regions
 

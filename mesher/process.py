@@ -70,9 +70,7 @@ class GmshProcess:
         except (EOFError, OSError):
             self.kill()
             hung = watchdog.finished.wait(0.05)
-            reason = (
-                f"gave no answer in {seconds:.0f} s" if hung else f"died (status {self._child.returncode})"
-            )
+            reason = f"gave no answer in {seconds:.0f} s" if hung else f"died (status {self._child.returncode})"
             raise GmshError(f"it {reason}") from None
         except BaseException:
             self.kill()
@@ -100,9 +98,7 @@ class GmshProcess:
                 pipe.close()
 
 
-_idle: list[
-    GmshProcess
-] = []  # starting takes longer than a small mesh, so one child is kept for the next part
+_idle: list[GmshProcess] = []  # starting takes longer than a small mesh, so one child is kept for the next part
 
 
 def acquire() -> GmshProcess:

@@ -44,9 +44,7 @@ def frame_of(geometry: Geometry) -> Frame:
     """
     if geometry.outline is None:
         return Frame(np.zeros(3), 1.0, geometry.scale)
-    points = np.array(
-        [point for edge in geometry.outline.edges for point in (edge.start, edge.through) if point]
-    )
+    points = np.array([point for edge in geometry.outline.edges for point in (edge.start, edge.through) if point])
     extent = np.ptp(points, axis=0).max()
     origin = np.where(np.abs(points[0]) > 4 * extent, points[0], 0)
     return Frame(np.append(origin, 0), float(2 ** np.round(np.log2(extent / 100))), geometry.scale)

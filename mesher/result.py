@@ -16,9 +16,7 @@ CUSTOMARY = ("displacement", "displacements", "u", "disp", "solution", "temperat
 ROUNDING = 4 * float(np.finfo(np.float32).eps)
 
 
-def read_result(
-    path: Path | str, field: str | None = None
-) -> tuple[Floats, Integers, Floats, tuple[str, ...]]:
+def read_result(path: Path | str, field: str | None = None) -> tuple[Floats, Integers, Floats, tuple[str, ...]]:
     """Points (v, d), cells (c, d + 1) in the file's order, nodal values (c, n, m), and notes.
 
     A cell's nodes are its corners, then the midpoints of `combinations(range(d + 1), 2)` if it is quadratic.
@@ -36,13 +34,8 @@ def read_result(
     name = _field_name(raw.fields, field, path)
     values = raw.fields[name].reshape(len(points), -1)[nodes].astype(float)
     if not np.isfinite(values).all():
-        raise InputError(
-            f"'{name}' in {path.name} has values that are not numbers", "Check that the solver finished."
-        )
-    if (
-        values.shape[2] == 3
-        and np.abs(values[..., dimension:]).max(initial=0) <= ROUNDING * np.abs(values).max()
-    ):
+        raise InputError(f"'{name}' in {path.name} has values that are not numbers", "Check that the solver finished.")
+    if values.shape[2] == 3 and np.abs(values[..., dimension:]).max(initial=0) <= ROUNDING * np.abs(values).max():
         values = values[..., :dimension]
     if values.shape[2] not in (1, dimension):
         raise InputError(
@@ -70,9 +63,7 @@ def _nodes(blocks: list[Block], points: Floats, path: Path) -> Integers:
     corners = nodes[:, : dimension + 1]
     middles = nodes[:, [dimension + 1 + stored.index(pair) for pair in pairs]]
     ends = points[corners[:, pairs]]
-    if (
-        np.abs(points[middles] - ends.mean(axis=2)).max(axis=2) > ROUNDING * np.abs(ends).max(axis=(2, 3))
-    ).any():
+    if (np.abs(points[middles] - ends.mean(axis=2)).max(axis=2) > ROUNDING * np.abs(ends).max(axis=(2, 3))).any():
         raise InputError(
             f"{path.name} has mid-side nodes that are not at the middles of their edges",
             "Solve with straight cells, and export the undeformed mesh at full precision.",
@@ -94,9 +85,5 @@ def _field_name(fields: dict[str, Floats], wanted: str | None, path: Path) -> st
         return wanted
     if not fields:
         raise InputError(f"{path.name} has no values at its nodes", "Export the solution as point data.")
-    fault = (
-        f"{path.name} has no field '{wanted}'"
-        if wanted
-        else f"it is not clear which field of {path.name} to audit"
-    )
+    fault = f"{path.name} has no field '{wanted}'" if wanted else f"it is not clear which field of {path.name} to audit"
     raise InputError(fault, f"Name one with --field: {', '.join(fields)}.")

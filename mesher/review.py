@@ -19,9 +19,7 @@ def review(mesh: Mesh) -> list[str]:
     notes = _coincident_nodes(mesh)
     if slivers := np.count_nonzero(shapes < SLIVER):
         place = show_point(mesh.points[mesh.cells[shapes.argmin()]].mean(axis=0))
-        notes.append(
-            f"{slivers} cell(s) are slivers, the worst near {place}. The bound holds, but may be less sharp."
-        )
+        notes.append(f"{slivers} cell(s) are slivers, the worst near {place}. The bound holds, but may be less sharp.")
     return notes
 
 
@@ -35,9 +33,7 @@ def _coincident_nodes(mesh: Mesh) -> list[str]:
     twins = outer[nearest[distances[:, 1] < 1e-4 * shortest[outer]]]
     if len(twins) == 0:
         return []
-    pieces = components(
-        len(mesh.points), np.repeat(mesh.cells[:, 0], mesh.dimension), mesh.cells[:, 1:].ravel()
-    )
+    pieces = components(len(mesh.points), np.repeat(mesh.cells[:, 0], mesh.dimension), mesh.cells[:, 1:].ravel())
     apart = twins[pieces[twins[:, 0]] != pieces[twins[:, 1]]]
     if len(np.unique(apart)) > 2:
         raise InputError(

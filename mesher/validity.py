@@ -27,12 +27,9 @@ def check_drawing(geometry: Geometry) -> None:
         raise InputError(f"this has more than {MAX_EDGES:,} edges", "Give it as a CAD file.", ("geometry",))
     corners = np.array([point for edge in outline.edges for point in (edge.start, edge.through) if point])
     if not (
-        np.abs(corners).max() * geometry.scale < LARGEST
-        and np.ptp(corners, axis=0).max() * geometry.scale > SMALLEST
+        np.abs(corners).max() * geometry.scale < LARGEST and np.ptp(corners, axis=0).max() * geometry.scale > SMALLEST
     ):
-        raise InputError(
-            "the outline has no size, or an absurd one", "Check its points and `scale`.", outline.key
-        )
+        raise InputError("the outline has no size, or an absurd one", "Check its points and `scale`.", outline.key)
     extent = float(np.ptp(corners, axis=0).max())
     _check_model(geometry, extent)
     gap = TOUCH * extent
@@ -45,21 +42,15 @@ def check_drawing(geometry: Geometry) -> None:
             raise InputError("this crack repeats a point", "Remove the repeat.", crack.key)
     for patch in geometry.patches:
         if patch.radius < 10 * gap * geometry.scale:
-            raise InputError(
-                "this patch is too small", "Give it at least 1e-6 of the part's size.", patch.key
-            )
+            raise InputError("this patch is too small", "Give it at least 1e-6 of the part's size.", patch.key)
 
 
 def _check_model(geometry: Geometry, extent: float) -> None:
     if geometry.dimension == 3 and not geometry.extrude:
-        raise InputError(
-            "an outline is plane, but the model is `solid`", "Add `extrude: DEPTH`.", ("geometry",)
-        )
+        raise InputError("an outline is plane, but the model is `solid`", "Add `extrude: DEPTH`.", ("geometry",))
     key = ("geometry", "extrude")
     if geometry.dimension == 2 and geometry.extrude:
-        raise InputError(
-            "this makes a solid, but the model is plane", "Set `model: solid`, or use `thickness`.", key
-        )
+        raise InputError("this makes a solid, but the model is plane", "Set `model: solid`, or use `thickness`.", key)
     if geometry.extrude and not 1e-6 < geometry.extrude / extent < 1e6:
         raise InputError("this depth is out of all proportion to the outline", "Check its unit.", key)
 
@@ -67,10 +58,7 @@ def _check_model(geometry: Geometry, extent: float) -> None:
 def _check_apart(loops: list[Loop], gap: float) -> list[Plane]:
     """Refuse loops that meet themselves or each other. Returns them as polygons."""
     pieces = [
-        [
-            _polyline(edge, complex(*following.start), gap)
-            for edge, following in pairwise((*loop.edges, loop.edges[0]))
-        ]
+        [_polyline(edge, complex(*following.start), gap) for edge, following in pairwise((*loop.edges, loop.edges[0]))]
         for loop in loops
     ]
     polygons = [np.concatenate(lines) for lines in pieces]
@@ -78,10 +66,7 @@ def _check_apart(loops: list[Loop], gap: float) -> list[Plane]:
     owner = np.repeat(np.arange(len(owners)), [len(line) for lines in pieces for line in lines])
     starts = np.concatenate(polygons)
     after = np.concatenate(
-        [
-            np.roll(rows, -1)
-            for rows in np.split(np.arange(len(starts)), np.cumsum([len(p) for p in polygons])[:-1])
-        ]
+        [np.roll(rows, -1) for rows in np.split(np.arange(len(starts)), np.cumsum([len(p) for p in polygons])[:-1])]
     )
     ends = starts[after]
     for first, second in _close_pairs(starts, ends, gap):
@@ -127,9 +112,7 @@ def _check_holes(holes: tuple[Loop, ...], polygons: list[Plane]) -> None:
                 turns = np.angle((np.roll(polygon, -1) - probes[probe]) / (polygon - probes[probe]))
                 inside[probe] = abs(turns.sum()) > np.pi
         if number == 0 and not inside.all():
-            raise InputError(
-                "this hole lies outside the outline", "Check its coordinates.", holes[inside.argmin()].key
-            )
+            raise InputError("this hole lies outside the outline", "Check its coordinates.", holes[inside.argmin()].key)
         if number > 0 and inside.any():
             cure = "Remove it. An insert of another material is a region."
             raise InputError("this hole lies inside another", cure, holes[inside.argmax()].key)
@@ -141,16 +124,12 @@ def _polyline(edge: Edge, end: complex, gap: float) -> Plane:
     if not abs(end - start) < LARGEST:
         raise InputError("this edge is absurdly long", "Check its coordinates.", edge.key)
     if abs(end - start) <= gap:
-        raise InputError(
-            "this edge has no length: the next point repeats this one", "Remove one of the two.", edge.key
-        )
+        raise InputError("this edge has no length: the next point repeats this one", "Remove one of the two.", edge.key)
     if edge.through is None:
         return np.array([start])
     middle = (complex(*edge.through) - start) / (end - start)  # where the chord runs from 0 to 1
     if not 1e-6 < abs(middle.imag) <= abs(middle) < 1e6:
-        raise InputError(
-            "the three points of this arc lie on a line", "Move `through`, or leave it out.", edge.key
-        )
+        raise InputError("the three points of this arc lie on a line", "Move `through`, or leave it out.", edge.key)
     centre = complex(0.5, (abs(middle) ** 2 - middle.real) / (2 * middle.imag))
     sweep = 2 * np.angle((1 - middle) / middle)
     steps = int(np.ceil(abs(sweep) / ARC_STEP))

@@ -78,15 +78,12 @@ class Polynomial:
         return sum(rows, ZERO)
 
     def slope(self, axis):
-        return Polynomial(
-            {(*p[:axis], p[axis] - 1, *p[axis + 1 :]): a * p[axis] for p, a in self.terms.items()}
-        )
+        return Polynomial({(*p[:axis], p[axis] - 1, *p[axis + 1 :]): a * p[axis] for p, a in self.terms.items()})
 
     def integral(self, at=None):
         """Over the unit box, or over its side `(axis, 0 or 1)`."""
         return sum(
-            value
-            * np.prod([at[1] ** n if at and axis == at[0] else 1 / (n + 1) for axis, n in enumerate(powers)])
+            value * np.prod([at[1] ** n if at and axis == at[0] else 1 / (n + 1) for axis, n in enumerate(powers)])
             for powers, value in self.terms.items()
         )
 
@@ -108,14 +105,10 @@ def manufactured(dimension, degree, seed=0, poisson=0.3):
     u = [x * Polynomial.random(dimension, degree - 1, generator) for _ in axes]
     shear, lame = 1 / (2 + 2 * poisson), poisson / (1 + poisson) / (1 - 2 * poisson)
     dilation = sum((u[i].slope(i) for i in axes), ZERO)
-    stress = [
-        [(u[i].slope(j) + u[j].slope(i)) * shear + dilation * (lame * (i == j)) for j in axes] for i in axes
-    ]
+    stress = [[(u[i].slope(j) + u[j].slope(i)) * shear + dilation * (lame * (i == j)) for j in axes] for i in axes]
     loads = [{"body_force": [str(sum((row[j].slope(j) for j in axes), ZERO) * -1) for row in stress]}]
     for axis, end in list(product(axes, (0, 1)))[1:]:
-        loads.append(
-            {"boundary": SIDES[axis][end], "traction": [str(row[axis] * (2 * end - 1)) for row in stress]}
-        )
+        loads.append({"boundary": SIDES[axis][end], "traction": [str(row[axis] * (2 * end - 1)) for row in stress]})
     keys = {
         "material": {"young": 1, "poisson": poisson},
         "supports": [{"boundary": "left", "fix": "all"}],

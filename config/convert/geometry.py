@@ -15,9 +15,7 @@ from ..wording import quote, suggest
 KEY = ("geometry",)
 
 
-def build_geometry(
-    block: schema.Geometry, folder: Path, dimension: int | None, patches: list[Patch]
-) -> Geometry:
+def build_geometry(block: schema.Geometry, folder: Path, dimension: int | None, patches: list[Patch]) -> Geometry:
     if (block.outline is None) == (block.file is None):
         raise InputError("this needs either `outline` or `file`", "Give exactly one of them.", KEY)
     for name in ("holes", "regions", "cracks", "extrude"):
@@ -31,9 +29,7 @@ def build_geometry(
     return Geometry(
         outline=None if block.outline is None else _loop(block.outline, (*KEY, "outline")),
         holes=tuple(_loop(hole, (*KEY, "holes", number)) for number, hole in enumerate(block.holes)),
-        regions=tuple(
-            replace(_loop(loop, (*KEY, "regions", n)), name=n) for n, loop in block.regions.items()
-        ),
+        regions=tuple(replace(_loop(loop, (*KEY, "regions", n)), name=n) for n, loop in block.regions.items()),
         cracks=tuple(_crack(crack, (*KEY, "cracks", number)) for number, crack in enumerate(block.cracks)),
         extrude=block.extrude,
         file=None if block.file is None else find_file(block.file, folder, (*KEY, "file")),

@@ -89,9 +89,7 @@ def _loads(entry: schema.Load, space: Space, key: Key) -> Iterator[Load]:
     if entry.given(wrong):
         fault = f"`{(on_cells + on_faces)[0]}` does not act on a {wrong}"
         raise InputError(fault, f"Use `{right}`.", (*key, wrong))
-    place = (
-        space.place(entry.region, entry.where, key, "region") if on_cells else boundary_of(entry, space, key)
-    )
+    place = space.place(entry.region, entry.where, key, "region") if on_cells else boundary_of(entry, space, key)
     for name in on_cells + on_faces:
         source = "ambient" if name == "transfer" else name
         values = space.fields(getattr(entry, source), (*key, source))

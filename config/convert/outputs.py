@@ -61,9 +61,7 @@ def _quantity(entry: schema.Output, key: Key) -> str:
     return quantity
 
 
-def _output(
-    entry: schema.Output, quantity: str, case: CaseFile, space: Space, patches: Patches, key: Key
-) -> Output:
+def _output(entry: schema.Output, quantity: str, case: CaseFile, space: Space, patches: Patches, key: Key) -> Output:
     name, value, inner = entry.name, getattr(entry, quantity), (*key, quantity)
     kind = cast(OutputKind, quantity)
     if quantity == "compliance":

@@ -21,9 +21,7 @@ def build_problem(case: CaseFile, space: Space, outputs: tuple[Output, ...]) -> 
     for load in indirect:
         name = ACTS_ON[load.kind]
         if not any(getattr(material, name) for material in materials):
-            raise InputError(
-                f"`{load.kind}` has no effect without `{name}`", "Give the material one.", load.key
-            )
+            raise InputError(f"`{load.kind}` has no effect without `{name}`", "Give the material one.", load.key)
     exact = tuple(space.field(program, key) for key, program in each(case.exact, ("exact",)))
     if exact and case.physics != "diffusion":
         space.check_length(exact, ("exact",))

@@ -70,16 +70,12 @@ def space_of(case: CaseFile) -> Space:
     dimension = drawn if case.model is None else 3 if case.model == "solid" else 2
     if dimension == 2 and geometry.extrude:
         cure = "Set `model: solid`, or give a `thickness` instead."
-        raise InputError(
-            f"`extrude` makes a solid, but the model is {case.model}", cure, ("geometry", "extrude")
-        )
+        raise InputError(f"`extrude` makes a solid, but the model is {case.model}", cure, ("geometry", "extrude"))
     if dimension == 3 and drawn == 2:
         raise InputError("a solid needs a depth", "Add `extrude`, or choose a plane model.", ("geometry",))
     if case.given("thickness"):
         if dimension == 3:
-            raise InputError(
-                "a solid has no thickness", "Remove it; the geometry gives the depth.", ("thickness",)
-            )
+            raise InputError("a solid has no thickness", "Remove it; the geometry gives the depth.", ("thickness",))
         dimension = 2
     if case.physics == "limit_load" and dimension == 3:
         raise InputError("limit loads are for 2D only", "Use plane_stress or plane_strain.", ("model",))

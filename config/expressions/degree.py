@@ -56,8 +56,6 @@ def _degree_everywhere(program: Program) -> float:
         if not degrees:
             return np.array(float(step.operation in AXES))
         last = program.steps[step.inputs[-1]]
-        return exact_degree(
-            step.operation, degrees, np.array(last.number if last.operation == "number" else np.nan)
-        )
+        return exact_degree(step.operation, degrees, np.array(last.number if last.operation == "number" else np.nan))
 
     return float(program.run(rule))

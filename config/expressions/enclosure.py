@@ -21,9 +21,7 @@ OFF_CENTRE = np.array([0.11, 0.37, 0.23])
 
 class Known(NamedTuple):
     degree: Floats  # (n,) as a polynomial on the simplex, exactly; infinity if it is not seen to be one
-    values: (
-        Floats  # (samples, n) at the centroid, off the centre, at the corners, then at the nudged centroids
-    )
+    values: Floats  # (samples, n) at the centroid, off the centre, at the corners, then at the nudged centroids
     radius: Floats  # (reaches, n) round the value at the centroid
 
     @property
@@ -72,9 +70,7 @@ class Simplices:
             return self._branch("max", inputs[0], inputs[0]._replace(values=-inputs[0].values))
         if operation in ("min", "max"):
             return self._branch(operation, *inputs)
-        values = np.broadcast_to(
-            compute(step, [known.values for known in inputs], self.points), self.points.shape[:2]
-        )
+        values = np.broadcast_to(compute(step, [known.values for known in inputs], self.points), self.points.shape[:2])
         if operation == "number":
             return Known(np.zeros(count), values, np.broadcast_to(0.0, (len(REACHES), count)))
         if operation in AXES:
@@ -125,6 +121,4 @@ class Simplices:
         values = np.where(np.where(decided, use_first, lead >= 0), first.values, second.values)
         radius = np.where(decided, np.where(use_first, first.radius, second.radius), np.inf)
         radius[0] = np.where(decided, radius[0], np.maximum(first.radius[0], second.radius[0]))
-        return Known(
-            np.where(decided, np.where(use_first, first.degree, second.degree), np.inf), values, radius
-        )
+        return Known(np.where(decided, np.where(use_first, first.degree, second.degree), np.inf), values, radius)

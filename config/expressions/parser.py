@@ -139,9 +139,7 @@ class _Parser:
         if name == "e" or name.lower() == "pi":  # `E` is more likely a modulus that was never defined
             return self.number(CONSTANTS[name.lower()])
         known = suggest(name, [*self.parameters, *AXES, "pi"], "Known here")
-        raise InputError(
-            f"{quote(name)} is not a number or a parameter", f"{known} Add others to `parameters`."
-        )
+        raise InputError(f"{quote(name)} is not a number or a parameter", f"{known} Add others to `parameters`.")
 
     def apply(self, operation: str, *inputs: int) -> int:
         steps = [self.steps[place] for place in inputs]

@@ -35,9 +35,7 @@ class Scope:
     def _spend(self, steps: int) -> None:
         self._steps += steps
         if self._steps > limits.ALL_EXPRESSION_STEPS:
-            fault = (
-                f"the expressions together go past the limit of {limits.ALL_EXPRESSION_STEPS:,} operations"
-            )
+            fault = f"the expressions together go past the limit of {limits.ALL_EXPRESSION_STEPS:,} operations"
             raise InputError(fault, "Use fewer or shorter ones.")
 
     def _define(self, definitions: dict[str, Any]) -> None:

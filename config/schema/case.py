@@ -42,9 +42,7 @@ class CaseFile(Block):
     supports: Entries[Support] = entry("What holds the part.", [])
     loads: Entries[Load] = entry("What acts on it.", [])
     gravity: Functions | None = entry("Short for a load with `gravity` on the whole part.", only=MECHANICS)
-    outputs: Entries[Output] = entry(
-        "The numbers to bound.", [], only=(*ELASTIC, *DIFFUSION, "hyperelasticity")
-    )
+    outputs: Entries[Output] = entry("The numbers to bound.", [], only=(*ELASTIC, *DIFFUSION, "hyperelasticity"))
     time: Time | None = entry("The load history, which is required.", only=("viscoelasticity",))
     exact: OneOrMore[Function] | None = entry(
         "The exact solution, one expression for each component. It gives the true error.",

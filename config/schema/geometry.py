@@ -11,9 +11,7 @@ from ..wording import quote
 
 def _corner(value: Any) -> Any:
     if not isinstance(value, list) or len(value) not in (2, 3):
-        raise refuse(
-            "a point is [x, y] or [x, y, name]", "Write decimals with a point, and commas between entries."
-        )
+        raise refuse("a point is [x, y] or [x, y, name]", "Write decimals with a point, and commas between entries.")
     if len(value) == 3 and re.fullmatch(r"[-+]?[0-9]*\.[0-9]+|-[0-9]+", str(value[2])):
         cure = "An outline lies in the x-y plane; `extrude` makes a solid of it."
         raise refuse(f"the third entry names an edge, but {quote(value[2])} looks like a coordinate", cure)
@@ -53,9 +51,7 @@ Loop = OrList[Shape, Vertices]
 class Crack(Block):
     """A slit of no width. It may start on the boundary."""
 
-    points: Annotated[list[Pair], Field(min_length=2, fail_fast=True)] = entry(
-        "The polyline it follows.", ...
-    )
+    points: Annotated[list[Pair], Field(min_length=2, fail_fast=True)] = entry("The polyline it follows.", ...)
     lips: Annotated[list[Name], Field(min_length=2, max_length=2)] = entry(
         "The names of its left and its right side, looking from the first point.", ...
     )
@@ -73,9 +69,7 @@ class Geometry(Block):
     extrude: Positive | None = entry(
         "Makes a solid of this depth. Edges become faces; the ends are `back` (z = 0) and `front`."
     )
-    file: Text | None = entry(
-        "A CAD model or a mesh (.geo, .step, .msh, .inp, .vtu ...), relative to the case."
-    )
+    file: Text | None = entry("A CAD model or a mesh (.geo, .step, .msh, .inp, .vtu ...), relative to the case.")
     scale: Positive = entry(
         "Multiplies the file, or the outline with its holes, regions, cracks and `extrude`. "
         "`size` and all lengths outside this block are in the scaled unit.",

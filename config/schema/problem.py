@@ -57,9 +57,7 @@ class Material(Block):
     shear: OrList[Positive, Annotated[list[Positive], Field(min_length=3, max_length=3)]] | None = entry(
         "Orthotropic shear moduli: [G12, G13, G23], or G12 in 2D.", only=HOOKE
     )
-    angle: Number | None = entry(
-        "Degrees from x to the orthotropic axis 1, anticlockwise about z.", only=HOOKE
-    )
+    angle: Number | None = entry("Degrees from x to the orthotropic axis 1, anticlockwise about z.", only=HOOKE)
     density: Number | None = entry("Mass per volume, for `gravity`.", only=MECHANICS, ge=0)
     expansion: Number | None = entry("Thermal strain per degree, for `temperature`.", only=ELASTIC)
     relaxation_time: Positive | None = entry("Of the Maxwell material.", only=("viscoelasticity",))
@@ -152,9 +150,7 @@ class Output(Block):
         "The factor of mode 1 or 2 at `tip`, in 2D.", only=ELASTIC, ge=1, le=2
     )
     boundary: OneOrMore[Name] | None = entry("The named edges or faces.")
-    region: OneOrMore[Name] | None = entry(
-        "The regions. With no place at all, a mean is over the whole part."
-    )
+    region: OneOrMore[Name] | None = entry("The regions. With no place at all, a mean is over the whole part.")
     where: Where | None = entry("Narrows the place. Alone it picks faces, or cells for stress and strain.")
     centre: Vector | None = entry("Of a small patch with straight sides, which the mesh then follows.")
     radius: Positive | None = entry("Of that patch.")

@@ -38,9 +38,7 @@ def node_numbers(space: Space) -> Integers:
     """(c, a) in the format's order."""
     dimension, degree = space.mesh.dimension, space.degree
     ours = np.rint(lattice(dimension, degree) * degree)
-    return space.cell_nodes[
-        :, (verify.lattice(dimension, degree)[:, None] == ours).all(axis=2).argmax(axis=1)
-    ]
+    return space.cell_nodes[:, (verify.lattice(dimension, degree)[:, None] == ours).all(axis=2).argmax(axis=1)]
 
 
 @cache

@@ -35,9 +35,7 @@ def linear_contents(analysis: Analysis, evidence: Evidence) -> Contents:
     listed = [
         (case, output)
         for case, output in enumerate(problem.outputs, 1)
-        if output.kind in LINEAR_OUTPUTS
-        and output.name in analysis.outputs
-        and bounded.defect(case) <= ROUND_OFF
+        if output.kind in LINEAR_OUTPUTS and output.name in analysis.outputs and bounded.defect(case) <= ROUND_OFF
     ]
     for name in sorted(analysis.outputs.keys() - {output.name for _, output in listed}):
         manifest["notes"].append(f"The output '{name}' cannot be checked here, and is left out.")
@@ -66,9 +64,7 @@ def _notes(analysis: Analysis, solved: Solved) -> list[str]:
             "margin that its claims leave for the rest is not checked."
         )
     if solved.space.mesh.curved is not None:
-        notes.append(
-            "The part is curved. The claims are about the body with flat faces that this file holds."
-        )
+        notes.append("The part is curved. The claims are about the body with flat faces that this file holds.")
     return notes
 
 

@@ -9,9 +9,7 @@ from .problem import Material, Model
 
 # An orthonormal basis of the symmetric 3 x 3 tensors: 11, 22, 33, 12, 13, 23.
 _PAIRS = [(0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2)]
-_BASIS = np.array(
-    [np.outer(np.eye(3)[i], np.eye(3)[j]) + np.outer(np.eye(3)[j], np.eye(3)[i]) for i, j in _PAIRS]
-)
+_BASIS = np.array([np.outer(np.eye(3)[i], np.eye(3)[j]) + np.outer(np.eye(3)[j], np.eye(3)[i]) for i, j in _PAIRS])
 _BASIS /= np.linalg.norm(_BASIS, axis=(1, 2), keepdims=True)
 
 
@@ -54,9 +52,7 @@ def _elasticity_tensor(material: Material) -> Floats:
     if material.orthotropy is None:
         shear = material.young / (2 * (1 + material.poisson))
         lame = 2 * shear * material.poisson / (1 - 2 * material.poisson)
-        return 2 * shear * np.einsum("tij,tkl->ijkl", _BASIS, _BASIS) + lame * np.multiply.outer(
-            np.eye(3), np.eye(3)
-        )
+        return 2 * shear * np.einsum("tij,tkl->ijkl", _BASIS, _BASIS) + lame * np.multiply.outer(np.eye(3), np.eye(3))
     constants = material.orthotropy
     compliance = np.diag(1 / np.concatenate([constants.young, 2 * np.array(constants.shear)]))
     for (i, j), poisson in zip(_PAIRS[3:], constants.poisson, strict=True):

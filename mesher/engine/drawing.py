@@ -67,9 +67,7 @@ def add_features(model: Model, request: Message) -> None:
 
 def _require(tags: list[int], what: str, feature: Message) -> None:
     if not tags:
-        raise RefusalError(
-            f"{what} lies outside the part", "Check its coordinates and units.", feature["key"]
-        )
+        raise RefusalError(f"{what} lies outside the part", "Check its coordinates and units.", feature["key"])
 
 
 def _curves(loop: Message) -> list[int]:

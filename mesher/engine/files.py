@@ -42,9 +42,7 @@ def _import(path: Path, dimension: int | None) -> None:
     try:
         gmsh.model.occ.importShapes(str(path), format=FORMATS[path.suffix.lower()])
     except Exception as error:
-        raise RefusalError(
-            f"{path.name} is damaged, or not of this format ({error})", "Export it again."
-        ) from error
+        raise RefusalError(f"{path.name} is damaged, or not of this format ({error})", "Export it again.") from error
     gmsh.model.occ.synchronize()
     faces = gmsh.model.getEntities(2)
     if (
@@ -68,9 +66,7 @@ def _named_model(path: Path, wanted: int | None) -> Model:
     model = Model(dimension, body, _groups(dimension - 1), regions)
     model.forget_outside()
     if len(body) < len(everything):
-        model.notes.append(
-            f"{len(everything) - len(body)} {WORDS[dimension]}(s) in no physical group are left out."
-        )
+        model.notes.append(f"{len(everything) - len(body)} {WORDS[dimension]}(s) in no physical group are left out.")
     if dimension == 3 and wanted == 2:
         raise RefusalError(f"{path.name} holds a solid, but the model is plane", "Set `model: solid`.")
     if dimension == 2 and not _is_plane(model):
@@ -79,9 +75,7 @@ def _named_model(path: Path, wanted: int | None) -> Model:
             "Export a closed solid, or turn a plane part into the x-y plane.",
         )
     if dimension == 2 and wanted == 3:
-        raise RefusalError(
-            f"{path.name} is plane, but the model is `solid`", "Use plane_stress or plane_strain."
-        )
+        raise RefusalError(f"{path.name} is plane, but the model is `solid`", "Use plane_stress or plane_strain.")
     return model
 
 

@@ -34,11 +34,8 @@ def generate(model: Model, request: Message) -> None:
         "Mesh.MeshSizeMax": request["size"],
         "Mesh.MeshSizeMin": _least_first_size(request) if first else 0,
         # gmsh shakes the boundary nodes by this share of the part, which must stay far below their spacing.
-        "Mesh.RandomFactor": 1e-9
-        if first
-        else min(1e-9, 1e-4 * request["sizes"].min() / np.ptp(box, axis=0).max()),
-        "Mesh.Smoothing": model.dimension
-        == 3,  # plane meshes are smoothed afterwards, in a tenth of the time
+        "Mesh.RandomFactor": 1e-9 if first else min(1e-9, 1e-4 * request["sizes"].min() / np.ptp(box, axis=0).max()),
+        "Mesh.Smoothing": model.dimension == 3,  # plane meshes are smoothed afterwards, in a tenth of the time
     }
     for name, value in (OPTIONS | options | request["options"]).items():
         gmsh.option.setNumber(name, value)
@@ -59,9 +56,7 @@ def _grade_towards(patches: list[Message]) -> None:
     """Without this, an edge of full size would meet the short side of a small patch."""
     cones = []
     for patch in patches:
-        squares = "+".join(
-            f"({axis}-({value!r}))^2" for axis, value in zip("xyz", patch["centre"], strict=False)
-        )
+        squares = "+".join(f"({axis}-({value!r}))^2" for axis, value in zip("xyz", patch["centre"], strict=False))
         cones.append(field.add("MathEval"))
         field.setString(cones[-1], "F", f"0.4*({patch['radius']!r}+Sqrt({squares}))")
     if cones:

@@ -21,9 +21,7 @@ def harvest(model: Model, splits: int) -> Message:
     cells, cell_tags = _simplices(dimension, model.body, numbers)
     faces, face_tags = _simplices(dimension - 1, sorted(model.entities(dimension - 1)), numbers)
     if missing := set(model.body) - set(np.unique(cell_tags).tolist()):
-        raise RuntimeError(
-            f"it left {'volume' if dimension == 3 else 'surface'} {min(missing)} without cells"
-        )
+        raise RuntimeError(f"it left {'volume' if dimension == 3 else 'surface'} {min(missing)} without cells")
     curved = [tag for tag in np.unique(face_tags).tolist() if may_be_curved(dimension - 1, tag)]
 
     if dimension == 2:

@@ -33,9 +33,7 @@ def run_script(path: Path, preamble: str = "") -> None:
 
         def copy(source: Path, depth: int, preamble: str = "") -> str:
             if depth > DEEPEST_INCLUDE or len(originals) > 1000:
-                raise RefusalError(
-                    f"{source.name} includes itself, or too much", "Remove the circular Include."
-                )
+                raise RefusalError(f"{source.name} includes itself, or too much", "Remove the circular Include.")
 
             def relocated(match: re.Match[str]) -> str:
                 target = source.parent / match[2]

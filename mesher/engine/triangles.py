@@ -17,9 +17,7 @@ def smooth(points: Array, cells: Array, fixed: Array) -> Array:
     senses, least = np.sign(signed), np.minimum(np.abs(signed), GOOD)
     for _ in range(2):
         pulls = (plane[cells].sum(axis=1, keepdims=True) - 3 * plane[cells]).ravel()
-        steps = np.bincount(corners, pulls.real, len(plane)) + 1j * np.bincount(
-            corners, pulls.imag, len(plane)
-        )
+        steps = np.bincount(corners, pulls.real, len(plane)) + 1j * np.bincount(corners, pulls.imag, len(plane))
         steps[fixed] = 0
         moved = plane + steps / counts
         while len(spoilt := cells[senses * _quality(moved[cells]) < least - 1e-9]):

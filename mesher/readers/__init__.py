@@ -23,9 +23,7 @@ def read_raw(path: Path, key: Key) -> RawMesh:
             raw = READERS[path.suffix.lower()](path)
         raw.blocks = [block for block in raw.blocks if len(block.nodes)]
         if not any(block.dimension >= 2 for block in raw.blocks):
-            cure = (
-                "In gmsh, put the surfaces or volumes in a physical group too, and mesh them before saving."
-            )
+            cure = "In gmsh, put the surfaces or volumes in a physical group too, and mesh them before saving."
             raise InputError(f"{path.name} has no triangles, quadrilaterals or tetrahedra", cure)
         if raw.points.ndim != 2 or raw.points.shape[1] not in (2, 3):
             raise ValueError("its nodes need two or three coordinates")

@@ -13,8 +13,7 @@ from .cards import Card, read_cards
 from .raw import Block, RawMesh, rows_of
 
 FAMILIES = {  # the start of a type's name, which its number of nodes follows -> shape by that number
-    r"CPS|CPEG?|DC2D|S|DS|STRI|M3D": {3: "triangle", 6: "triangle"}
-    | dict.fromkeys((4, 8, 9), "quadrilateral"),
+    r"CPS|CPEG?|DC2D|S|DS|STRI|M3D": {3: "triangle", 6: "triangle"} | dict.fromkeys((4, 8, 9), "quadrilateral"),
     r"D?C3D": {4: "tetrahedron", 10: "tetrahedron", 5: "pyramid", 6: "wedge", 15: "wedge"}
     | dict.fromkeys((8, 20, 27), "hexahedron"),
     r"T[23]D": {2: "line", 3: "line"},
@@ -85,9 +84,7 @@ class Deck:
             for _, table in self.elements:
                 self.node_sets.add(options["NSET"], table[np.isin(table[:, 0], chosen), 1:].ravel())
         elif card.keyword in ("NSET", "ELSET"):
-            (self.node_sets if card.keyword == "NSET" else self.element_sets).read(
-                card, options[card.keyword]
-            )
+            (self.node_sets if card.keyword == "NSET" else self.element_sets).read(card, options[card.keyword])
         elif card.keyword == "SURFACE":
             self._surface(card)
         elif card.keyword in GENERATORS and card.lines:
@@ -102,9 +99,7 @@ class Deck:
         if any(len(row) < 2 or " " in row[0] for row in rows):
             raise ValueError("a node needs a number and coordinates, with commas between them")
         self.node_labels.append(np.array([int(row[0]) for row in rows], dtype=np.int64))
-        self.points.append(
-            np.array([[_real(entry) for entry in [*row, "", ""][1:4]] for row in rows]).reshape(-1, 3)
-        )
+        self.points.append(np.array([[_real(entry) for entry in [*row, "", ""][1:4]] for row in rows]).reshape(-1, 3))
         if "NSET" in card.options:
             self.node_sets.add(card.options["NSET"], self.node_labels[-1])
 
@@ -133,9 +128,7 @@ class Deck:
             sides = defaultdict(list)
             for row in card.rows():
                 sides[[*row, ""][1].upper()].append(row[0])
-            self.surfaces += [
-                (name, side, self.element_sets.labels(entries)) for side, entries in sides.items()
-            ]
+            self.surfaces += [(name, side, self.element_sets.labels(entries)) for side, entries in sides.items()]
 
 
 def read_inp(path: Path) -> RawMesh:
@@ -169,25 +162,17 @@ def _raw_mesh(deck: Deck) -> RawMesh:
     blocks = []
     for shape, table in deck.elements:
         nodes = rows_of(labels, table[:, 1:])
-        groups = {
-            name: np.flatnonzero(np.isin(table[:, 0], own)) for name, own in deck.element_sets.members.items()
-        }
+        groups = {name: np.flatnonzero(np.isin(table[:, 0], own)) for name, own in deck.element_sets.members.items()}
         # Abaqus/CAE starts the names of its own helper sets with an underscore.
-        blocks.append(
-            Block(shape, nodes, {n: rows for n, rows in groups.items() if len(rows) and n[:1] != "_"})
-        )
+        blocks.append(Block(shape, nodes, {n: rows for n, rows in groups.items() if len(rows) and n[:1] != "_"}))
         for name, side, members in deck.surfaces:
             chosen = nodes[np.isin(table[:, 0], members)]
             for number, corners in enumerate(SIDES.get(shape, ()), 1):
                 if side in (f"S{number}", f"E{number}", "") and len(chosen):
                     kind = "line" if len(corners) == 2 else "triangle"
-                    blocks.append(
-                        Block(kind, chosen[:, corners], {name: np.arange(len(chosen))}, outer_only=not side)
-                    )
+                    blocks.append(Block(kind, chosen[:, corners], {name: np.arange(len(chosen))}, outer_only=not side))
     sets = deck.node_sets.members | deck.node_surfaces.members
-    node_sets: dict[str, Integers] = {
-        name: np.flatnonzero(np.isin(labels, own)) for name, own in sets.items()
-    }
+    node_sets: dict[str, Integers] = {name: np.flatnonzero(np.isin(labels, own)) for name, own in sets.items()}
     return RawMesh(np.concatenate(deck.points), blocks, node_sets, notes=deck.notes)
 
 

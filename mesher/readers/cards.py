@@ -72,6 +72,4 @@ def _card(line: str, place: str) -> Card:
     def squeezed(word: str) -> str:
         return "".join(word.upper().split())
 
-    return Card(
-        squeezed(keyword[0]), {squeezed(name): value.strip().strip('"') for name, _, value in options}, place
-    )
+    return Card(squeezed(keyword[0]), {squeezed(name): value.strip().strip('"') for name, _, value in options}, place)

@@ -55,18 +55,14 @@ class Numbers:
 
     def rest(self) -> Integers:
         """All that is left of a section of small integers."""
-        return self.take(
-            INT, (len(self._data) - self._place) // 4 if self._binary else len(self._values) - self._place
-        )
+        return self.take(INT, (len(self._data) - self._place) // 4 if self._binary else len(self._values) - self._place)
 
 
 def read_msh(path: Path) -> RawMesh:
     data = path.read_bytes()
     header = _section(data, "MeshFormat")
     if header is None:
-        raise InputError(
-            f"{path.name} is not a mesh of gmsh (Fluent's files have the same ending)", SAVE_AGAIN
-        )
+        raise InputError(f"{path.name} is not a mesh of gmsh (Fluent's files have the same ending)", SAVE_AGAIN)
     version, mode, width = header.split()[:3]
     binary = mode == b"1"
     foreign = binary and (width != b"8" or b"\1\0\0\0" not in header)
@@ -77,9 +73,7 @@ def read_msh(path: Path) -> RawMesh:
     if _section(data, "PartitionedEntities") is not None:
         raise InputError(f"{path.name} is partitioned", SAVE_AGAIN)
     names: Names = defaultdict(dict)
-    for dimension, tag, name in re.findall(
-        r'(\d+)\s+(\d+)\s+"(.+)"', decode(_section(data, "PhysicalNames") or b"")
-    ):
+    for dimension, tag, name in re.findall(r'(\d+)\s+(\d+)\s+"(.+)"', decode(_section(data, "PhysicalNames") or b"")):
         names[int(dimension)][int(tag)] = name
     parametric = _section(data, "ParametricNodes")
     nodes, elements = parametric or _section(data, "Nodes"), _section(data, "Elements")
@@ -95,15 +89,11 @@ def read_msh(path: Path) -> RawMesh:
         blocks = _elements_2(elements, binary, names)
     if blocks:
         rows = rows_of(labels, np.concatenate([block.nodes.ravel() for block in blocks]))
-        for block, own in zip(
-            blocks, np.split(rows, np.cumsum([b.nodes.size for b in blocks])), strict=False
-        ):
+        for block, own in zip(blocks, np.split(rows, np.cumsum([b.nodes.size for b in blocks])), strict=False):
             block.nodes = own.reshape(block.nodes.shape)
     raw = RawMesh(points, blocks)
     if any(names.values()) and not any(block.groups for block in blocks):
-        raw.notes.append(
-            f"The groups of {path.name} are empty: version 2.2 loses them under SaveAll. Use 4.1."
-        )
+        raw.notes.append(f"The groups of {path.name} are empty: version 2.2 loses them under SaveAll. Use 4.1.")
     return raw
 
 
@@ -148,9 +138,7 @@ def _elements_4(numbers: Numbers, physicals: dict[tuple[int, int], list[int]], n
         (shape, width), count = _element_type(kind), numbers.one(SIZE)
         nodes = numbers.take(SIZE, count * (width + 1)).reshape(count, width + 1)[:, 1:]
         tags = physicals.get((dimension, entity), [])
-        blocks.append(
-            Block(shape, nodes, {names[dimension].get(tag, str(tag)): np.arange(count) for tag in tags})
-        )
+        blocks.append(Block(shape, nodes, {names[dimension].get(tag, str(tag)): np.arange(count) for tag in tags}))
     return blocks
 
 
@@ -162,9 +150,7 @@ def _nodes_2(data: bytes, binary: bool, parametric: bool) -> tuple[Integers, Flo
         for _ in range(count):
             labels.append(numbers.one(INT))
             points.append(numbers.take(REAL, 3))
-            numbers.take(
-                REAL, numbers.take(INT, 2)[0] % 3
-            )  # only nodes on curves and surfaces have parameters
+            numbers.take(REAL, numbers.take(INT, 2)[0] % 3)  # only nodes on curves and surfaces have parameters
         return np.array(labels), np.array(points)
     if binary:
         records = numbers.take([("label", INT), ("point", REAL, 3)], count)
@@ -177,9 +163,7 @@ def _elements_2(data: bytes, binary: bool, names: Names) -> list[Block]:
     """An element that is in two groups is listed twice; the repeats are merged later."""
     first_line, _, rest = data.partition(b"\n")
     values = Numbers(rest, binary).rest()
-    starts: dict[tuple[int, int], list[int]] = defaultdict(
-        list
-    )  # type, number of tags -> where the tags start
+    starts: dict[tuple[int, int], list[int]] = defaultdict(list)  # type, number of tags -> where the tags start
     place, left = 0, int(first_line)
     while left > 0:
         first, second, tags = values[place : place + 3].tolist()

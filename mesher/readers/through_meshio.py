@@ -50,16 +50,12 @@ def read_xdmf(path: Path) -> RawMesh:
         time, point_data, cell_data = series.read_data(series.num_steps - 1)
         raw = _raw_mesh(meshio.Mesh(points, cells, point_data, cell_data))
         if series.num_steps > 1:
-            raw.notes.append(
-                f"Of the {series.num_steps} steps in {path.name} the last, at {time:g}, is read."
-            )
+            raw.notes.append(f"Of the {series.num_steps} steps in {path.name} the last, at {time:g}, is read.")
     return raw
 
 
 def _raw_mesh(mesh: Any) -> RawMesh:
-    blocks = [
-        Block(_shape(cells.type, cells.data), np.asarray(cells.data, dtype=np.int64)) for cells in mesh.cells
-    ]
+    blocks = [Block(_shape(cells.type, cells.data), np.asarray(cells.data, dtype=np.int64)) for cells in mesh.cells]
     fields = {name: np.asarray(values) for name, values in mesh.point_data.items()}
     raw = RawMesh(np.asarray(mesh.points), blocks, fields=fields)
     if source := _group_data(mesh.cell_data):

@@ -174,3 +174,11 @@ def test_tighten_closes_the_bracket_at_singular_corners(degree):
     loose = analyse(box(2, 2), **CANTILEVER, element={"degree": degree})
     tight = analyse(box(2, 2), **CANTILEVER, element={"degree": degree}, bound={"tighten": 1.001})
     assert loose.lower <= tight.lower <= tight.upper <= min(1.001 * tight.lower, loose.upper)
+
+
+@pytest.mark.parametrize("share", [0.5, 0.9, 0.99])
+def test_tighten_takes_a_last_small_step(share):
+    richer = analyse(box(2, 2), **CANTILEVER, bound={"tighten": 1.2})
+    ratio = 1 + share * (richer.upper / richer.lower - 1)
+    tight = analyse(box(2, 2), **CANTILEVER, bound={"tighten": ratio})
+    assert tight.upper <= ratio * tight.lower

@@ -73,9 +73,7 @@ def test_a_geometry_file_is_relative_to_the_case(tmp_path, name):
 
 
 def test_a_region_inherits_whatever_the_order():
-    base, insert = read(
-        "material=[{region: 7, young: 5}, {young: 1, poisson: 0.2, density: 3}]"
-    ).problem.materials
+    base, insert = read("material=[{region: 7, young: 5}, {young: 1, poisson: 0.2, density: 3}]").problem.materials
     assert (base.young, base.region.names, base.key) == (1, (), ("material", 1))
     assert (insert.young, insert.poisson, insert.density, insert.region.names) == (5, 0.2, 3, ("7",))
 
@@ -109,9 +107,7 @@ def test_a_prescribed_displacement_is_load_enough():
 
 
 def test_loads_of_diffusion():
-    problem = read(
-        "loads=[{source: x}, {boundary: air, flux: 3, transfer: 5, ambient: 20}]", text=HEAT
-    ).problem
+    problem = read("loads=[{source: x}, {boundary: air, flux: 3, transfer: 5, ambient: 20}]", text=HEAT).problem
     found = [(load.kind, load.values[0](POINT)[0], load.coefficient) for load in problem.loads]
     assert found == [("body", 1, 0), ("traction", 3, 0), ("transfer", 20, 5)]
     assert (problem.model, problem.supports[0].direction) == (None, (1,))
@@ -149,9 +145,7 @@ def test_outputs_at_one_place_share_a_patch():
 
 
 def test_tips_and_limits():
-    assert output("stress_intensity: II, tip: [1, 1], ring: [0.1, 0.2]").tip == CrackTip(
-        (1, 1), (0.1, 0.2), 2
-    )
+    assert output("stress_intensity: II, tip: [1, 1], ring: [0.1, 0.2]").tip == CrackTip((1, 1), (0.1, 0.2), 2)
     limits = [output(f"compliance: true, limit: {limit}").limit for limit in ("2", "-2", "{min: 0}")]
     assert limits == [(-math.inf, 2), (-2, math.inf), (0, math.inf)]
 
@@ -276,7 +270,5 @@ def test_the_shipped_cases_are_read_without_a_notice(path):
 
 def test_reading_imports_no_heavy_library():
     code = f"import config, sys; config.parse_case({PLATE!r}); print(*sys.modules)"
-    modules = subprocess.run(
-        [sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True, check=True
-    )
+    modules = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True, check=True)
     assert not {"scipy", "numba", "gmsh", "matplotlib"} & set(modules.stdout.split())

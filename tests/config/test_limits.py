@@ -166,7 +166,5 @@ def walk(node):
             return -walk(operand) if isinstance(sign, ast.USub) else walk(operand)
         case ast.Call(ast.Name(name), arguments):
             return {"sin": math.sin, "max": max}[name](*map(walk, arguments))
-    name = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "truediv", ast.Pow: "pow"}[
-        type(node.op)
-    ]
+    name = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "truediv", ast.Pow: "pow"}[type(node.op)]
     return getattr(operator, name)(walk(node.left), walk(node.right))

@@ -18,14 +18,8 @@ def same_as_clean(case):
 @pytest.mark.parametrize(
     ("old", "new"),
     [
-        *[
-            ("1000000000", n)
-            for n in ("1e9", "1e+9", "1.0e9", "1E9", "1.e9", "1d9", "1_000_000_000", "'1e9'")
-        ],
-        *[
-            ("1000000000", n)
-            for n in ("10^9", "10**9", "+1e9", "1 \u00d7 10^9", "\u201c1e9\u201d", "!!float 1e9")
-        ],
+        *[("1000000000", n) for n in ("1e9", "1e+9", "1.0e9", "1E9", "1.e9", "1d9", "1_000_000_000", "'1e9'")],
+        *[("1000000000", n) for n in ("10^9", "10**9", "+1e9", "1 \u00d7 10^9", "\u201c1e9\u201d", "!!float 1e9")],
         ("-10", "-010"),
         ("-10", "\u221210"),
         ("-10", "\u201310"),
@@ -67,9 +61,7 @@ def test_a_list_entry_may_go_on_after_a_tab():
     assert same_as_clean(read(text=changed("  - boundary: base\n    fix", "\t- boundary: base\n\t  fix")))
 
 
-@pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
-)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 def test_encodings_and_line_ends(tmp_path, encoding, line_end):
     path = tmp_path / "pièce à trou.yaml"
@@ -80,18 +72,14 @@ def test_encodings_and_line_ends(tmp_path, encoding, line_end):
     assert any("Windows-1252" in note for note in case.notes) == (encoding == "cp1252")
 
 
-@pytest.mark.parametrize(
-    "data", [b"", b"# only a remark", b"PK\3\4\0\x81\xff", codecs.BOM_UTF16_LE + b"a", b"- 1"]
-)
+@pytest.mark.parametrize("data", [b"", b"# only a remark", b"PK\3\4\0\x81\xff", codecs.BOM_UTF16_LE + b"a", b"- 1"])
 def test_a_file_that_is_no_case(tmp_path, data):
     (tmp_path / "a.yaml").write_bytes(data)
     with pytest.raises(InputError, match=r"a\.yaml:1: "):
         load_case(tmp_path / "a.yaml")
 
 
-@pytest.mark.parametrize(
-    "title", ["Плотина".encode("cp1251"), "坝体".encode("gbk"), "Béton".encode() + b"\xb0"]
-)
+@pytest.mark.parametrize("title", ["Плотина".encode("cp1251"), "坝体".encode("gbk"), "Béton".encode() + b"\xb0"])
 def test_another_code_page_is_refused_unless_it_is_in_a_remark(tmp_path, title):
     path = tmp_path / "a.yaml"
     path.write_bytes(PLATE.encode().replace(b"Plate", title))
@@ -138,9 +126,7 @@ def test_a_call_inside_brackets_needs_no_quotes(written, meant):
 
 
 def test_anchors_and_merges():
-    case = read(
-        text=changed("- {boundary: wet, p", "- &a {boundary: wet, p").replace("adapt:", "  - *a\nadapt:")
-    )
+    case = read(text=changed("- {boundary: wet, p", "- &a {boundary: wet, p").replace("adapt:", "  - *a\nadapt:"))
     assert [load.key for load in case.problem.loads] == [("loads", 0), ("loads", 1)]
 
 
@@ -161,10 +147,7 @@ def test_anchors_and_merges():
         ("0.01", "", 17, "missing"),
         ("1000000000", "1 000 000", 10, "unexpected '000'"),
         ("1000000000", "10 GPa", 10, "no units"),
-        *[
-            ("1000000000", value, 10, "young")
-            for value in (".inf", ".nan", "0x10", "1:30", "1e999", "yes", "E")
-        ],
+        *[("1000000000", value, 10, "young") for value in (".inf", ".nan", "0x10", "1:30", "1e999", "yes", "E")],
         ("poisson: 0.3", "poisson: 0.3, Young: 2", 10, "given twice"),
         ("adapt:", "loads: []\nadapt:", 16, "given twice (first on line 14)"),
         ("poisson", "poison", 10, "Did you mean 'poisson'?"),

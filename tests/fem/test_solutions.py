@@ -48,14 +48,10 @@ def test_the_solution_is_that_of_scikit_fem(dimension, degree, element):
     mesh = box(dimension, 6 - dimension)
     other = (skfem.MeshTri if dimension == 2 else skfem.MeshTet)(mesh.points.T.copy(), mesh.cells.T.copy())
     basis = skfem.Basis(other, skfem.ElementVector(element()), intorder=2 * degree + 2)
-    body = skfem.LinearForm(
-        lambda v, w: w.x[0] * w.x[1] * v[0] - v[1] + (w.x[2] * v[2] if dimension == 3 else 0)
-    )
+    body = skfem.LinearForm(lambda v, w: w.x[0] * w.x[1] * v[0] - v[1] + (w.x[2] * v[2] if dimension == 3 else 0))
     pressure = skfem.LinearForm(lambda v, w: -(1 + w.x[0]) * v[1])
     load = body.assemble(basis) + pressure.assemble(basis.boundary(lambda x: x[1] > 1 - 1e-9))
-    held = np.union1d(
-        basis.get_dofs(lambda x: x[0] < 1e-9).all(), basis.get_dofs(lambda x: x[1] < 1e-9).all("u^2")
-    )
+    held = np.union1d(basis.get_dofs(lambda x: x[0] < 1e-9).all(), basis.get_dofs(lambda x: x[1] < 1e-9).all("u^2"))
     stiffness = linear_elasticity(*lame_parameters(1, 0.3)).assemble(basis)
     expected = skfem.solve(*skfem.condense(stiffness, load, D=held))
 
@@ -64,12 +60,8 @@ def test_the_solution_is_that_of_scikit_fem(dimension, degree, element):
     assert values[: len(mesh.points)] == pytest.approx(expected[basis.nodal_dofs].T, abs=1e-10)
 
 
-@pytest.mark.parametrize(
-    ("dimension", "degree", "poisson"), [(2, 2, 0.3), (2, 2, 0.4999), (3, 2, 0.3), (3, 3, 0.3)]
-)
-def test_the_iterative_solver_and_its_fallback_agree_with_the_direct_one(
-    dimension, degree, poisson, monkeypatch
-):
+@pytest.mark.parametrize(("dimension", "degree", "poisson"), [(2, 2, 0.3), (2, 2, 0.4999), (3, 2, 0.3), (3, 3, 0.3)])
+def test_the_iterative_solver_and_its_fallback_agree_with_the_direct_one(dimension, degree, poisson, monkeypatch):
     mesh = box(dimension, 16 if dimension == 2 else 3)
     keys = loaded_block(dimension) | {"material": {"young": 1, "poisson": poisson}}
     monkeypatch.setattr(system, "DIRECT_DOFS", {2: np.inf, 3: np.inf})

@@ -55,9 +55,7 @@ def true_volume(mesh, cells=None):
     faces = mesh.face_numbers(mesh.curved.vertices)
     sizes, normals = mesh.face_geometry(faces)
     signs = chosen[mesh.face_cells[faces]] @ [1, -1]
-    return mesh.volumes[chosen[:-1]].sum() + np.sum(
-        signs * sizes * (normals * mesh.curved.offsets).sum(axis=1)
-    )
+    return mesh.volumes[chosen[:-1]].sum() + np.sum(signs * sizes * (normals * mesh.curved.offsets).sum(axis=1))
 
 
 def qualities(mesh):

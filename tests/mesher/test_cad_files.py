@@ -59,10 +59,7 @@ def test_groups_overlap_lack_names_and_come_from_included_files(script):
 
 
 def test_layers_of_an_extrusion_are_dropped(script):
-    text = (
-        PLATE
-        + 'v[] = Extrude {0, 0, 5} {Surface{1}; Layers{2}; Recombine;}; Physical Surface("lid") = {v[0]};'
-    )
+    text = PLATE + 'v[] = Extrude {0, 0, 5} {Surface{1}; Layers{2}; Recombine;}; Physical Surface("lid") = {v[0]};'
     mesh = first_mesh(file=script(text), size=5.0)
     assert mesh.volumes.sum() == approx(1000)
     assert areas(mesh)["lid"] == approx(200)

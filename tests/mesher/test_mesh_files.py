@@ -81,9 +81,7 @@ def test_integer_cell_data_are_groups_and_cells_may_be_clockwise(tmp_path, suffi
     path = written(tmp_path, SQUARE, cells, f"a{suffix}", cell_data={"part": [[5, 6], [2]]})
     mesh = first_mesh(file=path)
     assert volumes(mesh) == approx({"5": 0.5, "6": 0.5})
-    assert {
-        name: mesh.points[faces].mean(axis=(0, 1)).tolist() for name, faces in mesh.boundaries.items()
-    } == {
+    assert {name: mesh.points[faces].mean(axis=(0, 1)).tolist() for name, faces in mesh.boundaries.items()} == {
         "2": [0.5, 0],
         "1": [0, 0.5],
         "3": [0.5, 1],

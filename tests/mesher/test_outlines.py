@@ -99,9 +99,7 @@ def test_an_arc_may_be_more_than_half_a_circle(side):
 )
 def test_a_patch_is_clipped_and_is_the_same_on_every_mesh(centre, share):
     solid, radius = len(centre) == 3, 0.1
-    geometry = Geometry(
-        SQUARE, extrude=2.0 if solid else None, size=1.5, patches=(Patch("p", centre, radius),)
-    )
+    geometry = Geometry(SQUARE, extrude=2.0 if solid else None, size=1.5, patches=(Patch("p", centre, radius),))
     with make_mesher(geometry, 10**5) as mesher:
         first = mesher.first_mesh()
         second = mesher.remesh(first, 0.05 + 0.6 * np.linalg.norm(first.points - centre, axis=1))
@@ -118,9 +116,7 @@ def test_scale_applies_to_the_drawing_but_not_to_size_and_patches():
     mesh = first_mesh(outline=SQUARE, scale=1e-3, size=5e-4, patches=(patch,))
     assert mesh.volumes.sum() == approx(16e-6)
     assert 4e-4 < mesh.sizes.max() < 7e-4
-    assert np.linalg.norm(mesh.points[mesh.cells[mesh.regions["p"]]] - patch.centre, axis=2).max() == approx(
-        1e-4
-    )
+    assert np.linalg.norm(mesh.points[mesh.cells[mesh.regions["p"]]] - patch.centre, axis=2).max() == approx(1e-4)
 
 
 def hole(*box):

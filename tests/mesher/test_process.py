@@ -85,9 +85,7 @@ print(part._process.pid, "gmsh" in sys.modules, flush=True)
 work.join()
 """
     environment = {**os.environ, "PYTHONPATH": str(ROOT)}
-    with subprocess.Popen(
-        [sys.executable, "-P", "-c", program], stdout=subprocess.PIPE, env=environment
-    ) as parent:
+    with subprocess.Popen([sys.executable, "-P", "-c", program], stdout=subprocess.PIPE, env=environment) as parent:
         pid, imported = parent.stdout.readline().split()
         child = psutil.Process(int(pid))
         parent.kill()

@@ -21,9 +21,7 @@ from tests.mesher.shapes import (
     ("unit", "origin", "slope"), [(1, 0, 0.5), (1, 0, 3), (1e-6, 0, 0.8), (1e3, 0, 0.8), (50, 1e6, 0.8)]
 )
 def test_a_corner_gets_its_size_down_to_a_ten_millionth(unit, origin, slope):
-    outline = polygon(
-        *((origin + unit * e.start[0], origin + unit * e.start[1], e.name) for e in L_SHAPE.edges)
-    )
+    outline = polygon(*((origin + unit * e.start[0], origin + unit * e.start[1], e.name) for e in L_SHAPE.edges))
     with make_mesher(Geometry(outline), 10**5) as mesher:
         mesh = mesher.first_mesh()
         for smallest in (1e-3, 1e-5, 1e-7):

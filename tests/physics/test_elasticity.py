@@ -174,6 +174,17 @@ def test_the_bounds_hold_for_loads_that_are_not_polynomial(waves):
     assert holds(analysis.outputs["work"], 0.75 * k**2)
 
 
+@pytest.mark.parametrize("pressure", ["max(0, x - 0.31)", "abs(sin(7 * x))", "exp(-1e6 * (x - 0.31)^2)"])
+def test_a_kink_or_a_peak_inside_an_edge_keeps_the_guarantee(pressure):
+    forces = {"m": 0.69**2 / 2, "a": (5 - np.cos(7)) / 7, "e": np.sqrt(np.pi) / 1e3}
+    keys = {"supports": CLAMP, "loads": [{"boundary": "top", "pressure": pressure}]}
+    keys["outputs"] = [{"name": "force", "reaction": "y", "boundary": "left"}, STRETCH]
+    coarse, fine = analyse(box(2, 2), **keys), analyse(box(2, 12), **keys, element={"degree": 4})
+    assert is_exactly(coarse.outputs["force"], forces[pressure[0]])
+    assert coarse.upper**2 > fine.energy + fine.lower**2 - coarse.energy > 0
+    assert holds(coarse.outputs["out"], fine.outputs["out"].value)
+
+
 @pytest.mark.parametrize("apex", [[0.5, 0.87], [0, 1], [0.5, 0.05], [2, 0.3]])
 def test_the_korn_constant_exceeds_what_polynomials_reach(apex):
     mesh = build_mesh(np.array([[0, 0], [1, 0], apex], dtype=float), np.array([[0, 1, 2]]))
@@ -190,7 +201,8 @@ def test_the_korn_constant_exceeds_what_polynomials_reach(apex):
     ("dimension", "keys", "doubt"),
     [
         (2, {"loads": [{"body_force": ["exp(-1e7 * (x - 0.31)^2)", 1]}]}, "narrow peak"),
-        (2, {"loads": [{"boundary": "top", "pressure": "max(0, x - 0.31)"}]}, "kink"),
+        (2, {"loads": [{"body_force": ["max(0, x - 0.31)", 0]}]}, "kink"),
+        (2, {"loads": [{"boundary": "top", "pressure": "abs(x - 0.31)^-0.25"}]}, "pole"),
         (2, {"supports": [{"boundary": "left", "displacement": ["y^3", 0]}]}, "prescribed value"),
         (3, {"loads": [{"body_force": ["sin(x)", 0, 0]}]}, "not polynomial"),
     ],

@@ -12,7 +12,8 @@ from ...bounds.intervals import error_interval, gap_shares
 from ...bounds.lifting import lifting
 from ...bounds.lower import Witnesses, find_witnesses
 from ...bounds.residuals import least_degree, load_degree, residual_data
-from ...bounds.upper import Equilibrium, Stars, equilibrate
+from ...bounds.stars import Stars
+from ...bounds.upper import Equilibrium, equilibrate
 from ...fem.form import Form, Loading, gradient_norm
 from ...fem.space import Space
 from ...progress import announce

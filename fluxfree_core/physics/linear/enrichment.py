@@ -13,7 +13,7 @@ from ...arrays import Floats, Integers
 from ...fem.form import Form, cell_energies
 from ...fem.polynomials import added
 from ...fem.space import Space
-from ...mesh.bisection import refine_to_sizes
+from ...mesh.bisection import refine_cells, refine_to_sizes
 from ...mesh.simplices import Mesh
 from ...mesh.sizing import even_sizes, vertex_means
 from ...settings import BoundSettings
@@ -45,15 +45,14 @@ class Enriched:
 
     @property
     def upper(self) -> float:
-        return float(np.sqrt(self.distances.sum() + self.fine.upper**2 + self._cross_term))
+        round_off = self.fine.defect(0) * self.fine.scale(0)
+        return float(np.sqrt(self.distances.sum() + self.fine.upper**2 + self._cross_term)) + round_off
 
     @property
     def lower(self) -> float:
         distance = np.sqrt(self.distances.sum())
         squared = distance**2 + (self.fine.lower or 0) ** 2 - self._cross_term
-        return float(
-            max(np.sqrt(max(squared, 0)), distance - self.fine.upper, self.fine.noise(0)) - self.fine.noise(0)
-        )
+        return float(max(np.sqrt(max(squared, 0)), distance - self.fine.upper, self.fine.noise(0)) - self.fine.noise(0))
 
     def is_within(self, ratio: float) -> bool:
         return self.upper <= max(ratio * self.lower, 100 * self.fine.noise(0))
@@ -108,15 +107,15 @@ def enrich(problem: Problem, space: Space, values: Floats, settings: BoundSettin
     return enriched
 
 
-def _refine(
-    mesh: Mesh, errors: Floats, degree: int, reduction: float, most_cells: float
-) -> tuple[Mesh, Integers]:
+def _refine(mesh: Mesh, errors: Floats, degree: int, reduction: float, most_cells: float) -> tuple[Mesh, Integers]:
     """Refine for as much of this reduction as the cells allow."""
     present = vertex_means(mesh, mesh.sizes)
     reduction = min(reduction, 30 if mesh.dimension == 2 else 2)
     while True:
         sizes = np.minimum(even_sizes(mesh, errors, degree, reduction), 2 * present)
         refined, parents = refine_to_sizes(mesh, sizes)
+        if len(refined.cells) == len(mesh.cells):  # a reduction too small to earn any cell a bisection
+            return refine_cells(mesh, errors >= errors.max() / 2)
         if len(refined.cells) <= most_cells or reduction < 1.2:
             return refined, parents
         reduction **= 0.5

@@ -21,9 +21,7 @@ def linear_fields(discrete: Discrete, space: Space, values: Floats, cellwise: Ma
         return polynomial @ modes(nodes, degree_of(mesh.dimension, polynomial)).T
 
     gradients = at_nodes(space.gradients(values)).reshape(len(mesh.cells), -1, len(nodes))
-    temperature = (
-        np.zeros(solution.shape[:2]) if discrete.temperature is None else at_nodes(discrete.temperature)
-    )
+    temperature = np.zeros(solution.shape[:2]) if discrete.temperature is None else at_nodes(discrete.temperature)
     maps = np.array([law.stress.reshape(-1, law.stress.shape[-1]) for law in discrete.laws])
     state = np.concatenate([gradients, temperature[:, None]], axis=1)
     stress = (maps[discrete.form.materials] @ state).transpose(0, 2, 1)

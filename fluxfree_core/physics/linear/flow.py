@@ -67,9 +67,7 @@ def _check_conservation(mesh: Mesh, velocity: Floats, key: Key, tolerance: float
     pulled = mesh.inverse_jacobians @ velocity
     divergence = np.einsum("crp,pro->co", pulled, derivatives(dimension, degree))
     faults = np.abs(divergence).max(axis=1) * mesh.volumes
-    fluxes = np.einsum(
-        "cfj,cjp,fpo->cfo", mesh.area_vectors, velocity, traces(dimension, degree), optimize=True
-    )
+    fluxes = np.einsum("cfj,cjp,fpo->cfo", mesh.area_vectors, velocity, traces(dimension, degree), optimize=True)
     inner = mesh.face_sides[mesh.face_sides[:, 1] >= 0]
     jumps = np.abs(fluxes.reshape(-1, fluxes.shape[-1])[inner].sum(axis=1)).max(axis=1)
     np.maximum.at(faults, inner[:, 0] // (dimension + 1), jumps)

@@ -8,7 +8,7 @@ from ...arrays import Floats, Integers
 from ...bounds.lifting import lifting
 from ...bounds.residuals import residual_data
 from ...bounds.schedule import Schedule, nearest_vertices
-from ...bounds.upper import Stars
+from ...bounds.stars import Stars
 from ...mesh.simplices import Mesh
 from ...parallel import serial_blas
 from ...progress import announce, listening

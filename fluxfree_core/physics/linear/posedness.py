@@ -26,9 +26,7 @@ def check_posedness(discrete: Discrete, system: System) -> None:
             faces = faces_of(problem.supports[support_number].boundary, mesh)
             return float(np.linalg.norm(mesh.points[mesh.faces[faces]] - point, axis=2).min())
 
-        raise contradiction(
-            problem.supports[min(reversed(range(len(problem.supports))), key=distance)], point
-        )
+        raise contradiction(problem.supports[min(reversed(range(len(problem.supports))), key=distance)], point)
     if (motion := driven_motion(system, discrete.loading)) is not None:
         cure = "Add a support that stops this, or make the loads balance."
         if problem.model is None:
@@ -41,11 +39,7 @@ def jump_in_prescribed(system: System, loading: Loading) -> Floats | None:
     if loading.prescribed is None:
         return None
     misfit = system.constraints.lift(system.space, loading.prescribed)[1]
-    return (
-        system.space.points[misfit.argmax()]
-        if misfit.max() > 1e-8 * np.abs(loading.prescribed).max()
-        else None
-    )
+    return system.space.points[misfit.argmax()] if misfit.max() > 1e-8 * np.abs(loading.prescribed).max() else None
 
 
 def driven_motion(system: System, loading: Loading) -> str | None:

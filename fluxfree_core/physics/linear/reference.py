@@ -82,7 +82,5 @@ def exact_cell_errors(solved: Solved) -> Floats:
         factors = resized(weight, values.shape[1]) @ values.T * weights * form.boundary_areas[:, None]
         for face, on_face in enumerate(on_faces(face_points)):
             own = local == face
-            np.add.at(
-                total, cells[own], np.einsum("fq,fiq->f", factors[own], error_at(on_face, cells[own]) ** 2)
-            )
+            np.add.at(total, cells[own], np.einsum("fq,fiq->f", factors[own], error_at(on_face, cells[own]) ** 2))
     return np.sqrt(total.clip(min=0))

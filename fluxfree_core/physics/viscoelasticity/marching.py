@@ -12,7 +12,8 @@ import numpy as np
 from ...arrays import Floats
 from ...bounds.lifting import lifting
 from ...bounds.residuals import residual_data
-from ...bounds.upper import Equilibrium, Stars, equilibrate
+from ...bounds.stars import Stars
+from ...bounds.upper import Equilibrium, equilibrate
 from ...fem.form import Loading, stresses
 from ...fem.system import Solution, System
 from ...progress import announce

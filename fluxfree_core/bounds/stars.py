@@ -1,0 +1,149 @@
+"""The star problems of a form: their stresses, the energy of those, and the check of their equilibrium."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats, Integers
+from ..fem.form import Form
+from ..fem.space import along_last
+from ..mesh.simplices import Mesh
+from ..mesh.sizing import vertex_minima
+from ..parallel import by_chunks, current_star_executor
+from .faces import Faces, face_bases
+from .lifting import Lifting
+from .remote import run_remotely
+from .residuals import face_sums, unheld
+from .schedule import Rooms, Schedule
+from .star_kernel import Cells, make_room, solve_stars
+
+
+class StarSums:
+    """The sum of the stars' stresses, as it grows."""
+
+    def __init__(self, mesh: Mesh, lifting: Lifting, cells: Cells, faces: Faces, sizes: tuple[int, int]) -> None:
+        self.data = cells.data  # (c, x, m, modes)
+        self._task = mesh, cells, faces, lifting
+        self._sizes, self._rooms = sizes, Rooms(lambda: make_room(lifting, cells, *sizes))
+
+    def visit(self, step: str, schedule: Schedule, loaded: bool, accumulate: bool) -> None:
+        mesh, cells, faces, lifting = self._task
+        if executor := current_star_executor():
+            run_remotely(executor, step, schedule, *self._task, (loaded, accumulate), self._sizes)
+        else:
+            arguments = (*mesh.stars, cells, faces, *lifting.tables, loaded, accumulate)
+            schedule.run(step, lambda vertices: solve_stars(vertices, *arguments, self._rooms.own()))
+
+
+class Stars:
+    """The star problems of a form, for stresses of one degree. Forces map to the reference cell by `B^-1` and
+    a stress is `B q_ref B^T / volume`, which keeps both symmetry and equilibrium.
+    """
+
+    def __init__(self, form: Form, lifting: Lifting) -> None:
+        self.form, self.lifting = form, lifting
+        mesh = form.mesh
+        self.pull_backs = mesh.inverse_jacobians if form.components > 1 else np.ones((len(mesh.cells), 1, 1))
+        basis = lifting.tensors.reshape(len(lifting.tensors), -1)
+        moduli, axes = np.linalg.eigh(basis @ form.stiffness @ basis.T)
+        self._moduli = moduli[form.materials, 0]
+        root_compliance = (axes / np.sqrt(moduli[:, None])).transpose(0, 2, 1) @ basis
+
+        def roots(cells: slice) -> Floats:
+            return (
+                root_compliance[form.materials[cells]] @ self.images(cells) / np.sqrt(mesh.volumes[cells, None, None])
+            )
+
+        # The energy density is the square of `roots @ q_ref`.
+        self.roots = by_chunks(roots, (len(mesh.cells), len(basis), len(basis)), 4 * basis.size)
+        rows, columns = np.triu_indices(len(basis))
+        self.metrics = by_chunks(
+            lambda cells: (self.roots[cells].transpose(0, 2, 1) @ self.roots[cells])[:, rows, columns],
+            (len(mesh.cells), len(rows)),
+            4 * basis.size,
+        )
+
+    @cached_property
+    def cell_stiffness(self) -> Floats:
+        """(c,) about the force that moves a cell's stiffest vertex by one."""
+        mesh, moduli = self.form.mesh, self._moduli
+        if np.ptp(moduli):
+            moduli = -vertex_minima(mesh, -moduli)[mesh.cells].min(axis=1)
+        return moduli * mesh.volumes ** (1 - 2 / mesh.dimension)
+
+    def images(self, cells: slice) -> Floats:
+        """(c, m d, t) `B T B^T` for each tensor `T` of the lifting."""
+        jacobians = self.form.mesh.jacobians[cells]
+        if self.form.components == 1:
+            return jacobians
+        pairs = np.einsum("cir,cjs->cijrs", jacobians, jacobians).reshape(len(jacobians), jacobians[0].size, -1)
+        return along_last(pairs, self.lifting.tensors.reshape(len(self.lifting.tensors), -1).T)
+
+    def start(self, loads: Floats) -> StarSums:
+        """An empty sum, for residuals (c, x, m, modes)."""
+        mesh = self.form.mesh
+        cells = Cells(self._corners, mesh.cell_faces, self.metrics, self.pull_backs, loads, np.zeros(loads.shape))
+        return StarSums(mesh, self.lifting, cells, self._faces, self._star_sizes)
+
+    def reference_stresses(self, data: Floats, cells: slice | Integers) -> Floats:
+        """(c, x, t, pieces * p) for the data (c, x, m, modes) of these cells, with the best bubbles."""
+        lifting, count = self.lifting, self.lifting.bubbles
+        pulled = (self.pull_backs[cells, None] @ data).reshape(*data.shape[:2], -1)
+        rows = along_last(self.metrics[cells], lifting.energies[:, :count])
+        bubbles = np.linalg.solve(rows[:, :, :count], -rows[:, :, count:] @ pulled.transpose(0, 2, 1))
+        return along_last(np.concatenate([bubbles.transpose(0, 2, 1), pulled], axis=2), lifting.stresses)
+
+    def products(self, data: Floats, chosen: Integers | None = None) -> Floats:
+        """(c, x, x) as sums of products of the stresses themselves, so that nothing cancels in an energy."""
+        count, cases = len(data if chosen is None else chosen), data.shape[1]
+
+        def on_cells(part: slice) -> Floats:
+            cells = part if chosen is None else chosen[part]
+            scaled = self.roots[cells, None] @ self.reference_stresses(data[cells], cells)
+            scaled = scaled.reshape(len(scaled), cases, -1)
+            return np.einsum("cxp,cyp->cxy", scaled, scaled) / (self.lifting.dimension + 1)
+
+        return by_chunks(on_cells, (count, cases, cases), cases * self.lifting.stresses[0].size)
+
+    def defect(self, data: Floats, loads: Floats) -> float:
+        """Compares the data (c, m, modes) of `q` with the residual, and checks that each cell balances.
+
+        The largest misfit is a force. It is returned as the energy norm that it would cause where it acts.
+        """
+        mesh, lifting = self.form.mesh, self.lifting
+        on_faces = (mesh.dimension + 1) * lifting.face_modes
+        difference = by_chunks(lambda cells: data[cells] - loads[cells], data.shape)
+        jumps = face_sums(self.form, difference, lifting)
+        jumps[mesh.boundary_faces] = unheld(self.form, jumps[mesh.boundary_faces])
+
+        stiffness = self.cell_stiffness
+
+        def misfits(cells: slice) -> Floats:
+            forces = along_last(data[cells], lifting.moments.T)
+            parts = [
+                np.take(jumps, mesh.cell_faces[cells], axis=0),
+                difference[cells, :, on_faces:],
+                forces.sum(axis=2),
+            ]
+            size = mesh.volumes[cells] ** (1 / mesh.dimension)
+            if self.form.components > 1:
+                turning = forces[..., 1:] @ mesh.jacobians[cells].transpose(0, 2, 1)
+                parts.append((turning - turning.transpose(0, 2, 1)) / size[:, None, None])
+            flat = np.concatenate([part.reshape(len(size), -1) for part in parts], axis=1)
+            return np.einsum("cp,cp->c", flat, flat) / stiffness[cells]
+
+        return float(np.sqrt(by_chunks(misfits, (len(data),), data[0].size).max()))
+
+    @cached_property
+    def _faces(self) -> Faces:
+        return face_bases(self.form)
+
+    @cached_property
+    def _corners(self) -> Floats:
+        return np.take(self.form.mesh.points, self.form.mesh.cells, axis=0)
+
+    @cached_property
+    def _star_sizes(self) -> tuple[int, int]:
+        """The most cells and the most faces at a vertex."""
+        mesh = self.form.mesh
+        return int(np.diff(mesh.stars[0]).max()), int(np.bincount(mesh.faces.ravel()).max())
