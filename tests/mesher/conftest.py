@@ -1,3 +1,5 @@
+import signal
+
 import pytest
 
 
@@ -10,3 +12,5 @@ def gmsh():
     gmsh.option.setNumber("General.Terminal", 0)
     yield gmsh
     gmsh.finalize()
+    # gmsh leaves a broken pipe fatal, and later tests break pipes on purpose.
+    signal.signal(signal.SIGPIPE, signal.SIG_IGN)

@@ -174,9 +174,9 @@ def test_the_bounds_hold_for_loads_that_are_not_polynomial(waves):
     assert holds(analysis.outputs["work"], 0.75 * k**2)
 
 
-@pytest.mark.parametrize("pressure", ["max(0, x - 0.31)", "abs(sin(7 * x))", "exp(-1e6 * (x - 0.31)^2)"])
+@pytest.mark.parametrize("pressure", ["max(0, x - 0.31)", "abs(abs(x - 0.3) - 0.1)", "exp(-1e6 * (x - 0.31)^2)"])
 def test_a_kink_or_a_peak_inside_an_edge_keeps_the_guarantee(pressure):
-    forces = {"m": 0.69**2 / 2, "a": (5 - np.cos(7)) / 7, "e": np.sqrt(np.pi) / 1e3}
+    forces = {"m": 0.69**2 / 2, "a": (0.2**2 + 0.1**2 + 0.1**2 + 0.6**2) / 2, "e": np.sqrt(np.pi) / 1e3}
     keys = {"supports": CLAMP, "loads": [{"boundary": "top", "pressure": pressure}]}
     keys["outputs"] = [{"name": "force", "reaction": "y", "boundary": "left"}, STRETCH]
     coarse, fine = analyse(box(2, 2), **keys), analyse(box(2, 12), **keys, element={"degree": 4})
