@@ -82,9 +82,11 @@ def rival_on(mesh: Mesh, *names: str) -> Iterator[tuple]:
         yield rival, lambda: rival.convert(mesh, {name: mesh.face_numbers(mesh.boundaries[name]) for name in names})
 
 
-def rival_dam(mesh: Mesh, repeats: int) -> float:
+def rival_dam(mesh: Mesh, repeats: int, in_blocks: bool = False) -> float:
     with rival_on(mesh, "base", "sides", "wet") as (rival, convert):
         converted = convert()
+        if in_blocks:
+            return best_time(lambda: rival.solve_dam_in_blocks(converted), repeats)
         return best_time(lambda: rival.solve(rival.DAM, converted, 2), repeats)
 
 
@@ -99,6 +101,7 @@ def plane() -> None:
         show(
             f"{name} DOFs: solve + upper bound / NGSolve", solving + bounds[name], theirs, "target 1.0" * (name == "1M")
         )
+        show(f"{name} DOFs: the same / NGSolve in blocks", solving + bounds[name], rival_dam(mesh, repeats, True))
     show("upper bound: 1M / 100k DOFs", bounds["1M"], bounds["100k"], "target 12")
 
     threads, os.environ["FLUXFREE_THREADS"] = thread_count(), "1"

@@ -56,7 +56,9 @@ def solve(problem: Problem, mesh: ng.Mesh, degree: int) -> tuple[ng.GridFunction
     space = ng.VectorH1(mesh, order=degree, **problem.held)
     u, v = space.TnT()
     density = ng.InnerProduct(stress(problem, u), ng.Sym(ng.Grad(v))).Compile()
-    form = ng.BilinearForm(density * ng.dx, symmetric=True, condense=degree > mesh.dim).Assemble()
+    form = ng.BilinearForm(
+        density * ng.dx, symmetric=True, symmetric_storage=True, condense=degree > mesh.dim
+    ).Assemble()
     load = ng.LinearForm(problem.load(v)).Assemble().vec
     solution = ng.GridFunction(space)
     inverse = form.mat.Inverse(space.FreeDofs(form.condense), inverse="sparsecholesky")
@@ -67,6 +69,16 @@ def solve(problem: Problem, mesh: ng.Mesh, degree: int) -> tuple[ng.GridFunction
     else:
         solution.vec.data = inverse * load
     return solution, ng.InnerProduct(load, solution.vec)
+
+
+def solve_dam_in_blocks(mesh: ng.Mesh) -> float:
+    """NGSolve's quickest way that we found in 2D: 2 x 2 blocks, which can hold a roller only by a penalty."""
+    space = ng.H1(mesh, order=2, dim=2, dirichlet="base")
+    u, v = space.TnT()
+    density = ng.InnerProduct(stress(DAM, u), ng.Sym(ng.Grad(v))).Compile()
+    form = ng.BilinearForm(density * ng.dx + 1e10 * DAM.young * u[0] * v[0] * ng.ds("sides"), symmetric=True).Assemble()
+    load = ng.LinearForm(DAM.load(v)).Assemble().vec
+    return ng.InnerProduct(load, (form.mat.Inverse(space.FreeDofs(), inverse="sparsecholesky") * load).Evaluate())
 
 
 def adapt(problem: Problem, mesh: ng.Mesh, degree: int, exact_energy: float, tolerance: float) -> tuple[int, int]:

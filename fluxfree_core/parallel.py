@@ -15,7 +15,7 @@ from .arrays import Floats
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-CHUNK_VALUES = 100_000  # numbers in one temporary array: it stays in the processor's cache
+CHUNK_VALUES = 60_000  # numbers in one temporary array: it stays in the processor's cache
 
 _star_executor: ContextVar[Executor | None] = ContextVar("star_executor", default=None)
 

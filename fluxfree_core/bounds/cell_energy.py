@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..compiled import helper
+from ..compiled import helper, kernel
+from ..vectors import add_scaled, clear, dot, flat, set_product, subtract_product
 from .dense import eliminate_rows
 from .faces import Faces
 from .lifting import Lifting
-from .vectors import add_scaled, clear, flat, set_product, subtract_product
 
 TOGETHER = 4  # cells that share one pass over the reference matrices
 
@@ -76,6 +76,24 @@ def form_cells(
         for local in range(len(forms.bases)):
             own = slice(local * step, (local + 1) * step)
             set_product(energies[own], forms.bases[local], couplings[own])
+
+
+@kernel
+def choose_bubbles(energies: Floats, amounts: Floats, scratch: Floats) -> None:
+    """Fill in the bubbles of least energy at the start of `amounts` (c, x, bubbles + data).
+
+    `energies` (c, bubbles, bubbles + data) are the bubbles' rows of each cell's form, and are overwritten.
+    """
+    inverses = scratch[0]
+    for cell in range(len(energies)):
+        rows = energies[cell]
+        for bubble in range(len(rows)):
+            inverses[bubble] = rows[bubble, bubble]
+        eliminate_rows(rows, 0, rows.shape[1], inverses, scratch[1])
+        for case in range(amounts.shape[1]):
+            own = amounts[cell, case]
+            for bubble in range(len(rows) - 1, -1, -1):
+                own[bubble] = -inverses[bubble] * dot(rows[bubble, bubble + 1 :], own[bubble + 1 :])
 
 
 @helper

@@ -19,10 +19,10 @@ from ..fem.space import Space, lattice
 from ..fem.system import System
 from ..progress import announce
 from ..settings import BoundSettings
+from ..vectors import clear, flat, set_product, subtract_rows
 from .dense import Elimination, clear_upper, factorise, make_elimination, substitute
 from .schedule import Rooms, plan
 from .slots import Slots, make_slots, take_slots
-from .vectors import clear, flat, set_product, subtract_rows
 
 EXTRA_DEGREES = {2: 2, 3: 1}  # by dimension
 

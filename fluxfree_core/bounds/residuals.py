@@ -5,7 +5,8 @@ import numpy as np
 from ..arrays import Floats
 from ..fem.form import Form, Loading, sources, stresses, surface_sources
 from ..fem.polynomials import degree_of, resized
-from ..fem.space import Space, along_last
+from ..fem.products import along_last, per_cell
+from ..fem.space import Space
 from ..parallel import by_chunks
 from .lifting import Lifting, data_map
 
@@ -46,7 +47,7 @@ def residual_data(form: Form, loading: Loading, space: Space, values: Floats, li
 
     def own_data(cells: slice) -> Floats:
         stress = stresses(form, loading, space.gradients(values, cells), cells)
-        pulled = (-mesh.volumes[cells, None, None] * mesh.inverse_jacobians[cells])[:, None] @ stress
+        pulled = per_cell(-mesh.volumes[cells, None, None] * mesh.inverse_jacobians[cells], stress)
         data = along_last(
             pulled.reshape(len(pulled), width, -1), table[:, : stress.shape[-1]].reshape(-1, table.shape[-1])
         )

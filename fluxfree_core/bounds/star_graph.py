@@ -11,8 +11,8 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..compiled import helper, inlined
+from ..vectors import clear
 from .faces import Faces
-from .vectors import clear
 
 
 class Graph(NamedTuple):

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..compiled import helper, inlined, kernel
+from ..vectors import add_scaled, clear, dot, flat, subtract_rows
 from .cell_energy import CellForms, form_cells, make_cell_forms
 from .dense import Elimination, clear_upper, factorise, make_elimination, substitute
 from .faces import Faces
@@ -26,7 +27,6 @@ from .star_graph import (
     resultant,
     sign_of,
 )
-from .vectors import add_scaled, clear, dot, flat, subtract_rows
 
 DEPENDENT = 1e-10  # a rigid motion that the held faces resist less than this is taken to be free
 

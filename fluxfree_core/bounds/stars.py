@@ -6,10 +6,11 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..fem.form import Form
-from ..fem.space import along_last
+from ..fem.products import along_last, per_cell
 from ..mesh.simplices import Mesh
 from ..mesh.sizing import vertex_minima
 from ..parallel import by_chunks, current_star_executor
+from .cell_energy import choose_bubbles
 from .faces import Faces, face_bases
 from .lifting import Lifting
 from .remote import run_remotely
@@ -50,15 +51,14 @@ class Stars:
         root_compliance = (axes / np.sqrt(moduli[:, None])).transpose(0, 2, 1) @ basis
 
         def roots(cells: slice) -> Floats:
-            return (
-                root_compliance[form.materials[cells]] @ self.images(cells) / np.sqrt(mesh.volumes[cells, None, None])
-            )
+            images = self.images(cells) / np.sqrt(mesh.volumes[cells, None, None])
+            return per_cell(root_compliance[form.materials[cells]], images)
 
         # The energy density is the square of `roots @ q_ref`.
         self.roots = by_chunks(roots, (len(mesh.cells), len(basis), len(basis)), 4 * basis.size)
         rows, columns = np.triu_indices(len(basis))
         self.metrics = by_chunks(
-            lambda cells: (self.roots[cells].transpose(0, 2, 1) @ self.roots[cells])[:, rows, columns],
+            lambda cells: per_cell(self.roots[cells].transpose(0, 2, 1), self.roots[cells])[:, rows, columns],
             (len(mesh.cells), len(rows)),
             4 * basis.size,
         )
@@ -88,10 +88,10 @@ class Stars:
     def reference_stresses(self, data: Floats, cells: slice | Integers) -> Floats:
         """(c, x, t, pieces * p) for the data (c, x, m, modes) of these cells, with the best bubbles."""
         lifting, count = self.lifting, self.lifting.bubbles
-        pulled = (self.pull_backs[cells, None] @ data).reshape(*data.shape[:2], -1)
-        rows = along_last(self.metrics[cells], lifting.energies[:, :count])
-        bubbles = np.linalg.solve(rows[:, :, :count], -rows[:, :, count:] @ pulled.transpose(0, 2, 1))
-        return along_last(np.concatenate([bubbles.transpose(0, 2, 1), pulled], axis=2), lifting.stresses)
+        pulled = per_cell(self.pull_backs[cells], data).reshape(*data.shape[:2], -1)
+        amounts = np.concatenate([np.empty((*data.shape[:2], count)), pulled], axis=2)
+        choose_bubbles(along_last(self.metrics[cells], lifting.energies[:, :count]), amounts, np.empty((2, count)))
+        return along_last(amounts, lifting.stresses)
 
     def products(self, data: Floats, chosen: Integers | None = None) -> Floats:
         """(c, x, x) as sums of products of the stresses themselves, so that nothing cancels in an energy."""
@@ -99,7 +99,7 @@ class Stars:
 
         def on_cells(part: slice) -> Floats:
             cells = part if chosen is None else chosen[part]
-            scaled = self.roots[cells, None] @ self.reference_stresses(data[cells], cells)
+            scaled = per_cell(self.roots[cells], self.reference_stresses(data[cells], cells))
             scaled = scaled.reshape(len(scaled), cases, -1)
             return np.einsum("cxp,cyp->cxy", scaled, scaled) / (self.lifting.dimension + 1)
 
@@ -127,7 +127,7 @@ class Stars:
             ]
             size = mesh.volumes[cells] ** (1 / mesh.dimension)
             if self.form.components > 1:
-                turning = forces[..., 1:] @ mesh.jacobians[cells].transpose(0, 2, 1)
+                turning = per_cell(mesh.jacobians[cells], forces[..., 1:].transpose(0, 2, 1))
                 parts.append((turning - turning.transpose(0, 2, 1)) / size[:, None, None])
             flat = np.concatenate([part.reshape(len(size), -1) for part in parts], axis=1)
             return np.einsum("cp,cp->c", flat, flat) / stiffness[cells]

@@ -4,14 +4,16 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_matrix
+from scipy.sparse import bsr_matrix, csr_matrix
 
 from ..arrays import Floats, Integers
 from ..compiled import kernel
 from ..parallel import by_chunks, map_threads, thread_count
+from ..vectors import set_product
 from .constraints import Constraints
 from .form import Form
 from .polynomials import degree_of, modes_at_quadrature, quadrature
+from .products import per_cell
 from .space import Space, face_nodes, shape_functions, shape_modes, shape_slopes
 
 
@@ -32,7 +34,7 @@ def cell_matrices(form: Form, degree: int) -> CellMatrices:
     def stiffness(cells: slice) -> Floats:
         inverse = mesh.inverse_jacobians[cells]
         pairs = np.einsum("c,crj,csl->cjlrs", mesh.volumes[cells], inverse, inverse)
-        return tensors[form.materials[cells]] @ pairs.reshape(len(pairs), dimension**2, -1)
+        return per_cell(tensors[form.materials[cells]], pairs.reshape(len(pairs), dimension**2, -1))
 
     weights = [by_chunks(stiffness, (count, width**2, dimension**2))]
     reference = [np.einsum("arp,bsp->abrs", slopes, slopes)]
@@ -58,8 +60,8 @@ def cell_matrices(form: Form, degree: int) -> CellMatrices:
     return CellMatrices(joined.reshape(count, width, width, -1), np.ascontiguousarray(tables))
 
 
-def assemble(form: Form, space: Space, constraints: Constraints) -> csr_matrix:
-    """`P K P + s (I - P)`, where `P` projects onto the free directions and `s` is of the size of `K`."""
+def assemble(form: Form, space: Space, constraints: Constraints) -> bsr_matrix:
+    """`P K P + s (I - P)` in blocks (m, m). `P` projects onto the free directions and `s` is of the size of `K`."""
     width, nodes = form.components, space.cell_nodes
     # Transposing sorts the cells by node in linear time.
     incidence = csr_matrix((np.arange(nodes.size), nodes.ravel(), np.arange(len(nodes) + 1) * nodes.shape[1])).tocsc()
@@ -70,20 +72,39 @@ def assemble(form: Form, space: Space, constraints: Constraints) -> csr_matrix:
     starts = np.zeros(space.size + 1, dtype=np.int64)
     map_threads(lambda part: _count_neighbours(*part, nodes, *touching, np.full(space.size, -1), starts[1:]), parts)
     starts = np.cumsum(starts)
-    lengths = np.repeat(np.diff(starts), width) * width
-    rows = np.concatenate([[0], np.cumsum(lengths)])
-    columns, entries = np.empty(rows[-1], dtype=np.int32), np.zeros(rows[-1])
-    matrices = cell_matrices(form, space.degree)
-    held = np.full(space.size, -1)
-    held[constraints.nodes] = np.arange(len(constraints.nodes))
+    columns, blocks = np.empty(starts[-1], dtype=np.int32), np.zeros((starts[-1], width**2))
+    weights, reference = cell_matrices(form, space.degree)
+    tables = [
+        np.ascontiguousarray(table.swapaxes(1, 2)) for table in (weights.reshape(len(nodes), width**2, -1), reference)
+    ]
 
     def fill(part: tuple[int, int]) -> None:
-        places, neighbours = np.full(space.size, -1), np.empty(lengths.max(), dtype=np.int64)
-        _fill_rows(*part, nodes, *touching, *matrices, places, neighbours, rows, columns, entries)
-        _hold_rows(*part, held, constraints.free, np.empty((width, width)), rows, columns, entries)
+        scratch = np.full(space.size, -1), np.empty((width**2, nodes.shape[1]))
+        _fill_rows(*part, nodes, *touching, *tables, *scratch, starts, columns, blocks)
 
     map_threads(fill, parts)
-    return csr_matrix((entries, columns, rows), shape=(len(lengths), len(lengths)))
+    matrix = bsr_matrix((blocks.reshape(-1, width, width), columns, starts), shape=(space.size * width,) * 2)
+    _hold(matrix, constraints)
+    return matrix
+
+
+def diagonal_places(matrix: bsr_matrix) -> Integers:
+    """(n,) where each node's own block is in `matrix.data`."""
+    nodes = np.arange(len(matrix.indptr) - 1, dtype=matrix.indices.dtype)
+    return np.flatnonzero(matrix.indices == np.repeat(nodes, np.diff(matrix.indptr)))
+
+
+def _hold(matrix: bsr_matrix, constraints: Constraints) -> None:
+    blocks, width = matrix.data, matrix.blocksize[0]
+    is_held = np.zeros(len(matrix.indptr) - 1, dtype=bool)
+    is_held[constraints.nodes] = True
+    own = diagonal_places(matrix)[constraints.nodes]
+    springs = np.abs(np.einsum("nii->n", blocks[own]))[:, None, None] / width * (np.eye(width) - constraints.free)
+    counts = np.diff(matrix.indptr)
+    in_rows, in_columns = np.flatnonzero(np.repeat(is_held, counts)), np.flatnonzero(is_held[matrix.indices])
+    blocks[in_rows] = np.repeat(constraints.free, counts[constraints.nodes], axis=0) @ blocks[in_rows]
+    blocks[in_columns] @= constraints.free[np.searchsorted(constraints.nodes, matrix.indices[in_columns])]
+    blocks[own] += springs
 
 
 def _triple_products(dimension: int, degree: int, weight_degree: int) -> Floats:
@@ -113,66 +134,28 @@ def _count_neighbours(
 
 @kernel
 def _fill_rows(
-    first: int, last: int, nodes: Integers, starts: Integers, corners: Integers, weights: Floats,
-    reference: Floats, places: Integers, neighbours: Integers, rows: Integers, columns: Integers, entries: Floats,
+    first: int, last: int, nodes: Integers, starts: Integers, corners: Integers, weights: Floats, reference: Floats,
+    places: Integers, local: Floats, rows: Integers, columns: Integers, blocks: Floats,
 ) -> None:  # fmt: skip
-    """Each node's rows are summed from its own cells, so that threads never write to the same place."""
-    width = weights.shape[1]
+    """Each node's row is summed from its own cells, so that threads never write to the same place."""
     for node in range(first, last):
-        own = corners[starts[node] : starts[node + 1]]
+        own, neighbours = corners[starts[node] : starts[node + 1]], columns[rows[node] : rows[node + 1]]
         count = 0
         for corner in own:
             for other in nodes[corner // nodes.shape[1]]:
-                if places[other] < 0:
-                    places[other] = 0
-                    place = count
+                if places[other] < rows[node]:
+                    places[other], place = rows[node], count
                     while place > 0 and neighbours[place - 1] > other:
                         neighbours[place] = neighbours[place - 1]
                         place -= 1
                     neighbours[place] = other
                     count += 1
-        for place in range(count):
-            places[neighbours[place]] = place
-            for i in range(width):
-                for k in range(width):
-                    columns[rows[node * width + i] + place * width + k] = neighbours[place] * width + k
+        for place, other in enumerate(neighbours):
+            places[other] = rows[node] + place
         for corner in own:
             cell, a = divmod(corner, nodes.shape[1])
-            for i in range(width):
-                for k in range(width):
-                    row, factors = rows[node * width + i] + k, weights[cell, i, k]
-                    for b in range(nodes.shape[1]):
-                        total = 0.0
-                        for term in range(len(factors)):
-                            total += factors[term] * reference[a, b, term]
-                        entries[row + places[nodes[cell, b]] * width] += total
-        for place in range(count):
-            places[neighbours[place]] = -1
-
-
-@kernel
-def _hold_rows(
-    first: int, last: int, held: Integers, free: Floats, block: Floats, rows: Integers, columns: Integers,
-    entries: Floats,
-) -> None:  # fmt: skip
-    width = len(block)
-    for node in range(first, last):
-        own = rows[node * width : (node + 1) * width + 1]
-        for offset in range(0, own[1] - own[0], width):
-            other = columns[own[0] + offset] // width
-            if held[node] < 0 and held[other] < 0:
-                continue
-            scale = 0.0
-            for i in range(width):
-                for k in range(width):
-                    block[i, k] = entries[own[i] + offset + k]
-                scale += abs(block[i, i]) / width
-            for i in range(width):
-                for k in range(width):
-                    total = scale * ((i == k) - free[held[node], i, k]) if other == node else 0.0
-                    for r in range(width):
-                        left = free[held[node], i, r] if held[node] >= 0 else 1.0 * (i == r)
-                        for s in range(width):
-                            right = free[held[other], s, k] if held[other] >= 0 else 1.0 * (s == k)
-                            total += left * block[r, s] * right
-                    entries[own[i] + offset + k] = total
+            set_product(local, weights[cell], reference[a])
+            for b, other in enumerate(nodes[cell]):
+                block = blocks[places[other]]
+                for pair in range(len(block)):
+                    block[pair] += local[pair, b]

@@ -16,7 +16,8 @@ from ..arrays import Floats, Integers
 from ..mesh.simplices import Mesh
 from ..parallel import by_chunks
 from .polynomials import added, degree_of, mode_count, multiplied, resized, traces
-from .space import Space, along_last, shape_modes, shape_slopes
+from .products import along_last, per_cell
+from .space import Space, shape_modes, shape_slopes
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +80,7 @@ class Loading:
 def stresses(form: Form, loading: Loading, gradients: Floats, cells: slice | Integers) -> Floats:
     """(c, m, d, p) `C grad u - prestress`."""
     flat = gradients.reshape(len(gradients), -1, gradients.shape[-1])
-    stress = (form.stiffness[form.materials[cells]] @ flat).reshape(gradients.shape)
+    stress = per_cell(form.stiffness[form.materials[cells]], flat).reshape(gradients.shape)
     return stress if loading.prestress is None else added(stress, -loading.prestress[cells])
 
 
@@ -116,7 +117,7 @@ def residual(form: Form, loading: Loading, space: Space, values: Floats, tests: 
     def internal_forces(cells: slice) -> Floats:
         stress = stresses(form, loading, space.gradients(values, cells), cells)
         count = min(stress.shape[-1], slopes.shape[-1])
-        pulled = mesh.inverse_jacobians[cells, None] @ stress[..., :count]
+        pulled = per_cell(mesh.inverse_jacobians[cells], stress[..., :count])
         return along_last(pulled.reshape(*pulled.shape[:2], -1), -slopes[..., :count].reshape(len(slopes), -1).T)
 
     def on_cells(cells: slice) -> Floats:

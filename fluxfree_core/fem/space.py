@@ -13,6 +13,7 @@ from ..mesh.bisection import barycentric
 from ..mesh.simplices import Mesh
 from ..parallel import by_chunks
 from .polynomials import derivatives, projection, quadrature
+from .products import along_last, per_cell
 
 
 @cache
@@ -107,7 +108,7 @@ class Space:
         # Without the cell's own translation, a tiny cell keeps its strain to full precision.
         local = np.subtract(local, local[:, :, :1], order="C")
         slopes = along_last(local, shape_slopes(self.mesh.dimension, self.degree))
-        return self.mesh.inverse_jacobians[cells].transpose(0, 2, 1)[:, None] @ slopes
+        return per_cell(self.mesh.inverse_jacobians[cells].transpose(0, 2, 1), slopes)
 
     def interpolation(self, coarse: "Space") -> csr_matrix:
         """(n, coarse n) embeds a space of lower degree on the same mesh."""
@@ -134,9 +135,3 @@ class Space:
         shape = (*self.cell_nodes.shape, values.shape[1])
         embedded[self.cell_nodes] = by_chunks(on_cells, shape, nodes.size * coarse.cell_nodes.shape[1])
         return embedded
-
-
-def along_last(array: Floats, table: Floats) -> Floats:
-    """Contract the last axis of `array` with the first of `table`, as one matrix product."""
-    flat = array.reshape(-1, len(table)) @ table.reshape(len(table), -1)
-    return flat.reshape(*array.shape[:-1], *table.shape[1:])

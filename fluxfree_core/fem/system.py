@@ -4,16 +4,17 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_matrix, identity, kron
+from scipy.sparse import bsr_matrix, csr_matrix, identity, kron
 
 from ..arrays import Floats
-from .assembly import assemble
-from .constraints import Constraints, FreeMotions, constrain, free_motions
+from .assembly import assemble, diagonal_places
+from .constraints import Constraints, constrain, free_motions
 from .form import Form, Loading, cell_energies, residual
-from .solvers import Multigrid, Solve, factorise
+from .multigrid import Multigrid
+from .solvers import Solve, elimination_order, factorise
 from .space import Space
 
-ACCURACY = 1e-12  # wanted of the linear solver, in the energy norm, relative to the solution
+ACCURACY = 1e-11  # wanted of the linear solver, in the energy norm, relative to the solution
 # By dimension: up to so many DOFs for each right-hand side, factorising is quicker than iterating.
 DIRECT_DOFS = {2: 40_000, 3: 4_000}
 MOST_ITERATIONS = {2: 90, 3: 400}  # these cost about as much as a factorisation would
@@ -45,7 +46,7 @@ class System:
         scale, change = self._imposed_norm(loading, values), np.inf
         for attempt in range(8):
             forces = self.constraints.project(residual(self.form, loading, self.space, values))
-            step = self.correction(forces, ACCURACY / 10, ACCURACY * scale)
+            step = self.correction(forces, ACCURACY / 4, ACCURACY * scale)
             values += step
             previous, change = change, float(np.sqrt(abs(np.vdot(self._balanced(forces), step))))
             scale = max(scale, change) if attempt == 0 else scale
@@ -66,7 +67,7 @@ class System:
 
     def release(self) -> None:
         """Free the matrices. They are built again if another solve needs them."""
-        for name in ("_matrix", "_factor", "_multigrid"):
+        for name in ("_factor", "_multigrid"):
             self.__dict__.pop(name, None)
 
     def _imposed_norm(self, loading: Loading, lifted: Floats) -> float:
@@ -85,34 +86,33 @@ class System:
         return values
 
     @cached_property
-    def _matrix(self) -> csr_matrix:
-        return _pinned(self.form, self.space, self.constraints, self.free_motions)
-
-    @cached_property
     def _factor(self) -> Solve:
-        return factorise(self._matrix, self.form.symmetric)
+        return self._factorised(self.space, self.constraints)
 
     @cached_property
     def _multigrid(self) -> Multigrid:
-        matrices, embeddings = [self._matrix], []
-        fine, fine_constraints = self.space, self.constraints
+        matrices, embeddings = [], []
+        space, constraints = self.space, self.constraints
         for degree in range(min(self.space.degree - 1, 2), 0, -1):
-            coarse = Space(fine.mesh, degree)
-            constraints = constrain(self.form, coarse)
-            embedding = kron(fine.interpolation(coarse), identity(self.form.components), format="csr")
-            embeddings.append(_projector(fine_constraints, fine) @ embedding @ _projector(constraints, coarse))
-            matrices.append(_pinned(self.form, coarse, constraints, self.free_motions))
-            fine, fine_constraints = coarse, constraints
-        return Multigrid(matrices, embeddings)
+            matrices.append(self._matrix(space, constraints))
+            coarse = Space(space.mesh, degree)
+            coarse_constraints = constrain(self.form, coarse)
+            embedding = kron(space.interpolation(coarse), identity(self.form.components), format="csr")
+            embeddings.append(_projector(constraints, space) @ embedding @ _projector(coarse_constraints, coarse))
+            space, constraints = coarse, coarse_constraints
+        return Multigrid(matrices, embeddings, self._factorised(space, constraints))
 
+    def _factorised(self, space: Space, constraints: Constraints) -> Solve:
+        order = elimination_order(space, self.form.components) if self.form.symmetric else None
+        return factorise(self._matrix(space, constraints), self.form.symmetric, order)
 
-def _pinned(form: Form, space: Space, constraints: Constraints, pieces: list[FreeMotions]) -> csr_matrix:
-    """With a spring against each free motion. Under balanced loads the springs carry nothing."""
-    matrix = assemble(form, space, constraints)
-    for piece in pieces:
-        for pin in piece.pins(len(form.mesh.points)):
-            matrix[pin, pin] *= 2
-    return matrix
+    def _matrix(self, space: Space, constraints: Constraints) -> bsr_matrix:
+        """With a spring against each free motion. Under balanced loads the springs carry nothing."""
+        matrix = assemble(self.form, space, constraints)
+        for piece in self.free_motions:
+            nodes, axes = np.divmod(piece.pins(len(space.mesh.points)), self.form.components)
+            matrix.data[diagonal_places(matrix)[nodes], axes, axes] *= 2
+        return matrix
 
 
 def _projector(constraints: Constraints, space: Space) -> csr_matrix:

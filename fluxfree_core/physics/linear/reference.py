@@ -7,7 +7,8 @@ import numpy as np
 from ...arrays import Floats, Integers
 from ...fem.form import cell_energies, load_vector
 from ...fem.polynomials import derivatives, modes_at_quadrature, on_faces, projection, quadrature, resized
-from ...fem.space import along_last, shape_functions
+from ...fem.products import along_last
+from ...fem.space import shape_functions
 from ...parallel import by_chunks
 from ...settings import BoundSettings
 from ..places import cut_places

@@ -15,7 +15,7 @@ import numpy as np
 from ...arrays import Floats, Integers
 from ...bounds.lifting import pieces
 from ...fem.polynomials import degree_of, modes, projection, quadrature
-from ...fem.space import along_last
+from ...fem.products import along_last
 from ...parallel import by_chunks
 from .marching import Block, March
 
