@@ -13,7 +13,7 @@ from .lifting import Lifting, lifting
 from .schedule import Schedule
 from .star_kernel import Cells, make_room, solve_stars
 
-BLOCKS_PER_TASK = 16
+MOST_TASKS = 64  # in one stage
 
 
 def run_remotely(
@@ -26,8 +26,8 @@ def run_remotely(
     for number, stage in enumerate(schedule.stages):
         announce(step, number / len(schedule.stages))
         tasks = []
-        for first in range(0, len(stage), BLOCKS_PER_TASK):
-            blocks = stage[first : first + BLOCKS_PER_TASK]
+        for first in range(min(len(stage), MOST_TASKS)):
+            blocks = stage[first::MOST_TASKS]
             vertices = np.concatenate(blocks)
             counts = starts[vertices + 1] - starts[vertices]
             own_starts = np.concatenate([[0], np.cumsum(counts)])

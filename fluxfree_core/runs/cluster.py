@@ -1,5 +1,6 @@
 """Several machines, through Dask. Its workers need fluxfree installed, and no shared disk."""
 
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError, Executor
 from contextlib import contextmanager
@@ -23,7 +24,7 @@ def cluster_executor(address: str) -> Iterator[Executor]:
     except ImportError:
         raise InputError(
             "--scheduler needs Dask, which is not installed",
-            'Install the extra: pip install "fluxfree[cluster]"',
+            'In the clone, install the extra: pip install ".[cluster]"',
         ) from None
     try:
         client = Client(address, timeout=_PATIENCE, set_as_default=False)
@@ -31,7 +32,8 @@ def cluster_executor(address: str) -> Iterator[Executor]:
         raise InputError(f"'{address}' is no scheduler's address ({error})", "Write it as tcp://HOST:PORT.") from None
     except OSError:
         raise RunError(f"no Dask scheduler answers at {address}\n  Start one with `dask scheduler`.") from None
-    with client:
+    with client, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")  # the data of a block of stars: it has to travel
         try:
             client.wait_for_workers(1, timeout=_PATIENCE)
         except TimeoutError:
