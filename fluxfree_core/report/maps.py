@@ -118,7 +118,8 @@ def _colour_bar(panel: Axes, scale: Any, colours: Colormap, name: str, span: tup
     beyond = int(span[0] < scale.vmin) + 2 * int(span[1] > scale.vmax)
     extend: Any = ("neither", "min", "max", "both")[beyond]
     bar = panel.figure.colorbar(ScalarMappable(scale, colours), ax=panel, shrink=0.85, pad=0.02, extend=extend)
-    bar.set_label(label(name.replace("_", " ").replace("von mises", "von Mises stress"), 45))
+    peak = f"\nlargest on this mesh: {span[1]:.3g}" if span[1] > scale.vmax else ""  # the colours hide it
+    bar.set_label(label(name.replace("_", " ").replace("von mises", "von Mises stress"), 45) + peak)
     if isinstance(scale, LogNorm):
         log_ticks(bar.ax.yaxis, *bar.ax.get_ylim())
 
