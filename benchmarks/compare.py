@@ -1,6 +1,6 @@
 """Times fluxfree beside NGSolve, on the same meshes and threads, and prints ratios.
 
-    python benchmarks/compare.py [plane] [loops] [solid] [extras] [memory] [cluster]
+    python benchmarks/compare.py [plane] [loops] [solid] [extras] [creep] [memory] [cluster]
 
 With no names it runs the first four. It needs the extra `benchmark`, and `cluster` for that part.
 """
@@ -12,6 +12,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
@@ -169,6 +170,22 @@ def extras() -> None:
     )
 
 
+def creep() -> None:
+    """Ten steps of creep beside one elastic pass."""
+    solid = ["geometry.size=0.25", "model=solid", "geometry.extrude=1"]
+    elastic = ["physics=elasticity", "time=null", "material={young: 1, poisson: 0.3}"]
+    for label, keys in (
+        ("one relaxation time", ["geometry.size=0.04", "parameters.upper_time=0.5"]),
+        ("two", ["geometry.size=0.04"]),
+        ("two, solid", solid),
+    ):
+        cases = [load_case(ROOT / "cases/viscoelastic_narrowing.yaml", keys + more) for more in ([], elastic)]
+        mesh = first_mesh(cases[0])
+        with serial_blas():
+            passes = [partial(make_physics(case.problem, case.settings).analyse, mesh, {}) for case in cases]
+            show(f"10 steps / an elastic pass: {label}", best_time(passes[0], 3), best_time(passes[1], 3), "target 5")
+
+
 def memory() -> None:
     """Whole commands with all their files. Peaks only grow, so the smaller comes first."""
     for name, size, target in ("dam", DAM_SIZES["1M"], 4), ("l_block", BLOCK_SIZES["1M"], 12):
@@ -198,7 +215,7 @@ def cluster() -> None:
     show("solid, upper bound: 2 workers / local threads", times[2], our_pass(case, mesh, 2)[1])
 
 
-PARTS = {part.__name__: part for part in (plane, loops, solid, extras, memory, cluster)}
+PARTS = {part.__name__: part for part in (plane, loops, solid, extras, creep, memory, cluster)}
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(PARTS):

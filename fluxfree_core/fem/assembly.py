@@ -74,9 +74,8 @@ def assemble(form: Form, space: Space, constraints: Constraints) -> bsr_matrix:
     starts = np.cumsum(starts)
     columns, blocks = np.empty(starts[-1], dtype=np.int32), np.zeros((starts[-1], width**2))
     weights, reference = cell_matrices(form, space.degree)
-    tables = [
-        np.ascontiguousarray(table.swapaxes(1, 2)) for table in (weights.reshape(len(nodes), width**2, -1), reference)
-    ]
+    weights = weights.reshape(len(nodes), width**2, -1)
+    tables = np.ascontiguousarray(weights.swapaxes(1, 2)), np.ascontiguousarray(reference.swapaxes(1, 2))
 
     def fill(part: tuple[int, int]) -> None:
         scratch = np.full(space.size, -1), np.empty((width**2, nodes.shape[1]))

@@ -1,7 +1,7 @@
 """Conjugate gradients with a multigrid cycle over the degrees of the elements."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import bsr_matrix, csr_matrix
@@ -101,7 +101,7 @@ def _put(level: _Level, vector: Floats, node: int, values: _Three) -> None:
 
 
 @inlined
-def _add_image(level: _Level, total: _Three, sign: float, blocks: Floats, place: int, x: _Three) -> _Three:
+def _add_image(level: _Level, total: _Three, sign: float, blocks: Floats, place: Any, x: _Three) -> _Three:
     """`total + sign * blocks[place] @ x`"""
     width = len(level.axes)
     first = _dot(level, _get(level, blocks, place * width), x)

@@ -21,7 +21,7 @@ from .outputs import adjoint_of
 from .reference import Overkill, exact_cell_errors
 from .solved import Solved, pose, solve
 
-BYTES_PER_DOF = {2: 2_200, 3: 8_000}  # at the peak of a pass with quadratic elements, by dimension
+BYTES_PER_DOF = {2: 2_200, 3: 5_000}  # at the peak of a pass with quadratic elements, by dimension
 
 
 @dataclass(frozen=True, eq=False)
