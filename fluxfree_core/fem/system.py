@@ -38,7 +38,8 @@ class System:
         dofs = space.size * form.components
         high_degree = dimension == 2 and space.degree > 2  # few, dense blocks: ideal for a factorisation
         self._direct = not form.symmetric or space.degree == 1 or high_degree
-        self._direct |= dofs <= DIRECT_DOFS[dimension] * loadings ** (3 if dimension == 2 else 0.5)
+        # A factorisation costs DOFs^1.3 in a plane and DOFs^2 in a solid, where its memory sets a limit too.
+        self._direct |= dofs <= DIRECT_DOFS[dimension] * (loadings**3 if dimension == 2 else min(loadings, 20))
 
     def solve(self, loading: Loading) -> Solution:
         """Refines against a residual that is computed from strains, and so is more exact than the matrix."""
