@@ -50,9 +50,9 @@ def exact_degree(operation: str, degrees: list[Floats], last_value: Floats) -> F
 
 
 class Simplices:
-    """Follows a program on simplices (n, corners, d), whose coordinates are uncertain by `round_off`."""
+    """Follows a program on simplices (n, corners, d), whose coordinates are uncertain by `round_off`, or (n, 1)."""
 
-    def __init__(self, corners: Floats, round_off: float) -> None:
+    def __init__(self, corners: Floats, round_off: Floats | float) -> None:
         _, count, dimension = corners.shape
         edges = corners[:, 1:] - corners[:, :1]  # from these, a coordinate that is constant stays exactly so
         centroid = corners[:, 0] + edges.sum(axis=1) / count
@@ -62,9 +62,9 @@ class Simplices:
         self.corners, self.nudged = slice(2, 2 + count), slice(2 + count, None)
 
     def follow(self, program: Program) -> Known:
-        return program.run(self._step)
+        return program.run(self.step)
 
-    def _step(self, step: Step, inputs: list[Known]) -> Known:
+    def step(self, step: Step, inputs: list[Known]) -> Known:
         operation, count = step.operation, self.points.shape[1]
         if operation == "abs":
             return self._branch("max", inputs[0], inputs[0]._replace(values=-inputs[0].values))
@@ -96,11 +96,11 @@ class Simplices:
         if operation == "hypot":
             radius[0] = inputs[0].radius[0] + inputs[1].radius[0]
         if operation == "atan2":  # it jumps where the negative x axis is met from below
-            (y_low, y_high), (x_low, _) = map(self._range, inputs)
+            (y_low, y_high), (x_low, _) = map(self.range, inputs)
             radius = np.where((x_low > 0) | (y_low >= 0) | (y_high < 0), radius, np.inf)
         return radius
 
-    def _range(self, known: Known) -> tuple[Floats, Floats]:
+    def range(self, known: Known) -> tuple[Floats, Floats]:
         """Bounds on the real values on each simplex; NaN if there are none."""
         corners, affine = known.values[self.corners], known.degree <= 1
         return (
@@ -111,7 +111,7 @@ class Simplices:
     def _branch(self, operation: str, first: Known, second: Known) -> Known:
         lead = first.values - second.values if operation == "max" else second.values - first.values
         degree = np.maximum(first.degree, second.degree)
-        low, high = self._range(Known(degree, lead, first.radius[:1] + second.radius[:1]))
+        low, high = self.range(Known(degree, lead, first.radius[:1] + second.radius[:1]))
         # A kink that is within the round-off of the coordinates from a corner passes through that corner.
         slack = np.abs(lead[self.nudged] - lead[0]).sum(axis=0)
         slack = np.where((degree <= 1) & np.isfinite(slack), slack, 0)

@@ -11,6 +11,7 @@ from fluxfree_core.errors import InputError, Key
 from fluxfree_core.physics.places import show_point
 
 from ..wording import quote
+from .coverage import proves_choice
 from .degree import proven_degree
 from .program import COMPARISONS, LOGIC, Program, Step, batches, compute
 
@@ -60,7 +61,7 @@ class Formula(Expression):
 
 
 class Condition(Expression):
-    """A `where`. Each row of points belongs to one face or cell.
+    """A `where`: the core's `Selector`. Each row of points belongs to one face or cell.
 
     A comparison holds at a point if it does within `tolerance` of it, so `x^2 + y^2 == 1e6` is as strict
     as `x == 1000`. A strict one also holds on its border, unless the whole row lies there: `y > 0` takes
@@ -79,6 +80,9 @@ class Condition(Expression):
         for batch in batches(len(points), 2_048):
             holds[batch] = self.program.run(partial(self._decide, points[batch] + moves * lengths[batch]))[0]
         return holds
+
+    def proves(self, corners: Floats, tolerance: Floats, chosen: Flags) -> bool:
+        return proves_choice(self.program, corners, tolerance, chosen)
 
     def _decide(self, moved: Floats, step: Step, inputs: list[Any]) -> Any:
         """Values at the moved points; for a condition, where it holds and where its opposite does."""

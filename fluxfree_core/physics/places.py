@@ -39,7 +39,7 @@ def material_numbers(problem: Problem, mesh: Mesh) -> Integers:
 
 
 def cut_places(problem: Problem, mesh: Mesh) -> list[Place]:
-    """The places whose `where` ends inside a face or a cell, so that they change with the mesh."""
+    """The places whose `where` is not proven to end between faces or cells: they may change with the mesh."""
     on_faces = [support.boundary for support in problem.supports]
     on_cells = [material.region for material in problem.materials]
     for load in problem.loads:
@@ -48,19 +48,14 @@ def cut_places(problem: Problem, mesh: Mesh) -> list[Place]:
         (on_faces if output.kind in ("boundary_mean", "reaction") else on_cells).append(output.place)
     candidates = [(place, mesh.faces[_named_faces(place, mesh)]) for place in on_faces if place.where]
     candidates += [(place, mesh.cells[_named_cells(place, mesh)]) for place in on_cells if place.where]
-    cut = {}
-    for place, simplices in candidates:
-        chosen = _inside(place, mesh, simplices).all(axis=1)
-        touched = _inside(place, mesh, simplices, (0.01, 0.25, 0.5), 0.01)[:, simplices.shape[1] :].any(axis=1)
-        if ((touched | _on_curve(place, mesh, simplices)) & ~chosen).any():
-            cut[place.key] = place
-    return list(cut.values())
+    return list({place.key: place for place, simplices in candidates if _cuts(place, mesh, simplices)}.values())
 
 
 def cut_note(place: Place) -> str:
     return (
-        f"The `where` of {show_key(place.key)} ends inside a face or a cell, and only whole ones are chosen: the "
-        "problem changes from mesh to mesh. Put a point of the outline, or a region, where it ends."
+        f"The `where` of {show_key(place.key)} ends inside a face or a cell, or could not be shown not to. Only "
+        "whole ones are chosen, so the problem changes from mesh to mesh. Put a point of the outline, or a region, "
+        "where it ends."
     )
 
 
@@ -99,19 +94,28 @@ def _parts(place: Place, parts: Mapping[str, Integers], what: str) -> Integers:
     return np.concatenate([parts[name] for name in place.names])
 
 
-def _inside(
-    place: Place, mesh: Mesh, simplices: Integers, steps: tuple[float, ...] = (0.25,), strictness: float = 1.0
-) -> Flags:
-    """Whether `where` holds at the corners of each simplex, then these steps towards its centre, and there."""
-    corners = mesh.points[simplices]
+def _tolerance(mesh: Mesh, corners: Floats) -> Floats:
+    """(n, 1). It shrinks with the simplex, or `x == 0` would pick tiny faces round a refined corner."""
+    size = np.linalg.norm(corners - corners.mean(axis=1, keepdims=True), axis=2).min(axis=1, keepdims=True)
+    return np.minimum(1e-6 * mesh.extent, 1e-3 * size) + 1e-15 * np.abs(mesh.points).max()
+
+
+def _inside(place: Place, mesh: Mesh, simplices: Integers) -> Flags:
+    """Whether `where` holds at the corners of each simplex, then a quarter of the way to its centre, and there."""
     if place.where is None:
         return np.ones(simplices.shape, dtype=bool)
+    corners = mesh.points[simplices]
     centres = corners.mean(axis=1, keepdims=True)
-    # The tolerance shrinks with the simplex, or `x == 0` would pick tiny faces round a refined corner.
-    size = np.linalg.norm(corners - centres, axis=2).min(axis=1, keepdims=True)
-    tolerance = strictness * np.minimum(1e-6 * mesh.extent, 1e-3 * size) + 1e-15 * np.abs(mesh.points).max()
-    points = np.concatenate([corners, *(corners + step * (centres - corners) for step in steps), centres], axis=1)
-    return place.where(points, tolerance)
+    points = np.concatenate([corners, corners + (centres - corners) / 4, centres], axis=1)
+    return place.where(points, _tolerance(mesh, corners))
+
+
+def _cuts(place: Place, mesh: Mesh, simplices: Integers) -> bool:
+    if place.where is None:
+        return False
+    corners, chosen = mesh.points[simplices], np.asarray(_inside(place, mesh, simplices).all(axis=1))
+    proven = place.where.proves(corners, _tolerance(mesh, corners), chosen)
+    return not proven or bool(_on_curve(place, mesh, simplices).any())
 
 
 def _on_curve(place: Place, mesh: Mesh, simplices: Integers) -> Flags:

@@ -1,6 +1,5 @@
 """The problem as the user states it, before any mesh. Each item keeps its `key` for messages."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
@@ -24,12 +23,26 @@ class Field(Protocol):
         ...
 
 
+class Selector(Protocol):
+    """A condition on position. Each face or cell has its own `tolerance` (n, 1), a length."""
+
+    def __call__(self, points: Floats, tolerance: Floats) -> Flags:
+        """Whether it holds (n, q) at points (n, q, d)."""
+        ...
+
+    def proves(self, corners: Floats, tolerance: Floats, chosen: Flags) -> bool:
+        """Whether it is *proven* to hold all over the `chosen` (n,) of simplices (n, corners, d), and nowhere on
+        the others. Guarantees rest on this.
+        """
+        ...
+
+
 @dataclass(frozen=True)
 class Place:
     """Boundary faces or cells: the named parts together, narrowed by `where`. With neither, all of them."""
 
     names: tuple[str, ...] = ()
-    where: Callable[[Floats, Floats], Flags] | None = None  # points (n, q, d), tolerance (n, 1) -> (n, q)
+    where: Selector | None = None
     key: Key = ()
 
 

@@ -143,6 +143,12 @@ def test_the_bounds_hold_for_mixed_supports_loads_and_materials(seed):
     assert_holds(analysis, analysis.details["reference_values"])
 
 
+def test_an_output_whose_where_ends_inside_a_face_is_an_estimate():
+    part = {"name": "part", "mean_displacement": "x", "where": "x == 1 and y < 0.6"}
+    outputs = sheet(box(2, 2), pull(0.2), ROLLERS, outputs=[*OUTPUTS, part]).outputs
+    assert (outputs["end"].kind, outputs["part"].kind) == ("reference-mesh", "estimate")
+
+
 def test_compression_is_checked_on_the_reference_mesh_or_else_is_an_estimate(monkeypatch):
     pulled, pushed = (sheet(box(2, 4), pull(load)) for load in (1.4, -0.1))
     assert pulled.kind == "reference-mesh"

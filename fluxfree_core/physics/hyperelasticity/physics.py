@@ -20,7 +20,7 @@ from ..linear.outputs import adjoint_of
 from ..linear.posedness import check_posedness
 from ..loads import discrete_loads
 from ..materials import von_mises
-from ..places import place_notes, show_point
+from ..places import cut_note, cut_places, place_notes, show_point
 from ..problem import Problem
 from ..rollers import find_rollers
 from .law import IDENTITY, Deformation
@@ -77,6 +77,10 @@ class Hyperelasticity:
                 "the reference mesh is too large to check them unasked. Set `reference: true` to check them."
             )
         doubts = {name: shared + _doubts(mesh, own) for name, own in margins.items()}
+        cut = cut_places(self.problem, mesh)
+        for output in self.problem.outputs:
+            if output.place in cut:
+                doubts[output.name].append(cut_note(output.place))
         outputs = {
             output.name: Interval(
                 values[output.name], *ranges[output.name],

@@ -1,0 +1,81 @@
+"""A `where` gives a guarantee only if the faces or cells that it picks are exactly where it holds."""
+
+import numpy as np
+import pytest
+
+from fluxfree_core.physics.places import cells_of, cut_places
+from mesher import make_mesher
+from tests.problems import analyse, box, case
+
+CLAMP = [{"boundary": "bottom", "fix": "all"}]
+
+
+def body_load(dimension, where):
+    return case(dimension, loads=[{"where": where, "body_force": [1] * dimension}]).problem
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+@pytest.mark.parametrize(
+    "where",
+    [
+        "x <= 0.5001",
+        "x <= 0.5 or 0.655 <= x <= 0.656",
+        "x <= 0.5 and not 0.155 <= x <= 0.156",
+        "abs(x - 0.43) > 0.0005",
+        "x^2 <= 0.2501",
+        "x <= 0.5 or exp(-((x - 0.83) / 0.001)^2) > 0.5",
+        "x <= 0.5 or max(0, abs(x - 0.83) - 0.001) == 0",
+        "max(0, abs(x - 0.83) - 0.001) > 0",
+        "cos(2000 * pi * x) > -0.999 or x < 0.5",
+    ],
+)
+def test_a_narrow_strip_is_not_missed(dimension, where):
+    support = {"name": "support", "reaction": "y", "boundary": "bottom"}
+    load = {"boundary": "top", "where": where, "pressure": 1}
+    analysis = analyse(box(dimension, 2), supports=CLAMP, loads=[load], outputs=[support])
+    assert analysis.kind == analysis.outputs["support"].kind == "estimate"
+    assert "ends inside a face" in analysis.notes[0]
+    assert cut_places(body_load(dimension, where), box(dimension, 2))
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_a_small_ball_is_found_wherever_it_lies(dimension):
+    mesh = box(dimension, 2)
+    for centre in np.random.default_rng(0).uniform(0.01, 0.99, (10, dimension)):
+        distance = ", ".join(f"{axis} - {value}" for axis, value in zip("xyz", centre, strict=False))
+        assert cut_places(body_load(dimension, f"hypot({distance}) > 0.001"), mesh)
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+@pytest.mark.parametrize(
+    ("where", "volume"),
+    [
+        ("true", 1),
+        ("x < 0.5", 0.5),
+        ("x <= 0.5000001", 0.5),
+        ("not (x > 0.5 and y > 0.5)", 0.75),
+        ("x <= 0.3 or 0.2 <= x <= 0.5", 0.5),
+        ("x != 0.3", 1),
+        ("abs(x - 0.25) <= 0.25", 0.5),
+        ("max(x, y) <= 0.5", 0.25),
+        ("hypot(x, y) < 2", 1),
+    ],
+)
+def test_a_where_that_follows_the_mesh_is_proven(dimension, where, volume):
+    mesh, problem = box(dimension, 4), body_load(dimension, where)
+    assert not cut_places(problem, mesh)
+    assert mesh.volumes[cells_of(problem.loads[0].place, mesh)].sum() == pytest.approx(volume)
+
+
+@pytest.mark.parametrize("where", ["x^2 <= 0.25", "sin(3 * x) >= 0 and exp(x) < exp(0.5)", "x * y >= 0"])
+def test_a_comparison_need_not_be_linear_to_be_proven(where):
+    assert not cut_places(body_load(2, where), box(2, 4))
+
+
+@pytest.mark.parametrize("size", [1, 0.05])
+@pytest.mark.parametrize("where", ["hypot(x, y) <= 1", "x^2 + y^2 < 1", "sqrt(x^2 + y^2) < 1.1", "hypot(x, y) > 1.5"])
+def test_the_chords_of_a_circle_are_proven(where, size):
+    ring = {"outline": {"circle": [0, 0, 2]}, "holes": [{"circle": [0, 0, 1]}], "size": size}
+    made = case(geometry=ring, loads=[{"where": where, "pressure": 1}])
+    with make_mesher(made.geometry, 10**5) as mesher:
+        assert not cut_places(made.problem, mesher.first_mesh())
