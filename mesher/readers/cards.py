@@ -4,7 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from .raw import MAX_BYTES, decode
+from fluxfree_core.decoding import decode
+
+from .raw import MAX_BYTES
 
 MAX_FILES = 100
 

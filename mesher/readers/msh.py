@@ -13,9 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fluxfree_core.arrays import Floats, Integers
+from fluxfree_core.decoding import decode
 from fluxfree_core.errors import InputError
 
-from .raw import SHAPES, Block, RawMesh, decode, groups_of, rows_of
+from .raw import SHAPES, Block, RawMesh, groups_of, rows_of
 
 Names = dict[int, dict[int, str]]  # dimension -> physical tag -> name
 

@@ -85,12 +85,3 @@ def groups_of(tags: Integers, names: dict[int, str]) -> dict[str, Integers]:
         name = names.get(value, str(value))
         groups[name] = np.append(groups.get(name, rows[:0]), rows)
     return groups
-
-
-def decode(data: bytes) -> str:
-    if data[:2] in (b"\xff\xfe", b"\xfe\xff"):
-        return data.decode("utf-16")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", "replace")

@@ -258,6 +258,29 @@ def test_the_fingerprint_follows_the_bytes_of_the_geometry(tmp_path, name, text)
     assert len({digest("old", "", "1"), digest("edited", "\n", "1"), digest("included", "", "2")}) == 3
 
 
+@pytest.mark.parametrize(
+    ("name", "text", "between", "encoding"),
+    [
+        ("a.inp", "*INCLUDE, INPUT=mesh\\nöds.txt", "", "utf-8"),
+        ("a.inp", "*INCLUDE, INPUT=mesh/nöds.txt", "", "utf-16"),
+        ("a.inp", "*INCLUDE, INPUT=mesh/nöds.txt", "", "cp1252"),
+        ("a.inp", "  *Node,\n input = mesh/nöds.txt", "", "utf-8"),
+        ("a.inp", "*INCLUDE, INPUT=mesh/part.txt", "*INCLUDE, INPUT=mesh/nöds.txt", "utf-8"),
+        ("a.geo", 'Include "mesh/part.txt";', 'Include "nöds.txt";', "utf-16"),
+        ("a.geo", 'Merge StrCat(CurrentDir, "mesh/nöds.txt");', "", "utf-8"),
+    ],
+)
+def test_the_fingerprint_follows_an_include_however_it_is_written(tmp_path, name, text, between, encoding):
+    def digest(nodes):
+        (tmp_path / "mesh/nöds.txt").write_text(nodes)
+        return parse_case(PLATE, "a", tmp_path, [f"geometry={{file: {name}}}"]).fingerprint
+
+    (tmp_path / "mesh").mkdir()
+    (tmp_path / name).write_text(text, encoding)
+    (tmp_path / "mesh/part.txt").write_text(between, encoding)
+    assert digest("1") != digest("2")
+
+
 def test_a_case_can_be_sent_to_a_worker():
     case = read("supports.0.where=x < 1", "loads.0.pressure=sin(x)")
     assert pickle.loads(pickle.dumps(case)) == case
