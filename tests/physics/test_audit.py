@@ -18,6 +18,7 @@ from fluxfree_core.fem.space import Space
 from fluxfree_core.mesh.bisection import refine_uniformly
 from fluxfree_core.mesh.build import build_mesh
 from fluxfree_core.physics.linear.audit import audit
+from fluxfree_core.physics.linear.foreign_mesh import carry_names
 from fluxfree_core.physics.linear.solved import solve
 from mesher import make_mesher
 
@@ -176,6 +177,17 @@ def test_names_carry_over_to_another_mesh_of_the_part(keys, factor):
         assert found.upper == pytest.approx(own.upper, rel=0.02)
         assert (found.geometry_error or 0) == pytest.approx(own.geometry_error or 0, rel=0.3)
         assert not any("The result" in note for note in found.notes)
+
+
+@pytest.mark.parametrize("radius", [0.19, 0.21])
+def test_a_hole_of_another_size_is_pointed_out(radius):
+    made, meshes = case(**INCLUSION), []
+    other = case(**INCLUSION | {"geometry": INCLUSION["geometry"] | {"holes": [{"circle": [0.4, 0.5, radius]}]}})
+    for geometry in (made.geometry, other.geometry):
+        with make_mesher(geometry, 10**6) as mesher:
+            meshes.append(mesher.first_mesh())
+    (note,) = carry_names(made.problem, *meshes)[1]
+    assert "off the case's curve" in note and float(note.split()[5]) == pytest.approx(0.01, rel=0.1)
 
 
 def test_meshes_that_do_not_fit_the_case_are_refused():

@@ -45,7 +45,7 @@ def audit(
         foreign, vertices, order = build_traced_mesh(points, cells)
     except InputError as error:
         raise InputError(f"in the result, {error.fault}", "Repair its mesh there.") from error
-    mesh, moved = carry_names(problem, named_mesh, foreign)
+    mesh, notes = carry_names(problem, named_mesh, foreign)
     space = Space(mesh, 1 if values.shape[1] == cells.shape[1] else 2)
     result = _nodal_values(space, vertices[mesh.cells], cells[order], values[order])
     if result.size > settings.adapt.max_dofs:
@@ -55,10 +55,7 @@ def audit(
         )
     with serial_blas():
         analysis = _analyse(problem, settings, space, result)
-    if moved > 1e-12 * np.abs(points).max():
-        note = f"Rounded vertices were moved by up to {moved:.1e}, onto the flat sides of the part."
-        analysis = replace(analysis, notes=(*analysis.notes, note))
-    return analysis
+    return replace(analysis, notes=(*analysis.notes, *notes))
 
 
 def _check(problem: Problem, named_mesh: Mesh, points: Floats, values: Floats) -> None:

@@ -14,10 +14,11 @@ from ..problem import Problem
 
 ROUNDING = 2e-6  # of the largest coordinate: single precision, or seven digits of text
 ALIGNED = 0.75  # the least cosine between the normals of two faces that stand for the same piece of surface
+UNSURE = {2: 0.5, 3: 1.5}  # how well our faces place a curve, over their mean gap from it, by dimension
 
 
-def carry_names(problem: Problem, named: Mesh, foreign: Mesh) -> tuple[Mesh, float]:
-    """`foreign` with the parts that the problem uses, and the furthest that a vertex was moved.
+def carry_names(problem: Problem, named: Mesh, foreign: Mesh) -> tuple[Mesh, list[str]]:
+    """`foreign` with the parts that the problem uses, and notes on how its shape differs.
 
     Vertices that rounding took off a flat side are put back: a jagged roller would act as a clamp.
     """
@@ -49,7 +50,10 @@ def carry_names(problem: Problem, named: Mesh, foreign: Mesh) -> tuple[Mesh, flo
     for place in cut_places(problem, mesh):
         if place not in cut_places(problem, named):
             raise InputError("this ends inside a face or a cell of the result", _FOLLOW, place.key)
-    return mesh, float(np.abs(points - foreign.points).max())
+    notes = _off_curve(ours, theirs, sources, rounding)
+    if (moved := np.abs(points - foreign.points).max()) > 1e-12 * np.abs(foreign.points).max():
+        notes.append(f"Rounded vertices were moved by up to {moved:.1e}, onto the flat sides of the part.")
+    return mesh, notes
 
 
 _FOLLOW = "Solve on a mesh that has vertices wherever a support, a load or a material of the case ends."
@@ -111,6 +115,11 @@ class _Skin:
         np.maximum.at(at_vertices, self.vertices, (np.linalg.norm(self.offsets, axis=1) / self.spans)[:, None])
         return at_vertices[self.vertices].max(axis=1)
 
+    def bulge(self, sides: Integers, weights: Floats) -> Floats:
+        """(n,) about the height of the true shape over points of faces, given by barycentric weights (n, d)."""
+        heights, dimension = np.einsum("nj,nj->n", self.offsets[sides], self.normals[sides]), self.mesh.dimension
+        return heights * (1 - (weights**2).sum(axis=1)) * (dimension + 1) / (dimension - 1)
+
 
 def _labels(count: int, parts: list[Integers]) -> Integers:
     """(count,) equal for things that lie in the same parts."""
@@ -157,9 +166,9 @@ def _zones_of(foreign: Mesh, ours: _Skin) -> Integers:
     heights = np.einsum("sj,sj->s", ours.offsets, ours.normals)
     if len(bulging := np.flatnonzero((heights > 0) & (ours.kinds % 2 == 0))):
         chosen, sides, distances, weights = _near(centres, ours.corners[bulging], 2 * heights[bulging])
-        sides, dimension = bulging[sides], named.dimension
-        bulge = heights[sides] * (1 - (weights**2).sum(axis=1)) * (dimension + 1) / (dimension - 1)
-        zones[chosen[distances < bulge]] = ours.kinds[sides[distances < bulge]] // 2
+        sides = bulging[sides]
+        inside = distances < ours.bulge(sides, weights)
+        zones[chosen[inside]] = ours.kinds[sides[inside]] // 2
     return zones
 
 
@@ -228,6 +237,26 @@ def _straightened(ours: _Skin, theirs: _Skin, sources: Integers, rounding: float
     np.add.at(pulls, places.reshape(heights.shape), heights[..., None] * normals[:, None])
     points[vertices] -= np.einsum("vij,vj->vi", np.linalg.pinv(matrices, 1e-4, hermitian=True), pulls)
     return points
+
+
+def _off_curve(ours: _Skin, theirs: _Skin, sources: Integers, rounding: float) -> list[str]:
+    """A note if their vertices lie neither on our curves nor on our faces, as those of a slightly wider hole."""
+    points = theirs.mesh.points[np.unique(theirs.vertices[ours.offsets[sources].any(axis=1)])]
+    if not len(points):
+        return []
+    chosen, sides, _, weights = _near(points, ours.corners, np.sqrt(ours.spans) / 2)
+    chosen, nearest = np.unique(chosen, return_index=True)
+    points, sides, weights = points[chosen], sides[nearest], weights[nearest]
+    heights = np.einsum("nj,nj->n", points - ours.corners[sides, 0], ours.normals[sides])
+    misfits = np.minimum(np.abs(heights), np.abs(heights - ours.bulge(sides, weights)))
+    misfits[misfits <= rounding + UNSURE[ours.mesh.dimension] * (ours.bends * ours.spans)[sides]] = 0
+    if not misfits.any():
+        return []
+    return [
+        f"The result's mesh lies about {misfits.max():.2g} off the case's curve near "
+        f"{show_point(points[misfits.argmax()])}. The bounds are for its own shape, and the geometry error leaves "
+        "this out. Check the dimensions of both."
+    ]
 
 
 def _curved_faces(ours: _Skin, theirs: _Skin, sources: Integers, rounding: float) -> CurvedFaces | None:
