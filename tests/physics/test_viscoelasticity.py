@@ -256,6 +256,7 @@ def test_the_fields_are_those_of_a_creeping_bar():
 
 
 def test_equal_steps_share_a_factorisation_and_memory_does_not_grow(monkeypatch):
+    monkeypatch.setenv("FLUXFREE_THREADS", "1")  # or the peak depends on whose temporaries happen to overlap
     calls, factorise = [], systems.factorise
     monkeypatch.setattr(systems, "factorise", lambda *arguments: calls.append(1) or factorise(*arguments))
     mesh, peaks = box(2, 8), []
