@@ -9,7 +9,7 @@ from fluxfree_core.errors import InputError
 
 # By the suffix of the first file: how it names others. Those of a script or a deck may name more in turn.
 _INCLUDES = {
-    ".geo": r'"([^"\n]{1,300})"',  # any text: a name may reach `Merge` through a variable
+    ".geo": r'"([^"\n]{1,300})(?=")',  # between any two quotes: a name may reach `Merge` through a variable
     ".inp": r'(?i)INPUT\s*=\s*"?([^",\r\n]+)',
     ".xdmf": r">\s*([^<>\n]{1,300}\.(?:h5|hdf5|bin))\s*[:<]",
 }

@@ -267,6 +267,8 @@ def test_the_fingerprint_follows_the_bytes_of_the_geometry(tmp_path, name, text)
         ("a.inp", "  *Node,\n input = mesh/nöds.txt", "", "utf-8"),
         ("a.inp", "*INCLUDE, INPUT=mesh/part.txt", "*INCLUDE, INPUT=mesh/nöds.txt", "utf-8"),
         ("a.geo", 'Include "mesh/part.txt";', 'Include "nöds.txt";', "utf-16"),
+        ("a.geo", 'prefix = ""; Merge "mesh/nöds.txt";', "", "utf-8"),
+        ("a.geo", '/* a 3" bolt */ Merge "mesh/nöds.txt";', "", "utf-8"),
         ("a.geo", 'Merge StrCat(CurrentDir, "mesh/nöds.txt");', "", "utf-8"),
     ],
 )
