@@ -12,20 +12,30 @@ import numpy as np
 
 from fluxfree_core.arrays import Flags, Floats
 
+from .degree import BATCH
 from .enclosure import REACHES, Known, Simplices
 from .program import COMPARISONS, LOGIC, Program, Step, batches
 
-BATCH = 2_048
 # The proof is given up at this many pieces, and so many more for each simplex that had to be split.
 MOST_PIECES, PIECES_EACH = 50_000, 32
 
 
 class Verdict(NamedTuple):
-    holds: Flags  # (n,) proven, as is the next; neither is set where it is unknown
+    holds: Flags  # where a condition is seen to hold, and to fail; neither is set where it is unknown
     fails: Flags
 
     def opposite(self) -> "Verdict":
         return Verdict(self.fails, self.holds)
+
+
+def combine(operation: str, inputs: list[Verdict]) -> Verdict:
+    """A step of `LOGIC`."""
+    first, last = inputs[0], inputs[-1]
+    if operation == "and":
+        return Verdict(first.holds & last.holds, first.fails | last.fails)
+    if operation == "or":
+        return Verdict(first.holds | last.holds, first.fails & last.fails)
+    return first.opposite()
 
 
 def proves_choice(program: Program, corners: Floats, tolerance: Floats, chosen: Flags) -> bool:
@@ -60,14 +70,7 @@ class _Judge:
             return self._compare(step.operation, self.simplices.step(Step("-"), inputs))
         if step.operation in ("abs", "min", "max"):
             self._note_crossing(inputs[0] if step.operation == "abs" else self.simplices.step(Step("-"), inputs))
-        if step.operation not in LOGIC:
-            return self.simplices.step(step, inputs)
-        first, last = inputs[0], inputs[-1]
-        if step.operation == "and":
-            return Verdict(first.holds & last.holds, first.fails | last.fails)
-        if step.operation == "or":
-            return Verdict(first.holds | last.holds, first.fails & last.fails)
-        return Verdict(first.fails, first.holds)
+        return combine(step.operation, inputs) if step.operation in LOGIC else self.simplices.step(step, inputs)
 
     def _compare(self, operation: str, gap: Known) -> Verdict:
         simplices = self.simplices

@@ -11,7 +11,7 @@ from fluxfree_core.errors import InputError, Key
 from fluxfree_core.physics.places import show_point
 
 from ..wording import quote
-from .coverage import proves_choice
+from .coverage import Verdict, combine, proves_choice
 from .degree import proven_degree
 from .program import COMPARISONS, LOGIC, Program, Step, batches, compute
 
@@ -87,13 +87,8 @@ class Condition(Expression):
     def _decide(self, moved: Floats, step: Step, inputs: list[Any]) -> Any:
         """Values at the moved points; for a condition, where it holds and where its opposite does."""
         operation = step.operation
-        if operation == "not":
-            return inputs[0][::-1]
         if operation in LOGIC:
-            (first, not_first), (second, not_second) = inputs
-            if operation == "and":
-                return first & second, not_first | not_second
-            return first | second, not_first & not_second
+            return combine(operation, inputs)
         if operation not in COMPARISONS:
             return compute(step, inputs, moved)
         gaps = np.broadcast_to(inputs[0] - inputs[1], moved.shape[:-1])
@@ -107,4 +102,4 @@ class Condition(Expression):
         if operation in ("==", "!="):
             above, below = above | below, np.zeros_like(below)
         loose, strict = ~above, ~below & above.any(axis=-1, keepdims=True)
-        return (loose, strict) if operation in ("<=", ">=", "==") else (strict, loose)
+        return Verdict(loose, strict) if operation in ("<=", ">=", "==") else Verdict(strict, loose)

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Flags, Floats, Integers
 from ..errors import InputError, show_key
 from ..mesh.simplices import Mesh
-from .problem import Place, Problem
+from .problem import Output, Place, Problem
 
 
 def faces_of(place: Place, mesh: Mesh) -> Integers:
@@ -40,15 +40,16 @@ def material_numbers(problem: Problem, mesh: Mesh) -> Integers:
 
 def cut_places(problem: Problem, mesh: Mesh) -> list[Place]:
     """The places whose `where` is not proven to end between faces or cells: they may change with the mesh."""
-    on_faces = [support.boundary for support in problem.supports]
-    on_cells = [material.region for material in problem.materials]
-    for load in problem.loads:
-        (on_cells if load.kind in ("body", "gravity", "temperature") else on_faces).append(load.place)
-    for output in problem.outputs:
-        (on_faces if output.kind in ("boundary_mean", "reaction") else on_cells).append(output.place)
-    candidates = [(place, mesh.faces[_named_faces(place, mesh)]) for place in on_faces if place.where]
-    candidates += [(place, mesh.cells[_named_cells(place, mesh)]) for place in on_cells if place.where]
-    return list({place.key: place for place, simplices in candidates if _cuts(place, mesh, simplices)}.values())
+    places = [(support.boundary, True) for support in problem.supports]
+    places += [(load.place, load.kind not in ("body", "gravity", "temperature")) for load in problem.loads]
+    places += [(material.region, False) for material in problem.materials]
+    cut = [place for place, on_faces in places if _is_cut(place, mesh, on_faces)]
+    cut += [output.place for output in problem.outputs if output_is_cut(output, mesh)]
+    return list({place.key: place for place in cut}.values())
+
+
+def output_is_cut(output: Output, mesh: Mesh) -> bool:
+    return _is_cut(output.place, mesh, output.kind in ("boundary_mean", "reaction"))
 
 
 def cut_note(place: Place) -> str:
@@ -57,10 +58,6 @@ def cut_note(place: Place) -> str:
         "whole ones are chosen, so the problem changes from mesh to mesh. Put a point of the outline, or a region, "
         "where it ends."
     )
-
-
-def place_notes(problem: Problem, mesh: Mesh) -> list[str]:
-    return [cut_note(place) for place in cut_places(problem, mesh)]
 
 
 def show_point(point: Floats) -> str:
@@ -110,19 +107,19 @@ def _inside(place: Place, mesh: Mesh, simplices: Integers) -> Flags:
     return place.where(points, _tolerance(mesh, corners))
 
 
-def _cuts(place: Place, mesh: Mesh, simplices: Integers) -> bool:
+def _is_cut(place: Place, mesh: Mesh, on_faces: bool) -> bool:
     if place.where is None:
         return False
-    corners, chosen = mesh.points[simplices], np.asarray(_inside(place, mesh, simplices).all(axis=1))
-    proven = place.where.proves(corners, _tolerance(mesh, corners), chosen)
-    return not proven or bool(_on_curve(place, mesh, simplices).any())
+    simplices = mesh.faces[_named_faces(place, mesh)] if on_faces else mesh.cells[_named_cells(place, mesh)]
+    corners, inside = mesh.points[simplices], _inside(place, mesh, simplices)
+    proven = place.where.proves(corners, _tolerance(mesh, corners), np.asarray(inside.all(axis=1)))
+    return not proven or bool(_on_curve(place, mesh, simplices, inside).any())
 
 
-def _on_curve(place: Place, mesh: Mesh, simplices: Integers) -> Flags:
+def _on_curve(place: Place, mesh: Mesh, simplices: Integers, inside: Flags) -> Flags:
     """The faces that are left out only because they are flat: `where` holds at their corners and just off them."""
     if place.where is None or simplices.shape[1] != mesh.dimension:
         return np.zeros(len(simplices), dtype=bool)
-    inside = _inside(place, mesh, simplices)
     missed = np.asarray(inside[:, : mesh.dimension].all(axis=1) & ~inside.all(axis=1))
     if missed.any():
         areas, normals = mesh.face_geometry(mesh.face_numbers(simplices[missed]))
@@ -133,8 +130,9 @@ def _on_curve(place: Place, mesh: Mesh, simplices: Integers) -> Flags:
 
 
 def _chosen(place: Place, mesh: Mesh, simplices: Integers, what: str) -> Flags:
-    chosen = np.asarray(_inside(place, mesh, simplices).all(axis=1))
-    if not chosen.any() and _on_curve(place, mesh, simplices).any():
+    inside = _inside(place, mesh, simplices)
+    chosen = np.asarray(inside.all(axis=1))
+    if not chosen.any() and _on_curve(place, mesh, simplices, inside).any():
         raise InputError(
             "this holds on a curve, but not on the flat faces that stand for it",
             "Give the curve a name and use `boundary`, or let the condition take in a band round it.",

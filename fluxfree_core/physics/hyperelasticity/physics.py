@@ -16,11 +16,11 @@ from ...progress import announce
 from ...settings import Settings
 from ..analysis import Analysis, Fields, Guide, Interval, State
 from ..linear.discrete import Discrete
-from ..linear.outputs import adjoint_of
+from ..linear.outputs import Adjoint, adjoint_of
 from ..linear.posedness import check_posedness
 from ..loads import discrete_loads
 from ..materials import von_mises
-from ..places import cut_note, cut_places, place_notes, show_point
+from ..places import show_point
 from ..problem import Problem
 from ..rollers import find_rollers
 from .law import IDENTITY, Deformation
@@ -40,8 +40,9 @@ class Hyperelasticity:
         self.problem, self.settings = problem, settings
 
     def check(self, mesh: Mesh) -> tuple[str, ...]:
-        discrete = self._pose(mesh)[0]
-        return tuple(dict.fromkeys((*discrete.doubts, *self._notes(discrete))))
+        discrete, adjoints = self._pose(mesh)
+        doubts = [doubt for adjoint in adjoints.values() for doubt in adjoint.doubts]
+        return tuple(dict.fromkeys((*discrete.doubts, *doubts, *self._notes(discrete))))
 
     def cost(self, dimension: int) -> tuple[float, float]:
         return 1, 5_000 + self.settings.bound.subdivisions**2 * (3_500 if self.settings.reference else 250)
@@ -49,7 +50,8 @@ class Hyperelasticity:
     def analyse(self, mesh: Mesh, state: State) -> Analysis:
         announce("solving")
         clock = perf_counter()
-        discrete, loadings = self._pose(mesh)
+        discrete, adjoints = self._pose(mesh)
+        loadings = {name: adjoint.loading for name, adjoint in adjoints.items()}
         coarse, fine = Sheet(discrete), Sheet(discrete, self.settings.bound.subdivisions)
         equilibrium = find_equilibrium(coarse)
         values = _values(coarse, equilibrium.displacement, loadings)
@@ -77,10 +79,8 @@ class Hyperelasticity:
                 "the reference mesh is too large to check them unasked. Set `reference: true` to check them."
             )
         doubts = {name: shared + _doubts(mesh, own) for name, own in margins.items()}
-        cut = cut_places(self.problem, mesh)
-        for output in self.problem.outputs:
-            if output.place in cut:
-                doubts[output.name].append(cut_note(output.place))
+        for name, adjoint in adjoints.items():
+            doubts[name] += adjoint.doubts
         outputs = {
             output.name: Interval(
                 values[output.name], *ranges[output.name],
@@ -113,8 +113,8 @@ class Hyperelasticity:
             },
         )
 
-    def _pose(self, mesh: Mesh) -> tuple[Discrete, dict[str, Loading]]:
-        """The checked problem, and the loading whose work is each linear output."""
+    def _pose(self, mesh: Mesh) -> tuple[Discrete, dict[str, Adjoint]]:
+        """The checked problem, and for each linear output the adjoint, whose loading does that work."""
         discrete = discrete_loads(self.problem, self.problem.loads, mesh)
         if find_rollers(self.problem, mesh).sliding.any():
             cure = "Hold it along x or y, or clamp it."
@@ -126,11 +126,11 @@ class Hyperelasticity:
             raise InputError("the sheet, or a piece of it, is free to move", cure, ("supports",))
         rest = np.zeros_like(mesh.points)
         linear = [output for output in self.problem.outputs if output.kind != ENERGY]
-        return discrete, {output.name: adjoint_of(output, discrete, system, rest).loading for output in linear}
+        return discrete, {output.name: adjoint_of(output, discrete, system, rest) for output in linear}
 
     def _notes(self, discrete: Discrete) -> list[str]:
         mesh = discrete.form.mesh
-        notes = [*discrete.notes, *place_notes(self.problem, mesh)]
+        notes = list(discrete.notes)
         if any(load.kind == "pressure" for load in self.problem.loads):
             notes.append("A pressure keeps the size and the direction that it has on the undeformed boundary.")
         if mesh.curved is not None:

@@ -10,7 +10,7 @@ from ...fem.form import Form, Loading
 from ...fem.polynomials import resized
 from ...mesh.simplices import Mesh
 from ..materials import Law, linear_law
-from ..places import cells_of, faces_of, material_numbers, place_notes
+from ..places import cells_of, cut_note, cut_places, faces_of, material_numbers
 from ..problem import Load, Problem
 from ..sampling import sample
 from ..supports import boundary_places, component_count, hold
@@ -77,7 +77,7 @@ def discretise(problem: Problem, mesh: Mesh, degree: int, stress_degree: int | N
     }
     unresolved = None if loads.resolved else loads.forces_left()
     reasons = tuple(doubt for doubt, applies in doubts.items() if applies)
-    reasons += tuple(place_notes(replace(problem, outputs=()), mesh))
+    reasons += tuple(map(cut_note, cut_places(replace(problem, outputs=()), mesh)))
     return Discrete(problem, laws, form, loading, temperature, oscillation, reasons, unresolved, holds.notes)
 
 

@@ -115,10 +115,15 @@ class _Skin:
         np.maximum.at(at_vertices, self.vertices, (np.linalg.norm(self.offsets, axis=1) / self.spans)[:, None])
         return at_vertices[self.vertices].max(axis=1)
 
+    @cached_property
+    def heights(self) -> Floats:
+        """(s,) the offsets along the normals."""
+        return np.einsum("sj,sj->s", self.offsets, self.normals)
+
     def bulge(self, sides: Integers, weights: Floats) -> Floats:
         """(n,) about the height of the true shape over points of faces, given by barycentric weights (n, d)."""
-        heights, dimension = np.einsum("nj,nj->n", self.offsets[sides], self.normals[sides]), self.mesh.dimension
-        return heights * (1 - (weights**2).sum(axis=1)) * (dimension + 1) / (dimension - 1)
+        dimension = self.mesh.dimension
+        return self.heights[sides] * (1 - (weights**2).sum(axis=1)) * (dimension + 1) / (dimension - 1)
 
 
 def _labels(count: int, parts: list[Integers]) -> Integers:
@@ -163,9 +168,8 @@ def _zones_of(foreign: Mesh, ours: _Skin) -> Integers:
     chosen, cells, _, _ = _near(centres, named.points[named.cells], named.sizes / 4)
     zones = _first(len(centres), chosen, ours.zones[cells])
     # Small cells fit between a face and the curved interface that bulges from it.
-    heights = np.einsum("sj,sj->s", ours.offsets, ours.normals)
-    if len(bulging := np.flatnonzero((heights > 0) & (ours.kinds % 2 == 0))):
-        chosen, sides, distances, weights = _near(centres, ours.corners[bulging], 2 * heights[bulging])
+    if len(bulging := np.flatnonzero((ours.heights > 0) & (ours.kinds % 2 == 0))):
+        chosen, sides, distances, weights = _near(centres, ours.corners[bulging], 2 * ours.heights[bulging])
         sides = bulging[sides]
         inside = distances < ours.bulge(sides, weights)
         zones[chosen[inside]] = ours.kinds[sides[inside]] // 2

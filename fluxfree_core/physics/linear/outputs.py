@@ -8,7 +8,7 @@ from ...arrays import Floats, Integers
 from ...errors import InputError
 from ...fem.form import Loading, load_work
 from ...fem.system import System
-from ..places import cells_of, cut_note, cut_places, faces_of, show_point
+from ..places import cells_of, cut_note, faces_of, output_is_cut, show_point
 from ..problem import Output, Place
 from ..supports import boundary_places
 from .crack_ring import find_ring
@@ -59,7 +59,7 @@ def adjoint_of(output: Output, discrete: Discrete, system: System, primal: Float
             "Ask for the reaction of both together, as a list of boundaries.",
             output.key,
         )
-    if output.place.where and output.place in cut_places(discrete.problem, discrete.form.mesh):
+    if output_is_cut(output, discrete.form.mesh):
         return replace(adjoint, doubts=(*adjoint.doubts, cut_note(output.place)))
     return adjoint
 

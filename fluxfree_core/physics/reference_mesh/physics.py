@@ -21,7 +21,6 @@ from ..linear.geometry_error import geometry_error, geometry_shares
 from ..linear.outputs import Adjoint, adjoint_of
 from ..linear.reference import Overkill
 from ..linear.solved import pose, solve
-from ..places import place_notes
 from ..problem import Problem
 from .elements import elements, find
 from .estimate import Estimate, estimate
@@ -41,7 +40,7 @@ class ReferenceMeshPhysics:
     def check(self, mesh: Mesh) -> tuple[str, ...]:
         discrete, _, adjoints = self._pose(mesh)
         doubts = [doubt for adjoint in adjoints for doubt in adjoint.doubts]
-        return tuple(dict.fromkeys((*discrete.doubts, *doubts, *place_notes(self.problem, mesh))))
+        return tuple(dict.fromkeys((*discrete.doubts, *doubts)))
 
     def cost(self, dimension: int) -> tuple[float, float]:
         settings, width = self.settings, 1 if self.problem.model is None else dimension
@@ -111,7 +110,7 @@ class ReferenceMeshPhysics:
             error_range=error_range,
             geometry_error=geometry,
             outputs=outputs,
-            notes=tuple(dict.fromkeys((*doubts, *discrete.notes, *place_notes(problem, mesh)))),
+            notes=tuple(dict.fromkeys((*doubts, *discrete.notes, *(d for own in adjoints for d in own.doubts)))),
             details={"reference_dofs": found.values.size},
         )
 
