@@ -1,0 +1,3 @@
+case: ../audit/case.yaml
+vary:
+  element.degree: [1, 2]
