@@ -1,4 +1,4 @@
-"""Adaptive finite elements with guaranteed error bounds. This is the whole API: see docs/python.md."""
+"""Adaptive finite elements with guaranteed error bounds. This is the whole API: see docs/reference/python.md."""
 
 from fluxfree_core.errors import InputError, RunError
 

@@ -22,8 +22,8 @@ sys.path.insert(0, str(ROOT))
 
 from config import Case, load_case  # noqa: E402
 from fluxfree_core.adaptivity.loop import Pass, adapt  # noqa: E402
+from fluxfree_core.kernels.parallel import serial_blas, star_executor, thread_count  # noqa: E402
 from fluxfree_core.mesh.simplices import Mesh  # noqa: E402
-from fluxfree_core.parallel import serial_blas, star_executor, thread_count  # noqa: E402
 from fluxfree_core.physics.linear.bounded import bound, upper_bounds  # noqa: E402
 from fluxfree_core.physics.linear.solved import solve  # noqa: E402
 from fluxfree_core.physics.registry import make_physics  # noqa: E402

@@ -7,8 +7,8 @@ from os import PathLike
 from pathlib import Path
 
 from fluxfree_core.errors import InputError
-from fluxfree_core.mesh.geometry import Geometry
-from fluxfree_core.physics.problem import Problem
+from fluxfree_core.problem.geometry import Geometry
+from fluxfree_core.problem.statement import Problem
 from fluxfree_core.settings import Settings
 
 from .convert.geometry import build_geometry

@@ -6,8 +6,8 @@ from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
-from fluxfree_core.mesh.geometry import Geometry
-from fluxfree_core.physics.problem import Problem
+from fluxfree_core.problem.geometry import Geometry
+from fluxfree_core.problem.statement import Problem
 from fluxfree_core.settings import Settings
 
 from .linked import linked_files

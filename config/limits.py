@@ -1,4 +1,4 @@
-"""The stated limits on input, all far above real use. docs/expressions.md lists them."""
+"""The stated limits on input, all far above real use. docs/reference/expressions.md lists them."""
 
 FILE_BYTES = 1_000_000
 NESTING = 20  # of YAML lists and mappings

@@ -42,7 +42,7 @@ adapt: {tolerance: 1%}
 - `--set KEY.PATH=VALUE` replaces one value, as in `--set loads.0.pressure=1e4 --set "compare=[uniform]"`.
   Lists count from 0.
 - For completion in an editor that uses the YAML language server, start the file with
-  `# yaml-language-server: $schema=PATH/case.schema.json`, naming [this schema](case.schema.json).
+  `# yaml-language-server: $schema=PATH/case.schema.json`, naming [this schema](../case.schema.json).
 """
 STUDY_INTRODUCTION = """\
 # The study file
@@ -135,5 +135,5 @@ def _bare_kind(node: dict[str, Any], mentioned: list[str]) -> str:
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1] if sys.argv[1:] else "docs")
-    (folder / "case-file.md").write_text(page(), encoding="utf-8")
+    (folder / "reference/case-file.md").write_text(page(), encoding="utf-8")
     (folder / "case.schema.json").write_text(json_schema(), encoding="utf-8")

@@ -30,7 +30,7 @@ def _worded(error: dict[str, Any]) -> InputError:
         cause = context["error"].args[0]
         return InputError(cause.fault, cause.cure, key + cause.key)
     if kind == "missing":
-        return InputError(f"the key '{key[-1]}' is missing", "Add it; docs/case-file.md shows how.", key[:-1])
+        return InputError(f"the key '{key[-1]}' is missing", "Add it; docs/reference/case-file.md shows how.", key[:-1])
     if kind in ("too_short", "too_long"):
         need = f"at least {context['min_length']}" if kind == "too_short" else f"at most {context['max_length']}"
         cure = "Separate the entries with commas, and write decimals with a point."

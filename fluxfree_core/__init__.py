@@ -1,4 +1,4 @@
-"""The numerics of fluxfree, on plain arrays. Everything here is internal: see docs/python.md for the API.
+"""The numerics of fluxfree, on plain arrays. Everything here is internal: see docs/reference/python.md for the API.
 
 Array shapes in docstrings and the letters in `einsum` calls follow one legend:
 

@@ -1,11 +1,17 @@
 """The failures that users see as a message, never as a traceback."""
 
+from collections.abc import Iterable
+
 Key = tuple[str | int, ...]
 """A path into the case file, such as ("loads", 1, "boundary")."""
 
 
 def show_key(key: Key) -> str:
     return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in key).lstrip(".")
+
+
+def show_point(point: Iterable[float]) -> str:
+    return "(" + ", ".join(f"{value + 0.0:.6g}" for value in point) + ")"
 
 
 class InputError(Exception):

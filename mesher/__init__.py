@@ -1,7 +1,7 @@
 """Everything that gmsh and meshio read: geometry, remeshing to given sizes, and mesh files."""
 
 from fluxfree_core.errors import InputError
-from fluxfree_core.mesh.geometry import Geometry
+from fluxfree_core.problem.geometry import Geometry
 
 from .base import FILE_KEY, Mesher
 from .cad import CadMesher

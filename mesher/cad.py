@@ -4,8 +4,8 @@ import numpy as np
 
 from fluxfree_core.arrays import Floats
 from fluxfree_core.errors import InputError, RunError
-from fluxfree_core.mesh.geometry import Geometry
 from fluxfree_core.mesh.simplices import Mesh
+from fluxfree_core.problem.geometry import Geometry
 
 from .assemble import assemble
 from .base import CELL_VOLUME, FILE_KEY, Mesher, too_many_cells

@@ -7,8 +7,8 @@ import numpy as np
 from fluxfree_core.arrays import Floats
 from fluxfree_core.errors import InputError
 from fluxfree_core.mesh.bisection import refine_cells, refine_to_sizes
-from fluxfree_core.mesh.geometry import Geometry, Patch
 from fluxfree_core.mesh.simplices import Mesh
+from fluxfree_core.problem.geometry import Geometry, Patch
 
 from .base import FILE_KEY, Mesher, too_many_cells
 from .convert import to_mesh

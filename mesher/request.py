@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fluxfree_core.arrays import Floats
-from fluxfree_core.mesh.geometry import Geometry, Loop, Patch
+from fluxfree_core.problem.geometry import Geometry, Loop, Patch
 
 from .engine.wire import Message
 

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from fluxfree_core.errors import InputError
+from fluxfree_core.errors import InputError, show_point
 from fluxfree_core.mesh.build import components
 from fluxfree_core.mesh.simplices import Mesh
-from fluxfree_core.physics.places import show_point
 
 from .base import FILE_KEY
 

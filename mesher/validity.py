@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from fluxfree_core.arrays import Floats, Integers
 from fluxfree_core.errors import InputError
-from fluxfree_core.mesh.geometry import Edge, Geometry, Loop
+from fluxfree_core.problem.geometry import Edge, Geometry, Loop
 
 Plane = NDArray[np.complexfloating]  # points as x + iy
 

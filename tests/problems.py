@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from config import parse_case
+from fluxfree_core.kernels.parallel import serial_blas
 from fluxfree_core.mesh.build import build_mesh
 from fluxfree_core.mesh.simplices import Mesh
-from fluxfree_core.parallel import serial_blas
 from fluxfree_core.physics.registry import make_physics
 
 SIDES = [("left", "right"), ("bottom", "top"), ("back", "front")]

@@ -1,4 +1,4 @@
-"""The commands and snippets of the manual, as a reader would use them. docs/python.md has its own test."""
+"""The commands and snippets of the manual, as a reader would use them. docs/reference/python.md has its own test."""
 
 import json
 import re
@@ -12,7 +12,7 @@ import adapt
 from config import load_study, parse_case
 
 ROOT = Path(adapt.__file__).parent
-PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]}
 # Ten thousand orders of the stars take long. tests/test_studies.py runs fewer.
 SLOW = {"fluxfree study studies/star_orderings.yaml"}
 
@@ -29,11 +29,11 @@ def commands(page):
 @pytest.mark.parametrize("page", [page for page in PAGES if commands(page)])
 def test_the_commands_of_a_page_run_in_order(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    if page == "tutorial.md":
+    if page == "first-bound.md":
         Path("shelf.yaml").write_text(blocks(page, "yaml")[0])
     for command in commands(page):
         assert adapt.main(shlex.split(command, comments=True)[1:]) == 0, command
-    if page == "tutorial.md":
+    if page == "first-bound.md":
         sag = json.loads(Path("results/shelf/summary.json").read_text())["runs"]["adaptive"]["passes"][-1]["outputs"]
         assert sag["sag"]["kind"] == "guaranteed"
         assert 0 < sag["sag"]["lower"] < sag["sag"]["upper"] < 1

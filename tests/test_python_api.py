@@ -8,7 +8,7 @@ import pytest
 from skfem import MeshTri
 
 ROOT = Path(__file__).parents[1]
-PAGE = (ROOT / "docs/python.md").read_text(encoding="utf-8")
+PAGE = (ROOT / "docs/reference/python.md").read_text(encoding="utf-8")
 
 
 @pytest.fixture

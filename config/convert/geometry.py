@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from fluxfree_core.errors import InputError, Key
-from fluxfree_core.mesh.geometry import Crack, Edge, Geometry, Loop, Patch, Point
+from fluxfree_core.problem.geometry import Crack, Edge, Geometry, Loop, Patch, Point
 
 from ..schema import geometry as schema
 from ..wording import quote, suggest

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from fluxfree_core.errors import InputError, Key
-from fluxfree_core.physics.problem import Field, History, Load, LoadKind, Place, Support
+from fluxfree_core.problem.statement import Field, History, Load, LoadKind, Place, Support
 
 from ..expressions.fields import Formula
 from ..expressions.program import AXES, Program

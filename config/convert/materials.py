@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fluxfree_core.errors import InputError, Key
-from fluxfree_core.physics.problem import Material, Orthotropy
+from fluxfree_core.problem.statement import Material, Orthotropy
 
 from ..schema.case import CaseFile
 from ..values import each

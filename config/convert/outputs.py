@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import cast
 
 from fluxfree_core.errors import InputError, Key
-from fluxfree_core.mesh.geometry import Patch, Point
-from fluxfree_core.physics.problem import CrackTip, Output, OutputKind, Place
+from fluxfree_core.problem.geometry import Patch, Point
+from fluxfree_core.problem.statement import CrackTip, Output, OutputKind, Place
 
 from ..expressions.program import AXES
 from ..schema import problem as schema

@@ -1,7 +1,7 @@
 """Puts the problem together."""
 
 from fluxfree_core.errors import InputError
-from fluxfree_core.physics.problem import Output, Problem
+from fluxfree_core.problem.statement import Output, Problem
 
 from ..schema.case import CaseFile
 from ..values import each

@@ -1,8 +1,8 @@
 """The `element`, `bound` and `adapt` blocks -> the core's `Settings`."""
 
 from fluxfree_core.errors import InputError, Key
-from fluxfree_core.physics.problem import Problem
-from fluxfree_core.physics.registry import PHYSICS
+from fluxfree_core.problem.methods import PHYSICS
+from fluxfree_core.problem.statement import Problem
 from fluxfree_core.settings import AdaptSettings, BoundSettings, Settings
 
 from ..schema.case import CaseFile

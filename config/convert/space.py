@@ -5,7 +5,7 @@ from collections.abc import Sequence, Sized
 from dataclasses import dataclass
 
 from fluxfree_core.errors import InputError, Key
-from fluxfree_core.physics.problem import Place
+from fluxfree_core.problem.statement import Place
 
 from ..expressions.fields import Condition, Formula
 from ..expressions.program import AXES, Program

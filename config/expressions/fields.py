@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from fluxfree_core.arrays import Flags, Floats
-from fluxfree_core.errors import InputError, Key
-from fluxfree_core.physics.places import show_point
+from fluxfree_core.errors import InputError, Key, show_point
 
 from ..wording import quote
 from .coverage import Verdict, combine, proves_choice

@@ -1,1 +1,1 @@
-"""The one description of every key. Validation, docs/case-file.md and the JSON Schema all come from it."""
+"""The one description of every key. Validation, docs/reference/case-file.md and the JSON Schema all come from it."""

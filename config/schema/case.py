@@ -4,7 +4,7 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import WithJsonSchema
 
-from fluxfree_core.physics.problem import Model
+from fluxfree_core.problem.statement import Model
 from fluxfree_core.settings import Rule
 
 from ..values import Block, Entries, Flag, Function, Functions, OneOrMore, Positive, Text, Whole, Word, entry

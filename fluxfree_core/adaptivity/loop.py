@@ -6,12 +6,12 @@ from time import perf_counter
 from typing import Literal, Protocol
 
 from ..arrays import Floats
+from ..errors import show_point
+from ..kernels.parallel import serial_blas
 from ..mesh.bisection import refine_to_sizes, refine_uniformly
 from ..mesh.simplices import Mesh
 from ..mesh.sizing import smallest_size
-from ..parallel import serial_blas
 from ..physics.analysis import Analysis, Physics, State
-from ..physics.places import show_point
 from ..progress import announce
 from ..settings import AdaptSettings
 from .budget import check_budget

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..compiled import helper, kernel
-from ..vectors import add_scaled, clear, dot, flat, set_product, subtract_product
-from .dense import eliminate_rows
+from ..kernels.compiled import helper, kernel
+from ..kernels.dense import eliminate_rows
+from ..kernels.vectors import add_scaled, clear, dot, flat, set_product, subtract_product
 from .faces import Faces
 from .lifting import Lifting
 

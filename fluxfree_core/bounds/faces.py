@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import Flags, Floats, Integers
 from ..fem.form import Form
 from ..fem.polynomials import hat_products
-from ..parallel import by_chunks
+from ..kernels.parallel import by_chunks
 
 
 class Faces(NamedTuple):

@@ -11,16 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..compiled import helper, kernel
 from ..fem.assembly import CellMatrices, cell_matrices
 from ..fem.constraints import constrain
 from ..fem.form import Loading, residual
-from ..fem.space import Space, lattice
+from ..fem.space import Space
 from ..fem.system import System
+from ..kernels.compiled import helper, kernel
+from ..kernels.dense import Elimination, clear_upper, factorise, make_elimination, substitute
+from ..kernels.vectors import clear, flat, set_product, subtract_rows
+from ..mesh.lagrange import lattice
 from ..progress import announce
 from ..settings import BoundSettings
-from ..vectors import clear, flat, set_product, subtract_rows
-from .dense import Elimination, clear_upper, factorise, make_elimination, substitute
 from .schedule import Rooms, plan
 from .slots import Slots, make_slots, take_slots
 

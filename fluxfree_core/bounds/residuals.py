@@ -7,7 +7,7 @@ from ..fem.form import Form, Loading, sources, stresses, surface_sources
 from ..fem.polynomials import degree_of, resized
 from ..fem.products import along_last, per_cell
 from ..fem.space import Space
-from ..parallel import by_chunks
+from ..kernels.parallel import by_chunks
 from .lifting import Lifting, data_map
 
 

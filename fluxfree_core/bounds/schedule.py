@@ -13,9 +13,9 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from ..arrays import Floats, Integers
+from ..kernels.parallel import map_threads
 from ..mesh.simplices import Mesh
 from ..mesh.sizing import vertex_means
-from ..parallel import map_threads
 from ..progress import announce
 from ..settings import BoundSettings
 

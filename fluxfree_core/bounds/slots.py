@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Integers
-from ..compiled import helper
+from ..kernels.compiled import helper
 
 KEPT_CELLS = {2: 64, 3: 1000}  # by dimension: about the front of a sweep along the space-filling curve
 MOST_BYTES = 100e6

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..compiled import helper, inlined
-from ..vectors import clear
+from ..kernels.compiled import helper, inlined
+from ..kernels.vectors import clear
 from .faces import Faces
 
 

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..compiled import helper, inlined, kernel
-from ..vectors import add_scaled, clear, dot, flat, subtract_rows
+from ..kernels.compiled import helper, inlined, kernel
+from ..kernels.dense import Elimination, clear_upper, factorise, make_elimination, substitute
+from ..kernels.vectors import add_scaled, clear, dot, flat, subtract_rows
 from .cell_energy import CellForms, form_cells, make_cell_forms
-from .dense import Elimination, clear_upper, factorise, make_elimination, substitute
 from .faces import Faces
 from .lifting import Lifting
 from .slots import Slots, make_slots, take_slots

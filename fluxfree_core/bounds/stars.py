@@ -7,9 +7,9 @@ import numpy as np
 from ..arrays import Floats, Integers
 from ..fem.form import Form
 from ..fem.products import along_last, per_cell
+from ..kernels.parallel import by_chunks, current_star_executor
 from ..mesh.simplices import Mesh
 from ..mesh.sizing import vertex_minima
-from ..parallel import by_chunks, current_star_executor
 from .cell_energy import choose_bubbles
 from .faces import Faces, face_bases
 from .lifting import Lifting

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..fem.polynomials import degree_of, modes
-from ..fem.space import Space, lattice
+from ..fem.space import Space
+from ..mesh.lagrange import lattice
 from ..mesh.simplices import Mesh
 from . import verify
 

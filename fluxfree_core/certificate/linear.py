@@ -9,15 +9,15 @@ import numpy as np
 from ..arrays import Floats, Integers
 from ..fem.form import Form
 from ..fem.polynomials import mode_count
-from ..parallel import chunks
+from ..kernels.parallel import chunks
 from ..physics.analysis import Analysis
 from ..physics.linear.bounded import ROUND_OFF, Bounded
 from ..physics.linear.flow import velocity_on
 from ..physics.linear.physics import Evidence
 from ..physics.linear.solved import Solved
 from ..physics.places import cells_of, faces_of
-from ..physics.problem import Output, Place
 from ..physics.supports import boundary_places
+from ..problem.statement import Output, Place
 from .contents import Contents, Streamed, nodal, node_numbers
 
 LINEAR_OUTPUTS = (

@@ -7,14 +7,15 @@ import numpy as np
 from scipy.sparse import bsr_matrix, csr_matrix
 
 from ..arrays import Floats, Integers
-from ..compiled import kernel
-from ..parallel import by_chunks, map_threads, thread_count
-from ..vectors import set_product
+from ..kernels.compiled import kernel
+from ..kernels.parallel import by_chunks, map_threads, thread_count
+from ..kernels.vectors import set_product
+from ..mesh.lagrange import face_nodes, shape_functions
 from .constraints import Constraints
 from .form import Form
 from .polynomials import degree_of, modes_at_quadrature, quadrature
 from .products import per_cell
-from .space import Space, face_nodes, shape_functions, shape_modes, shape_slopes
+from .space import Space, shape_modes, shape_slopes
 
 
 class CellMatrices(NamedTuple):

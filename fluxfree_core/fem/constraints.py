@@ -8,9 +8,10 @@ from scipy.linalg import qr
 
 from ..arrays import Flags, Floats, Integers
 from ..mesh.build import components
+from ..mesh.lagrange import lattice
 from .form import Form
 from .polynomials import degree_of, modes
-from .space import Space, lattice
+from .space import Space
 
 SMOOTH_TURN = np.cos(np.radians(50))  # faces of a curved roller that turn by more meet at a true corner
 

@@ -13,8 +13,8 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats, Integers
+from ..kernels.parallel import by_chunks
 from ..mesh.simplices import Mesh
-from ..parallel import by_chunks
 from .polynomials import added, degree_of, mode_count, multiplied, resized, traces
 from .products import along_last, per_cell
 from .space import Space, shape_modes, shape_slopes

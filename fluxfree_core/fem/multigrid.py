@@ -7,8 +7,8 @@ import numpy as np
 from scipy.sparse import bsr_matrix, csr_matrix
 
 from ..arrays import Floats, Integers
-from ..compiled import inlined, kernel
-from ..parallel import by_chunks, map_threads, thread_count
+from ..kernels.compiled import inlined, kernel
+from ..kernels.parallel import by_chunks, map_threads, thread_count
 from .assembly import diagonal_places
 from .solvers import Solve
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..arrays import Floats
-from ..compiled import kernel
-from ..vectors import set_product
+from ..kernels.compiled import kernel
+from ..kernels.vectors import set_product
 
 
 def along_last(array: Floats, table: Floats) -> Floats:

@@ -9,7 +9,8 @@ from scipy.sparse.linalg import splu
 
 from ..arrays import Floats, Integers
 from ..errors import RunError
-from .space import Space, lattice
+from ..mesh.lagrange import lattice
+from .space import Space
 
 Solve = Callable[[Floats], Floats]
 

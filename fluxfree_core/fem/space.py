@@ -2,39 +2,18 @@
 
 from dataclasses import dataclass
 from functools import cache, cached_property
-from itertools import combinations, product
 from math import comb
 
 import numpy as np
 from scipy.sparse import csr_matrix
 
 from ..arrays import Floats, Integers
+from ..kernels.parallel import by_chunks
 from ..mesh.bisection import barycentric
+from ..mesh.lagrange import face_nodes, lattice, shape_functions
 from ..mesh.simplices import Mesh
-from ..parallel import by_chunks
 from .polynomials import derivatives, projection, quadrature
 from .products import along_last, per_cell
-
-
-@cache
-def lattice(dimension: int, degree: int) -> Floats:
-    """(a, d + 1) the nodes of a cell: its vertices, then those inside its edges, its faces and itself."""
-    nodes = []
-    for size in range(1, dimension + 2):
-        inside = [steps for steps in product(range(1, degree + 1), repeat=size) if sum(steps) == degree]
-        for corners, steps in product(combinations(range(dimension + 1), size), inside):
-            nodes.append(np.array(steps) @ np.eye(dimension + 1)[list(corners)] / degree)
-    return np.array(nodes)
-
-
-def shape_functions(points: Floats, degree: int) -> Floats:
-    """Values (..., a) of the Lagrange basis at barycentric points (..., d + 1)."""
-    dimension = points.shape[-1] - 1
-    factors = [np.ones_like(points)]
-    for step in range(degree):
-        factors.append(factors[-1] * (degree * points - step) / (step + 1))
-    steps = np.rint(lattice(dimension, degree) * degree).astype(int)
-    return np.stack(factors, axis=-1)[..., np.arange(dimension + 1), steps].prod(axis=-1)
 
 
 @cache
@@ -48,12 +27,6 @@ def shape_modes(dimension: int, degree: int) -> Floats:
 def shape_slopes(dimension: int, degree: int) -> Floats:
     """(a, r, p) the modes of each shape function's derivative along reference axis `r`."""
     return np.tensordot(shape_modes(dimension, degree), derivatives(dimension, degree), 1)
-
-
-@cache
-def face_nodes(dimension: int, degree: int) -> Integers:
-    """(d + 1, nodes of a face) the nodes on each local face, in the order of the face's own lattice."""
-    return np.array([np.flatnonzero(column == 0) for column in lattice(dimension, degree).T])
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ from math import factorial
 import numpy as np
 
 from ..arrays import Floats, Integers
+from .cell_map import CellMap
 from .rows import find_rows, unique_rows
 
 
@@ -32,6 +33,8 @@ class Mesh:
     boundaries: dict[str, Integers] = field(default_factory=dict)  # name -> (f, d) vertices of its faces
     regions: dict[str, Integers] = field(default_factory=dict)  # name -> its cells
     curved: CurvedFaces | None = None
+    curves: CellMap | None = None  # the meshed shape, which the bounds are about. It moves no vertex.
+    true_shape: CellMap | None = None  # a richer map of the same cells, where the part is known beyond its mesh
 
     @property
     def dimension(self) -> int:

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..mesh.simplices import Mesh
+from ..problem.statement import Load, Problem
 from .linear.discrete import Discrete, discretise
-from .problem import Load, Problem
 
 _PROJECTED = "A load is not a polynomial of low degree, so the bounds are for its polynomial projection."
 

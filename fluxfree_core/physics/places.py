@@ -6,9 +6,9 @@ from difflib import get_close_matches
 import numpy as np
 
 from ..arrays import Flags, Floats, Integers
-from ..errors import InputError, show_key
+from ..errors import InputError, show_key, show_point
 from ..mesh.simplices import Mesh
-from .problem import Output, Place, Problem
+from ..problem.statement import Output, Place, Problem
 
 
 def faces_of(place: Place, mesh: Mesh) -> Integers:
@@ -58,10 +58,6 @@ def cut_note(place: Place) -> str:
         "whole ones are chosen, so the problem changes from mesh to mesh. Put a point of the outline, or a region, "
         "where it ends."
     )
-
-
-def show_point(point: Floats) -> str:
-    return "(" + ", ".join(f"{value + 0.0:.6g}" for value in point) + ")"
 
 
 def _named_faces(place: Place, mesh: Mesh) -> Integers:

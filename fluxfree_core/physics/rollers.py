@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Flags, Floats, Integers
+from ..errors import show_point
 from ..mesh.simplices import Mesh
-from .places import faces_of, show_point
-from .problem import Problem
+from ..problem.statement import Problem
+from .places import faces_of
 
 SAME_DIRECTION = 1e-5  # radians. Rounded coordinates must not turn a straight roller into a row of corners.
 SHALLOW = np.radians(20)  # at a kink below this the bound falls too slowly to be of use

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..fem.polynomials import mode_count, modes, modes_at_quadrature, projection, quadrature
-from ..parallel import chunks
-from .problem import Field
+from ..kernels.parallel import chunks
+from ..problem.statement import Field
 
 HIGHEST_RESOLVED = {1: 60, 2: 40, 3: 20}  # by the simplex's dimension: beyond it quadrature costs too much
 MOST_HALVINGS = 52  # of an edge: the precision of its coordinates

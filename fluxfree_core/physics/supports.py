@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..errors import InputError
-from ..fem.space import lattice, shape_modes
+from ..errors import InputError, show_point
+from ..fem.space import shape_modes
+from ..mesh.lagrange import lattice
 from ..mesh.simplices import Mesh
-from .places import faces_of, show_point
-from .problem import Problem, Support
+from ..problem.statement import Problem, Support
+from .places import faces_of
 from .rollers import SAME_DIRECTION, find_rollers
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats
-from ..compiled import kernel
+from ..kernels.compiled import kernel
 
 Pixels = NDArray[np.uint8]
 

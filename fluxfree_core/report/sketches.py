@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from ..arrays import Floats, Integers
 from ..mesh.simplices import Mesh
 from ..physics.places import cells_of, faces_of
-from ..physics.problem import Load, Place, Problem, Support
+from ..problem.statement import Load, Place, Problem, Support
 from .figures import colour
 from .marks import Glyphs, Mark, marked_figure
 

@@ -14,7 +14,7 @@ FORMAT = 1
 MAIN_RUN = "adaptive"  # the case's own rule; each compared rule goes by its name
 
 Record = dict[str, Any]
-"""A JSON object: the summary, one of its runs, or one of their passes. See docs/results.md."""
+"""A JSON object: the summary, one of its runs, or one of their passes. See docs/reference/results.md."""
 
 
 def new_summary(title: str, settings: AdaptSettings, notes: Iterable[str]) -> Record:

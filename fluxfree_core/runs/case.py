@@ -5,7 +5,7 @@ from math import factorial
 from typing import Protocol
 
 from ..adaptivity import loop
-from ..physics.problem import Problem
+from ..problem.statement import Problem
 from ..settings import Settings
 
 

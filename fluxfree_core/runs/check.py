@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from ..arrays import Floats
+from ..errors import show_point
 from ..mesh.simplices import Mesh
-from ..physics.places import show_point
 from ..physics.registry import make_physics
 from ..progress import announce
 from ..report.console import Display

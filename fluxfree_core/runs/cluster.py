@@ -68,7 +68,7 @@ def stars_on(address: str | None) -> Iterator[None]:
     if address is None:
         yield
         return
-    from ..parallel import star_executor
+    from ..kernels.parallel import star_executor
 
     with cluster_executor(address) as executor, star_executor(executor):
         yield

@@ -52,7 +52,7 @@ def audit(
     display: Display,
 ) -> None:
     """Bound the error of another program's points, cells and nodal values, and report it as a single pass."""
-    from ..physics.linear.audit import audit as bound_result
+    from ..audit.result import audit as bound_result
 
     display.say(f"Audit: {case.title}", "bold")
     points, cells, values, notes = result

@@ -10,7 +10,7 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from typing import Any
 
-from ..parallel import thread_count
+from ..kernels.parallel import thread_count
 from .jobs import Job
 
 Task = Callable[[Job], Any]

@@ -9,9 +9,9 @@ from problems import SIDES, analyse, box, case, energy_of, manufactured
 from scipy.spatial.transform import Rotation
 
 from fluxfree_core.bounds import schedule
+from fluxfree_core.kernels.parallel import star_executor
 from fluxfree_core.mesh.bisection import refine_to_sizes
 from fluxfree_core.mesh.build import build_mesh
-from fluxfree_core.parallel import star_executor
 from fluxfree_core.physics.linear.bounded import bound
 from fluxfree_core.physics.linear.solved import solve
 

@@ -16,8 +16,8 @@ from problems import analyse, box
 from fluxfree_core.certificate import verify as checker
 from fluxfree_core.certificate.verify import Rejected, main, verify
 from fluxfree_core.certificate.writer import write_certificate
+from fluxfree_core.kernels.parallel import serial_blas
 from fluxfree_core.mesh.build import build_mesh
-from fluxfree_core.parallel import serial_blas
 
 ELASTIC = {
     "model": "plane_stress",

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from config import load_case, parse_case
-from fluxfree_core.physics.problem import CrackTip, History, Orthotropy
+from fluxfree_core.problem.statement import CrackTip, History, Orthotropy
 from fluxfree_core.settings import Settings
 from tests.config.samples import CREEP, HEAT, LIMIT, PLATE, RUBBER, SOLID, changed, read, refusal
 

@@ -11,7 +11,7 @@ STALE = "Run `python -m config.reference docs`."
 
 
 def test_the_generated_files_are_current():
-    assert (DOCS / "case-file.md").read_text(encoding="utf-8") == reference.page(), STALE
+    assert (DOCS / "reference/case-file.md").read_text(encoding="utf-8") == reference.page(), STALE
     assert json.loads((DOCS / "case.schema.json").read_text()) == json.loads(reference.json_schema()), STALE
 
 
@@ -21,6 +21,6 @@ def test_the_example_is_a_case():
 
 
 def test_every_limit_is_stated():
-    stated = (DOCS / "expressions.md").read_text(encoding="utf-8").partition("## Limits")[2]
+    stated = (DOCS / "reference/expressions.md").read_text(encoding="utf-8").partition("## Limits")[2]
     numbers = set(re.findall(r"\d+(?:,\d{3})*(?:e\+\d+)?", stated))
     assert {f"{value:,}" for name, value in vars(limits).items() if name.isupper()} <= numbers

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fluxfree_core.errors import InputError
-from fluxfree_core.mesh.geometry import Edge, Geometry, Loop
+from fluxfree_core.problem.geometry import Edge, Geometry, Loop
 from mesher import make_mesher
 
 

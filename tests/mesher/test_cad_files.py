@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from fluxfree_core.mesh.geometry import Geometry, Patch
+from fluxfree_core.problem.geometry import Geometry, Patch
 from mesher import make_mesher
 from tests.mesher.shapes import areas, first_mesh, mesh_and_notes, qualities, refusal, true_volume, volumes
 

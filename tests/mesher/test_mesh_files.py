@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from fluxfree_core.errors import InputError
-from fluxfree_core.mesh.geometry import Geometry, Patch
+from fluxfree_core.problem.geometry import Geometry, Patch
 from mesher import make_mesher
 from mesher.readers import raw
 from tests.mesher.shapes import areas, first_mesh, mesh_and_notes, refusal, volumes

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from fluxfree_core.mesh.geometry import Crack, Edge, Geometry, Loop, Patch
+from fluxfree_core.problem.geometry import Crack, Edge, Geometry, Loop, Patch
 from mesher import make_mesher
 from tests.mesher.shapes import (
     L_SHAPE,

@@ -12,7 +12,7 @@ import pytest
 from pytest import approx
 
 from fluxfree_core.errors import RunError
-from fluxfree_core.mesh.geometry import Geometry
+from fluxfree_core.problem.geometry import Geometry
 from mesher import cad, make_mesher, process
 from tests.mesher.shapes import L_SHAPE, first_mesh, refusal
 
@@ -74,7 +74,7 @@ def test_the_child_ignores_the_users_modules_and_ends_with_a_killed_parent(tmp_p
     (tmp_path / "endless.geo").write_text(f'Printf("busy") > "{tmp_path / "busy"}";\n{ENDLESS}')
     program = f"""
 import os, pathlib, sys, threading, time, mesher
-from fluxfree_core.mesh.geometry import Geometry
+from fluxfree_core.problem.geometry import Geometry
 os.chdir({str(tmp_path)!r})
 part = mesher.make_mesher(Geometry(file=pathlib.Path("endless.geo")), 100)
 work = threading.Thread(target=part.first_mesh)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from fluxfree_core.mesh.geometry import Geometry
+from fluxfree_core.problem.geometry import Geometry
 from mesher import make_mesher, sizing
 from tests.mesher.shapes import (
     L_SHAPE,

@@ -13,12 +13,12 @@ from problems import analyse, box, case, manufactured
 from skfem.models.elasticity import lame_parameters, linear_elasticity
 
 import adapt
+from fluxfree_core.audit.foreign_mesh import carry_names
+from fluxfree_core.audit.result import audit
 from fluxfree_core.errors import InputError
 from fluxfree_core.fem.space import Space
 from fluxfree_core.mesh.bisection import refine_uniformly
 from fluxfree_core.mesh.build import build_mesh
-from fluxfree_core.physics.linear.audit import audit
-from fluxfree_core.physics.linear.foreign_mesh import carry_names
 from fluxfree_core.physics.linear.solved import solve
 from mesher import make_mesher
 

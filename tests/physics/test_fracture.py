@@ -17,8 +17,8 @@ from fluxfree_core.fem.polynomials import modes, quadrature
 from fluxfree_core.fem.space import Space
 from fluxfree_core.mesh.bisection import refine_cells
 from fluxfree_core.mesh.build import build_mesh
-from fluxfree_core.physics.linear import fracture, stress_intensity
-from fluxfree_core.physics.linear.crack_ring import find_ring
+from fluxfree_core.physics.fracture import release_rate, stress_intensity
+from fluxfree_core.physics.fracture.ring import find_ring
 from fluxfree_core.physics.linear.solved import pose
 from fluxfree_core.physics.registry import make_physics
 from mesher import make_mesher
@@ -126,7 +126,7 @@ def test_the_edge_crack_overlaps_the_published_values_on_every_pass():
     for outputs in passes_of("edge_crack"):
         assert overlap(outputs["G"], 0.91 * (33.95**2 + 4.545**2), 0.91 * (34.05**2 + 4.555**2))
         assert overlap(outputs["K_I"], 33.95, 34.05)
-        # From NGSolve. The published 4.55 is 0.3% too high: see docs/fracture.md.
+        # From NGSolve. The published 4.55 is 0.3% too high: see docs/explanation/fracture.md.
         assert overlap(outputs["K_II"], 4.5365, 4.5375)
     assert outputs["G"].relative_gap <= 0.005
 
@@ -155,13 +155,13 @@ def largest_eigenvalue(mesh, degree, **keys):
         return values - lifted * np.vdot(forces, values) / np.vdot(forces, lifted)
 
     def apply(flat):
-        prestress = fracture.linearised_release_rate(ring, discrete, space, orthogonal(flat.reshape(-1, 2)))[0]
+        prestress = release_rate.linearised_release_rate(ring, discrete, space, orthogonal(flat.reshape(-1, 2)))[0]
         work = load_vector(form, Loading(prestress=prestress / 2), space)
         return orthogonal(system.correction(work, 1e-10)).ravel()
 
     start = np.random.default_rng(0).normal(size=lifted.size)
     values = eigs(LinearOperator((lifted.size,) * 2, apply, dtype=float), 2, v0=start, tol=1e-3)[0]
-    return np.abs(values).max(), fracture.quadratic_constant(ring, discrete)
+    return np.abs(values).max(), release_rate.quadratic_constant(ring, discrete)
 
 
 @pytest.mark.parametrize(
@@ -195,13 +195,13 @@ def sector_constant(angle):
 
 
 def test_the_constants_of_the_half_disc_and_the_slit_disc():
-    assert 4 < sector_constant(np.pi) < fracture.HALF_DISC
-    assert 13 < sector_constant(2 * np.pi) < fracture.SLIT_DISC
+    assert 4 < sector_constant(np.pi) < release_rate.HALF_DISC
+    assert 13 < sector_constant(2 * np.pi) < release_rate.SLIT_DISC
     # The pointwise condition of the proof, on the arc and on the diameter, seen from (0, 3/5).
     angles, x = np.linspace(0, np.pi, 1001), np.linspace(-1, 1, 1001)
     for points, support in ((np.exp(1j * angles), 1 - 0.6 * np.sin(angles)), (x, 0.6)):
         needed = (2.2 / support**2 - 1) / (1 - np.abs(points - 0.6j) ** 2 / 2.2)
-        assert 0 < needed.min() <= needed.max() <= fracture.HALF_DISC * (1 + 1e-12)
+        assert 0 < needed.min() <= needed.max() <= release_rate.HALF_DISC * (1 + 1e-12)
 
 
 @pytest.mark.parametrize("apex", [(0.5, 0.866), (0, 1), (0.5, 0.1), (0.9, 0.05), (-1, 0.3)])

@@ -17,11 +17,11 @@ from fluxfree_core.errors import InputError
 from fluxfree_core.fem import system as systems
 from fluxfree_core.fem.polynomials import degree_of, modes, quadrature
 from fluxfree_core.physics.linear.solved import pose
-from fluxfree_core.physics.problem import History
 from fluxfree_core.physics.registry import make_physics
 from fluxfree_core.physics.viscoelasticity import marching
 from fluxfree_core.physics.viscoelasticity.dissipation import Dissipation
 from fluxfree_core.physics.viscoelasticity.steps import MOST_STEPS, Steps
+from fluxfree_core.problem.statement import History
 from mesher import make_mesher
 
 CASES = Path(__file__).parents[2] / "cases"

@@ -7,11 +7,14 @@ from time import perf_counter
 import numpy as np
 
 from ...arrays import Floats
-from ...errors import InputError
+from ...errors import InputError, show_point
 from ...fem.form import Loading
-from ...fem.space import Space, lattice
+from ...fem.space import Space
 from ...fem.system import System
+from ...mesh.lagrange import lattice
 from ...mesh.simplices import Mesh
+from ...problem.materials import von_mises
+from ...problem.statement import Problem
 from ...progress import announce
 from ...settings import Settings
 from ..analysis import Analysis, Fields, Guide, Interval, State
@@ -19,9 +22,6 @@ from ..linear.discrete import Discrete
 from ..linear.outputs import Adjoint, adjoint_of
 from ..linear.posedness import check_posedness
 from ..loads import discrete_loads
-from ..materials import von_mises
-from ..places import show_point
-from ..problem import Problem
 from ..rollers import find_rollers
 from .law import IDENTITY, Deformation
 from .newton import find_equilibrium, minimise

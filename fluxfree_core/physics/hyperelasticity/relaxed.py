@@ -11,7 +11,7 @@ import numpy as np
 
 from ...arrays import Flags, Floats
 from ...fem.form import Loading
-from ...parallel import chunks
+from ...kernels.parallel import chunks
 from .law import IDENTITY, Deformation
 from .local import Cells, Minima, minimise_cells, sensitivities
 from .newton import Equilibrium

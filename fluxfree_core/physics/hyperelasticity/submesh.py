@@ -9,7 +9,7 @@ from scipy.sparse import csr_matrix
 from ...arrays import Floats, Integers
 from ...fem.matrices import from_entries
 from ...fem.polynomials import degree_of, modes, quadrature
-from ...fem.space import face_nodes, lattice
+from ...mesh.lagrange import face_nodes, lattice
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from scipy.special import gamma
 
 from ...arrays import Floats, Integers
 from ...fem.polynomials import projection, quadrature, resized
-from ...fem.space import lattice
+from ...mesh.lagrange import lattice
 
 
 @cache

@@ -11,10 +11,10 @@ from ...fem.polynomials import degree_of
 from ...fem.space import Space
 from ...fem.system import System
 from ...mesh.simplices import Mesh
+from ...problem.statement import Problem
 from ...settings import Settings
 from ..linear.posedness import driven_motion
 from ..loads import discrete_loads
-from ..problem import Problem
 from ..rollers import find_rollers
 
 # A stress is the yield stress times a sum of these: the mean stress in the plane, and two shears. The von

@@ -10,9 +10,9 @@ from ...errors import InputError, RunError
 from ...fem.form import Loading
 from ...mesh.bisection import bisect
 from ...mesh.simplices import Mesh
+from ...problem.statement import Problem
 from ...progress import announce
 from ...settings import Settings
-from ..problem import Problem
 from .bernstein import basis_modes
 from .body import TENSORS, Body, make_body
 from .fans import Points, fan_angle, with_fans

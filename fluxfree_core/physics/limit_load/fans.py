@@ -11,8 +11,8 @@ import numpy as np
 from ...arrays import Flags, Floats, Integers
 from ...mesh.bisection import bisect
 from ...mesh.simplices import Mesh
+from ...problem.statement import Problem
 from ..places import faces_of
-from ..problem import Problem
 
 Points = Sequence[Sequence[float]]
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ...fem.polynomials import modes
-from ...fem.space import lattice, shape_functions
+from ...mesh.lagrange import lattice, shape_functions
+from ...problem.materials import von_mises
 from ..analysis import Fields
-from ..materials import von_mises
 from .bernstein import basis
 from .collapse import Collapse
 

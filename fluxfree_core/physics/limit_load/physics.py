@@ -7,9 +7,9 @@ import numpy as np
 
 from ...arrays import Floats
 from ...mesh.simplices import Mesh
+from ...problem.statement import Problem
 from ...settings import Settings
 from ..analysis import Analysis, Guide, Interval, Kind, State, relative
-from ..problem import Problem
 from .body import STRESS_DEGREE, Body, make_body, velocity_degree
 from .collapse import Collapse, bound_collapse, checked_equilibrium
 from .fans import fan_centres

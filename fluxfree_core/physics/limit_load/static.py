@@ -9,7 +9,7 @@ from ...arrays import Floats
 from ...errors import RunError
 from ...fem.form import Loading
 from ...fem.matrices import from_entries, nearest_solution, row_scales
-from ...fem.space import face_nodes
+from ...mesh.lagrange import face_nodes
 from .bernstein import control_values, exponents, raised
 from .body import TENSORS, Body
 from .cones import largest_factor

@@ -9,9 +9,9 @@ from ...bounds.oscillation import cell_oscillation, face_oscillation, prestress_
 from ...fem.form import Form, Loading
 from ...fem.polynomials import resized
 from ...mesh.simplices import Mesh
-from ..materials import Law, linear_law
+from ...problem.materials import Law, linear_law
+from ...problem.statement import Load, Problem
 from ..places import cells_of, cut_note, cut_places, faces_of, material_numbers
-from ..problem import Load, Problem
 from ..sampling import sample
 from ..supports import boundary_places, component_count, hold
 from .flow import velocity_on

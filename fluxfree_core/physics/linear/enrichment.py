@@ -16,8 +16,8 @@ from ...fem.space import Space
 from ...mesh.bisection import refine_cells, refine_to_sizes
 from ...mesh.simplices import Mesh
 from ...mesh.sizing import even_sizes, vertex_means
+from ...problem.statement import Problem
 from ...settings import BoundSettings
-from ..problem import Problem
 from .bounded import Bounded, bound
 from .solved import solve
 

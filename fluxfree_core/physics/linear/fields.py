@@ -6,9 +6,10 @@ import numpy as np
 
 from ...arrays import Floats
 from ...fem.polynomials import degree_of, modes
-from ...fem.space import Space, lattice, shape_functions
+from ...fem.space import Space
+from ...mesh.lagrange import lattice, shape_functions
+from ...problem.materials import von_mises
 from ..analysis import Fields
-from ..materials import von_mises
 from .discrete import Discrete
 
 

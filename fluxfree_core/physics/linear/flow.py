@@ -4,13 +4,12 @@ import numpy as np
 from scipy.special import factorial
 
 from ...arrays import Floats, Integers
-from ...errors import InputError, Key
+from ...errors import InputError, Key, show_point
 from ...fem.form import Form
 from ...fem.polynomials import added, degree_of, derivatives, modes, traces
-from ...fem.space import lattice
+from ...mesh.lagrange import lattice
 from ...mesh.simplices import Mesh
-from ..places import show_point
-from ..problem import Problem
+from ...problem.statement import Problem
 from ..sampling import sample
 
 HIGHEST_DEGREE = 3

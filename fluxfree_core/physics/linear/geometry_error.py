@@ -9,7 +9,7 @@ import numpy as np
 from ...arrays import Floats, Integers
 from ...fem.form import Loading, sources, stresses
 from ...fem.polynomials import degree_of, modes, on_faces, quadrature
-from ...fem.space import shape_functions
+from ...mesh.lagrange import shape_functions
 from ..places import faces_of
 from .discrete import surface_load
 from .solved import Solved

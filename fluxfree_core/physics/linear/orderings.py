@@ -9,11 +9,11 @@ from ...bounds.lifting import lifting
 from ...bounds.residuals import residual_data
 from ...bounds.schedule import Schedule, nearest_vertices
 from ...bounds.stars import Stars
+from ...kernels.parallel import serial_blas
 from ...mesh.simplices import Mesh
-from ...parallel import serial_blas
+from ...problem.statement import Problem
 from ...progress import announce, listening
 from ...settings import Settings
-from ..problem import Problem
 from .bounded import stress_degree
 from .reference import Overkill
 from .solved import solve

@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import Floats, Integers
-from ...errors import InputError
+from ...errors import InputError, show_point
 from ...fem.form import Loading, load_work
 from ...fem.system import System
-from ..places import cells_of, cut_note, faces_of, output_is_cut, show_point
-from ..problem import Output, Place
+from ...problem.statement import Output, Place
+from ..fracture.release_rate import linearised_release_rate, quadratic_constant, release_doubts
+from ..fracture.ring import find_ring
+from ..fracture.stress_intensity import interaction
+from ..places import cells_of, cut_note, faces_of, output_is_cut
 from ..supports import boundary_places
-from .crack_ring import find_ring
 from .discrete import Discrete
-from .fracture import linearised_release_rate, quadratic_constant, release_doubts
 from .posedness import driven_motion, jump_in_prescribed
-from .stress_intensity import interaction
 
 
 @dataclass(frozen=True, eq=False)

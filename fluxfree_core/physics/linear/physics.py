@@ -10,9 +10,9 @@ import numpy as np
 from ...arrays import Floats
 from ...fem.form import cell_energies
 from ...mesh.simplices import Mesh
+from ...problem.statement import Problem
 from ...settings import Settings
 from ..analysis import Analysis, Fields, Guide, Interval, State, relative
-from ..problem import Problem
 from .bounded import Bounded, bound
 from .enrichment import Enriched, compare, enrich
 from .fields import linear_fields

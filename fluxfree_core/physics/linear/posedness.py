@@ -5,11 +5,11 @@ from itertools import combinations
 import numpy as np
 
 from ...arrays import Floats
-from ...errors import InputError
+from ...errors import InputError, show_point
 from ...fem.constraints import FreeMotions
 from ...fem.form import Loading, load_vector
 from ...fem.system import System
-from ..places import faces_of, show_point
+from ..places import faces_of
 from ..supports import contradiction
 from .discrete import Discrete
 from .flow import check_inflow

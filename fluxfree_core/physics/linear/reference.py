@@ -8,11 +8,11 @@ from ...arrays import Floats, Integers
 from ...fem.form import cell_energies, load_vector
 from ...fem.polynomials import derivatives, modes_at_quadrature, on_faces, projection, quadrature, resized
 from ...fem.products import along_last
-from ...fem.space import shape_functions
-from ...parallel import by_chunks
+from ...kernels.parallel import by_chunks
+from ...mesh.lagrange import shape_functions
+from ...problem.statement import Problem
 from ...settings import BoundSettings
 from ..places import cut_places
-from ..problem import Problem
 from .enrichment import Enriched, enrich
 from .solved import Solved
 

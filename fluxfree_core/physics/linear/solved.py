@@ -10,9 +10,9 @@ from ...fem.form import Form, Loading, residual
 from ...fem.space import Space
 from ...fem.system import Solution, System
 from ...mesh.simplices import Mesh
+from ...problem.statement import Problem
 from ...progress import announce
 from ...settings import BoundSettings
-from ..problem import Problem
 from .balance import balance_loads
 from .discrete import Discrete, discretise
 from .outputs import Adjoint, adjoint_of

@@ -14,7 +14,8 @@ from scipy.spatial import KDTree
 
 from ...arrays import Floats, Integers
 from ...fem.polynomials import modes, on_faces, quadrature
-from ...fem.space import lattice, shape_functions, shape_slopes
+from ...fem.space import shape_slopes
+from ...mesh.lagrange import lattice, shape_functions
 
 SQUARE = np.array([[0, 0], [1, 0], [0, 1], [1, 1]])
 

@@ -10,7 +10,7 @@ from ...fem.assembly import cell_matrices
 from ...fem.form import Form
 from ...fem.polynomials import degree_of, modes
 from ...fem.solvers import Solve, factorise
-from ...parallel import chunks
+from ...kernels.parallel import chunks
 from .elements import Element, Pieces
 from .space import ReferenceSpace, scatter
 

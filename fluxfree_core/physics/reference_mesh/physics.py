@@ -9,9 +9,11 @@ import numpy as np
 from ...arrays import Floats
 from ...bounds.intervals import gap_shares
 from ...errors import InputError
-from ...fem.space import Space, lattice
+from ...fem.space import Space
 from ...fem.system import System
+from ...mesh.lagrange import lattice
 from ...mesh.simplices import Mesh
+from ...problem.statement import Problem
 from ...settings import BoundSettings, Settings
 from ..analysis import Analysis, Guide, Interval, State, relative
 from ..linear.bounded import defect_doubts
@@ -21,7 +23,6 @@ from ..linear.geometry_error import geometry_error, geometry_shares
 from ..linear.outputs import Adjoint, adjoint_of
 from ..linear.reference import Overkill
 from ..linear.solved import pose, solve
-from ..problem import Problem
 from .elements import elements, find
 from .estimate import Estimate, estimate
 from .space import ReferenceSpace

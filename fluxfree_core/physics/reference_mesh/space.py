@@ -13,7 +13,8 @@ from ...arrays import Floats, Integers
 from ...fem.constraints import Constraints, constrain
 from ...fem.form import Form, Loading
 from ...fem.polynomials import degree_of, modes
-from ...fem.space import Space, lattice
+from ...fem.space import Space
+from ...mesh.lagrange import lattice
 from .elements import Element, Pieces, find
 
 

@@ -6,7 +6,7 @@ from ...arrays import Floats
 from ...fem.form import Form, cell_energies, load_vector
 from ...fem.polynomials import degree_of, derivatives, modes, projection, quadrature, traces
 from ...fem.space import shape_modes
-from ...parallel import by_chunks
+from ...kernels.parallel import by_chunks
 from ...settings import BoundSettings
 from ..linear.bounded import bound
 from ..linear.discrete import Discrete

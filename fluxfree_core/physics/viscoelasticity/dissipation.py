@@ -4,7 +4,7 @@ Over a step, with `s` from 0 to 1, the pair (displacement, stress + q) misses th
 
     lag - drift,   lag = (1 - s) (the change of the stress),   drift = q + tau dq/dt.
 
-The lag is the time part and the drift the space part. docs/viscoelasticity.md has the derivation.
+The lag is the time part and the drift the space part. docs/explanation/viscoelasticity.md has the derivation.
 """
 
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from ...arrays import Floats, Integers
 from ...bounds.lifting import pieces
 from ...fem.polynomials import degree_of, modes, projection, quadrature
 from ...fem.products import along_last
-from ...parallel import by_chunks
+from ...kernels.parallel import by_chunks
 from .marching import Block, March
 
 _LINEAR = np.array([[2, 1], [1, 2]]) / 6  # integrates a product of two linear functions from their end values

@@ -10,9 +10,11 @@ from ...arrays import Floats
 from ...errors import InputError
 from ...fem.form import cell_energies
 from ...fem.polynomials import degree_of, modes
-from ...fem.space import lattice
 from ...fem.system import System
+from ...mesh.lagrange import lattice
 from ...mesh.simplices import Mesh
+from ...problem.materials import von_mises
+from ...problem.statement import Problem
 from ...settings import Settings
 from ..analysis import Analysis, Curves, Fields, Guide, State, relative
 from ..linear.bounded import defect_doubts
@@ -21,8 +23,6 @@ from ..linear.fields import linear_fields
 from ..linear.geometry_error import geometry_error, geometry_shares
 from ..linear.physics import BYTES_PER_DOF
 from ..linear.solved import Solved, pose
-from ..materials import von_mises
-from ..problem import Problem
 from .dissipation import Dissipation, Growth
 from .marching import March
 from .steps import MOST_STEPS, Steps

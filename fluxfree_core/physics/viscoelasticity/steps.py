@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Floats, Integers
+from ...problem.statement import History
 from ..analysis import State
-from ..problem import History
 
 MOST_STEPS = 100_000
 MOST_HALVINGS = 4  # of one step in one pass

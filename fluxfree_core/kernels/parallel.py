@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .arrays import Floats
+from ..arrays import Floats
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -2,7 +2,7 @@
 
     G(u) = integral of (stress . grad weight) . (grad u . t) - (stress : grad u) (t . grad weight) / 2
 
-`t` is the direction in which the crack would grow. The proofs are in docs/fracture.md.
+`t` is the direction in which the crack would grow. The proofs are in docs/explanation/fracture.md.
 """
 
 import numpy as np
@@ -10,8 +10,8 @@ import numpy as np
 from ...arrays import Floats
 from ...bounds.lifting import stress_tensors
 from ...fem.space import Space
-from .crack_ring import Ring
-from .discrete import Discrete
+from ..linear.discrete import Discrete
+from .ring import Ring
 
 # `Gamma` in Friedrichs' inequality `|Im F - mean|^2 <= Gamma |Re F|^2` for holomorphic `F`.
 HALF_DISC = 55 / 4

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats
-from .problem import Material, Model
+from .statement import Material, Model
 
 # An orthonormal basis of the symmetric 3 x 3 tensors: 11, 22, 33, 12, 13, 23.
 _PAIRS = [(0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2)]

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Flags, Floats, Integers
-from ...errors import InputError, show_key
+from ...errors import InputError, show_key, show_point
 from ...mesh.simplices import Mesh
-from ..places import cells_of, faces_of, show_point
-from ..problem import Output
-from .discrete import Discrete
+from ...problem.statement import Output
+from ..linear.discrete import Discrete
+from ..places import cells_of, faces_of
 
 SHUT = 1e-6  # radians: two boundary faces that meet at a smaller angle may be the lips of a crack
 STRAIGHT = 1e-9  # of the part's extent: how far a lip may stray from its line

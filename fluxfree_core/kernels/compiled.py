@@ -38,7 +38,7 @@ def inlined(function: Function) -> Function:
 
 @cache
 def _digest(folder: Path) -> str:
-    shared = [Path(__file__).with_name(name).read_bytes() for name in ("compiled.py", "vectors.py")]
+    shared = [Path(__file__).with_name(name).read_bytes() for name in ("compiled.py", "vectors.py", "dense.py")]
     sources = [path.read_bytes() for path in sorted(folder.glob("*.py"))]
     helpers = [source for source in sources if b"@helper" in source or b"@inlined" in source]
     return hashlib.sha256(b"".join([*shared, *helpers])).hexdigest()[:8]

@@ -8,11 +8,11 @@ from ...arrays import Floats
 from ...bounds.oscillation import triangle_korn_constants
 from ...errors import InputError
 from ...fem.polynomials import modes, projection, quadrature
-from ..problem import Output
+from ...problem.statement import Output
+from ..linear.discrete import Discrete
 from ..sampling import Samples, sample
-from .crack_ring import Ring
-from .discrete import Discrete
-from .fracture import release_matrices
+from .release_rate import release_matrices
+from .ring import Ring
 
 WIDEST = 0.4  # a cell's radius over its distance from the tip, up to which the tip field is integrated exactly
 TAYLOR_TAIL = 2e-16  # the first power of that ratio to be left out; all that follows is under 160 times this

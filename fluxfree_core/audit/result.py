@@ -6,26 +6,25 @@ from time import perf_counter
 
 import numpy as np
 
-from ...arrays import Floats, Integers
-from ...errors import InputError
-from ...fem.form import cell_energies
-from ...fem.space import Space
-from ...mesh.build import build_traced_mesh
-from ...mesh.simplices import Mesh
-from ...parallel import serial_blas
-from ...settings import Settings
-from ..analysis import Analysis, Guide, relative
-from ..places import show_point
-from ..problem import Problem
-from ..supports import component_count
-from .bounded import bound
-from .enrichment import EXTRA_DEGREES, MOST_DOFS, Enriched, compare, enrich
-from .fields import linear_fields
+from ..arrays import Floats, Integers
+from ..errors import InputError, show_point
+from ..fem.form import cell_energies
+from ..fem.space import Space
+from ..kernels.parallel import serial_blas
+from ..mesh.build import build_traced_mesh
+from ..mesh.simplices import Mesh
+from ..physics.analysis import Analysis, Guide, relative
+from ..physics.linear.bounded import bound
+from ..physics.linear.enrichment import EXTRA_DEGREES, MOST_DOFS, Enriched, compare, enrich
+from ..physics.linear.fields import linear_fields
+from ..physics.linear.geometry_error import geometry_error, geometry_shares
+from ..physics.linear.physics import Evidence
+from ..physics.linear.reference import exact_cell_errors
+from ..physics.linear.solved import Solved, solve
+from ..physics.supports import component_count
+from ..problem.statement import Problem
+from ..settings import Settings
 from .foreign_mesh import carry_names
-from .geometry_error import geometry_error, geometry_shares
-from .physics import Evidence
-from .reference import exact_cell_errors
-from .solved import Solved, solve
 
 RATIO = {2: 1.05, 3: 1.3}  # wanted of upper / lower, by dimension, unless `bound.tighten` is set
 ROUNDING = 1e-5  # of the largest value: differences under it are put down to the export

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..compiled import helper
-from ..vectors import add_scaled, clear, dot, flat, subtract_product, subtract_rows
+from .compiled import helper
+from .vectors import add_scaled, clear, dot, flat, subtract_product, subtract_rows
 
 PANEL = 12  # rows eliminated together
 DENSE = 36  # with no more rows than this left, looking for zeros costs more than it saves

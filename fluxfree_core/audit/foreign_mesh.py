@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...arrays import Flags, Floats, Integers
-from ...errors import InputError
-from ...mesh.simplices import CurvedFaces, Mesh
-from ..places import cut_places, show_point
-from ..problem import Problem
+from ..arrays import Flags, Floats, Integers
+from ..errors import InputError, show_point
+from ..mesh.simplices import CurvedFaces, Mesh
+from ..physics.places import cut_places
+from ..problem.statement import Problem
 
 ROUNDING = 2e-6  # of the largest coordinate: single precision, or seven digits of text
 ALIGNED = 0.75  # the least cosine between the normals of two faces that stand for the same piece of surface

@@ -1,0 +1,1 @@
+"""Bounds the error of another program's result."""

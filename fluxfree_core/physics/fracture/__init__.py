@@ -1,0 +1,1 @@
+"""Outputs at a crack tip: the energy release rate and the stress intensity factors."""

@@ -1,0 +1,1 @@
+"""The problem as the user states it, before any mesh or solver: plain data."""

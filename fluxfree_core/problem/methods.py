@@ -1,0 +1,12 @@
+"""The table of physics. It holds only names, so that reading a case imports no solver."""
+
+# (physics, bound.method) -> a module under `physics`, and its class that is made from a problem and its settings
+PHYSICS = {
+    ("elasticity", "equilibrated"): ("linear.physics", "LinearPhysics"),
+    ("diffusion", "equilibrated"): ("linear.physics", "LinearPhysics"),
+    ("elasticity", "reference_mesh"): ("reference_mesh.physics", "ReferenceMeshPhysics"),
+    ("diffusion", "reference_mesh"): ("reference_mesh.physics", "ReferenceMeshPhysics"),
+    ("viscoelasticity", "equilibrated"): ("viscoelasticity.physics", "Viscoelasticity"),
+    ("limit_load", "equilibrated"): ("limit_load.physics", "LimitLoad"),
+    ("hyperelasticity", "reference_mesh"): ("hyperelasticity.physics", "Hyperelasticity"),
+}
