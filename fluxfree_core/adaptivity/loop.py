@@ -65,17 +65,17 @@ def adapt(mesher: Mesher, physics: Physics, settings: AdaptSettings, start: Star
         check_budget(physics, start.mesh.dimension, len(start.mesh.cells), settings, is_first=not start.measures)
         with serial_blas():
             analysis = physics.analyse(start.mesh, start.state)
-        guide = analysis.guide
-        measures = (*start.measures, max(guide.measure, guide.geometry_measure))
+        refinement = analysis.refinement
+        measures = (*start.measures, max(refinement.measure, refinement.geometry_measure))
         status, reason = _status(analysis, measures, settings)
         yield Pass(start, analysis, mesh_seconds, status, reason)
         if status != "running":
             return
         announce("meshing")
         clock = perf_counter()
-        mesh = start.mesh if guide.keep_mesh else analysis.mesh  # a physics may have split cells
-        if not guide.keep_mesh:
-            sizes = next_sizes(mesh, guide, settings, passes_without_progress(measures))
+        mesh = start.mesh if refinement.keep_mesh else analysis.mesh  # a physics may have split cells
+        if not refinement.keep_mesh:
+            sizes = next_sizes(mesh, refinement, settings, passes_without_progress(measures))
             # The prediction is rough: only a clear excess is refused before the mesh itself is there.
             check_budget(physics, mesh.dimension, 0.8 * predicted_cells(mesh, sizes), settings, is_first=False)
             if not settings.nested:
@@ -104,15 +104,15 @@ def _status(analysis: Analysis, measures: Sequence[float], settings: AdaptSettin
 
 
 def _stall_cause(analysis: Analysis, settings: AdaptSettings) -> str:
-    guide, mesh = analysis.guide, analysis.mesh
-    if guide.geometry_measure > guide.measure:
+    refinement, mesh = analysis.refinement, analysis.mesh
+    if refinement.geometry_measure > refinement.measure:
         return "the geometry error does not fall" + (", since nested meshes keep the first polygon" * settings.nested)
-    if (analysis.equilibrium_defect or 0) > guide.measure / 10:
+    if (analysis.equilibrium_defect or 0) > refinement.measure / 10:
         return "round-off hides the error, since the problem is too ill-conditioned for double precision"
     goal = analysis.outputs.get(settings.goal or "")
     if goal and goal.lower <= 0 <= goal.upper:
         return "the goal may be zero, and then no relative tolerance can be met; give it a `limit` instead"
-    worst = guide.indicators.argmax()
+    worst = refinement.indicators.argmax()
     place = show_point(mesh.points[mesh.cells[worst]].mean(axis=0))
     if mesh.sizes[worst] < 4 * smallest_size(mesh):
         return f"the cells at {place} are as small as double precision allows; round that corner or ask for less"

@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import Floats
 from ..mesh.simplices import Mesh
 from ..mesh.sizing import even_sizes, smallest_size, vertex_means, vertex_minima
-from ..physics.analysis import Guide
+from ..physics.analysis import Refinement
 from ..settings import AdaptSettings
 from .stall import RECOVER
 
@@ -16,17 +16,17 @@ SHORTFALL = {2: 1.0, 3: 1.3}  # along singular edges the error falls more slowly
 MOST_CURVE_GROWTH = 1.0  # a curve is never meshed more coarsely than before
 
 
-def next_sizes(mesh: Mesh, guide: Guide, settings: AdaptSettings, idle_passes: int = 0) -> Floats:
+def next_sizes(mesh: Mesh, refinement: Refinement, settings: AdaptSettings, idle_passes: int = 0) -> Floats:
     """(v,) `idle_passes` is how many passes have brought no progress."""
     if settings.rule == "uniform":
         return vertex_means(mesh, mesh.sizes) / 4 ** (1 / mesh.dimension)
-    if guide.measure <= settings.tolerance < guide.geometry_measure or not guide.indicators.any():
+    if refinement.measure <= settings.tolerance < refinement.geometry_measure or not refinement.indicators.any():
         sizes = vertex_means(mesh, mesh.sizes)
     elif idle_passes >= RECOVER:
-        sizes = _bulk(mesh, guide, settings)
+        sizes = _bulk(mesh, refinement, settings)
     else:
-        sizes = _RULES[settings.rule](mesh, guide, settings)
-    return np.maximum(np.minimum(sizes, _curve_sizes(mesh, guide, settings)), smallest_size(mesh))
+        sizes = _RULES[settings.rule](mesh, refinement, settings)
+    return np.maximum(np.minimum(sizes, _curve_sizes(mesh, refinement, settings)), smallest_size(mesh))
 
 
 def predicted_cells(mesh: Mesh, sizes: Floats) -> float:
@@ -38,47 +38,47 @@ def predicted_cells(mesh: Mesh, sizes: Floats) -> float:
     return float((mesh.sizes**mesh.dimension * density).sum())
 
 
-def _threshold(mesh: Mesh, guide: Guide, settings: AdaptSettings) -> Floats:
+def _threshold(mesh: Mesh, refinement: Refinement, settings: AdaptSettings) -> Floats:
     # A cell that cannot shrink any more must not hide the others.
     reducible = mesh.sizes > 2 * smallest_size(mesh)
-    shares = guide.indicators / (guide.indicators[reducible].max(initial=0) or guide.indicators.max())
+    shares = refinement.indicators / (refinement.indicators[reducible].max(initial=0) or refinement.indicators.max())
     factors = np.where(shares < settings.coarsen_below, settings.coarsen_factor, 1.0)
     factors[shares >= settings.refine_above] = 1 / settings.refine_factor
     # The smallest size wins at a vertex: with the mean, coarse neighbours undo the refinement of a corner.
     return vertex_minima(mesh, mesh.sizes * factors)
 
 
-def _optimal(mesh: Mesh, guide: Guide, settings: AdaptSettings) -> Floats:
+def _optimal(mesh: Mesh, refinement: Refinement, settings: AdaptSettings) -> Floats:
     """Aim at the tolerance in equal steps."""
-    aim = FAR_AIM if guide.measure > 1.5 * settings.tolerance else NEAR_AIM
-    whole = min(guide.measure / (aim * settings.tolerance), 1e30) ** (1 / guide.power)
+    aim = FAR_AIM if refinement.measure > 1.5 * settings.tolerance else NEAR_AIM
+    whole = min(refinement.measure / (aim * settings.tolerance), 1e30) ** (1 / refinement.power)
     whole **= SHORTFALL[mesh.dimension]
-    steps = np.ceil(np.log(whole) / (guide.order / mesh.dimension * np.log(GROWTH[mesh.dimension])))
-    return even_sizes(mesh, guide.indicators, guide.order, whole ** (1 / max(steps, 1)))
+    steps = np.ceil(np.log(whole) / (refinement.order / mesh.dimension * np.log(GROWTH[mesh.dimension])))
+    return even_sizes(mesh, refinement.indicators, refinement.order, whole ** (1 / max(steps, 1)))
 
 
-def _bulk(mesh: Mesh, guide: Guide, settings: AdaptSettings) -> Floats:
+def _bulk(mesh: Mesh, refinement: Refinement, settings: AdaptSettings) -> Floats:
     """The way out of a stall: refine the cells that hold most of the error, and coarsen nothing."""
-    descending = np.sort(guide.indicators)[::-1]
+    descending = np.sort(refinement.indicators)[::-1]
     held = np.cumsum(descending**2)
-    marked = guide.indicators >= descending[np.searchsorted(held, 0.7 * held[-1])]
+    marked = refinement.indicators >= descending[np.searchsorted(held, 0.7 * held[-1])]
     return vertex_minima(mesh, mesh.sizes / np.where(marked, max(settings.refine_factor, 2), 1))
 
 
-def _curve_sizes(mesh: Mesh, guide: Guide, settings: AdaptSettings) -> Floats:
+def _curve_sizes(mesh: Mesh, refinement: Refinement, settings: AdaptSettings) -> Floats:
     """(v,) the largest sizes with which the geometry error keeps pace with the bound."""
     sizes = np.full(len(mesh.points), np.inf)
-    if mesh.curved is None or guide.geometry_shares is None:
+    if mesh.curved is None or refinement.geometry_shares is None:
         return sizes
     corners = mesh.points[mesh.curved.vertices]
     lengths = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).mean(axis=1)
     factors = np.full(len(lengths), MOST_CURVE_GROWTH)
-    if guide.geometry_shares.any() and 0 < guide.geometry_measure < np.inf:
-        wanted = max(0.8 * settings.tolerance, min(guide.measure, guide.geometry_measure * 3) / 3)
-        reduction = min((guide.geometry_measure / wanted) ** (1 / guide.geometry_power), 6)
+    if refinement.geometry_shares.any() and 0 < refinement.geometry_measure < np.inf:
+        wanted = max(0.8 * settings.tolerance, min(refinement.measure, refinement.geometry_measure * 3) / 3)
+        reduction = min((refinement.geometry_measure / wanted) ** (1 / refinement.geometry_power), 6)
         # A face's share falls as h^(d + 1), and it becomes h^(1 - d) faces.
         shares, power = (
-            np.maximum(guide.geometry_shares / guide.geometry_shares.sum(), 1e-30),
+            np.maximum(refinement.geometry_shares / refinement.geometry_shares.sum(), 1e-30),
             mesh.dimension + 1,
         )
         each = (reduction * (shares ** ((power - 2) / power)).sum()) ** (-power / 2)

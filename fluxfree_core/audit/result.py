@@ -13,7 +13,7 @@ from ..fem.space import Space
 from ..kernels.parallel import serial_blas
 from ..mesh.build import build_traced_mesh
 from ..mesh.simplices import Mesh
-from ..physics.analysis import Analysis, Guide, relative
+from ..physics.analysis import Analysis, Refinement, relative
 from ..physics.linear.bounded import bound
 from ..physics.linear.enrichment import EXTRA_DEGREES, MOST_DOFS, Enriched, compare, enrich
 from ..physics.linear.fields import linear_fields
@@ -113,18 +113,19 @@ def _analyse(problem: Problem, settings: Settings, space: Space, result: Floats)
     geometry = None if mesh.curved is None else float(np.sqrt(geometry_error(geometry_shares(own))))
     norm = float(np.sqrt(max(energy, 0)))
     measure = fine.measure(enriched.upper, norm)
-    notes = [*_findings(own, own_upper, enriched, result), *fine.doubts(), *fine.solved.discrete.notes]
+    notes = [*_findings(own, own_upper, enriched, result), *fine.caveats(), *fine.solved.discrete.notes]
     if settings.bound.tighten and not enriched.is_within(ratio):
         notes.append(f"bound.tighten ({ratio}) was not reached within the size allowed for the richer space.")
     return Analysis(
         mesh=mesh,
         dofs=result.size,
         energy=energy,
+        norm=norm,
         upper=enriched.upper,
         lower=enriched.lower,
-        kind="estimate" if fine.doubts() else "guaranteed",
+        kind="estimate" if fine.caveats() else "guaranteed",
         equilibrium_defect=fine.defect(0),
-        guide=Guide(measure, enriched.cell_bounds, space.degree, 1, relative(geometry or 0, norm)),
+        refinement=Refinement(measure, enriched.cell_bounds, space.degree, 1, relative(geometry or 0, norm)),
         fields=lambda: linear_fields(own.discrete, space, result, maps),
         seconds={"solve": own.seconds, "bound": perf_counter() - start - own.seconds},
         error=float(np.linalg.norm(maps["local_error"])) if problem.exact else None,

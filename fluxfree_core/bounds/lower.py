@@ -29,7 +29,7 @@ EXTRA_DEGREES = {2: 2, 3: 1}  # by dimension
 
 
 @dataclass(frozen=True, eq=False)
-class Witnesses:
+class ErrorApproximations:
     """Approximations of the errors of several load cases."""
 
     space: Space
@@ -47,7 +47,7 @@ class Witnesses:
         return works @ np.linalg.pinv(self.gram[chosen] * np.outer(scales, scales), 1e-5, hermitian=True) @ works.T
 
 
-def find_witnesses(system: System, cases: Sequence[tuple[Loading, Floats]]) -> Witnesses:
+def approximate_errors(system: System, cases: Sequence[tuple[Loading, Floats]]) -> ErrorApproximations:
     """For pairs of a loading and its finite element solution. The form must be symmetric."""
     form, space, mesh = system.form, system.space, system.form.mesh
     rich = Space(mesh, space.degree + EXTRA_DEGREES[mesh.dimension])
@@ -78,7 +78,7 @@ def find_witnesses(system: System, cases: Sequence[tuple[Loading, Floats]]) -> W
 
     rows = witnesses.reshape(len(cases), -1)
     images = np.array([-residual(form, Loading(), rich, witness).ravel() for witness in witnesses])
-    return Witnesses(rich, witnesses, residuals.reshape(len(cases), -1) @ rows.T, images @ rows.T)
+    return ErrorApproximations(rich, witnesses, residuals.reshape(len(cases), -1) @ rows.T, images @ rows.T)
 
 
 class _Nodes(NamedTuple):

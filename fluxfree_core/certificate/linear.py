@@ -101,7 +101,7 @@ def _proof(evidence: Evidence, cases: list[int]) -> dict[str, Any]:
     solved, equilibrium, witnesses = (
         evidence.bounded.solved,
         evidence.bounded.equilibrium,
-        evidence.bounded.witnesses,
+        evidence.bounded.approximations,
     )
     mesh, voigt = solved.space.mesh, _voigt(solved.system.form)
     pieces, nodes = mesh.dimension + 1, mode_count(mesh.dimension, equilibrium.stars.lifting.degree)

@@ -41,7 +41,7 @@ class Interval:
 
 
 @dataclass(frozen=True, eq=False)
-class Guide:
+class Refinement:
     """What is still to be reduced, and where. The size rules see nothing else of a physics."""
 
     measure: float  # compared with `adapt.tolerance`: upper / |u_H|, or a goal's relative gap
@@ -82,15 +82,16 @@ class Analysis:
 
     mesh: Mesh
     dofs: int
-    energy: float | None  # a(u_H, u_H): relative figures are over its square root
+    energy: float | None  # a(u_H, u_H)
     upper: float | None  # None where a physics bounds only outputs
     lower: float | None
     kind: Kind
     equilibrium_defect: float | None
-    guide: Guide
+    refinement: Refinement
     fields: Callable[[], Fields]
     seconds: Mapping[str, float]  # "solve", "bound", and others
     quantity: str = "the error in the energy norm"  # what `upper` bounds, for the verdict
+    norm: float | None = None  # the energy norm of the stress or flux: relative figures are over it
     error: float | None = None
     error_range: tuple[float, float] | None = None  # proven to hold the true error
     geometry_error: float | None = None

@@ -19,6 +19,6 @@ def discrete_loads(problem: Problem, loads: Sequence[Load], mesh: Mesh, highest:
     polygon = mesh if mesh.curved is None else replace(mesh, curved=None)
     discrete = discretise(replace(problem, materials=materials, loads=tuple(loads)), polygon, 1, highest)
     discrete = replace(discrete, form=replace(discrete.form, mesh=mesh))
-    if discrete.oscillation.any() and not discrete.doubts:
-        return replace(discrete, doubts=(_PROJECTED,))
+    if discrete.oscillation.any() and not discrete.caveats:
+        return replace(discrete, caveats=(_PROJECTED,))
     return discrete

@@ -14,7 +14,7 @@ from PIL import Image
 
 from ..arrays import Floats
 from ..mesh.simplices import Mesh
-from ..physics.analysis import Fields, Guide
+from ..physics.analysis import Fields, Refinement
 from .figures import WIDTH, fill_panel, label, log_ticks, new_figure
 from .scene import Scene
 
@@ -54,14 +54,18 @@ def solution_figure(title: str, mesh: Mesh, fields: Fields) -> Figure:
     return figure
 
 
-def frame_png(mesh: Mesh, guide: Guide, first_measure: float | None) -> bytes:
+def frame_png(mesh: Mesh, refinement: Refinement, first_measure: float | None) -> bytes:
     """One pass's mesh, coloured by what drives its refinement. It has no text, so it is quick.
 
     Every frame has the same scale, set by the measure of the first pass, so that the error is seen to fall.
     """
     scene = Scene(mesh)
-    left = (guide.measure / first_measure) ** (1 / guide.power) if first_measure and np.isfinite(guide.measure) else 1.0
-    percents = 100 * left * guide.indicators / (np.linalg.norm(guide.indicators) or 1.0)
+    left = (
+        (refinement.measure / first_measure) ** (1 / refinement.power)
+        if first_measure and np.isfinite(refinement.measure)
+        else 1.0
+    )
+    percents = 100 * left * refinement.indicators / (np.linalg.norm(refinement.indicators) or 1.0)
     places = _places(percents[scene.cells], LogNorm(*FRAME_SCALE))
     image = scene.image(places, _palette(ERROR_COLOURS), (1000, 640), (0.4, 0.8, 2))
     file = io.BytesIO()

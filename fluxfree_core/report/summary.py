@@ -39,6 +39,7 @@ def pass_record(analysis: Analysis, mesh_seconds: float) -> Record:
             "dofs": analysis.dofs,
             "cells": len(analysis.mesh.cells),
             "energy": analysis.energy,
+            "norm": analysis.norm,
             "quantity": analysis.quantity,
             "upper": analysis.upper,
             "lower": analysis.lower,
@@ -47,7 +48,7 @@ def pass_record(analysis: Analysis, mesh_seconds: float) -> Record:
             "kind": analysis.kind,
             "equilibrium_defect": analysis.equilibrium_defect,
             "geometry_error": analysis.geometry_error,
-            "measure": analysis.guide.measure,
+            "measure": analysis.refinement.measure,
             "outputs": {name: _output_record(interval) for name, interval in analysis.outputs.items()},
             "seconds": {"mesh": mesh_seconds, **analysis.seconds},
             "notes": analysis.notes,
@@ -82,11 +83,17 @@ def main_passes(summary: Record) -> list[Record]:
     return summary["runs"][MAIN_RUN]["passes"]
 
 
+def norm_of(record: Record) -> float | None:
+    """What a pass's relative figures are over. A pass stored without a `norm` used the root of its energy."""
+    if record.get("norm") is not None:
+        return record["norm"]
+    return None if record["energy"] is None else math.sqrt(max(record["energy"], 0.0))
+
+
 def percent_of_norm(record: Record, key: str) -> float | None:
     """A pass's figure in percent of the solution's norm; None if either is missing or the norm is 0."""
-    if record[key] is None or record["energy"] is None:
-        return None
-    return as_json(100 * relative(record[key], math.sqrt(max(record["energy"], 0.0))))
+    norm = norm_of(record)
+    return None if record[key] is None or norm is None else as_json(100 * relative(record[key], norm))
 
 
 def effectivity(record: Record, key: str = "upper") -> float | None:

@@ -63,7 +63,9 @@ class Results:
             save_checkpoint(self._folder, name, self._case.fingerprint, checkpoint)
         self._write_figures()
         if name == MAIN_RUN:
-            frame = maps.frame_png(step.analysis.mesh, step.analysis.guide, main_passes(self._summary)[0]["measure"])
+            frame = maps.frame_png(
+                step.analysis.mesh, step.analysis.refinement, main_passes(self._summary)[0]["measure"]
+            )
             self._folder.write(_frame_name(step.number), frame)
         if step.status == "running" and monotonic() > self._due:
             started = monotonic()

@@ -34,7 +34,7 @@ def _analyse(case: Case, mesh: Mesh) -> Analysis:
 
 
 def _record(analysis: Analysis) -> Record:
-    return pass_record(analysis, 0.0) | {"indicators": analysis.guide.indicators}
+    return pass_record(analysis, 0.0) | {"indicators": analysis.refinement.indicators}
 
 
 def _checked(points: Any, cells: Any, dimensions: tuple[int, ...]) -> tuple[Any, Any]:

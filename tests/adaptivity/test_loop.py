@@ -6,7 +6,7 @@ from fluxfree_core.adaptivity.loop import adapt
 from fluxfree_core.adaptivity.sizes import next_sizes, predicted_cells
 from fluxfree_core.errors import BudgetError, InputError
 from fluxfree_core.mesh.bisection import refine_to_sizes
-from fluxfree_core.physics.analysis import Guide
+from fluxfree_core.physics.analysis import Refinement
 from fluxfree_core.physics.registry import make_physics
 from fluxfree_core.settings import AdaptSettings
 
@@ -35,8 +35,8 @@ def run(mesher, **keys):
 def test_the_threshold_rule_halves_the_worst_cells_and_grows_the_best():
     mesh = box(2, 8, jitter=0)
     x = mesh.points[mesh.cells, 0].mean(axis=1)
-    guide = Guide(1.0, np.select([x < 0.25, x < 0.75], [1.0, 0.5], 0.1), order=2)
-    factors = next_sizes(mesh, guide, AdaptSettings()) / mesh.sizes[0]
+    refinement = Refinement(1.0, np.select([x < 0.25, x < 0.75], [1.0, 0.5], 0.1), order=2)
+    factors = next_sizes(mesh, refinement, AdaptSettings()) / mesh.sizes[0]
     assert factors == pytest.approx(np.select([mesh.points[:, 0] <= 0.25, mesh.points[:, 0] <= 0.75], [0.5, 1], 1.5))
 
 
@@ -89,5 +89,5 @@ def test_a_goal_is_refined_by_its_shares_of_the_gap():
     step = next(adapt(Bisector(), make_physics(made.problem, made.settings), made.settings.adapt))
     shares, interval = step.analysis.fields().cellwise["gap_share"], step.analysis.outputs["sag"]
     assert shares.min() > 0
-    assert shares == pytest.approx(step.analysis.guide.indicators**2)
+    assert shares == pytest.approx(step.analysis.refinement.indicators**2)
     assert interval.upper - interval.lower < shares.sum()

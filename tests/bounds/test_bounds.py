@@ -34,7 +34,7 @@ def test_a_solution_that_the_elements_reproduce_has_a_bound_of_round_off(dimensi
     keys, u, stress = manufactured(dimension, degree)
     analysis = analyse(box(dimension, 2), **keys, element={"degree": degree}, bound={"tighten": 1.01}, reference=True)
     assert analysis.energy == pytest.approx(energy_of(u, stress), rel=1e-11)
-    assert (analysis.kind, analysis.guide.measure, analysis.lower) == ("guaranteed", 0, 0)
+    assert (analysis.kind, analysis.refinement.measure, analysis.lower) == ("guaranteed", 0, 0)
 
 
 def random_problem(seed):
@@ -132,9 +132,9 @@ def test_the_result_is_the_same_on_any_number_of_threads_and_through_an_executor
 def test_an_unbalanced_star_is_caught(dimension):
     made, mesh = case(dimension, **CANTILEVER), box(dimension, 2)
     solved = solve(made.problem, mesh, 2, made.settings.bound)
-    assert not bound(solved, made.settings.bound).doubts()
+    assert not bound(solved, made.settings.bound).caveats()
     solved.values[np.linalg.norm(solved.space.points - 0.5, axis=1).argmin()] += 1e-6
-    assert "misses equilibrium" in bound(solved, made.settings.bound).doubts()[0]
+    assert "misses equilibrium" in bound(solved, made.settings.bound).caveats()[0]
 
 
 @pytest.mark.parametrize("dimension", [2, 3])

@@ -45,17 +45,17 @@ def test_a_small_change_on_a_large_value_is_not_taken_for_round_off():
         supports=[{"boundary": "left", "value": 300}],
         loads=[{"source": "1e-4 * y^3"}],
     )
-    assert analysis.guide.measure == pytest.approx(analysis.upper / np.sqrt(analysis.energy))
+    assert analysis.refinement.measure == pytest.approx(analysis.upper / np.sqrt(analysis.energy))
 
 
 def test_a_beam_too_slender_for_double_precision_does_not_meet_a_tolerance():
     analysis = analyse(box(2, 4, move=lambda points: points * [1e5, 1]), supports=CLAMP, loads=SHEAR)
-    assert analysis.kind == "estimate" and analysis.guide.measure > 0.1
+    assert analysis.kind == "estimate" and analysis.refinement.measure > 0.1
 
 
 def test_a_rigid_motion_meets_any_tolerance():
     analysis = analyse(box(2, 4), supports=[{"boundary": "left", "displacement": [1, 2]}])
-    assert analysis.kind == "guaranteed" and analysis.guide.measure == 0
+    assert analysis.kind == "guaranteed" and analysis.refinement.measure == 0
 
 
 @pytest.mark.parametrize(("length", "young", "poisson"), [(1e3, 2.1e5, 0.3), (1e-6, 1.7e11, 0.3), (1, 1e6, 0.4999)])
@@ -69,7 +69,7 @@ def test_a_pulled_bar_in_any_units(length, young, poisson):
         outputs=[{"name": "stretch", "mean_displacement": "x", "boundary": "right"}],
     )
     assert holds(analysis.outputs["stretch"], 10 * (1 - poisson**2) / young / length)
-    assert analysis.guide.measure < 1e-8
+    assert analysis.refinement.measure < 1e-8
 
 
 @pytest.mark.parametrize("size", [1, 0.05])
@@ -95,7 +95,7 @@ def test_rollers_that_are_nearly_in_line_are_reported(height, note):
         loads=[{"boundary": "top", "pressure": 1}],
     )
     assert note in analysis.notes[0]
-    assert (analysis.guide.measure < 1e-4) == (note == "parallel")
+    assert (analysis.refinement.measure < 1e-4) == (note == "parallel")
 
 
 @pytest.mark.parametrize("start", [0.3, 0.49])
@@ -129,7 +129,7 @@ def test_a_goal_of_zero_in_an_exact_solution_ends_the_run():
         outputs=[{"name": "stress", "mean_stress": "xx"}],
         adapt={"goal": "stress"},
     )
-    assert holds(analysis.outputs["stress"], 0) and analysis.guide.measure == 0
+    assert holds(analysis.outputs["stress"], 0) and analysis.refinement.measure == 0
 
 
 def test_loads_with_a_kink_balance_whatever_the_quadrature_makes_of_them():
@@ -173,7 +173,7 @@ def test_a_roller_slides_from_a_straight_edge_onto_a_fillet():
         supports=[{"boundary": "bed", "fix": "normal"}, {"boundary": "left", "fix": "x"}],
         loads=[{"boundary": "top", "pressure": 1}],
     )
-    assert passes[0].analysis.guide.measure < 0.05
+    assert passes[0].analysis.refinement.measure < 0.05
 
 
 @pytest.mark.parametrize(("dimension", "waves", "degree"), [(2, 1, 1), (2, 12, 2), (3, 2, 2)])

@@ -96,7 +96,7 @@ def test_a_body_that_cannot_move_at_all_when_heated_is_guaranteed():
         supports=[{"where": "true", "fix": "all"}],
         loads=[{"temperature": 100}],
     )
-    assert (analysis.kind, analysis.guide.measure) == ("guaranteed", 0)
+    assert (analysis.kind, analysis.refinement.measure) == ("guaranteed", 0)
 
 
 def test_an_orthotropic_sheet_pulled_off_its_axes():
@@ -198,7 +198,7 @@ def test_the_korn_constant_exceeds_what_polynomials_reach(apex):
 
 
 @pytest.mark.parametrize(
-    ("dimension", "keys", "doubt"),
+    ("dimension", "keys", "caveat"),
     [
         (2, {"loads": [{"body_force": ["exp(-1e7 * (x - 0.31)^2)", 1]}]}, "narrow peak"),
         (2, {"loads": [{"body_force": ["max(0, x - 0.31)", 0]}]}, "kink"),
@@ -207,11 +207,11 @@ def test_the_korn_constant_exceeds_what_polynomials_reach(apex):
         (3, {"loads": [{"body_force": ["sin(x)", 0, 0]}]}, "not polynomial"),
     ],
 )
-def test_what_is_not_proven_is_called_an_estimate(dimension, keys, doubt):
+def test_what_is_not_proven_is_called_an_estimate(dimension, keys, caveat):
     material = {"young": 1, "poisson": 0.3, "expansion": 1}
     analysis = analyse(box(dimension, 2), **{"supports": CLAMP, "material": material, "outputs": [STRETCH]} | keys)
     assert analysis.kind == analysis.outputs["out"].kind == "estimate"
-    assert doubt in analysis.notes[0]
+    assert caveat in analysis.notes[0]
 
 
 @pytest.mark.parametrize(

@@ -177,7 +177,7 @@ def test_large_strains_are_drawn_to_scale_and_linear_ones_are_not():
 
 
 def test_a_load_on_the_clamp_leaves_nothing_to_refine():
-    assert sheet(box(2, 2), [{"boundary": "left", "traction": [1, 0]}]).guide.measure == 0
+    assert sheet(box(2, 2), [{"boundary": "left", "traction": [1, 0]}]).refinement.measure == 0
 
 
 def test_local_buckling_withdraws_the_claim():

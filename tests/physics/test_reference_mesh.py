@@ -195,7 +195,7 @@ def test_the_batches_of_stars_do_not_change_the_result(monkeypatch):
 
 
 def test_an_exact_solution_ends_the_run():
-    assert estimated(box(2, 2), {"supports": {"boundary": "left", "displacement": [1, 2]}}).guide.measure == 0
+    assert estimated(box(2, 2), {"supports": {"boundary": "left", "displacement": [1, 2]}}).refinement.measure == 0
 
 
 def test_stars_that_are_too_large_are_refused():

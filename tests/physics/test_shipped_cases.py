@@ -47,7 +47,7 @@ def slope(run, figure):
 def test_the_threshold_rule_proves_half_a_percent(name, most_dofs):
     run = passes(name)
     lower, upper = effectivities(name, run)[-1]
-    assert run[-1].guide.measure <= 0.005
+    assert run[-1].refinement.measure <= 0.005
     assert len(run) <= 18
     assert run[-1].dofs <= most_dofs
     assert slope(run, lambda a: a.upper) <= -0.9
@@ -66,7 +66,7 @@ def test_the_bounds_are_sharp_on_uniform_meshes(name):
 def test_the_optimal_rule_needs_few_meshes(name):
     run = passes(name, "adapt.rule=optimal", "adapt.tolerance=0.2%", "outputs=[]")
     effectivities(name, run)
-    assert run[-1].guide.measure <= 0.002
+    assert run[-1].refinement.measure <= 0.002
     assert len(run) <= 5
 
 
@@ -75,7 +75,7 @@ def test_each_degree_is_bounded_on_every_pass(degree):
     tolerance = 0.05 if degree == 1 else 0.005
     run = passes("plate", "adapt.rule=optimal", f"element.degree={degree}", f"adapt.tolerance={tolerance}")
     assert effectivities("plate", run)[-1, 1] < 1.3
-    assert run[-1].guide.measure <= tolerance
+    assert run[-1].refinement.measure <= tolerance
 
 
 @pytest.mark.parametrize("name", ["dam", "plate"])
@@ -130,8 +130,8 @@ def test_the_geometry_error_of_outputs_and_tractions_on_the_ring():
 
 def test_a_run_goes_on_until_the_geometry_error_meets_the_tolerance_too():
     run = passes("ring")
-    assert run[-2].guide.measure < 0.01 < run[-2].guide.geometry_measure
-    assert run[-1].guide.geometry_measure <= 0.01
+    assert run[-2].refinement.measure < 0.01 < run[-2].refinement.geometry_measure
+    assert run[-1].refinement.geometry_measure <= 0.01
 
 
 def test_nafems_le1():

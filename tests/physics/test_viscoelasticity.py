@@ -212,7 +212,7 @@ def test_a_load_that_is_not_polynomial_is_covered():
     run = Sampled(box(2, 4), problem)
     history, now = run.errors()
     assert run.march.discrete.oscillation.any()
-    assert not run.march.discrete.doubts
+    assert not run.march.discrete.caveats
     assert (history <= run.growth.upper).all()
     assert (now <= run.growth.upper_now).all()
 
@@ -279,7 +279,7 @@ def test_a_stress_out_of_balance_is_not_guaranteed(monkeypatch, times):
     assert "misses equilibrium" in analysis.notes[0]
 
 
-def test_the_doubts_of_the_loads_and_supports_are_passed_on():
+def test_the_caveats_of_the_loads_and_supports_are_passed_on():
     keys = Layers((0.5, 0.5)).keys | {"supports": {"boundary": "top", "displacement": ["sin(x)", 0]}}
     assert analyse(box(2, 2), **keys).kind == "estimate"
 
@@ -287,7 +287,7 @@ def test_the_doubts_of_the_loads_and_supports_are_passed_on():
 @pytest.mark.parametrize("times", [(0.5, 0.5), (0.2, 2.0)])
 def test_a_rigid_motion_has_no_error(times):
     keys = Layers(times, load=0).keys | {"supports": {"boundary": "top", "displacement": [1, 2]}}
-    assert analyse(box(2, 2), **keys).guide.measure == 0
+    assert analyse(box(2, 2), **keys).refinement.measure == 0
 
 
 @pytest.mark.parametrize("times", [(1e-12, 1e-12), (1e-12, 3e-12)])
@@ -295,7 +295,7 @@ def test_the_tiny_stress_of_a_fluid_is_not_taken_for_round_off(times):
     """The exact stress jumps with the rate of stretch, and the computed one takes a whole step."""
     analysis = analyse(box(2, 2), **Layers(times, load=0, stretch=1).keys)
     assert analysis.kind == "guaranteed"
-    assert analysis.guide.measure > 0.5
+    assert analysis.refinement.measure > 0.5
 
 
 def test_linear_elements_are_refused():
@@ -351,7 +351,7 @@ def test_a_curved_boundary_has_a_geometry_error():
         "outputs=null", "exact=null", "adapt.max_passes=1",
     )  # fmt: skip
     analysis = passes[0].analysis
-    assert analysis.geometry_error == pytest.approx(analysis.guide.geometry_measure * np.sqrt(analysis.energy))
-    assert analysis.guide.geometry_measure == pytest.approx(
-        passes_of("ring", "adapt.max_passes=1")[1][0].analysis.guide.geometry_measure
+    assert analysis.geometry_error == pytest.approx(analysis.refinement.geometry_measure * np.sqrt(analysis.energy))
+    assert analysis.refinement.geometry_measure == pytest.approx(
+        passes_of("ring", "adapt.max_passes=1")[1][0].analysis.refinement.geometry_measure
     )

@@ -6,7 +6,7 @@ import numpy as np
 from skfem import MeshTet, MeshTri
 
 from fluxfree_core.mesh.build import build_mesh
-from fluxfree_core.physics.analysis import Analysis, Fields, Guide, Interval
+from fluxfree_core.physics.analysis import Analysis, Fields, Interval, Refinement
 from fluxfree_core.report.summary import MAIN_RUN, new_summary, pass_record
 from fluxfree_core.settings import AdaptSettings
 
@@ -42,7 +42,7 @@ def analysis_of(mesh, **changes):
         error=error,
         kind="guaranteed",
         equilibrium_defect=1e-15,
-        guide=Guide(0.6 * error, 1.2 * shares, order=2),
+        refinement=Refinement(0.6 * error, 1.2 * shares, order=2),
         fields=lambda: fields,
         seconds={"solve": 0.1, "bound": 0.1},
         outputs={"sag": Interval(2 - error**2, 2 - error**2, 2 + 2 * error**2, "guaranteed")},

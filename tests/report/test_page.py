@@ -36,7 +36,7 @@ READER = """<script>addEventListener("load", () => {
 def page():
     analyses = [analysis_of(block(2, cuts)) for cuts in (2, 4)]
     analyses = [replace(analysis, outputs={NAME: analysis.outputs["sag"]}) for analysis in analyses]
-    frames = {number: frame_png(a.mesh, a.guide, 0.1) for number, a in enumerate(analyses, 1)}
+    frames = {number: frame_png(a.mesh, a.refinement, 0.1) for number, a in enumerate(analyses, 1)}
     pictures = {"problem": frames[1], "of_a_new_physics": frames[2]}
     return page_html(summary_of(*analyses, title=NAME), pictures, frames, f"title: {NAME}\n", [NAME])
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from report.made_up import analysis_of, block, nodes_of, summary_of
 
-from fluxfree_core.physics.analysis import Guide, Interval
+from fluxfree_core.physics.analysis import Interval, Refinement
 from fluxfree_core.report import maps, plots
 from fluxfree_core.report.figures import figure_bytes, house_style
 from fluxfree_core.report.scene import Scene
@@ -94,5 +94,5 @@ def test_fields_that_are_zero_are_drawn_without_complaint():
     still = replace(fields, solution=0 * fields.solution, nodal={"von_mises": 0 * fields.nodal["von_mises"]})
     for figure in (maps.solution_figure("", mesh, still), maps.map_figure("", "local_bound", mesh, zeros)):
         assert figure_bytes(figure).startswith(b"\x89PNG")
-    assert maps.frame_png(mesh, Guide(0.0, zeros, 2), 0.0).startswith(b"\x89PNG")
+    assert maps.frame_png(mesh, Refinement(0.0, zeros, 2), 0.0).startswith(b"\x89PNG")
     assert plots.effectivity_figure("", zeros, zeros) is None

@@ -53,7 +53,7 @@ def quadratic_constant(ring: Ring, discrete: Discrete) -> float:
     return float(from_strain + from_rotation) / discrete.problem.thickness
 
 
-def release_doubts(ring: Ring) -> tuple[str, ...]:
+def release_caveats(ring: Ring) -> tuple[str, ...]:
     if ring.adjustable[ring.tip]:
         return ()
     return (

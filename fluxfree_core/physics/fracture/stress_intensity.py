@@ -86,11 +86,11 @@ def interaction(output: Output, ring: Ring, discrete: Discrete, degree: int) -> 
     softest = 2 * min(shear, lame + shear) * discrete.problem.thickness
     squares = (np.linalg.norm(matrices, 2, axis=(1, 2)) * samples.remainders) ** 2 * volumes
     remainder = float(np.sqrt(squares @ triangle_korn_constants(mesh)[cells] / softest))
-    doubt = (
+    caveat = (
         "The cells at a crack tip are too large for its ring, so the "
         "interval of its stress intensity factor is not proven on this mesh."
     )
-    return prestress.reshape(len(prestress), 2, 2, -1), remainder, () if samples.resolved else (doubt,)
+    return prestress.reshape(len(prestress), 2, 2, -1), remainder, () if samples.resolved else (caveat,)
 
 
 def _project(field: TipGradient, corners: Floats, degree: int) -> Samples:

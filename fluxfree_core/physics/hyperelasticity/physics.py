@@ -17,7 +17,7 @@ from ...problem.materials import von_mises
 from ...problem.statement import Problem
 from ...progress import announce
 from ...settings import Settings
-from ..analysis import Analysis, Fields, Guide, Interval, State
+from ..analysis import Analysis, Fields, Interval, Refinement, State
 from ..linear.discrete import Discrete
 from ..linear.outputs import Adjoint, adjoint_of
 from ..linear.posedness import check_posedness
@@ -41,8 +41,8 @@ class Hyperelasticity:
 
     def check(self, mesh: Mesh) -> tuple[str, ...]:
         discrete, adjoints = self._pose(mesh)
-        doubts = [doubt for adjoint in adjoints.values() for doubt in adjoint.doubts]
-        return tuple(dict.fromkeys((*discrete.doubts, *doubts, *self._notes(discrete))))
+        caveats = [caveat for adjoint in adjoints.values() for caveat in adjoint.caveats]
+        return tuple(dict.fromkeys((*discrete.caveats, *caveats, *self._notes(discrete))))
 
     def cost(self, dimension: int) -> tuple[float, float]:
         return 1, 5_000 + self.settings.bound.subdivisions**2 * (3_500 if self.settings.reference else 250)
@@ -63,7 +63,7 @@ class Hyperelasticity:
         ranges = {name: (values[name] - own.below, values[name] + own.above) for name, own in margins.items()}
         seconds["bound"] = perf_counter() - clock - seconds["solve"]
 
-        shared, details = list(discrete.doubts), {"load_steps": equilibrium.load_steps}
+        shared, details = list(discrete.caveats), {"load_steps": equilibrium.load_steps}
         if not equilibrium.stable:
             shared.append("This equilibrium is unstable: the sheet buckles, so the intervals are only estimates.")
         # Held cells hide the softening of a part in compression, which can carry the reference value outside.
@@ -78,19 +78,19 @@ class Hyperelasticity:
                 f"{held.sum()} of the {len(held)} cells are in compression or shear, where the bounds can fail, and "
                 "the reference mesh is too large to check them unasked. Set `reference: true` to check them."
             )
-        doubts = {name: shared + _doubts(mesh, own) for name, own in margins.items()}
+        caveats = {name: shared + _caveats(mesh, own) for name, own in margins.items()}
         for name, adjoint in adjoints.items():
-            doubts[name] += adjoint.doubts
+            caveats[name] += adjoint.caveats
         outputs = {
             output.name: Interval(
                 values[output.name], *ranges[output.name],
-                "estimate" if doubts[output.name] else "reference-mesh", limit=output.limit,
+                "estimate" if caveats[output.name] else "reference-mesh", limit=output.limit,
             )
             for output in self.problem.outputs
         }  # fmt: skip
         goal = self.settings.adapt.goal or ENERGY
         shares = margins[goal].shares.clip(min=0)
-        notes = [doubt for own in doubts.values() for doubt in own] + self._notes(discrete)
+        notes = [caveat for own in caveats.values() for caveat in own] + self._notes(discrete)
         # Loads that go straight into the supports leave only round-off, which no relative tolerance can judge.
         at_rest = not (equilibrium.displacement.any() or (fine.free.T @ fine.forces(discrete.loading).ravel()).any())
         return Analysis(
@@ -101,7 +101,7 @@ class Hyperelasticity:
             lower=None,
             kind=outputs[goal].kind,
             equilibrium_defect=max(own.defect for own in margins.values()),
-            guide=Guide(0.0 if at_rest else outputs[goal].relative_gap, np.sqrt(shares), 1, 2),
+            refinement=Refinement(0.0 if at_rest else outputs[goal].relative_gap, np.sqrt(shares), 1, 2),
             fields=cache(lambda: _fields(coarse, equilibrium.displacement, shares)),
             seconds=seconds,
             outputs=outputs,
@@ -162,17 +162,17 @@ def _contradictions(direct: Mapping[str, float] | None, ranges: Mapping[str, tup
     ]
 
 
-def _doubts(mesh: Mesh, margins: Margins) -> list[str]:
-    doubts = []
+def _caveats(mesh: Mesh, margins: Margins) -> list[str]:
+    caveats = []
     if margins.failed.any():
         place = show_point(mesh.points[mesh.cells[margins.failed.argmax()]].mean(axis=0))
-        doubts.append(
+        caveats.append(
             f"The local problem buckles or does not converge in {margins.failed.sum()} of the cells, one "
             f"near {place}, so an interval that rests on it is only an estimate."
         )
     if not margins.defect <= ROUND_OFF:
-        doubts.append(f"The tractions balance only to {margins.defect:.1e}, which is more than round-off.")
-    return doubts
+        caveats.append(f"The tractions balance only to {margins.defect:.1e}, which is more than round-off.")
+    return caveats
 
 
 def _fields(sheet: Sheet, displacement: Floats, shares: Floats) -> Fields:

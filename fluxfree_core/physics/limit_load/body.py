@@ -38,7 +38,7 @@ class Body:
     fixed: Loading | None
     space: Space  # of the velocity
     stress_degree: int
-    doubts: tuple[str, ...]
+    caveats: tuple[str, ...]
     notes: tuple[str, ...]
 
     @property
@@ -78,6 +78,6 @@ def make_body(problem: Problem, settings: Settings, mesh: Mesh) -> Body:
         fixed.loading if acting else None,
         Space(form.mesh, velocity_degree(settings)),
         max(degrees),
-        tuple(dict.fromkeys(scaled.doubts + fixed.doubts + locked)),
+        tuple(dict.fromkeys(scaled.caveats + fixed.caveats + locked)),
         scaled.notes,
     )

@@ -9,7 +9,7 @@ from ...arrays import Floats
 from ...mesh.simplices import Mesh
 from ...problem.statement import Problem
 from ...settings import Settings
-from ..analysis import Analysis, Guide, Interval, Kind, State, relative
+from ..analysis import Analysis, Interval, Kind, Refinement, State, relative
 from .body import STRESS_DEGREE, Body, make_body, velocity_degree
 from .collapse import Collapse, bound_collapse, checked_equilibrium
 from .fans import fan_centres
@@ -25,7 +25,7 @@ class LimitLoad:
     def check(self, mesh: Mesh) -> tuple[str, ...]:
         body = make_body(self.problem, self.settings, mesh)
         checked_equilibrium(body)
-        return (*body.doubts, *self._notes(body))
+        return (*body.caveats, *self._notes(body))
 
     def cost(self, dimension: int) -> tuple[float, float]:
         velocity = velocity_degree(self.settings)
@@ -35,10 +35,10 @@ class LimitLoad:
     def analyse(self, mesh: Mesh, state: State) -> Analysis:
         clock = perf_counter()
         collapse = bound_collapse(self.problem, self.settings, mesh, state.get("gap", 1.0), state.get("calm", ()))
-        mesh, doubts = collapse.body.mesh, collapse.body.doubts
+        mesh, caveats = collapse.body.mesh, collapse.body.caveats
         if not collapse.is_admissible:
-            doubts += (f"The fields are admissible only to {collapse.defect:.1e}, which is more than round-off.",)
-        kind: Kind = "estimate" if doubts else "guaranteed"
+            caveats += (f"The fields are admissible only to {collapse.defect:.1e}, which is more than round-off.",)
+        kind: Kind = "estimate" if caveats else "guaranteed"
         lower, upper, solving = collapse.static.factor, collapse.kinematic.factor, collapse.kinematic.seconds
         shares = None if mesh.curved is None else _geometry_shares(collapse)
         geometry = None if shares is None else float(shares.sum())
@@ -51,14 +51,14 @@ class LimitLoad:
             lower=None,
             kind=kind,
             equilibrium_defect=collapse.defect,
-            guide=Guide(
+            refinement=Refinement(
                 interval.relative_gap, np.sqrt(collapse.gap_shares.clip(min=0)), 1, 2,
                 relative(geometry or 0, interval.value), shares, 1,
             ),
             fields=cache(lambda: collapse_fields(collapse, self.problem.thickness)),
             seconds={"solve": solving, "bound": perf_counter() - clock - solving},
             outputs={"collapse_load": interval},
-            notes=(*doubts, *self._notes(collapse.body)),
+            notes=(*caveats, *self._notes(collapse.body)),
             details={"stress_degree": collapse.body.stress_degree},
             state={"gap": min(interval.relative_gap, state.get("gap", 1.0)), "calm": self._calm(collapse)},
             evidence=lambda: collapse,

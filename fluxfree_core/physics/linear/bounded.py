@@ -10,7 +10,7 @@ import numpy as np
 from ...arrays import Floats
 from ...bounds.intervals import error_interval, gap_shares
 from ...bounds.lifting import lifting
-from ...bounds.lower import Witnesses, find_witnesses
+from ...bounds.lower import ErrorApproximations, approximate_errors
 from ...bounds.residuals import least_degree, load_degree, residual_data
 from ...bounds.stars import Stars
 from ...bounds.upper import Equilibrium, equilibrate
@@ -29,7 +29,7 @@ ROUND_OFF = 1e-9  # the largest equilibrium defect, relative to the solution, un
 class Bounded:
     solved: Solved
     equilibrium: Equilibrium
-    witnesses: Witnesses | None  # only a symmetric form has them
+    approximations: ErrorApproximations | None  # only a symmetric form has them
     seconds: dict[str, float]
 
     @property
@@ -43,9 +43,9 @@ class Bounded:
 
     @property
     def lower(self) -> float | None:
-        if self.witnesses is None:
+        if self.approximations is None:
             return None
-        lower = np.sqrt(self.witnesses.explained([0])[0, 0]) - np.linalg.norm(self.solved.discrete.oscillation)
+        lower = np.sqrt(self.approximations.explained([0])[0, 0]) - np.linalg.norm(self.solved.discrete.oscillation)
         return float(max(lower - self.noise(0), 0))
 
     def scale(self, case: int) -> float:
@@ -74,15 +74,15 @@ class Bounded:
         is_rigid = norm <= 10 * noise and upper <= 100 * noise  # then there is no norm to measure against
         return 0.0 if is_rigid or upper <= 1e-11 * norm else relative(upper, norm)
 
-    def doubts(self, case: int = 0) -> tuple[str, ...]:
+    def caveats(self, case: int = 0) -> tuple[str, ...]:
         """Why the bounds that rest on this load case are not guaranteed; empty if they are."""
-        own = self.solved.adjoints[case - 1].doubts if case else ()
-        return (*self.solved.discrete.doubts, *own, *defect_doubts(max(self.defect(0), self.defect(case))))
+        own = self.solved.adjoints[case - 1].caveats if case else ()
+        return (*self.solved.discrete.caveats, *own, *defect_caveats(max(self.defect(0), self.defect(case))))
 
     def output_bounds(self, number: int) -> tuple[float, float]:
         case, adjoint = 1 + number, self.solved.adjoints[number]
         products = self.equilibrium.totals[np.ix_([0, case], [0, case])]
-        explained = np.zeros((2, 2)) if self.witnesses is None else self.witnesses.explained([0, case])
+        explained = np.zeros((2, 2)) if self.approximations is None else self.approximations.explained([0, case])
         centre, radius = error_interval(products, explained)
         # What the projection of the loads leaves out works only on the other problem's error.
         radius += float(np.linalg.norm(self.solved.discrete.oscillation)) * np.sqrt(products[1, 1])
@@ -97,7 +97,7 @@ class Bounded:
         return shares + 2 * self.solved.adjoints[number].quadratic * self.cell_bounds**2
 
 
-def defect_doubts(defect: float) -> tuple[str, ...]:
+def defect_caveats(defect: float) -> tuple[str, ...]:
     if defect <= ROUND_OFF:
         return ()
     return (
@@ -109,17 +109,17 @@ def defect_doubts(defect: float) -> tuple[str, ...]:
 def bound(solved: Solved, settings: BoundSettings) -> Bounded:
     start, values = perf_counter(), [solution.values for solution in solved.solutions]
     equilibrium = upper_bounds(solved.cases, solved.space, values, settings)
-    equilibrated, witnesses = perf_counter(), None
+    equilibrated, approximations = perf_counter(), None
     if solved.system.form.symmetric:
         pairs = [(loading, own) for (_, loading), own in zip(solved.cases, values, strict=True)]
-        witnesses = find_witnesses(solved.system, pairs)
+        approximations = approximate_errors(solved.system, pairs)
     solved.system.release()
     seconds = {
         "solve": solved.seconds,
         "bound": equilibrated - start,
         "lower_bound": perf_counter() - equilibrated,
     }
-    return Bounded(solved, equilibrium, witnesses, seconds)
+    return Bounded(solved, equilibrium, approximations, seconds)
 
 
 def upper_bounds(

@@ -28,7 +28,7 @@ class Discrete:
     loading: Loading
     temperature: Floats | None  # (c, p)
     oscillation: Floats  # (c,) the true loads differ from `loading` by at most the norm of this, in energy
-    doubts: tuple[str, ...]  # why a bound on this problem is not a guarantee for the user's
+    caveats: tuple[str, ...]  # why a bound on this problem is not a guarantee for the user's
     unresolved: Floats | None = None  # (c,) about the force that quadrature may have missed at a kink or a peak
     notes: tuple[str, ...] = ()  # how the problem was read, where that may surprise
 
@@ -63,7 +63,7 @@ def discretise(problem: Problem, mesh: Mesh, degree: int, stress_degree: int | N
         oscillation += prestress_oscillation(form, thermal, loads.temperature_left)
     loading = Loading(loads.parts.get("body"), loads.parts.get("traction"), prestress, holds.prescribed)
 
-    doubts = {
+    caveats = {
         "A load could not be shown to be smooth on every cell (a kink, a pole or a narrow peak), so the bound is "
         "for its polynomial projection.": not loads.resolved,
         "A load on this solid is not polynomial, or is of too high a degree for the stress, so the bound is for its "
@@ -76,7 +76,7 @@ def discretise(problem: Problem, mesh: Mesh, degree: int, stress_degree: int | N
         "not meet it exactly.": holds.sliding is not None,
     }
     unresolved = None if loads.resolved else loads.forces_left()
-    reasons = tuple(doubt for doubt, applies in doubts.items() if applies)
+    reasons = tuple(caveat for caveat, applies in caveats.items() if applies)
     reasons += tuple(map(cut_note, cut_places(replace(problem, outputs=()), mesh)))
     return Discrete(problem, laws, form, loading, temperature, oscillation, reasons, unresolved, holds.notes)
 

@@ -9,7 +9,7 @@ from ...errors import InputError, show_point
 from ...fem.form import Loading, load_work
 from ...fem.system import System
 from ...problem.statement import Output, Place
-from ..fracture.release_rate import linearised_release_rate, quadratic_constant, release_doubts
+from ..fracture.release_rate import linearised_release_rate, quadratic_constant, release_caveats
 from ..fracture.ring import find_ring
 from ..fracture.stress_intensity import interaction
 from ..places import cells_of, cut_note, faces_of, output_is_cut
@@ -29,7 +29,7 @@ class Adjoint:
     oscillation: float = 0.0  # as for the problem's own loads
     averaged_cells: Integers | None = None  # a mean is over these
     quadratic: float = 0.0  # what linearising leaves out is at most this times `|e|^2`
-    doubts: tuple[str, ...] = ()  # why its interval is not guaranteed
+    caveats: tuple[str, ...] = ()  # why its interval is not guaranteed
 
     @property
     def sign(self) -> int:
@@ -60,7 +60,7 @@ def adjoint_of(output: Output, discrete: Discrete, system: System, primal: Float
             output.key,
         )
     if output_is_cut(output, discrete.form.mesh):
-        return replace(adjoint, doubts=(*adjoint.doubts, cut_note(output.place)))
+        return replace(adjoint, caveats=(*adjoint.caveats, cut_note(output.place)))
     return adjoint
 
 
@@ -137,12 +137,12 @@ def _reaction(output: Output, discrete: Discrete) -> Adjoint:
 def _at_tip(output: Output, discrete: Discrete, system: System, primal: Floats) -> Adjoint:
     ring = find_ring(output, discrete)
     if output.kind == "stress_intensity":
-        prestress, remainder, doubts = interaction(output, ring, discrete, system.space.degree)
-        return Adjoint(Loading(prestress=prestress), oscillation=remainder, doubts=doubts)
+        prestress, remainder, caveats = interaction(output, ring, discrete, system.space.degree)
+        return Adjoint(Loading(prestress=prestress), oscillation=remainder, caveats=caveats)
     # The derivative at `primal` does twice the value's work on it.
     prestress, value = linearised_release_rate(ring, discrete, system.space, primal)
     quadratic = quadratic_constant(ring, discrete)
-    return Adjoint(Loading(prestress=prestress), -value, quadratic=quadratic, doubts=release_doubts(ring))
+    return Adjoint(Loading(prestress=prestress), -value, quadratic=quadratic, caveats=release_caveats(ring))
 
 
 _ADJOINTS = {

@@ -12,7 +12,7 @@ from ...fem.form import cell_energies
 from ...mesh.simplices import Mesh
 from ...problem.statement import Problem
 from ...settings import Settings
-from ..analysis import Analysis, Fields, Guide, Interval, State, relative
+from ..analysis import Analysis, Fields, Interval, Refinement, State, relative
 from .bounded import Bounded, bound
 from .enrichment import Enriched, compare, enrich
 from .fields import linear_fields
@@ -40,10 +40,10 @@ class LinearPhysics:
     def check(self, mesh: Mesh) -> tuple[str, ...]:
         discrete, system = pose(self.problem, mesh, self.settings.degree, self.settings.bound)
         rest = np.zeros((system.space.size, system.form.components))
-        doubts = [
-            doubt for output in self.problem.outputs for doubt in adjoint_of(output, discrete, system, rest).doubts
+        caveats = [
+            caveat for output in self.problem.outputs for caveat in adjoint_of(output, discrete, system, rest).caveats
         ]
-        return tuple(dict.fromkeys((*discrete.doubts, *doubts, *discrete.notes)))
+        return tuple(dict.fromkeys((*discrete.caveats, *caveats, *discrete.notes)))
 
     def cost(self, dimension: int) -> tuple[float, float]:
         degree, enriched = self.settings.degree, self.settings.bound.tighten or self.settings.reference
@@ -63,7 +63,7 @@ class LinearPhysics:
 
         norm = float(np.sqrt(max(energy, 0)))
         measure = proof.measure(best.upper, norm)
-        guide = Guide(
+        refinement = Refinement(
             measure,
             best.cell_bounds,
             settings.degree,
@@ -77,14 +77,14 @@ class LinearPhysics:
             outputs[output.name] = interval = Interval(
                 solved.output_values[number],
                 *proof.output_bounds(number),
-                "estimate" if proof.doubts(1 + number) else "guaranteed",
+                "estimate" if proof.caveats(1 + number) else "guaranteed",
                 None if shares is None else geometry_error(shares),
                 output.limit,
             )
             if output.name == settings.adapt.goal:
                 maps["gap_share"] = bounded.gap_shares(number)
                 is_zero = measure == 0 and interval.lower <= 0 <= interval.upper  # to round-off: no mesh does better
-                guide = Guide(
+                refinement = Refinement(
                     0.0 if is_zero else interval.relative_gap,
                     np.sqrt(maps["gap_share"]), bounded.solved.space.degree, 2,
                     relative(interval.geometry_error or 0, interval.value),
@@ -103,23 +103,24 @@ class LinearPhysics:
             local = {"local_error": self._overkill.enrich(solved).cell_errors} if error_range else {}
             return linear_fields(solved.discrete, solved.space, solved.values, maps | local)
 
-        doubts = [doubt for case in range(len(solved.cases)) for doubt in proof.doubts(case)]
+        caveats = [caveat for case in range(len(solved.cases)) for caveat in proof.caveats(case)]
         return Analysis(
             mesh=mesh,
             dofs=solved.values.size,
             energy=energy,
+            norm=norm,
             upper=best.upper,
             lower=best.lower,
-            kind="estimate" if proof.doubts() else "guaranteed",
+            kind="estimate" if proof.caveats() else "guaranteed",
             equilibrium_defect=max(map(proof.defect, range(len(solved.cases)))),
-            guide=guide,
+            refinement=refinement,
             fields=fields,
             seconds=seconds,
             error=_error(maps.get("local_error"), error_range, best.lower),
             error_range=error_range,
             geometry_error=geometry,
             outputs=outputs,
-            notes=tuple(dict.fromkeys((*doubts, *solved.discrete.notes, *self._shortfalls(enriched)))),
+            notes=tuple(dict.fromkeys((*caveats, *solved.discrete.notes, *self._shortfalls(enriched)))),
             details={"stress_degree": proof.equilibrium.stars.lifting.degree},
             evidence=lambda: Evidence(proof, enriched.embedded if enriched else solved.values),
         )

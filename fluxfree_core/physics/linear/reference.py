@@ -31,7 +31,7 @@ class Overkill:
     def error_range(self, solved: Solved) -> tuple[float, float]:
         form, discrete, values = solved.system.form, solved.discrete, solved.values
         accuracy = ACCURACY[form.mesh.dimension]
-        if form.mesh.curved or not form.symmetric or discrete.doubts or cut_places(self.problem, form.mesh):
+        if form.mesh.curved or not form.symmetric or discrete.caveats or cut_places(self.problem, form.mesh):
             enriched = self.enrich(solved)
             return enriched.lower, enriched.upper
         energy = cell_energies(form, solved.space, values).sum()

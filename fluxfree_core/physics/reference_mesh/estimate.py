@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...bounds.intervals import error_interval
-from ...bounds.lower import Witnesses
+from ...bounds.lower import ErrorApproximations
 from ...fem.form import Loading
 from ...fem.system import System
 from ...progress import announce
@@ -30,7 +30,7 @@ class Estimate:
     potential: float
     output_values: list[float]
     products: Floats  # (c, x, x) the cells' shares
-    witnesses: Witnesses | None
+    approximations: ErrorApproximations | None
     defects: Floats  # (x,) the unbalanced force, relative to those in the solution
     scales: Floats  # (x,) the energy norms against which round-off is measured
     seconds: dict[str, float]
@@ -42,16 +42,16 @@ class Estimate:
 
     @property
     def lower(self) -> float | None:
-        if self.witnesses is None:
+        if self.approximations is None:
             return None
-        return max(float(np.sqrt(self.witnesses.explained([0])[0, 0])) - self.noise(0), 0)
+        return max(float(np.sqrt(self.approximations.explained([0])[0, 0])) - self.noise(0), 0)
 
     def noise(self, case: int) -> float:
         return float((self.defects[case] + 1e-14) * self.scales[case])
 
     def output_bounds(self, number: int, sign: int) -> tuple[float, float]:
         cases = [0, 1 + number]
-        explained = np.zeros((2, 2)) if self.witnesses is None else self.witnesses.explained(cases)
+        explained = np.zeros((2, 2)) if self.approximations is None else self.approximations.explained(cases)
         centre, radius = error_interval(self.products.sum(axis=0)[np.ix_(cases, cases)], explained)
         radius += self.noise(0) * self.scales[1 + number] + self.noise(1 + number) * self.scales[0]
         centre = self.output_values[number] + sign * centre
@@ -83,11 +83,13 @@ def estimate(
     residuals = np.array([space.constraints.project(residual) for residual in residuals])
     stars = solve_stars(norm, residuals, settings.weighting, subtract)
     bounded = perf_counter()
-    witnesses = _witnesses(norm, stars.continuous, residuals, settings.enhance) if form.symmetric else None
+    approximations = (
+        _approximate_errors(norm, stars.continuous, residuals, settings.enhance) if form.symmetric else None
+    )
     forces = np.maximum(np.abs(loads).max(axis=(1, 2)), primal.stiffest * np.abs(values).max(axis=(1, 2)))
     return Estimate(
         space, values[0], float(energy), float(energy / 2 - work), output_values,
-        stars.products.reshape(len(form.mesh.cells), -1, len(cases), len(cases)).sum(axis=1), witnesses,
+        stars.products.reshape(len(form.mesh.cells), -1, len(cases), len(cases)).sum(axis=1), approximations,
         stars.unbalanced / np.where(forces > 0, forces, 1), forces / np.sqrt(primal.stiffest),
         {"solve": solved - start, "bound": bounded - solved, "lower_bound": perf_counter() - bounded},
     )  # fmt: skip
@@ -104,10 +106,10 @@ def _solve(operator: Operator, loading: Loading) -> tuple[Floats, Floats, Floats
     return load, values, residual
 
 
-def _witnesses(norm: Operator, values: Floats, residuals: Floats, enhance: bool) -> Witnesses:
+def _approximate_errors(norm: Operator, values: Floats, residuals: Floats, enhance: bool) -> ErrorApproximations:
     """The enhancement adds the part of the error that comes from far away, which no star sees."""
     if enhance:
         values = np.array([own - norm.correction(norm.apply(own)) for own in values])
     values = np.array([norm.space.constraints.project(own) for own in values])
     flat, images = values.reshape(len(values), -1), np.array([norm.apply(own).ravel() for own in values])
-    return Witnesses(norm.space.frame, values, residuals.reshape(flat.shape) @ flat.T, images @ flat.T)
+    return ErrorApproximations(norm.space.frame, values, residuals.reshape(flat.shape) @ flat.T, images @ flat.T)

@@ -15,8 +15,8 @@ from ...mesh.lagrange import lattice
 from ...mesh.simplices import Mesh
 from ...problem.statement import Problem
 from ...settings import BoundSettings, Settings
-from ..analysis import Analysis, Guide, Interval, State, relative
-from ..linear.bounded import defect_doubts
+from ..analysis import Analysis, Interval, Refinement, State, relative
+from ..linear.bounded import defect_caveats
 from ..linear.discrete import HIGHEST_STRESS_DEGREE, Discrete
 from ..linear.fields import linear_fields
 from ..linear.geometry_error import geometry_error, geometry_shares
@@ -40,8 +40,8 @@ class ReferenceMeshPhysics:
 
     def check(self, mesh: Mesh) -> tuple[str, ...]:
         discrete, _, adjoints = self._pose(mesh)
-        doubts = [doubt for adjoint in adjoints for doubt in adjoint.doubts]
-        return tuple(dict.fromkeys((*discrete.doubts, *doubts)))
+        caveats = [caveat for adjoint in adjoints for caveat in adjoint.caveats]
+        return tuple(dict.fromkeys((*discrete.caveats, *caveats)))
 
     def cost(self, dimension: int) -> tuple[float, float]:
         settings, width = self.settings, 1 if self.problem.model is None else dimension
@@ -56,9 +56,9 @@ class ReferenceMeshPhysics:
         exactness = HIGHEST_STRESS_DEGREE[mesh.dimension] + 2 * settings.degree
         cut = elements(mesh.dimension, settings.degree, self._bilinear, settings.bound.subdivisions, exactness)
         found = estimate(discrete, system, adjoints, ReferenceSpace(discrete.form, cut), settings.bound)
-        doubts = discrete.doubts
+        caveats = discrete.caveats
         if discrete.form.sliding is None:  # on a curved roller the spaces are not nested, and that is said already
-            doubts += defect_doubts(float(found.defects.max()))
+            caveats += defect_caveats(float(found.defects.max()))
 
         # The change of shape is estimated with the cells themselves as elements.
         plain = None if mesh.curved is None else solve(problem, mesh, self._degree, BoundSettings())
@@ -67,7 +67,7 @@ class ReferenceMeshPhysics:
         bounds, norm = found.cell_bounds, float(np.sqrt(max(found.energy, 0)))
         upper, maps = float(np.linalg.norm(bounds[:, 0])), {"local_bound": bounds[:, 0]}
         is_round_off = upper <= 100 * found.noise(0) and (upper <= 1e-9 * norm or norm <= 1e-6 * found.scales[0])
-        guide = Guide(
+        refinement = Refinement(
             0.0 if is_round_off else relative(upper, norm), bounds[:, 0], settings.degree, 1,
             relative(geometry or 0, norm), None if shares is None else np.abs(shares),
         )  # fmt: skip
@@ -77,13 +77,13 @@ class ReferenceMeshPhysics:
             outputs[output.name] = interval = Interval(
                 found.output_values[number],
                 *found.output_bounds(number, adjoint.sign),
-                "estimate" if doubts or adjoint.doubts else "reference-mesh",
+                "estimate" if caveats or adjoint.caveats else "reference-mesh",
                 None if shares is None else geometry_error(shares),
                 output.limit,
             )
             if output.name == settings.adapt.goal:
                 maps["gap_share"] = gap_shares(bounds[:, 0], bounds[:, 1 + number])
-                guide = Guide(
+                refinement = Refinement(
                     interval.relative_gap, np.sqrt(maps["gap_share"]), settings.degree, 2,
                     relative(interval.geometry_error or 0, interval.value),
                     None if shares is None else np.abs(shares), 1,
@@ -100,18 +100,19 @@ class ReferenceMeshPhysics:
             mesh=mesh,
             dofs=len(found.space.coarse) * discrete.form.components,
             energy=found.energy,
+            norm=norm,
             upper=upper,
             lower=found.lower,
-            kind="estimate" if doubts else "reference-mesh",
+            kind="estimate" if caveats else "reference-mesh",
             equilibrium_defect=float(found.defects.max()),
-            guide=guide,
+            refinement=refinement,
             fields=lambda: linear_fields(discrete, system.space, _at_nodes(found, system.space), maps),
             seconds=seconds,
             error=error,
             error_range=error_range,
             geometry_error=geometry,
             outputs=outputs,
-            notes=tuple(dict.fromkeys((*doubts, *discrete.notes, *(d for own in adjoints for d in own.doubts)))),
+            notes=tuple(dict.fromkeys((*caveats, *discrete.notes, *(d for own in adjoints for d in own.caveats)))),
             details={"reference_dofs": found.values.size},
         )
 
@@ -136,8 +137,8 @@ class ReferenceMeshPhysics:
             and prescribed is not None
             and np.abs(prescribed[..., 2]).max() > 1e-12 * np.abs(prescribed).max()
         ):
-            doubt = "The elements cannot reproduce a prescribed value exactly, so the bound is for its interpolant."
-            discrete = replace(discrete, doubts=tuple(dict.fromkeys((*discrete.doubts, doubt))))
+            caveat = "The elements cannot reproduce a prescribed value exactly, so the bound is for its interpolant."
+            discrete = replace(discrete, caveats=tuple(dict.fromkeys((*discrete.caveats, caveat))))
         rest = np.zeros((system.space.size, system.form.components))
         return discrete, system, [adjoint_of(output, discrete, system, rest) for output in self.problem.outputs]
 

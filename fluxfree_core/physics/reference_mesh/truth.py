@@ -38,7 +38,7 @@ def bilinear_error_range(
 ) -> tuple[float, float]:
     """A proven bracket on the error of a function (n, m) that has this potential energy."""
     form, settings = discrete.form, BoundSettings()
-    if form.symmetric and not discrete.doubts:
+    if form.symmetric and not discrete.caveats:
         # Among the functions that meet the supports, `|e|^2` is twice the excess of potential energy.
         solved = solve(overkill.problem, form.mesh, 1, settings)
         excess = 2 * potential - cell_energies(form, solved.space, solved.values).sum()

@@ -16,8 +16,8 @@ from ...mesh.simplices import Mesh
 from ...problem.materials import von_mises
 from ...problem.statement import Problem
 from ...settings import Settings
-from ..analysis import Analysis, Curves, Fields, Guide, State, relative
-from ..linear.bounded import defect_doubts
+from ..analysis import Analysis, Curves, Fields, Refinement, State, relative
+from ..linear.bounded import defect_caveats
 from ..linear.discrete import Discrete
 from ..linear.fields import linear_fields
 from ..linear.geometry_error import geometry_error, geometry_shares
@@ -38,7 +38,7 @@ class Viscoelasticity:
 
     def check(self, mesh: Mesh) -> tuple[str, ...]:
         discrete = self._pose(mesh)[0]
-        return (*discrete.doubts, *self._notes(discrete))
+        return (*discrete.caveats, *self._notes(discrete))
 
     def cost(self, dimension: int) -> tuple[float, float]:
         dofs = dimension * self.settings.degree**dimension / factorial(dimension)
@@ -57,12 +57,12 @@ class Viscoelasticity:
         growth, space, displacement = dissipation.growth(), system.space, block.displacement
         elastic = np.tensordot(block.gradients, block.weights[-1], (1, 0))
         defect = block.defect if np.isfinite(block.defect + growth.upper[-1]) else 1.0
-        doubts = (*discrete.doubts, *defect_doubts(defect))
+        caveats = (*discrete.caveats, *defect_caveats(defect))
 
         norm, upper = float(growth.norm[-1]), float(growth.upper[-1])
         # Prescribed displacements that only move the part rigidly leave nothing but round-off.
         noise = (defect + 1e-13) * block.scale * np.sqrt(1 + steps.times[-1] / march.shortest)
-        measure = 0.0 if upper <= 100 * noise and not defect_doubts(defect) else relative(upper, norm)
+        measure = 0.0 if upper <= 100 * noise and not defect_caveats(defect) else relative(upper, norm)
         following, keep_mesh = self._next_steps(steps, dissipation.time_squares, growth, geometry_measure)
         maps = {
             "dissipation_error_density": np.sqrt(dissipation.cell_squares / mesh.volumes),
@@ -78,16 +78,19 @@ class Viscoelasticity:
             mesh=mesh,
             dofs=displacement.size,
             energy=norm**2,
+            norm=norm,
             upper=upper,
             lower=None,
-            kind="estimate" if doubts else "guaranteed",
+            kind="estimate" if caveats else "guaranteed",
             equilibrium_defect=defect,
-            guide=Guide(measure, growth.cell_shares, space.degree, 1, geometry_measure, shares, keep_mesh=keep_mesh),
+            refinement=Refinement(
+                measure, growth.cell_shares, space.degree, 1, geometry_measure, shares, keep_mesh=keep_mesh
+            ),
             fields=fields,
             seconds={"solve": march.solve_seconds, "bound": perf_counter() - start - march.solve_seconds},
             quantity="the error of the stress over the history",
             geometry_error=None if shares is None else geometry_measure * norm,
-            notes=(*doubts, *self._notes(discrete), *crowded),
+            notes=(*caveats, *self._notes(discrete), *crowded),
             details={
                 "stress_degree": march.stars.lifting.degree,
                 "time_steps": len(steps),
