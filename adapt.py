@@ -1,40 +1,48 @@
-"""The command line and the Python API: the one place that wires `config`, `mesher` and `fluxfree_core`.
+"""The Python API and the commands: the one place that wires `config`, `mesher` and `fluxfree_core`.
 
 Everything heavy is imported where it is first needed, so that `--help` and a bad case answer at once.
 """
 
 from __future__ import annotations
 
-import argparse
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from functools import cache
+from contextlib import contextmanager
 from importlib import import_module
-from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fluxfree_core.errors import BudgetError, InputError, RunError
+from fluxfree_core.report.text import complain
 
 if TYPE_CHECKING:
+    from argparse import Namespace
+    from os import PathLike
+
     from numpy.typing import ArrayLike
 
     import config
     import mesher
-    from fluxfree_core.runs.jobs import Job
+    from fluxfree_core.adaptivity import loop
+    from fluxfree_core.physics import registry
+    from fluxfree_core.report import console
+    from fluxfree_core.runs import cluster, commands, jobs
 else:
 
-    class _Sibling:
-        """A package beside this file, imported on first use: plainly, or from inside `fluxfree`."""
+    class _Late:
+        """A module that is imported on first use."""
 
         def __init__(self, name):
-            self._name = f"{__package__}.{name}" if __package__ else name
+            self._name = name
 
         def __getattr__(self, name):
             return getattr(import_module(self._name), name)
 
-    config, mesher = _Sibling("config"), _Sibling("mesher")
+    # Installed, the two packages beside this file are inside `fluxfree`.
+    config, mesher = (_Late(f"{__package__}.{name}" if __package__ else name) for name in ("config", "mesher"))
+    loop, registry = _Late("fluxfree_core.adaptivity.loop"), _Late("fluxfree_core.physics.registry")
+    console = _Late("fluxfree_core.report.console")
+    cluster, commands, jobs = (_Late(f"fluxfree_core.runs.{name}") for name in ("cluster", "commands", "jobs"))
 
 CASES = Path(__file__).resolve().parent / "cases"
 SUCCESS, FAILURE, BAD_INPUT, OUT_OF_BUDGET, INTERRUPTED = 0, 1, 2, 3, 130
@@ -47,15 +55,24 @@ def load_case(path: str | PathLike[str], overrides: Iterable[str] = ()) -> confi
 
 def run(case: config.Case, out: str | PathLike[str] | None = None, *, resume: bool = False) -> dict[str, Any]:
     """Refine until the tolerance is proven, and return the summary. Only with `out` are files written."""
-    from fluxfree_core.report.console import Display
-    from fluxfree_core.runs import commands
-
     if resume and out is None:
         raise InputError("there is nothing to resume without `out`", "Give the folder of the earlier run.")
-    with _meshing(case) as part:
-        if out is None:
-            return commands.solve(case, part)
-        return commands.run(case, part, Path(out), resume, Display(quiet=True))
+    return _adapt(case, None if out is None else Path(out), resume=resume, quiet=True)
+
+
+def _adapt(case: config.Case, out: Path | None, *, resume: bool, quiet: bool) -> dict[str, Any]:
+    """The whole design: mesh, solve, bound, choose sizes, remesh, report."""
+    with _meshing(case) as part, console.Display(quiet).showing(case.title) as display:
+        mesh = part.first_mesh()
+        physics = registry.make_physics(case.problem, case.settings)
+        notes = physics.check(mesh)  # the last thing that can refuse the case; no file is touched yet
+        with commands.recording(case, part, mesh, notes, out=out, resume=resume, display=display) as journal:
+            for rule in journal.rules():  # the case's own, then those that it is compared with
+                with journal.following(rule):
+                    # Each pass solves and bounds, chooses sizes from the bound, and remeshes to them.
+                    for step in loop.adapt(part, physics, rule.settings, rule.start):
+                        journal.report(rule, step)
+    return journal.summary
 
 
 def bound(case: config.Case, points: ArrayLike | None = None, cells: ArrayLike | None = None) -> dict[str, Any]:
@@ -78,9 +95,9 @@ def verify(path: str | PathLike[str]) -> str:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """The command `fluxfree`. Returns the exit status."""
-    arguments = _parse(_each_with_its_flag(sys.argv[1:] if argv is None else argv))
+    name, arguments = config.parse_command(sys.argv[1:] if argv is None else argv, _program())
     try:
-        return arguments.command(arguments)
+        return _COMMANDS[name](arguments)
     except InputError as error:
         status, message = BAD_INPUT, f"error: {error}"
     except BudgetError as error:
@@ -89,113 +106,79 @@ def main(argv: Sequence[str] | None = None) -> int:
         status, message = FAILURE, f"error: {str(error) or 'the memory ran out'}"
     except KeyboardInterrupt:
         status, message = INTERRUPTED, "interrupted"
-    from fluxfree_core.report.text import complain
-
     complain(message)
     return status
 
 
-def _run_command(arguments: argparse.Namespace) -> int:
+def _run_command(arguments: Namespace) -> int:
     case = load_case(arguments.case, arguments.set)
-    with _meshing(case) as part:
-        from fluxfree_core.report.console import Display
-        from fluxfree_core.report.text import complain
-        from fluxfree_core.report.verdict import verdict_of
-        from fluxfree_core.runs import cluster, commands
+    with cluster.stars_on(arguments.scheduler):
+        summary = _adapt(case, _folder(arguments, case.name), resume=arguments.resume, quiet=arguments.quiet)
+    from fluxfree_core.report.verdict import verdict_of
 
-        with cluster.stars_on(arguments.scheduler):
-            out = _folder(arguments, case.name)
-            verdict = verdict_of(commands.run(case, part, out, arguments.resume, Display(arguments.quiet)))
+    verdict = verdict_of(summary)
     if arguments.quiet and not verdict.success:
         complain(verdict.headline)
     return SUCCESS if verdict.success else OUT_OF_BUDGET
 
 
-def _check_command(arguments: argparse.Namespace) -> int:
+def _check_command(arguments: Namespace) -> int:
     case = load_case(arguments.case, arguments.set)
     with _meshing(case) as part:
-        from fluxfree_core.report.console import Display
-        from fluxfree_core.runs import check
+        from fluxfree_core.runs.check import check
 
-        check.check(case, part, _folder(arguments, f"{case.name}-check"), Display(arguments.quiet))
+        check(case, part, _folder(arguments, f"{case.name}-check"), console.Display(arguments.quiet))
     return SUCCESS
 
 
-def _audit_command(arguments: argparse.Namespace) -> int:
-    case = load_case(arguments.case, arguments.set)
-    with _meshing(case) as part:
-        from fluxfree_core.report.console import Display
-        from fluxfree_core.runs import commands
+def _example_command(arguments: Namespace) -> int:
+    from fluxfree_core.runs.examples import offer_example
 
-        result = mesher.read_result(arguments.result, arguments.field)
-        commands.audit(case, part, result, _folder(arguments, f"{case.name}-audit"), Display(arguments.quiet))
+    offer_example(CASES, arguments.name, _program(), console.Display())
     return SUCCESS
 
 
-def _example_command(arguments: argparse.Namespace) -> int:
-    from fluxfree_core.report.console import Display
-    from fluxfree_core.runs.examples import copy_example, example_titles
-
-    display = Display()
-    if arguments.name is None:
-        display.table([("example", "title"), *example_titles(CASES).items()])
-        return SUCCESS
-    copies = copy_example(CASES, arguments.name, Path())
-    command = "study " if copies[0].parent.name == "studies" else ""
-    display.say(f"Copied {', '.join(map(str, copies))}. Run it with: {_program()} {command}{copies[0]}")
-    return SUCCESS
-
-
-def _verify_command(arguments: argparse.Namespace) -> int:
+def _verify_command(arguments: Namespace) -> int:
     from fluxfree_core.certificate.verify import main as verify_main
 
     return verify_main([arguments.certificate])
 
 
-def _study_command(arguments: argparse.Namespace) -> int:
+def _audit_command(arguments: Namespace) -> int:
+    case = load_case(arguments.case, arguments.set)
+    with _meshing(case) as part:
+        result = mesher.read_result(arguments.result, arguments.field)
+        commands.audit(case, part, result, _folder(arguments, f"{case.name}-audit"), console.Display(arguments.quiet))
+    return SUCCESS
+
+
+def _study_command(arguments: Namespace) -> int:
     study = config.load_study(arguments.study)
-    from fluxfree_core.report.console import Display
-    from fluxfree_core.runs import cluster, pool
     from fluxfree_core.runs.study import run_grid, run_orderings
 
-    out, display = _folder(arguments, study.name), Display(arguments.quiet)
-    for note in study.notes:
-        display.say(note, "yellow", "Note: ")
-    if orderings := study.orderings:
+    out, display = _folder(arguments, study.name), console.Display(arguments.quiet)
+    if study.orderings:
         with _meshing(study.case) as part:
-            run_orderings(study.title, study.case, part, orderings.count, orderings.singular, out, display)
+            run_orderings(study, part, out, display)
         return SUCCESS
-    jobs = _jobs(study)
-    if arguments.scheduler:
-        outcomes = cluster.cluster_outcomes(arguments.scheduler, ("fluxfree.adapt", "adapt"), "_do_job", jobs)
-    else:
-        outcomes = pool.local_outcomes(_do_job, jobs, arguments.jobs)
-    statuses = run_grid(study.title, study.keys, study.points, outcomes, out, display)
-    if failures := statuses.count("failed"):
-        raise RunError(f"{failures} of {len(statuses)} runs failed; {out / 'study.csv'} says why")
+    workers = cluster.workers(_do_job, scheduler=arguments.scheduler, processes=arguments.jobs)
+    statuses = run_grid(study, config.study_jobs(study), workers, out, display)
     return SUCCESS if set(statuses) == {"success"} else OUT_OF_BUDGET
 
 
-def _jobs(study: config.Study) -> dict[int, Job]:
-    from fluxfree_core.runs.jobs import Job, packed
-
-    case, jobs = study.case, {}
-    files_of = cache(lambda path: packed(config.linked_files(path) if path else []))
-    for number, point in enumerate(study.points):
-        file = case.geometry.file
-        if {"geometry", "geometry.file"} & set(study.keys):
-            file = None
-            with suppress(InputError):  # the job will meet the same fault, and fail alone
-                file = load_case(case.path, point.overrides).geometry.file
-        jobs[number] = Job(case.name, case.text, point.overrides, files_of(file))
-    return jobs
+def _do_job(job: jobs.Job) -> dict[str, Any] | str:
+    """One run of a study. The workers of a cluster find it by this name."""
+    return jobs.do_job(job, lambda text, name, overrides: run(config.parse_case(text, name, ".", overrides)))
 
 
-def _do_job(job: Job) -> dict[str, Any] | str:
-    """What a worker runs. Those of a cluster find it by this name."""
-    from fluxfree_core.runs.jobs import do_job
-
-    return do_job(job, lambda text, name, overrides: run(config.parse_case(text, name, ".", overrides)))
+_COMMANDS = {
+    "run": _run_command,
+    "check": _check_command,
+    "example": _example_command,
+    "verify": _verify_command,
+    "audit": _audit_command,
+    "study": _study_command,
+}
 
 
 @contextmanager
@@ -209,95 +192,20 @@ def _located(case: config.Case) -> Iterator[None]:
 
 @contextmanager
 def _meshing(case: config.Case) -> Iterator[mesher.Mesher]:
+    """The part's mesher. gmsh starts in the background, while the numerics are imported."""
     from fluxfree_core.runs.case import cell_limit
 
     with _located(case), mesher.make_mesher(case.geometry, cell_limit(case, case.geometry.dimension)) as part:
         yield part
 
 
-def _folder(arguments: argparse.Namespace, name: str) -> Path:
+def _folder(arguments: Namespace, name: str) -> Path:
     return arguments.out or Path("results") / name
 
 
 def _program() -> str:
     return "fluxfree" if __package__ else f"python {sys.argv[0]}"
 
-
-def _parse(argv: list[str]) -> argparse.Namespace:
-    """A case file needs no command word before it, so each command has a parser of its own."""
-    parsers: dict[str, argparse.ArgumentParser] = {}
-
-    def command(name: str, function: Any, description: str, *flags: str) -> argparse.ArgumentParser:
-        parser = parsers[name] = argparse.ArgumentParser(
-            prog=f"{_program()} {name}".strip(),
-            description=description,
-            formatter_class=argparse.RawDescriptionHelpFormatter,
-            allow_abbrev=False,  # an abbreviation that works today would have to work for ever
-        )
-        parser.set_defaults(command=function)
-        for flag in flags:
-            parser.add_argument(flag, **_FLAGS[flag])
-        return parser
-
-    of_a_case = "case", "--out", "--set", "--quiet"
-    about = "Solve a case with finite elements, and refine its mesh until the error is proven small."
-    plain = command("", _run_command, about, *of_a_case, "--resume", "--scheduler")
-    command("check", _check_command, "Validate a case, list its named parts, and draw it.", *of_a_case)
-    command("example", _example_command, "List the shipped cases, or copy one here.", "name")
-    command("verify", _verify_command, "Check the claims of a certificate.", "certificate")
-    command(
-        "audit",
-        _audit_command,
-        "Bound the error of another program's result.",
-        *of_a_case,
-        "result",
-        "--field",
-    )
-    about = "Run a case over a grid of parameters or settings."
-    command("study", _study_command, about, "study", "--out", "--quiet", "--jobs", "--scheduler")
-    others = "\n".join(f"  {name:9}{parser.description}" for name, parser in parsers.items() if name)
-    plain.epilog = f"other commands, each with its own --help:\n{others}\n\n{_STATUSES}"
-    if not argv:
-        plain.exit(BAD_INPUT, plain.format_help())
-    return parsers[argv[0]].parse_args(argv[1:]) if argv[0] and argv[0] in parsers else plain.parse_args(argv)
-
-
-def _each_with_its_flag(argv: Sequence[str]) -> list[str]:
-    """Read `--set a=1 b=2` as `--set a=1 --set b=2`. argparse's own lists would swallow a file name too."""
-    words: list[str] = []
-    for word in argv:
-        further = words[-2:-1] == ["--set"] and "=" in word and not word.startswith("-")
-        words += ["--set", word] if further else [word]
-    return words
-
-
-def _count(text: str) -> int:
-    if not text.isdecimal() or int(text) < 1:
-        raise argparse.ArgumentTypeError("give a whole number, 1 or more")
-    return int(text)
-
-
-_FLAGS: dict[str, dict[str, Any]] = {
-    "case": {"metavar": "CASE.yaml", "help": "the case file"},
-    "study": {"metavar": "STUDY.yaml", "help": "the study file"},
-    "name": {"metavar": "NAME", "nargs": "?", "help": "the example to copy"},
-    "certificate": {"metavar": "CERTIFICATE", "help": "a run's certificate.npz"},
-    "result": {"metavar": "RESULT", "type": Path, "help": "a VTU or XDMF file with the nodal solution"},
-    "--field": {"metavar": "NAME", "help": "the array that holds the solution, if that is not plain"},
-    "--out": {"metavar": "DIR", "type": Path, "help": "the folder for the results (default: under results/)"},
-    "--set": {
-        "metavar": "KEY.PATH=VALUE",
-        "action": "append",
-        "default": [],
-        "help": "change one or more values of the case, as in --set adapt.tolerance=0.1%%",
-    },
-    "--resume": {"action": "store_true", "help": "go on from the passes that are in the folder"},
-    "--quiet": {"action": "store_true", "help": "print nothing but errors"},
-    "--jobs": {"metavar": "N", "type": _count, "help": "local processes to use (default: one for each core)"},
-    "--scheduler": {"metavar": "ADDRESS", "help": "share the work among the workers of this Dask scheduler"},
-}
-_STATUSES = """exit status:
-  0 tolerance met   1 failure   2 bad input   3 a budget ran out first   130 interrupted"""
 
 if __name__ == "__main__":
     sys.exit(main())

@@ -1,7 +1,32 @@
-"""Reads case and study files: YAML -> the schema's keys -> the core's geometry, problem and settings."""
+"""Reads what the user writes: the command line, and case and study files.
 
-from .case import Case, load_case, parse_case
-from .linked import linked_files
-from .study import Study, load_study
+YAML -> the schema's keys -> the core's geometry, problem and settings. Each name is imported on first use, so
+that `--help` does not wait for numpy and pydantic.
+"""
 
-__all__ = ["Case", "Study", "linked_files", "load_case", "load_study", "parse_case"]
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .case import Case, load_case, parse_case
+    from .command_line import parse_command
+    from .jobs import study_jobs
+    from .linked import linked_files
+    from .study import Study, load_study
+
+__all__ = ["Case", "Study", "linked_files", "load_case", "load_study", "parse_case", "parse_command", "study_jobs"]
+
+_MODULES = {
+    "case": ("Case", "load_case", "parse_case"),
+    "command_line": ("parse_command",),
+    "jobs": ("study_jobs",),
+    "linked": ("linked_files",),
+    "study": ("Study", "load_study"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f".{module}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

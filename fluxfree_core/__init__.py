@@ -9,3 +9,5 @@ Array shapes in docstrings and the letters in `einsum` calls follow one legend:
 
 `d` is the dimension and `m` the number of components: `d` for a displacement, 1 for a temperature.
 """
+
+__version__ = "0.2.0"

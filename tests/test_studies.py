@@ -63,7 +63,7 @@ def test_one_failed_case_does_not_lose_the_others(capsys):
 
 def test_the_crest_moves_further_as_the_reservoir_fills():
     study = adapt.config.load_study(ROOT / "cases/studies/water_levels.yaml")
-    summaries = [adapt._do_job(adapt._jobs(study)[number]) for number in (5, 9)]
+    summaries = [adapt._do_job(adapt.config.study_jobs(study)[number]) for number in (5, 9)]
     half, full = (summary["runs"]["adaptive"]["passes"][-1]["outputs"]["crest"] for summary in summaries)
     assert half["kind"] == full["kind"] == "guaranteed"
     assert half["upper"] < full["lower"] < 1.7960786e-4  # the exact value with water up to the crest

@@ -2,7 +2,7 @@
 
 import os
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from time import monotonic
 
@@ -10,10 +10,10 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.text import Text
 
-from ..progress import listening
+from ..progress import announce, listening
 from .summary import MAIN_RUN, Record
 from .tables import pass_row
-from .text import printable
+from .text import printable, sentence
 from .verdict import verdict_of
 
 _SILENCE = 15.0  # seconds after which a log file is told what is going on
@@ -45,6 +45,10 @@ class Display:
             )
         self._print(Text("\n".join(lines), style))
 
+    def note(self, notes: Iterable[str]) -> None:
+        for note in dict.fromkeys(map(sentence, notes)):
+            self.say(note, "yellow", "Note: ")
+
     def table(self, rows: Sequence[Sequence[str]]) -> None:
         """Left-aligned columns, of which the first row is the heading."""
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -75,12 +79,19 @@ class Display:
         self.say(verdict.headline, "bold green" if verdict.success and verdict.proven else "bold yellow")
         for claim in verdict.claims:
             self.say(claim, "bold", "  ")
-        for note in verdict.notes:
-            self.say(note, "yellow", "Note: ")
+        self.note(verdict.notes)
         for line in verdict.comparisons:
             self.say(line)
         for line in verdict.scope:
             self.say(line, "dim")
+
+    @contextmanager
+    def showing(self, title: str) -> Iterator["Display"]:
+        """A command's title, and then its progress, which starts with meshing."""
+        self.say(title, "bold")
+        with self.progress():
+            announce("meshing")
+            yield self
 
     @contextmanager
     def progress(self) -> Iterator[None]:

@@ -1,7 +1,7 @@
 """Several machines, through Dask. Its workers need fluxfree installed, and no shared disk."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from concurrent.futures import CancelledError, Executor
 from contextlib import contextmanager
 from functools import partial
@@ -11,7 +11,7 @@ from typing import Any
 
 from ..errors import InputError, RunError
 from .jobs import Job
-from .pool import Outcomes, outcomes_on
+from .pool import Outcomes, Task, Workers, local_outcomes, outcomes_on
 
 _PATIENCE = 20  # seconds to wait for the scheduler, and then for its first worker
 
@@ -49,17 +49,21 @@ def cluster_executor(address: str) -> Iterator[Executor]:
             ) from error
 
 
-def cluster_outcomes(address: str, modules: Sequence[str], task: str, jobs: Mapping[int, Job]) -> Outcomes:
-    """Run the jobs on a cluster. The task goes by name, and is taken from the first of `modules` that
-    a worker has: there the program may be installed, while here it is a script.
-    """
+def workers(task: Task, *, scheduler: str | None, processes: int | None) -> Workers:
+    """Those of the scheduler, if there is one; else local processes."""
+    if scheduler is None:
+        return partial(local_outcomes, task, processes=processes)
+    return partial(_cluster_outcomes, scheduler, task.__name__)
+
+
+def _cluster_outcomes(address: str, task: str, jobs: Mapping[int, Job]) -> Outcomes:
     with cluster_executor(address) as executor:
-        yield from outcomes_on(executor, partial(_call, modules, task), jobs)
+        yield from outcomes_on(executor, partial(_call, task), jobs)
 
 
-def _call(modules: Sequence[str], task: str, job: Job) -> Any:
-    module = next((name for name in modules if find_spec(name.partition(".")[0])), modules[0])
-    return getattr(import_module(module), task)(job)
+def _call(task: str, job: Job) -> Any:
+    """The task goes by name, because on a worker the program may be installed while here it is a script."""
+    return getattr(import_module("fluxfree.adapt" if find_spec("fluxfree") else "adapt"), task)(job)
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """A run from its first mesh to its verdict: afresh, resumed, or the audit of another program's result."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,39 +9,32 @@ from typing import TYPE_CHECKING
 from ..adaptivity.loop import Pass, Start
 from ..arrays import Floats, Integers
 from ..mesh.simplices import Mesh
-from ..physics.analysis import Physics
-from ..physics.registry import make_physics
-from ..progress import announce
 from ..report.console import Display
 from ..report.summary import MAIN_RUN, Record, main_passes, new_run, new_summary
 from .case import Case, Mesher
 from .checkpoint import load_checkpoint
-from .driver import Driver, add_pass
 from .folder import Folder
+from .journal import Journal, add_pass
 
 if TYPE_CHECKING:
     from .results import Results
 
 
-def solve(case: Case, mesher: Mesher) -> Record:
-    """The summary of a run that writes and prints nothing."""
-    mesh, physics, summary = _prepare(case, mesher)
-    Driver(mesher, physics, summary).run(case.settings, _first_starts(case, mesh))
-    return summary
-
-
-def run(case: Case, mesher: Mesher, out: Path, resume: bool, display: Display) -> Record:
-    """The summary of a run that writes its results to `out`."""
-    display.say(case.title, "bold")
-    with display.progress():
-        mesh, physics, summary = _prepare(case, mesher)
-        with Folder(out) as folder:
-            starts = _first_starts(case, mesh)
+@contextmanager
+def recording(
+    case: Case, mesher: Mesher, mesh: Mesh, notes: Sequence[str], *, out: Path | None, resume: bool, display: Display
+) -> Iterator[Journal]:
+    """The journal of a run from its first `mesh`. With `out` it writes the results there, and shows them."""
+    summary = new_summary(case.title, case.settings.adapt, [*case.notes, *mesher.notes, *notes])
+    starts = dict.fromkeys((MAIN_RUN, *case.settings.compare), Start(mesh, {}, ()))
+    with ExitStack() as stack:
+        results = None
+        if out is not None:
+            folder = stack.enter_context(Folder(out))
             if resume:
                 starts |= _resume(folder, case, summary, display)
-            with _reported(folder, case, mesh, summary, display) as results:
-                Driver(mesher, physics, summary, results).run(case.settings, starts)
-    return summary
+            results = stack.enter_context(_reported(folder, case, mesh, summary, display))
+        yield stack.enter_context(Journal(summary, case.settings, starts, mesher, results).opened())
 
 
 def audit(
@@ -54,9 +47,8 @@ def audit(
     """Bound the error of another program's points, cells and nodal values, and report it as a single pass."""
     from ..audit.result import audit as bound_result
 
-    display.say(f"Audit: {case.title}", "bold")
     points, cells, values, notes = result
-    with display.progress():
+    with display.showing(f"Audit: {case.title}"):
         mesh = mesher.first_mesh()
         analysis = bound_result(case.problem, case.settings, mesh, points, cells, values)
         settings = replace(case.settings.adapt, max_passes=1, goal=None)
@@ -67,19 +59,6 @@ def audit(
             add_pass(summary["runs"][MAIN_RUN], step)
             results.pass_added(MAIN_RUN, step)
             results.all_ended()
-
-
-def _prepare(case: Case, mesher: Mesher) -> tuple[Mesh, Physics, Record]:
-    """Everything that can refuse the case, before any file is touched."""
-    announce("meshing")
-    mesh = mesher.first_mesh()
-    physics = make_physics(case.problem, case.settings)
-    notes = physics.check(mesh)
-    return mesh, physics, new_summary(case.title, case.settings.adapt, [*case.notes, *mesher.notes, *notes])
-
-
-def _first_starts(case: Case, mesh: Mesh) -> dict[str, Start]:
-    return dict.fromkeys((MAIN_RUN, *case.settings.compare), Start(mesh, {}, ()))
 
 
 def _resume(folder: Folder, case: Case, summary: Record, display: Display) -> dict[str, Start]:

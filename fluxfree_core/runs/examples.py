@@ -6,6 +6,17 @@ from pathlib import Path
 import yaml
 
 from ..errors import InputError, RunError
+from ..report.console import Display
+
+
+def offer_example(cases: Path, name: str | None, program: str, display: Display) -> None:
+    """The command `example`: copy the one of that name here, or else list them all."""
+    if name is None:
+        display.table([("example", "title"), *example_titles(cases).items()])
+        return
+    copies = copy_example(cases, name, Path())
+    command = "study " if copies[0].parent.name == "studies" else ""
+    display.say(f"Copied {', '.join(map(str, copies))}. Run it with: {program} {command}{copies[0]}")
 
 
 def example_titles(cases: Path) -> dict[str, str]:

@@ -10,12 +10,12 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from typing import Any
 
-from ..kernels.parallel import thread_count
 from .jobs import Job
 
 Task = Callable[[Job], Any]
 Outcomes = Generator[tuple[int, Any], None, None]
 """Each job's number, as it ends, with the task's result or else the exception that ended it."""
+Workers = Callable[[Mapping[int, Job]], Outcomes]
 
 
 def outcomes_on(executor: Executor, task: Task, jobs: Mapping[int, Job]) -> Outcomes:
@@ -26,6 +26,8 @@ def outcomes_on(executor: Executor, task: Task, jobs: Mapping[int, Job]) -> Outc
 
 def local_outcomes(task: Task, jobs: Mapping[int, Job], processes: int | None) -> Outcomes:
     """`processes` defaults to one for each core."""
+    from ..kernels.parallel import thread_count
+
     cores = thread_count()
     waiting, alone = dict(jobs), 0
     while waiting:

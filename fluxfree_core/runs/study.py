@@ -1,12 +1,13 @@
 """Studies: one case over a grid of values or over orders of its stars, as one table and one plot."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import closing
 from pathlib import Path
 from time import monotonic
 from typing import Any, Protocol
 
+from ..errors import RunError
 from ..progress import announce
 from ..report import studies
 from ..report.console import Display
@@ -17,7 +18,8 @@ from ..report.verdict import SUCCESSES, outcome
 from .case import Case, Mesher
 from .folder import Folder
 from .interrupts import Interrupts
-from .pool import Outcomes
+from .jobs import Job
+from .pool import Workers
 
 _FILES = ("study.json", "study.csv", "study.png", "study.svg")
 _WORK_PER_WRITING = 20  # a table of thousands of runs is not rewritten after every one
@@ -30,18 +32,35 @@ class GridPoint(Protocol):
     def values(self) -> Sequence[float | str]: ...
 
 
-def run_grid(
-    title: str,
-    keys: Sequence[str],
-    points: Sequence[GridPoint],
-    outcomes: Outcomes,
-    out: Path,
-    display: Display,
-) -> list[str]:
-    """Collect the outcomes, which are summaries, messages or exceptions. Returns the status of each run."""
-    runs = [_run(dict(zip(keys, point.values, strict=True)), "waiting") for point in points]
-    study = {"format": FORMAT, "title": title, "runs": runs}
-    display.say(f"{title}: {counted(len(runs), 'run')}", "bold")
+class Orderings(Protocol):
+    @property
+    def count(self) -> int: ...
+    @property
+    def singular(self) -> tuple[tuple[float, ...], ...]: ...
+
+
+class Study(Protocol):
+    @property
+    def title(self) -> str: ...
+    @property
+    def notes(self) -> Sequence[str]: ...
+    @property
+    def case(self) -> Case: ...
+    @property
+    def keys(self) -> Sequence[str]: ...
+    @property
+    def points(self) -> Sequence[GridPoint]: ...
+    @property
+    def orderings(self) -> Orderings | None: ...
+
+
+def run_grid(plan: Study, jobs: Mapping[int, Job], workers: Workers, out: Path, display: Display) -> list[str]:
+    """Have the jobs done, and tabulate them. Returns the status of each run; raises `RunError` if one failed."""
+    points, outcomes = plan.points, workers(jobs)
+    runs = [_run(dict(zip(plan.keys, point.values, strict=True)), "waiting") for point in points]
+    study = {"format": FORMAT, "title": plan.title, "runs": runs}
+    display.say(f"{plan.title}: {counted(len(runs), 'run')}", "bold")
+    display.note(plan.notes)
     interrupts, due, done = Interrupts(), 0.0, 0
     with Folder(out) as folder, interrupts.watched(), display.progress():
         folder.require_free(_FILES)
@@ -65,23 +84,19 @@ def run_grid(
                 display.say()
                 display.table(studies.grid_rows(study))
                 display.say(f"Results are in {out}")
+    if failures := sum(run["status"] == "failed" for run in runs):
+        raise RunError(f"{failures} of {len(runs)} runs failed; {out / 'study.csv'} says why")
     return ["success" if run["status"] in SUCCESSES else run["status"] for run in runs]
 
 
-def run_orderings(
-    title: str,
-    case: Case,
-    mesher: Mesher,
-    count: int,
-    singular: tuple[tuple[float, ...], ...],
-    out: Path,
-    display: Display,
-) -> None:
-    """The effectivity on the case's first mesh, for `count` random orders of its stars."""
+def run_orderings(plan: Study, mesher: Mesher, out: Path, display: Display) -> None:
+    """The effectivity on the case's first mesh, for many random orders of its stars."""
     from ..physics.linear.orderings import ordering_effectivities
 
-    display.say(title, "bold")
-    with display.progress():
+    assert plan.orderings is not None
+    title, case, count, singular = plan.title, plan.case, plan.orderings.count, plan.orderings.singular
+    with display.showing(title):
+        display.note(plan.notes)
         mesh = mesher.first_mesh()
         with Folder(out) as folder:
             folder.require_free(_FILES)

@@ -6,6 +6,7 @@ import json
 import os
 import signal
 import sys
+from contextlib import nullcontext
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -13,10 +14,11 @@ import numpy as np
 import pytest
 from report.made_up import analysis_of, block
 
+import adapt as fluxfree
 from fluxfree_core.errors import InputError, RunError
 from fluxfree_core.mesh.simplices import CurvedFaces
-from fluxfree_core.report.console import Display
-from fluxfree_core.runs import commands, results
+from fluxfree_core.physics import registry
+from fluxfree_core.runs import results
 from fluxfree_core.runs.checkpoint import load_checkpoint
 from fluxfree_core.runs.folder import Folder
 from fluxfree_core.settings import AdaptSettings, Settings
@@ -71,10 +73,11 @@ def run(tmp_path, monkeypatch):
 
     def run(part=None, out=tmp_path, resume=False, fingerprint="a", compare=(), **adapt):
         part = part or Part()
-        monkeypatch.setattr(commands, "make_physics", lambda problem, settings: part)
+        monkeypatch.setattr(registry, "make_physics", lambda problem, settings: part)
+        monkeypatch.setattr(fluxfree, "_meshing", lambda case: nullcontext(part))
         settings = Settings(adapt=AdaptSettings(**{"tolerance": 0.02, **adapt}), compare=compare)
         case = SimpleNamespace(title="Block", notes=(), problem=None, settings=settings, fingerprint=fingerprint)
-        commands.run(case, part, out, resume, Display(quiet=True))
+        fluxfree.run(case, out, resume=resume)
         return written(out)
 
     return run

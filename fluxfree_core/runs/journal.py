@@ -1,12 +1,12 @@
-"""Runs a case's own rule and then those it is compared with, and notes how each ends."""
+"""Keeps the summary of a case's own rule and of those it is compared with: each pass, and how each run ends."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from typing import Protocol
 
-from ..adaptivity.loop import Pass, Start, adapt
+from ..adaptivity.loop import Pass, Start
 from ..errors import BudgetError, InputError, RunError
-from ..physics.analysis import Physics
 from ..report.summary import MAIN_RUN, Record, main_passes, new_run, pass_record
 from ..settings import AdaptSettings, Rule, Settings
 from .case import Mesher
@@ -30,37 +30,56 @@ class Observer(Protocol):
         ...
 
 
-class Driver:
-    def __init__(self, mesher: Mesher, physics: Physics, summary: Record, observer: Observer | None = None) -> None:
-        self._mesher, self._physics, self._summary, self._observer = mesher, physics, summary, observer
+@dataclass(frozen=True, eq=False)
+class RuleRun:
+    """One rule of refinement, and where its run starts."""
+
+    name: str  # its key under "runs" in the summary
+    settings: AdaptSettings
+    start: Start
+
+
+class Journal:
+    def __init__(
+        self,
+        summary: Record,
+        settings: Settings,
+        starts: Mapping[str, Start],
+        mesher: Mesher,
+        observer: Observer | None = None,
+    ) -> None:
+        self.summary = summary
+        self._settings, self._starts, self._mesher, self._observer = settings, starts, mesher, observer
         self._interrupts = Interrupts()
 
-    def run(self, settings: Settings, starts: Mapping[str, Start]) -> None:
-        """Fill the summary, from the start of each run. A failure of the main run is noted, then raised."""
-        rules: dict[str, Rule] = {MAIN_RUN: settings.adapt.rule, **{rule: rule for rule in settings.compare}}
+    @contextmanager
+    def opened(self) -> Iterator["Journal"]:
+        """However the block ends, no run is left "running", and the observer is told."""
         with self._interrupts.watched():
             try:
-                for name, rule in rules.items():
-                    if name == MAIN_RUN or main_passes(self._summary):
-                        self._run_rule(name, replace(settings.adapt, rule=rule), starts[name])
+                yield self
             finally:
-                for run in self._summary["runs"].values():
+                for run in self.summary["runs"].values():
                     if run["status"] == "running":
                         run.update(status="interrupted", reason="The run was stopped before this rule had ended.")
                 if self._observer:
                     with self._interrupts.held_back():
                         self._observer.all_ended()
 
-    def _run_rule(self, name: str, settings: AdaptSettings, start: Start) -> None:
-        run = self._summary["runs"].setdefault(name, new_run(settings.rule))
+    def rules(self) -> Iterator[RuleRun]:
+        """The case's own rule; then, if that finished a pass, those that it is compared with."""
+        own = self._settings.adapt
+        rules: dict[str, Rule] = {MAIN_RUN: own.rule, **{rule: rule for rule in self._settings.compare}}
+        for name, rule in rules.items():
+            if name == MAIN_RUN or main_passes(self.summary):
+                yield RuleRun(name, replace(own, rule=rule), self._starts[name])
+
+    @contextmanager
+    def following(self, rule: RuleRun) -> Iterator[None]:
+        """Note how the block ends. A budget ends only this run; a failure of the main run is raised too."""
+        run = self.summary["runs"].setdefault(rule.name, new_run(rule.settings.rule))
         try:
-            for step in adapt(self._mesher, self._physics, settings, start):
-                with self._interrupts.held_back():
-                    self._add_pass(name, step)
-                if step.status == "running":
-                    self._interrupts.check()
-                    if name != MAIN_RUN:
-                        _check_comparison(run["passes"], main_passes(self._summary)[-1]["dofs"], settings)
+            yield
         except BaseException as error:
             if self._interrupts.asked or isinstance(error, KeyboardInterrupt):
                 run.update(status="interrupted", reason="The finished passes are kept: --resume goes on from them.")
@@ -71,19 +90,26 @@ class Driver:
                 run.update(status="memory", reason="The memory ran out during the next pass.")
             else:
                 run.update(status="failed", reason=str(error).partition("\n")[0] or type(error).__name__)
-                if name == MAIN_RUN or isinstance(error, DiskError) or not isinstance(error, RunError | InputError):
+                expected = isinstance(error, RunError | InputError) and not isinstance(error, DiskError)
+                if rule.name == MAIN_RUN or not expected:
                     raise
         if self._observer:
             with self._interrupts.held_back():
-                self._observer.run_ended(name)
+                self._observer.run_ended(rule.name)
         self._interrupts.check()
 
-    def _add_pass(self, name: str, step: Pass) -> None:
-        add_pass(self._summary["runs"][name], step)
-        notes = [*self._summary["notes"], *self._mesher.notes]
-        self._summary["notes"] = list(dict.fromkeys(notes))
-        if self._observer:
-            self._observer.pass_added(name, step)
+    def report(self, rule: RuleRun, step: Pass) -> None:
+        """Add a finished pass. Raises `BudgetError` where a compared rule has shown enough."""
+        run = self.summary["runs"][rule.name]
+        with self._interrupts.held_back():
+            add_pass(run, step)
+            self.summary["notes"] = list(dict.fromkeys([*self.summary["notes"], *self._mesher.notes]))
+            if self._observer:
+                self._observer.pass_added(rule.name, step)
+        if step.status == "running":
+            self._interrupts.check()
+            if rule.name != MAIN_RUN:
+                _check_comparison(run["passes"], main_passes(self.summary)[-1]["dofs"], rule.settings)
 
 
 def add_pass(run: Record, step: Pass) -> None:
