@@ -15,7 +15,7 @@ TOGETHER = 4  # cells that share one pass over the reference matrices
 
 
 class CellForms(NamedTuple):
-    """Room for the forms of some cells. `functions` counts the basis functions of all a cell's faces.
+    """Work arrays for the forms of some cells. `functions` counts the basis functions of all a cell's faces.
 
     The data are in the reference cell's components, and in the order of `Lifting.tables`.
     """
@@ -36,17 +36,28 @@ def make_cell_forms(slots: int, lifting: Lifting) -> CellForms:
     step, bubbles = lifting.components * lifting.face_modes, lifting.bubbles
     functions = (lifting.dimension + 1) * step
     return CellForms(
-        np.empty((slots, data, functions)), np.empty((slots, functions, functions)),
-        np.empty((len(lifting.energies), TOGETHER)), np.empty((TOGETHER, size, size)), np.empty((bubbles, functions)),
-        np.empty((lifting.dimension + 1, step, step)), np.empty(bubbles), np.empty(bubbles),
-    )  # fmt: skip
+        couplings=np.empty((slots, data, functions)),
+        energies=np.empty((slots, functions, functions)),
+        metrics=np.empty((len(lifting.energies), TOGETHER)),
+        full=np.empty((TOGETHER, size, size)),
+        scaled=np.empty((bubbles, functions)),
+        bases=np.empty((lifting.dimension + 1, step, step)),
+        inverses=np.empty(bubbles),
+        factors=np.empty(bubbles),
+    )
 
 
 @helper
 def form_cells(
-    forms: CellForms, slots: Integers, owners: Integers, reference: Floats, metrics: Floats, pull_backs: Floats,
-    cell_faces: Integers, faces: Faces,
-) -> None:  # fmt: skip
+    forms: CellForms,
+    slots: Integers,
+    owners: Integers,
+    reference: Floats,
+    metrics: Floats,
+    pull_backs: Floats,
+    cell_faces: Integers,
+    faces: Faces,
+) -> None:
     """Fill these slots with the forms of their `owners`. `reference` is (terms, (bubbles + data)^2)."""
     sums = flat(forms.full).reshape(TOGETHER, reference.shape[1])
     bubbles, functions = forms.scaled.shape
@@ -71,11 +82,11 @@ def form_cells(
         _pull_back_bases(forms.bases, pull_backs[cell], cell_faces[cell], faces)
         couplings, energies = forms.couplings[slot], forms.energies[slot]
         for local in range(len(forms.bases)):
-            own = slice(local * step, (local + 1) * step)
-            set_product(couplings[:, own], condensed[own], forms.bases[local])
+            block = slice(local * step, (local + 1) * step)
+            set_product(couplings[:, block], condensed[block], forms.bases[local])
         for local in range(len(forms.bases)):
-            own = slice(local * step, (local + 1) * step)
-            set_product(energies[own], forms.bases[local], couplings[own])
+            block = slice(local * step, (local + 1) * step)
+            set_product(energies[block], forms.bases[local], couplings[block])
 
 
 @kernel
@@ -91,18 +102,18 @@ def choose_bubbles(energies: Floats, amounts: Floats, scratch: Floats) -> None:
             inverses[bubble] = rows[bubble, bubble]
         eliminate_rows(rows, 0, rows.shape[1], inverses, scratch[1])
         for case in range(amounts.shape[1]):
-            own = amounts[cell, case]
+            vector = amounts[cell, case]
             for bubble in range(len(rows) - 1, -1, -1):
-                own[bubble] = -inverses[bubble] * dot(rows[bubble, bubble + 1 :], own[bubble + 1 :])
+                vector[bubble] = -inverses[bubble] * dot(rows[bubble, bubble + 1 :], vector[bubble + 1 :])
 
 
 @helper
-def _pull_back_bases(bases: Floats, pull_back: Floats, own_faces: Integers, faces: Faces) -> None:
+def _pull_back_bases(bases: Floats, pull_back: Floats, cell_faces: Integers, faces: Faces) -> None:
     """The reference data of each face function. `pull_back` (m, m) takes forces to the reference cell."""
-    width, low_modes = len(pull_back), len(own_faces) - 1
+    width, low_modes = len(pull_back), len(cell_faces) - 1
     face_modes = bases.shape[1] // width
     clear(flat(bases))
-    for local, face in enumerate(own_faces):
+    for local, face in enumerate(cell_faces):
         free, basis, low = faces.free[face], bases[local], faces.low[face]
         for r in range(width):
             for i in range(width):

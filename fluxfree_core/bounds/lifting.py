@@ -103,9 +103,17 @@ def lifting(dimension: int, degree: int, components: int) -> Lifting:
     hats = _hats(dimension, degree)
     constants = np.append(np.arange(dimension + 1), dimension + 1) * mode_count(dimension - 1, degree)
     return Lifting(
-        dimension, degree, components, tensors, stresses, len(right) - rank, len(data) - int(reached),
-        energies, hats, np.ascontiguousarray(hats[:, constants].sum(axis=1)),
-    )  # fmt: skip
+        dimension=dimension,
+        degree=degree,
+        components=components,
+        tensors=tensors,
+        stresses=stresses,
+        bubbles=len(right) - rank,
+        conditions=len(data) - int(reached),
+        energies=energies,
+        hats=hats,
+        moments=np.ascontiguousarray(hats[:, constants].sum(axis=1)),
+    )
 
 
 def _piecewise_data(dimension: int, degree: int, tensors: Floats) -> tuple[Floats, Floats]:
@@ -113,11 +121,13 @@ def _piecewise_data(dimension: int, degree: int, tensors: Floats) -> tuple[Float
     count, face_modes = dimension + 1, mode_count(dimension - 1, degree)
     corners = pieces(dimension)
     edges = (corners[:, 1:, 1:] - corners[:, :1, 1:]).transpose(0, 2, 1)
-    # own[piece] takes the piece's coefficients to its own data, in the reference cell's components.
-    own = np.einsum("ab,tij,arj,rpo->aiotbp", np.eye(count), tensors, np.linalg.inv(edges), data_map(dimension, degree))
-    own = own.reshape(*own.shape[:3], -1) / count
-    on_faces = own[:, :, : count * face_modes].reshape(count, -1, count, face_modes, own.shape[-1])
-    inside = own[:, :, count * face_modes :]
+    # Takes each piece's coefficients to its data, in the reference cell's components.
+    by_piece = np.einsum(
+        "ab,tij,arj,rpo->aiotbp", np.eye(count), tensors, np.linalg.inv(edges), data_map(dimension, degree)
+    )
+    by_piece = by_piece.reshape(*by_piece.shape[:3], -1) / count
+    on_faces = by_piece[:, :, : count * face_modes].reshape(count, -1, count, face_modes, by_piece.shape[-1])
+    inside = by_piece[:, :, count * face_modes :]
 
     points, _ = quadrature(dimension, 2 * degree)
     restriction = np.einsum(
@@ -138,7 +148,9 @@ def _piecewise_data(dimension: int, degree: int, tensors: Floats) -> tuple[Float
             + modes(reordered, degree) @ on_faces[second, :, first]
         )
     data = np.concatenate([*(on_faces[face, :, face] for face in range(count)), body], axis=1)
-    return data.reshape(-1, own.shape[-1]), np.vstack([rows.reshape(-1, own.shape[-1]) for rows in conditions])
+    return data.reshape(-1, by_piece.shape[-1]), np.vstack(
+        [rows.reshape(-1, by_piece.shape[-1]) for rows in conditions]
+    )
 
 
 def _hats(dimension: int, degree: int) -> Floats:

@@ -19,23 +19,23 @@ from ..mesh.sizing import vertex_means
 from ..progress import announce
 from ..settings import BoundSettings
 
-Room = TypeVar("Room")
+Workspace = TypeVar("Workspace")
 
 BLOCKS = 64  # wanted, so that every stage has work for several threads
 BLOCK_STARS = 48, 1024  # the fewest and the most in a block
 
 
-class Rooms(Generic[Room]):
-    """Working memory for a kernel: one room for each thread that asks."""
+class PerThread(Generic[Workspace]):
+    """Working memory for a kernel: one workspace for each thread that asks."""
 
-    def __init__(self, make: Callable[[], Room]) -> None:
+    def __init__(self, make: Callable[[], Workspace]) -> None:
         self._make = make
-        self._rooms: dict[int, Room] = {}
+        self._workspaces: dict[int, Workspace] = {}
 
-    def own(self) -> Room:
-        if (thread := threading.get_ident()) not in self._rooms:
-            self._rooms[thread] = self._make()
-        return self._rooms[thread]
+    def get(self) -> Workspace:
+        if (thread := threading.get_ident()) not in self._workspaces:
+            self._workspaces[thread] = self._make()
+        return self._workspaces[thread]
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,7 @@ from .faces import Faces
 
 
 class Graph(NamedTuple):
-    """Room for one star of `t` cells and `s` free faces. Numbers of cells and faces here are the star's own."""
+    """Work arrays for one star of `t` cells and `s` free faces. Numbers of cells and faces here are the star's own."""
 
     cells: Integers  # (t,) numbers in the mesh
     vertices: Integers  # (t,) the star's vertex in each cell
@@ -48,12 +48,26 @@ def make_graph(cells: int, faces: int, dimension: int, width: int, face_modes: i
         return np.empty(shape, dtype=np.int64)
 
     return Graph(
-        integers(cells), integers(cells), np.empty((cells, dimension + 1, dimension)),
-        integers(cells, dimension + 1), integers(cells), integers(cells), integers(faces), integers(faces, 2, 2),
-        np.empty((faces, dimension)), integers(faces), integers(faces), integers(faces, 3), np.empty((faces, faces)),
-        np.empty((unknowns, rigid)), np.empty(cells + 1, dtype=np.uint32), np.empty(entries, dtype=np.uint32),
-        np.empty(entries, dtype=np.uint32), np.empty(entries), np.empty(rigid),
-    )  # fmt: skip
+        cells=integers(cells),
+        vertices=integers(cells),
+        offsets=np.empty((cells, dimension + 1, dimension)),
+        cell_faces=integers(cells, dimension + 1),
+        order=integers(cells),
+        parents=integers(cells),
+        faces=integers(faces),
+        sides=integers(faces, 2, 2),
+        centres=np.empty((faces, dimension)),
+        sequence=integers(faces),
+        first_unknowns=integers(faces),
+        routes=integers(faces, 3),
+        flows=np.empty((faces, faces)),
+        resultants=np.empty((unknowns, rigid)),
+        entry_starts=np.empty(cells + 1, dtype=np.uint32),
+        entry_unknowns=np.empty(entries, dtype=np.uint32),
+        entry_functions=np.empty(entries, dtype=np.uint32),
+        entry_weights=np.empty(entries),
+        amounts=np.empty(rigid),
+    )
 
 
 @helper
@@ -179,7 +193,7 @@ def link_cells(graph: Graph, cell_count: int, face_count: int, routes: int, face
     step = width * face_modes
     count = 0
     for t in range(cell_count):
-        graph.entry_starts[t], own = count, graph.cell_faces[t]
+        graph.entry_starts[t], cell_faces = count, graph.cell_faces[t]
         for s in graph.sequence[:face_count]:
             if graph.sides[s, 0, 0] == t or graph.sides[s, 1, 0] == t:
                 sign, skipped = sign_of(graph, s, t), _routed(graph, faces, graph.faces[s])
@@ -188,11 +202,11 @@ def link_cells(graph: Graph, cell_count: int, face_count: int, routes: int, face
                     count = _enter(graph, count, graph.first_unknowns[s] + b - skipped, first + b, sign)
         for route in range(routes):
             driver, flows, passes = graph.routes[route, 0], graph.flows[route], False
-            for s in own:
+            for s in cell_faces:
                 passes |= s >= 0 and (s == driver or flows[s] != 0)
             for b in range(graph.routes[route, 2] if passes else 0):
                 unknown = graph.routes[route, 1] + b
-                for local, s in enumerate(own):
+                for local, s in enumerate(cell_faces):
                     if s >= 0 and flows[s] != 0:
                         sign = flows[s] * sign_of(graph, s, t)
                         about_centre(graph.resultants[unknown], graph.centres[s], width, graph.amounts)

@@ -49,7 +49,7 @@ class Scratch(NamedTuple):
     amounts: Floats  # (functions,)
 
 
-class Room(NamedTuple):
+class Workspace(NamedTuple):
     slots: Slots
     forms: CellForms
     graph: Graph
@@ -57,28 +57,44 @@ class Room(NamedTuple):
     scratch: Scratch
 
 
-def make_room(lifting: Lifting, cells: Cells, star_cells: int, star_faces: int) -> Room:
+def make_workspace(lifting: Lifting, cells: Cells, star_cells: int, star_faces: int) -> Workspace:
     """All that one thread needs, for stars of at most this size."""
     width, cases = lifting.components, cells.data.shape[1]
     unknowns = star_faces * width * lifting.face_modes + lifting.conditions
     slots = make_slots(lifting.dimension, len(cells.data), star_cells, 16 * (width * lifting.data_modes) ** 2)
     forms = make_cell_forms(len(slots.owners), lifting)
     scratch = Scratch(
-        np.empty((star_cells, *cells.data.shape[1:])), np.empty((star_cells, cases, lifting.conditions)),
-        np.empty((cases, unknowns)), np.empty((lifting.conditions, unknowns + cases)),
-        np.empty(width * lifting.data_modes), np.empty(forms.energies.shape[1]),
-    )  # fmt: skip
+        data=np.empty((star_cells, *cells.data.shape[1:])),
+        excess=np.empty((star_cells, cases, lifting.conditions)),
+        right=np.empty((cases, unknowns)),
+        conditions=np.empty((lifting.conditions, unknowns + cases)),
+        pulled=np.empty(width * lifting.data_modes),
+        amounts=np.empty(forms.energies.shape[1]),
+    )
     graph = make_graph(star_cells, star_faces, lifting.dimension, width, lifting.face_modes)
-    return Room(slots, forms, graph, make_elimination(unknowns), scratch)
+    return Workspace(slots, forms, graph, make_elimination(unknowns), scratch)
 
 
 @kernel
 def solve_stars(
-    vertices: Integers, starts: Integers, star_corners: Integers, cells: Cells, faces: Faces, energies: Floats,
-    places: Integers, hats: Floats, moments: Floats, loaded: bool, accumulate: bool, room: Room,
-) -> None:  # fmt: skip
-    """Add the stresses of these stars to `cells.data`. Without `loaded` they carry no load: a sweep."""
-    slots, forms, graph, elimination, scratch = room
+    vertices: Integers,
+    starts: Integers,
+    star_corners: Integers,
+    cells: Cells,
+    faces: Faces,
+    energies: Floats,
+    places: Integers,
+    hats: Floats,
+    moments: Floats,
+    loaded: bool,
+    accumulate: bool,
+    work: Workspace,
+) -> None:
+    """Add the stresses of these stars to `cells.data`. Without `loaded` they carry no load: a sweep.
+
+    Star `i` minimises `integral of (s + q) : C^-1 (s + q)` over the `q` that carry `phi_i R`, with `s` the sum so far.
+    """
+    slots, forms, graph, elimination, scratch = work
     width = len(places)
     face_modes = forms.bases.shape[1] // width
     for vertex in vertices:
@@ -86,22 +102,22 @@ def solve_stars(
         missing = slots.missing[: take_slots(slots, star, len(hats))]
         form_cells(forms, missing, slots.owners, energies, cells.metrics, cells.pull_backs, cells.faces, faces)
         face_count = connect(graph, star, cells.corners, cells.faces, faces.free)
-        own = graph.cells[: len(star)]
-        clear(flat(scratch.excess[: len(own)]))
-        clear(flat(scratch.data[: len(own)]))
+        star_cells = graph.cells[: len(star)]
+        clear(flat(scratch.excess[: len(star_cells)]))
+        clear(flat(scratch.data[: len(star_cells)]))
         if loaded:
-            _load(graph, own, cells.loads, faces, hats, moments, face_modes, scratch)
+            _load(graph, star_cells, cells.loads, faces, hats, moments, face_modes, scratch)
 
-        unknowns, routes = number_unknowns(graph, len(own), face_count, faces, moments, face_modes)
-        link_cells(graph, len(own), face_count, routes, faces, face_modes)
+        unknowns, routes = number_unknowns(graph, len(star_cells), face_count, faces, moments, face_modes)
+        link_cells(graph, len(star_cells), face_count, routes, faces, face_modes)
         size = unknowns + _root_conditions(graph, routes, unknowns, width, scratch)
         matrix = elimination.entries[: size * size].reshape(size, size)
         clear_upper(matrix)
-        _assemble(matrix, graph, slots.of_star[: len(own)], forms.energies, scratch.amounts)
-        _gradient(size, graph, slots.of_star[: len(own)], forms.couplings, cells, places, accumulate, scratch)
+        _assemble(matrix, graph, slots.of_star[: len(star_cells)], forms.energies, scratch.amounts)
+        _gradient(size, graph, slots.of_star[: len(star_cells)], forms.couplings, cells, places, accumulate, scratch)
         _solve(matrix, unknowns, elimination, scratch)
-        _spread(graph, own, faces, face_modes, scratch)
-        for t, cell in enumerate(own):
+        _spread(graph, star_cells, faces, face_modes, scratch)
+        for t, cell in enumerate(star_cells):
             add_scaled(flat(cells.data[cell]), 1.0, flat(scratch.data[t]))
 
 
@@ -124,12 +140,18 @@ def _add_tractions(data: Floats, first_mode: int, faces: Faces, face: int, amoun
 
 @helper
 def _load(
-    graph: Graph, own: Integers, loads: Floats, faces: Faces, hats: Floats, moments: Floats, face_modes: int,
+    graph: Graph,
+    star_cells: Integers,
+    loads: Floats,
+    faces: Faces,
+    hats: Floats,
+    moments: Floats,
+    face_modes: int,
     scratch: Scratch,
-) -> None:  # fmt: skip
+) -> None:
     """Put the hat function times the residual on each cell, and carry what does not balance to the root."""
     cases, width, modes = loads.shape[1:]
-    for t, cell in enumerate(own):
+    for t, cell in enumerate(star_cells):
         for case in range(cases):
             clear(scratch.pulled)
             for i in range(width):
@@ -142,7 +164,7 @@ def _load(
             # `pulled` is minus the load, so its resultant is what the tractions must bring.
             resultant(scratch.pulled, modes, moments, 0, graph.offsets[t], scratch.excess[t, case])
             add_scaled(flat(scratch.data[t, case]), -1.0, scratch.pulled)
-    for place in range(len(own) - 1, 0, -1):
+    for place in range(len(star_cells) - 1, 0, -1):
         t = graph.order[place]
         s = graph.parents[t]
         side = int(sign_of(graph, s, t) < 0)
@@ -215,9 +237,15 @@ def _assemble(matrix: Floats, graph: Graph, slots: Integers, energies: Floats, i
 
 @helper
 def _gradient(
-    size: int, graph: Graph, slots: Integers, couplings: Floats, cells: Cells, places: Integers, accumulate: bool,
+    size: int,
+    graph: Graph,
+    slots: Integers,
+    couplings: Floats,
+    cells: Cells,
+    places: Integers,
+    accumulate: bool,
     scratch: Scratch,
-) -> None:  # fmt: skip
+) -> None:
     """Minus the gradient of the energy in the unknowns."""
     amounts, pulled = scratch.amounts, scratch.pulled
     for case in range(len(scratch.right)):
@@ -226,16 +254,16 @@ def _gradient(
         for t, slot in enumerate(slots):
             cell = graph.cells[t]
             for r in range(len(places)):
-                own = places[r]
+                row = places[r]
                 for i in range(len(places)):
                     factor, local, total = (
                         cells.pull_backs[cell, r, i],
                         scratch.data[t, case, i],
                         cells.data[cell, case, i],
                     )
-                    for mode in range(len(own)):
+                    for mode in range(len(row)):
                         value = factor * (local[mode] + total[mode] if accumulate else local[mode])
-                        pulled[own[mode]] = pulled[own[mode]] + value if i else value
+                        pulled[row[mode]] = pulled[row[mode]] + value if i else value
             clear(amounts)
             subtract_rows(amounts, pulled, couplings[slot], 0)
             for entry in range(graph.entry_starts[t], graph.entry_starts[t + 1]):
@@ -261,12 +289,12 @@ def _solve(matrix: Floats, unknowns: int, elimination: Elimination, scratch: Scr
 
 
 @helper
-def _spread(graph: Graph, own: Integers, faces: Faces, face_modes: int, scratch: Scratch) -> None:
+def _spread(graph: Graph, star_cells: Integers, faces: Faces, face_modes: int, scratch: Scratch) -> None:
     """Add the solved tractions to the data of the star's cells."""
     amounts, step = scratch.amounts, scratch.data.shape[2] * face_modes
     for case in range(len(scratch.right)):
         solution = scratch.right[case]
-        for t in range(len(own)):
+        for t in range(len(star_cells)):
             clear(amounts)
             for entry in range(graph.entry_starts[t], graph.entry_starts[t + 1]):
                 amounts[graph.entry_functions[entry]] += (

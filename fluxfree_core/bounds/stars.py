@@ -15,8 +15,8 @@ from .faces import Faces, face_bases
 from .lifting import Lifting
 from .remote import run_remotely
 from .residuals import face_sums, unheld
-from .schedule import Rooms, Schedule
-from .star_kernel import Cells, make_room, solve_stars
+from .schedule import PerThread, Schedule
+from .star_kernel import Cells, make_workspace, solve_stars
 
 
 class StarSums:
@@ -25,7 +25,7 @@ class StarSums:
     def __init__(self, mesh: Mesh, lifting: Lifting, cells: Cells, faces: Faces, sizes: tuple[int, int]) -> None:
         self.data = cells.data  # (c, x, m, modes)
         self._task = mesh, cells, faces, lifting
-        self._sizes, self._rooms = sizes, Rooms(lambda: make_room(lifting, cells, *sizes))
+        self._sizes, self._workspaces = sizes, PerThread(lambda: make_workspace(lifting, cells, *sizes))
 
     def visit(self, step: str, schedule: Schedule, loaded: bool, accumulate: bool) -> None:
         mesh, cells, faces, lifting = self._task
@@ -33,7 +33,7 @@ class StarSums:
             run_remotely(executor, step, schedule, *self._task, (loaded, accumulate), self._sizes)
         else:
             arguments = (*mesh.stars, cells, faces, *lifting.tables, loaded, accumulate)
-            schedule.run(step, lambda vertices: solve_stars(vertices, *arguments, self._rooms.own()))
+            schedule.run(step, lambda vertices: solve_stars(vertices, *arguments, self._workspaces.get()))
 
 
 class Stars:

@@ -68,9 +68,13 @@ def _level(matrix: bsr_matrix) -> _Level:
     diagonal = diagonal_places(matrix)
     inverses = by_chunks(lambda part: np.linalg.inv(matrix.data[diagonal[part]]), (len(diagonal), *matrix.blocksize))
     return _Level(
-        tuple(range(matrix.blocksize[0])), matrix.indptr.astype(np.uint32), matrix.indices.view(np.uint32),
-        matrix.data.ravel(), diagonal.astype(np.uint32), inverses.ravel(),
-    )  # fmt: skip
+        axes=tuple(range(matrix.blocksize[0])),
+        rows=matrix.indptr.astype(np.uint32),
+        columns=matrix.indices.view(np.uint32),
+        blocks=matrix.data.ravel(),
+        diagonal=diagonal.astype(np.uint32),
+        inverses=inverses.ravel(),
+    )
 
 
 def _multiply(level: _Level, vector: Floats) -> Floats:
@@ -120,6 +124,7 @@ def _dot(level: _Level, first: _Three, second: _Three) -> float:
 
 @kernel
 def _multiply_rows(first: int, last: int, level: _Level, vector: Floats, image: Floats) -> None:
+    """`image = A vector`, in the rows of the nodes `first` to `last`."""
     for node in range(first, last):
         total = (0.0, 0.0, 0.0)
         for place in range(level.rows[node], level.rows[node + 1]):
@@ -129,7 +134,7 @@ def _multiply_rows(first: int, last: int, level: _Level, vector: Floats, image: 
 
 @kernel
 def _smooth_down(level: _Level, right: Floats, solution: Floats, remainder: Floats) -> None:
-    """A forward sweep from zero. By symmetry the lower triangle alone gives its remainder too."""
+    """A forward sweep from zero: `(D + L) x = right`. By symmetry its remainder is `-L^T x`."""
     width = len(level.axes)
     for node in range(len(level.diagonal)):
         total = _get(level, right, node)
@@ -147,6 +152,7 @@ def _smooth_down(level: _Level, right: Floats, solution: Floats, remainder: Floa
 
 @kernel
 def _smooth_up(level: _Level, right: Floats, solution: Floats) -> None:
+    """A backward sweep: `x += (D + L^T)^-1 (right - A x)`."""
     for node in range(len(level.diagonal) - 1, -1, -1):
         total = _get(level, right, node)
         # Backward within the row too, so that memory is read in one direction and can be fetched ahead.

@@ -16,7 +16,7 @@ _MIX = np.sqrt(np.arange(PANEL) + np.pi)
 
 
 class Elimination(NamedTuple):
-    """Room for one system of at most `len(inverses)` unknowns."""
+    """Work arrays for one system of at most `len(inverses)` unknowns."""
 
     entries: Floats
     inverses: Floats  # of the pivots; 0 drops an unknown whose pivot was lost
@@ -76,27 +76,27 @@ def eliminate_runs(matrix: Floats, first: int, inverses: Floats, runs: Integers,
 
 
 @helper
-def factorise(matrix: Floats, room: Elimination) -> None:
+def factorise(matrix: Floats, work: Elimination) -> None:
     """`L D L^T` in place, without pivoting. Each panel updates only the columns in which it is not zero."""
     size = len(matrix)
     for row in range(size):
-        room.inverses[row] = matrix[row, row]
+        work.inverses[row] = matrix[row, row]
     first = 0
     while size - first > DENSE:
         last = first + PANEL
         # A mix of the panel's rows is zero where they all are, and elsewhere only by a miracle.
-        clear(room.row[last:size])
-        subtract_rows(room.row[last:size], _MIX, matrix[first:], last)
+        clear(work.row[last:size])
+        subtract_rows(work.row[last:size], _MIX, matrix[first:], last)
         count = 0
         for column in range(last, size):
-            if room.row[column] != 0:
-                if count == 0 or column > room.runs[count - 1, 1] + GAP:
-                    room.runs[count, 0], count = column, count + 1
-                room.runs[count - 1, 1] = column + 1
-        eliminate_rows(matrix[first:last], first, last, room.inverses[first:last], room.row)
-        eliminate_runs(matrix, first, room.inverses[first:last], room.runs[:count], room.scaled)
+            if work.row[column] != 0:
+                if count == 0 or column > work.runs[count - 1, 1] + GAP:
+                    work.runs[count, 0], count = column, count + 1
+                work.runs[count - 1, 1] = column + 1
+        eliminate_rows(matrix[first:last], first, last, work.inverses[first:last], work.row)
+        eliminate_runs(matrix, first, work.inverses[first:last], work.runs[:count], work.scaled)
         first = last
-    eliminate_rows(matrix[first:], first, size, room.inverses[first:], room.row)
+    eliminate_rows(matrix[first:], first, size, work.inverses[first:], work.row)
 
 
 @helper

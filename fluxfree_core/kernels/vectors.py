@@ -1,6 +1,6 @@
 """Operations on short rows, written in LLVM's vector instructions. Only kernels can call them.
 
-The rows of a star problem have ten to a hundred entries. The compiler's own vector loops need longer ones to
+The rows of a star problem have ten to a hundred entries. The compiler's number vector loops need longer ones to
 pay off; here the last, partial vector is masked instead of being left to a scalar loop.
 """
 
@@ -98,15 +98,15 @@ def _product(subtract: bool) -> Any:
             return builder.gep(arrays[which].data, [builder.mul(number, steps[which])])
 
         def step(lanes: _Lanes, rows: list[Any]) -> None:
-            starts = [lanes.load(row(0, own)) if subtract else lanes.spread(_DOUBLE(0)) for own in rows]
+            starts = [lanes.load(row(0, number)) if subtract else lanes.spread(_DOUBLE(0)) for number in rows]
             totals = [cgutils.alloca_once_value(builder, start) for start in starts]
             with cgutils.for_range(builder, builder.extract_value(left.shape, 0)) as loop:
-                for own, total in zip(rows, totals, strict=True):
-                    factor = builder.load(builder.gep(row(1, loop.index), [own]))
+                for number, total in zip(rows, totals, strict=True):
+                    factor = builder.load(builder.gep(row(1, loop.index), [number]))
                     factor = builder.fneg(factor) if subtract else factor
                     builder.store(lanes.add_product(builder.load(total), factor, row(2, loop.index)), total)
-            for own, total in zip(rows, totals, strict=True):
-                lanes.store(row(0, own), builder.load(total))
+            for number, total in zip(rows, totals, strict=True):
+                lanes.store(row(0, number), builder.load(total))
 
         whole = builder.and_(height, _INDEX(-4))
         for first, last, count in (_INDEX(0), whole, 4), (whole, height, 1):
