@@ -11,14 +11,16 @@ import gmsh
 from .wire import RefusalError
 
 COMMENT = re.compile(r'("[^"\n]*")|//[^\n]*|/\*.*?(?:\*/|\Z)', re.DOTALL)
-# Statements that mesh, save or quit, and constraints on the mesh that gmsh cannot take back.
+# Statements that mesh, write, run or quit, and constraints on the mesh that gmsh cannot take back.
 UNWANTED = re.compile(
     r"""("[^"\n]*") | (?<![\w.]) (?:
-        (?:Mesh|Save|Print|OptimizeMesh|SetOrder|PartitionMesh) (?:\s+(?![\s=.]) | (?=["(]))
+        (?:Mesh|Save|Print|OptimizeMesh|SetOrder|PartitionMesh|(?:NonBlocking)?System(?:Call)?|CreateDir)
+        (?:\s+(?![\s=.]) | (?=["(]))
       | (?:Periodic|Transfinite|Recombine|Compound|MeshAlgorithm) \s+ (?:Curve|Line|Surface|Volume)\b
+      | (?:Printf|OnelabRun) \s* \(
       | Layers \s* \{
       | (?:Exit|RefineMesh|RecombineMesh|Recombine|ScaleLastLayer|QuadTri\w+|Coherence\s+Mesh) \s* (?=;)
-    ) [^;]* ;""",
+    ) (?:"[^"]*"|[^;"])* ;""",
     re.VERBOSE,
 )
 PATH = re.compile(r'\b(Include\s*|Merge\s*|ShapeFromFile\s*\(\s*)"([^"\n]*)"')
