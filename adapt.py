@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 from fluxfree_core.errors import BudgetError, InputError, RunError
 from fluxfree_core.report.text import complain
+from fluxfree_core.runs.cache import keep_caches_together
 
 if TYPE_CHECKING:
     from argparse import Namespace
@@ -95,6 +96,7 @@ def verify(path: str | PathLike[str]) -> str:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """The command `fluxfree`. Returns the exit status."""
+    keep_caches_together()
     name, arguments = config.parse_command(sys.argv[1:] if argv is None else argv, _program())
     try:
         return _COMMANDS[name](arguments)

@@ -22,8 +22,6 @@ spec = importlib.util.spec_from_file_location("fluxfree_engine", sys.argv[1])
 sys.modules[spec.name] = importlib.util.module_from_spec(spec)
 importlib.import_module("fluxfree_engine.serve").serve()
 """
-# gmsh deletes the preferences in its home when its options are reset, so it gets a home that cannot hold files.
-ENVIRONMENT = {"GMSH_HOME": os.devnull, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 INSTALL_LIBRARIES = """Install the system libraries that it needs, even without a screen:
   Debian, Ubuntu: sudo apt-get install libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1 libgomp1
   Fedora, RHEL:   sudo dnf install mesa-libGLU mesa-libGL libXcursor libXft libXinerama libgomp"""
@@ -45,7 +43,7 @@ class GmshProcess:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
-                env={**os.environ, **ENVIRONMENT},
+                env={**os.environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
                 start_new_session=True,  # Ctrl-C goes to the parent alone, which then ends the child
             )
         except OSError as error:

@@ -15,9 +15,10 @@ SystemCall "touch $HOME/called"; NonBlockingSystemCall "touch $HOME/started";
 General.OptionsFileName = "notes.txt"; General.LogFileName = StrCat(GetEnv("HOME"), "/gmsh.log");
 """
 CASE = """
+model: plane_stress
 geometry: {file: part.geo}
 material: {young: 1, poisson: 0.3}
-supports: [{boundary: 3, fixed: true}]
+supports: [{boundary: 3, fix: [x, y]}]
 loads: [{boundary: 2, pressure: 1}]
 adapt: {max_passes: 1}
 """

@@ -6,6 +6,7 @@ from pathlib import Path
 import gmsh
 import numpy as np
 
+from .confinement import read_only
 from .model import Model, Parts, number_the_rest
 from .script import run_script
 from .wire import Array, Message, RefusalError
@@ -122,7 +123,7 @@ def _rebuilt_for_cutting(path: Path, model: Model) -> Model:
 
 def _forget_mesh_settings() -> None:
     """A script's sizes, order and algorithms would defeat adaptivity."""
-    gmsh.option.restoreDefaults()
+    read_only(gmsh.option.restoreDefaults)
     gmsh.option.setNumber("General.AbortOnError", 2)
     gmsh.option.setNumber("General.Terminal", 0)
     gmsh.model.occ.synchronize()  # measures the model again: the defaults cap all sizes at 1

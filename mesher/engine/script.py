@@ -8,6 +8,7 @@ from tempfile import TemporaryDirectory
 
 import gmsh
 
+from .confinement import read_only
 from .wire import RefusalError
 
 COMMENT = re.compile(r'("[^"\n]*")|//[^\n]*|/\*.*?(?:\*/|\Z)', re.DOTALL)
@@ -18,6 +19,7 @@ UNWANTED = re.compile(
         (?:\s+(?![\s=.]) | (?=["(]))
       | (?:Periodic|Transfinite|Recombine|Compound|MeshAlgorithm) \s+ (?:Curve|Line|Surface|Volume)\b
       | (?:Printf|OnelabRun) \s* \(
+      | General\.LogFileName\b
       | Layers \s* \{
       | (?:Exit|RefineMesh|RecombineMesh|Recombine|ScaleLastLayer|QuadTri\w+|Coherence\s+Mesh) \s* (?=;)
     ) (?:"[^"]*"|[^;"])* ;""",
@@ -56,7 +58,7 @@ def run_script(path: Path, preamble: str = "") -> None:
         main = copy(path, 0, preamble)
         gmsh.logger.start()
         try:
-            gmsh.open(main)
+            read_only(lambda: gmsh.open(main))
         except Exception as error:
             errors = [line.removeprefix("Error: ") for line in gmsh.logger.get() if line.startswith("Error")]
             message = errors[0] if errors else str(error)

@@ -2,6 +2,7 @@
 
 import gmsh
 
+from .confinement import start_gmsh
 from .drawing import add_features, draw
 from .files import read_cad
 from .generate import generate
@@ -14,7 +15,7 @@ class Session:
     model: Model
 
     def __init__(self) -> None:
-        gmsh.initialize(readConfigFiles=False, interruptible=False)
+        start_gmsh()
         gmsh.option.setNumber("General.Terminal", 0)
 
     def load(self, request: Message) -> Message:
