@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from fluxfree_core.adaptivity import loop
     from fluxfree_core.physics import registry
     from fluxfree_core.report import console
+    from fluxfree_core.report.verdict import Verdict
     from fluxfree_core.runs import cluster, commands, jobs
 else:
 
@@ -46,7 +47,7 @@ else:
     cluster, commands, jobs = (_Late(f"fluxfree_core.runs.{name}") for name in ("cluster", "commands", "jobs"))
 
 CASES = Path(__file__).resolve().parent / "cases"
-SUCCESS, FAILURE, BAD_INPUT, OUT_OF_BUDGET, INTERRUPTED = 0, 1, 2, 3, 130
+SUCCESS, FAILURE, BAD_INPUT, OUT_OF_BUDGET, LIMIT_UNPROVEN, INTERRUPTED = 0, 1, 2, 3, 4, 130
 
 
 def load_case(path: str | PathLike[str], overrides: Iterable[str] = ()) -> config.Case:
@@ -66,8 +67,8 @@ def _adapt(case: config.Case, out: Path | None, *, resume: bool, quiet: bool) ->
     with _meshing(case) as part, console.Display(quiet).showing(case.title) as display:
         mesh = part.first_mesh()
         physics = registry.make_physics(case.problem, case.settings)
-        notes = physics.check(mesh)  # the last thing that can refuse the case; no file is touched yet
-        with commands.recording(case, part, mesh, notes, out=out, resume=resume, display=display) as journal:
+        physics.check(mesh)  # the last thing that can refuse the case; no file is touched yet
+        with commands.recording(case, part, mesh, out=out, resume=resume, display=display) as journal:
             for rule in journal.rules():  # the case's own, then those that it is compared with
                 with journal.following(rule):
                     # Each pass solves and bounds, chooses sizes from the bound, and remeshes to them.
@@ -118,10 +119,7 @@ def _run_command(arguments: Namespace) -> int:
         summary = _adapt(case, _folder(arguments, case.name), resume=arguments.resume, quiet=arguments.quiet)
     from fluxfree_core.report.verdict import verdict_of
 
-    verdict = verdict_of(summary)
-    if arguments.quiet and not verdict.success:
-        complain(verdict.headline)
-    return SUCCESS if verdict.success else OUT_OF_BUDGET
+    return _status(verdict_of(summary), arguments)
 
 
 def _check_command(arguments: Namespace) -> int:
@@ -160,12 +158,14 @@ def _study_command(arguments: Namespace) -> int:
 
     out, display = _folder(arguments, study.name), console.Display(arguments.quiet)
     if study.orderings:
+        if arguments.require_limits:
+            raise InputError("a study of `orderings` decides no limits", "Leave out --require-limits.")
         with _meshing(study.case) as part:
             run_orderings(study, part, out, display)
         return SUCCESS
     workers = cluster.workers(_do_job, scheduler=arguments.scheduler, processes=arguments.jobs)
-    statuses = run_grid(study, config.study_jobs(study), workers, out, display)
-    return SUCCESS if set(statuses) == {"success"} else OUT_OF_BUDGET
+    verdict = run_grid(study, config.study_jobs(study), workers, out, display, resume=arguments.resume)
+    return _status(verdict, arguments)
 
 
 def _do_job(job: jobs.Job) -> dict[str, Any] | str:
@@ -199,6 +199,18 @@ def _meshing(case: config.Case) -> Iterator[mesher.Mesher]:
 
     with _located(case), mesher.make_mesher(case.geometry, cell_limit(case, case.geometry.dimension)) as part:
         yield part
+
+
+def _status(verdict: Verdict, arguments: Namespace) -> int:
+    """The exit status of a run or a study that has come to its end."""
+    status = SUCCESS if verdict.success else OUT_OF_BUDGET
+    if arguments.require_limits and verdict.standing is None:
+        complain("warning: --require-limits has nothing to check, since no output has a `limit`")
+    elif arguments.require_limits and verdict.standing != "met":
+        status = LIMIT_UNPROVEN
+    if arguments.quiet and status != SUCCESS:
+        complain(f"{verdict.headline} {verdict.ending}".strip())
+    return status
 
 
 def _folder(arguments: Namespace, name: str) -> Path:

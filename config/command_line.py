@@ -15,7 +15,7 @@ _OF_A_CASE = ("case", "--out", "--set", "--quiet")
 _COMMANDS: dict[str, tuple[str, tuple[str, ...]]] = {
     RUN: (
         "Solve a case with finite elements, and refine its mesh until the error is proven small.",
-        (*_OF_A_CASE, "--resume", "--scheduler", "--version"),
+        (*_OF_A_CASE, "--resume", "--require-limits", "--scheduler", "--version"),
     ),
     "check": ("Validate a case, list its named parts, and draw it.", _OF_A_CASE),
     "example": ("List the shipped cases, or copy one here.", ("name",)),
@@ -23,11 +23,12 @@ _COMMANDS: dict[str, tuple[str, tuple[str, ...]]] = {
     "audit": ("Bound the error of another program's result.", (*_OF_A_CASE, "result", "--field")),
     "study": (
         "Run a case over a grid of parameters or settings.",
-        ("study", "--out", "--quiet", "--jobs", "--scheduler"),
+        ("study", "--out", "--quiet", "--resume", "--require-limits", "--jobs", "--scheduler"),
     ),
 }
 _STATUSES = """exit status:
-  0 tolerance met   1 failure   2 bad input   3 a budget ran out first   130 interrupted"""
+  0 tolerance met   1 failure   2 bad input   3 a budget ran out first
+  4 with --require-limits: a limit is not proven met   130 interrupted"""
 
 
 def _count(text: str) -> int:
@@ -52,6 +53,7 @@ _ARGUMENTS: dict[str, dict[str, Any]] = {
         "help": "change one or more values of the case, as in --set adapt.tolerance=0.1%%",
     },
     "--resume": {"action": "store_true", "help": "go on from what is finished in the folder"},
+    "--require-limits": {"action": "store_true", "help": "exit with status 4 unless every limit is proven met"},
     "--quiet": {"action": "store_true", "help": "print nothing but errors"},
     "--jobs": {"metavar": "N", "type": _count, "help": "local processes to use (default: one for each core)"},
     "--scheduler": {"metavar": "ADDRESS", "help": "share the work among the workers of this Dask scheduler"},

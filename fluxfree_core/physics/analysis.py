@@ -96,6 +96,8 @@ class Analysis:
     error_range: tuple[float, float] | None = None  # proven to hold the true error
     geometry_error: float | None = None
     outputs: Mapping[str, Interval] = field(default_factory=dict)
+    # Further errors of the same `kind`, by their name in words: an upper bound, and the norm that it is relative to.
+    also_bounded: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     notes: tuple[str, ...] = ()  # sentences that qualify the claims
     details: Mapping[str, Any] = field(default_factory=dict)  # further JSON values for `summary.json`
     curves: Mapping[str, Curves] = field(default_factory=dict)  # by file name

@@ -4,6 +4,7 @@ import os
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import zip_longest
 from time import monotonic
 
 from rich.console import Console
@@ -17,6 +18,7 @@ from .text import printable, sentence
 from .verdict import verdict_of
 
 _SILENCE = 15.0  # seconds after which a log file is told what is going on
+STYLES = {"good": "bold green", "doubtful": "bold yellow", "bad": "bold red"}
 _WIDTHS = {"pass": 4, "DOFs": 9, "effect.": 7, "time": 7, "": 0}
 
 
@@ -49,12 +51,12 @@ class Display:
         for note in dict.fromkeys(map(sentence, notes)):
             self.say(note, "yellow", "Note: ")
 
-    def table(self, rows: Sequence[Sequence[str]]) -> None:
-        """Left-aligned columns, of which the first row is the heading."""
+    def table(self, rows: Sequence[Sequence[str]], styles: Sequence[str] = ()) -> None:
+        """Left-aligned columns, of which the first row is the heading. `styles` are those of the others."""
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        for number, row in enumerate(rows):
+        for row, style in zip_longest(rows, ["bold underline", *styles], fillvalue=""):
             line = "  ".join(printable(entry).ljust(width) for entry, width in zip(row, widths, strict=True))
-            self._print(Text(line.rstrip(), "" if number else "bold underline"))
+            self._print(Text(line.rstrip(), style))
 
     def show_pass(self, summary: Record, name: str) -> None:
         """Add a run's last pass to the table. Rows are printed once, so that a long table scrolls."""
@@ -76,7 +78,9 @@ class Display:
     def show_verdict(self, summary: Record) -> None:
         verdict = verdict_of(summary)
         self.say()
-        self.say(verdict.headline, "bold green" if verdict.success and verdict.proven else "bold yellow")
+        self.say(verdict.headline, STYLES[verdict.tone])
+        if verdict.ending:
+            self.say(verdict.ending)
         for claim in verdict.claims:
             self.say(claim, "bold", "  ")
         self.note(verdict.notes)

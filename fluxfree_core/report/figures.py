@@ -21,6 +21,7 @@ WIDTH = 6.5  # inches: the text of a page
 DPI = 250
 # Okabe and Ito's colours, which readers with any colour vision tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")
+TONES = {"good": "#00795a", "doubtful": "#a86400", "bad": "#c01818"}  # of a verdict
 MARKERS = "os^Dv"
 _STYLE = {
     "text.parse_math": False,  # a title with two dollar signs stays a title

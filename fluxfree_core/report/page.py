@@ -1,22 +1,22 @@
 """`report.html`: one file that needs no network, made from the summary and the pictures."""
 
 import platform
-import tomllib
 from base64 import b64encode
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from importlib import metadata
-from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from .. import __version__
+from .limits import Limit
 from .maps import ERROR_COLOURS, FRAME_LABEL, FRAME_SCALE
 from .summary import MAIN_RUN, Record
 from .tables import pass_caption, pass_row
-from .text import ends, near, printable, up
-from .verdict import KIND_WORDS, limit_words, verdict_of
+from .text import ends, printable, up
+from .verdict import KIND_WORDS, estimate_of, verdict_of
 
-_LIBRARIES = ("fluxfree", "numpy", "scipy", "numba", "gmsh")
+_LIBRARIES = ("numpy", "scipy", "numba", "gmsh")
 
 
 def page_html(
@@ -60,14 +60,14 @@ def _address(png: bytes) -> str:
 
 
 def _output_row(name: str, output: Record) -> list[str]:
-    lower, upper = ends(output["lower"], output["upper"])
+    lower, upper = ends(output["lower"], output["upper"], output["geometry_error"])
     return [
         name,
         lower,
         upper,
-        "" if output["value"] is None else near(output["value"], 8),
+        "" if output["value"] is None else estimate_of(output, "value"),
         up(output["geometry_error"], 2) if output["geometry_error"] else "",
-        KIND_WORDS[output["kind"]] + (f"; {limit_words(output)}" if "limit" in output else ""),
+        KIND_WORDS[output["kind"]] + (f"; limit {Limit(name, output).result_words()}" if "limit" in output else ""),
     ]
 
 
@@ -82,10 +82,7 @@ def _table(run: Record, goal: str | None) -> Record:
 
 
 def _versions() -> dict[str, str]:
-    versions = {}
-    with suppress(OSError, ValueError, KeyError):  # a clone runs without being installed
-        project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text("utf-8"))["project"]
-        versions[project["name"]] = project["version"]
+    versions = {"fluxfree": __version__}
     for name in _LIBRARIES:
         with suppress(metadata.PackageNotFoundError):
             versions.setdefault(name, metadata.version(name))

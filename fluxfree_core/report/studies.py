@@ -1,21 +1,30 @@
 """The table and the plot of a study."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping
 from functools import partial
+from textwrap import fill
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..arrays import Floats
-from .figures import MARKERS, colour, label, new_figure
+from .figures import MARKERS, TONES, colour, label, new_figure
+from .limits import STANDINGS, Limit, limits_of
 from .plots import MOST_OUTPUTS
 from .summary import FORMAT, Record, percent_of_norm
-from .tables import csv_text, flat_pass, pass_caption
-from .text import plus_minus, up
-from .verdict import KIND_WORDS
+from .tables import csv_text, flat_pass, output_interval, pass_caption
+from .text import counted, up
+from .verdict import ANSWERS, KIND_WORDS, SUCCESSES, Tone, Verdict, limits_headline, limits_tone, sign_warning
 
 _MOST_LINES = 12  # in a legend
+_OVER_RUNS = {
+    "exceeded": "a limit is exceeded",
+    "undecided": "a limit is undecided",
+    "unproven": "a limit is met without proof",
+    "met": "every limit is proven met",
+}
 Reading = Callable[[Record], tuple[float | None, float | None]]
 """From a run's last pass, the lower and the upper end of what a panel shows."""
 
@@ -23,13 +32,44 @@ Reading = Callable[[Record], tuple[float | None, float | None]]
 def run_words(run: Record) -> str:
     if run["last"] is None:
         return f"{run['status']}: {run['reason']}"
-    return f"{run['status']} at {pass_caption(run['passes'], run['last'])}"
+    ending = f"{run['status']} at {pass_caption(run['passes'], run['last'])}"
+    return f"{limits_headline(limits)} ({ending})" if (limits := _limits(run)) else ending
+
+
+def run_tone(run: Record) -> Tone | None:
+    """None for a run that has no limit to answer for."""
+    return limits_tone(limits) if (limits := _limits(run)) else None
+
+
+def grid_verdict(study: Record) -> Verdict:
+    """How the limits stand over all the runs, the worst first; and whether every run came to its end."""
+    runs = study["runs"]
+    finished = sum(run["status"] in SUCCESSES for run in runs)
+    success, ending = finished == len(runs), f"{finished} of {counted(len(runs), 'run')} reached what was asked."
+    if not (limits := [limit for run in runs for limit in _limits(run)]):
+        unknown = any(run["last"] is None for run in runs)
+        return Verdict(success, ending, "good" if success else "doubtful", "undecided" if unknown else None)
+    worst = Counter(own[0].standing for run in runs if (own := _limits(run)))
+    worst["undecided"] += sum(run["last"] is None for run in runs)
+    standings = [standing for standing in STANDINGS if worst[standing]]
+    counts = [f"{_OVER_RUNS[standing]} in {worst[standing]}" for standing in standings]
+    counts[0] += f" of {counted(len(runs), 'run')}"
+    headline = f"{ANSWERS[standings[0]]}: {'; '.join(counts)}.{sign_warning(limits)}"
+    tone = limits_tone(limits)
+    return Verdict(
+        success, headline, "doubtful" if tone == "good" and worst["undecided"] else tone, standings[0], ending
+    )
+
+
+def _limits(run: Record) -> list[Limit]:
+    return limits_of(run["last"]) if run["last"] else []
 
 
 def grid_csv(study: Record) -> str:
     rows = [
         {
             **run["values"],
+            **({"limits": limits[0].standing} if (limits := _limits(run)) else {}),
             "status": run["status"],
             "passes": run["passes"],
             **(flat_pass(run["last"]) if run["last"] else {}),
@@ -43,16 +83,27 @@ def grid_csv(study: Record) -> str:
 def grid_rows(study: Record) -> list[list[str]]:
     """The table for the console, headings first."""
     names = _output_names(study)
-    rows = [[*study["runs"][0]["values"], "status", "DOFs", "bound", *names, "claim"]]
+    limited = any(map(_limits, study["runs"]))
+    rows = [
+        [*study["runs"][0]["values"], *["limits", "utilisation"] * limited, "status", "DOFs", "bound", *names, "claim"]
+    ]
     for run in study["runs"]:
-        row = [*map(_value_text, run["values"].values()), run["status"]]
+        row = [*map(_value_text, run["values"].values()), *_limit_entries(run) * limited, run["status"]]
         if last := run["last"]:
             share, outputs = percent_of_norm(last, "upper"), last["outputs"]
             row += [f"{last['dofs']:,}", "" if share is None else f"{up(share)}%"]
-            row += [plus_minus(outputs[n]["lower"], outputs[n]["upper"]) if n in outputs else "" for n in names]
+            row += [output_interval(outputs[name]) if name in outputs else "" for name in names]
             row.append(_weakest_claim([last, *outputs.values()]))
         rows.append(row + [""] * (len(rows[0]) - len(row)))
     return rows
+
+
+def _limit_entries(run: Record) -> list[str]:
+    """The run's worst limit, and its utilisation."""
+    if not (limits := _limits(run)):
+        return ["", ""]
+    worst = limits[0]
+    return [ANSWERS[worst.standing] + f" ({worst.name})" * (worst.standing != "met"), worst.utilisation_words()]
 
 
 def grid_figure(study: Record) -> Figure:
@@ -73,6 +124,8 @@ def grid_figure(study: Record) -> Figure:
     panels = figure.subplots(rows, columns, squeeze=False).ravel()
     for panel in panels[len(readings) :]:
         panel.remove()
+    for panel, name in zip(panels, _output_names(study), strict=False):
+        _draw_limits(panel, name, [item for line in lines.values() for item in line])
     for panel, (heading, reading) in zip(panels, readings, strict=False):
         for number, line in enumerate(lines.values()):
             _draw_line(panel, number, sorted(line, key=lambda item: item[0]), reading)
@@ -89,8 +142,12 @@ def grid_figure(study: Record) -> Figure:
         panel.set_xlabel(label(across))
     if len(lines) > 1:
         names = [label(name, 50) for name in lines][:_MOST_LINES]
-        figure.legend(panels[0].lines[: len(names)], names, loc="outside lower center", ncols=2)
+        figure.legend(panels[len(readings) - 1].lines[: len(names)], names, loc="outside lower center", ncols=2)
     figure.suptitle(label(study["title"]))
+    if any(map(_limits, runs)):
+        verdict = grid_verdict(study)
+        headline = fill(label(verdict.headline, 240), 80)
+        figure.suptitle(f"{label(study['title'])}\n{headline}", color=TONES[verdict.tone])
     return figure
 
 
@@ -118,9 +175,29 @@ def _draw_line(panel: Axes, number: int, line: list[tuple[float, Record | None]]
     panel.vlines(places, lower, upper, color=colour(number), lw=3, alpha=0.4)
 
 
+def _draw_limits(panel: Axes, name: str, points: list[tuple[float, Record | None]]) -> None:
+    """An output's limit as a line, and a ring round each run that is not proven to meet it."""
+    limits = [(place, own) for place, last in points if last for own in limits_of(last) if own.name == name]
+    for side in range(2):
+        ends = sorted({(place, end) for place, limit in limits if (end := limit.output["limit"][side]) is not None})
+        if len({end for _, end in ends}) == 1:
+            panel.axhline(ends[0][1], color=TONES["bad"], lw=0.9, ls="--", label="limit")
+        elif ends:  # the study varies the limit itself
+            panel.plot(*zip(*ends, strict=True), "_", color=TONES["bad"], ms=14, label="limit")
+    for standing in STANDINGS[:-1]:
+        if own := [(place, limit) for place, limit in limits if limit.standing == standing]:
+            middles = np.array([[limit.output[key] for key in ("lower", "upper")] for _, limit in own], float).mean(1)
+            shade = TONES[limits_tone([own[0][1]])]
+            panel.scatter([place for place, _ in own], middles, 90, fc="none", ec=shade, lw=1.4, label=standing)
+    if limits:
+        handles = dict(zip(*panel.get_legend_handles_labels()[::-1], strict=True))
+        panel.legend(handles.values(), handles.keys())
+
+
 def _output_names(study: Record) -> list[str]:
     names = dict.fromkeys(name for run in study["runs"] if run["last"] for name in run["last"]["outputs"])
-    return list(names)[:MOST_OUTPUTS]
+    failing = {limit.name for run in study["runs"] for limit in _limits(run) if limit.standing != "met"}
+    return sorted(names, key=lambda name: name not in failing)[:MOST_OUTPUTS]
 
 
 def _weakest_claim(records: list[Record]) -> str:

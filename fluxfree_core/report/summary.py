@@ -50,6 +50,7 @@ def pass_record(analysis: Analysis, mesh_seconds: float) -> Record:
             "geometry_error": analysis.geometry_error,
             "measure": analysis.refinement.measure,
             "outputs": {name: _output_record(interval) for name, interval in analysis.outputs.items()},
+            "also_bounded": {name: pair for name, pair in analysis.also_bounded.items() if np.isfinite(pair).all()},
             "seconds": {"mesh": mesh_seconds, **analysis.seconds},
             "notes": analysis.notes,
             "details": analysis.details,

@@ -5,6 +5,7 @@ import io
 from collections.abc import Sequence
 from typing import Any
 
+from .limits import Limit
 from .summary import Record, effectivity, percent_of_norm
 from .text import down, near, plus_minus, printable, up
 
@@ -35,10 +36,15 @@ def pass_row(number: int, record: Record, goal: str | None) -> list[tuple[str, s
     if record["outputs"]:
         name = goal if goal in record["outputs"] else next(iter(record["outputs"]))
         output = record["outputs"][name]
-        row.append((f"output {printable(str(name))}", plus_minus(output["lower"], output["upper"])))
+        row.append((f"output {printable(str(name))}", output_interval(output)))
         kinds.add(output["kind"])
     row.append(("time", f"{sum(record['seconds'].values()):.1f} s"))
     return [*row, ("", "estimate")] if "estimate" in kinds else row
+
+
+def output_interval(output: Record) -> str:
+    """With no more digits than its gap and its geometry error leave."""
+    return plus_minus(output["lower"], output["upper"], output["geometry_error"])
 
 
 def pass_caption(number: int, record: Record) -> str:
@@ -65,7 +71,11 @@ def flat_pass(record: Record) -> Record:
     row |= {"effectivity": effectivity(record), "measure": record["measure"]}
     row["seconds"] = sum(record["seconds"].values())
     for name, output in record["outputs"].items():
-        row |= {f"outputs.{name}.{key}": value for key, value in output.items() if key != "limit"}
+        figures = {key: value for key, value in output.items() if not isinstance(value, list | dict)}
+        figures |= {f"location.{axis}": value for axis, value in zip("xyz", output.get("location") or (), strict=False)}
+        if "limit" in output:
+            figures["utilisation"] = (Limit(name, output).utilisation or (None, None))[1]
+        row |= {f"outputs.{name}.{key}": value for key, value in figures.items()}
     return row
 
 

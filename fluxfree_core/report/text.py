@@ -3,6 +3,7 @@
 import math
 import sys
 import unicodedata
+from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 
 _EXACT = Context(prec=800)  # holds the sum of any two doubles
@@ -24,22 +25,38 @@ def near(value: float, digits: int = 3) -> str:
     return _rounded(value, digits, ROUND_HALF_EVEN)
 
 
-def ends(lower: float | None, upper: float | None) -> tuple[str, str]:
-    """The ends of an interval, with digits enough to tell them apart. None is a missing bound."""
+def ends(lower: float | None, upper: float | None, slack: float | None = None) -> tuple[str, str]:
+    """The ends of an interval, with the digits that its width and `slack` leave. None is a missing bound.
+
+    `slack` is any further uncertainty, such as the geometry error.
+    """
     if lower is None or upper is None:
         return "-inf" if lower is None else down(lower, 6), "inf" if upper is None else up(upper, 6)
-    low, high, step = _decimals(lower, upper)
+    low, high, step = _decimals(lower, upper, slack)
     return _show(low.quantize(step, ROUND_FLOOR)), _show(high.quantize(step, ROUND_CEILING))
 
 
-def plus_minus(lower: float | None, upper: float | None) -> str:
-    """Such as "1.79608e-4 +- 1.2e-8": an interval that holds the given one."""
+def plus_minus(lower: float | None, upper: float | None, slack: float | None = None) -> str:
+    """Such as "1.79608e-4 +- 1.2e-8": an interval that holds the given one. `slack` is as in `ends`."""
     if lower is None or upper is None:
         return "between {} and {}".format(*ends(lower, upper))
-    low, high, step = _decimals(lower, upper)
+    low, high, step = _decimals(lower, upper, slack)
     centre = _EXACT.divide(_EXACT.add(low, high), 2).quantize(step)
     radius = max(_EXACT.subtract(high, centre), _EXACT.subtract(centre, low))
     return f"{_show(centre)} +- {_show(radius.quantize(step, ROUND_CEILING))}"
+
+
+def as_precise(value: float, lower: float | None, upper: float | None, slack: float | None = None) -> str:
+    """An estimate that goes with an interval, to the same last digit as its `ends`."""
+    if lower is None or upper is None:
+        return near(value)
+    return _show(Decimal(repr(float(value))).quantize(_decimals(lower, upper, slack)[2], context=_EXACT))
+
+
+def listed(words: Sequence[str], most: int = 3) -> str:
+    """Such as "a, b and c", or "a, b, c and 2 more"."""
+    *first, last = words if len(words) <= most + 1 else [*words[:most], f"{len(words) - most} more"]
+    return f"{', '.join(first)} and {last}" if first else last
 
 
 def counted(count: int, one: str, many: str = "") -> str:
@@ -71,12 +88,12 @@ def _is_shown(character: str) -> bool:
     return not steers and unicodedata.category(character) not in ("Cc", "Cs", "Cn", "Zl", "Zp")
 
 
-def _decimals(lower: float, upper: float) -> tuple[Decimal, Decimal, Decimal]:
-    """Both ends, and the unit of the last digit to print: that of the second digit of half the gap."""
+def _decimals(lower: float, upper: float, slack: float | None) -> tuple[Decimal, Decimal, Decimal]:
+    """Both ends, and the unit of the last digit to print: that of the second digit of the whole uncertainty."""
     low, high = Decimal(repr(float(lower))), Decimal(repr(float(upper)))
-    half, size = abs(high - low) / 2, max(abs(low), abs(high))
+    doubt, size = abs(high - low) / 2 + Decimal(repr(float(slack or 0))), max(abs(low), abs(high))
     finest = size.adjusted() - _MOST_DIGITS + 1
-    return low, high, Decimal(1).scaleb(max(half.adjusted() - 1, finest) if half else finest)
+    return low, high, Decimal(1).scaleb(max(doubt.adjusted() - 1, finest) if doubt else finest)
 
 
 def _rounded(value: float, digits: int, rounding: str) -> str:

@@ -1,19 +1,29 @@
 """What a run has shown, in words. The console and the page print the same sentences."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby
+from typing import Literal
 
+from ..errors import show_point
+from ..physics.analysis import relative
+from .limits import Limit, Standing, limits_of
 from .summary import MAIN_RUN, Record, percent_of_norm
-from .text import counted, down, near, plus_minus, sentence, up
+from .tables import output_interval
+from .text import as_precise, counted, down, listed, near, sentence, up
+
+Tone = Literal["good", "doubtful", "bad"]  # green, amber and red
 
 SUCCESSES = ("converged", "limit_decided", "bounded")
 _HEADLINES = {
     "converged": "Tolerance of {tolerance} met",
-    "limit_decided": "Limit decided",
+    "limit_decided": "Stopped early",
     "bounded": "Error bounded",
     "running": "Still running: tolerance of {tolerance} not yet met",
     "interrupted": "Interrupted: tolerance of {tolerance} not met",
     "failed": "Failed",
 }
+ANSWERS = {"exceeded": "FAIL", "undecided": "UNDECIDED", "unproven": "NOT PROVEN", "met": "PASS"}
 _CAVEATS = {
     "reference-mesh": ", against the reference mesh",
     "estimate": ", but only by an estimate: this is NOT guaranteed",
@@ -31,40 +41,46 @@ _SCOPES = {
     "estimate": "An estimate is not a bound: the true figure may lie outside it.",
 }
 _CURVED = (
-    "The mesh replaces curved boundaries by flat faces, and the bounds are for that faceted shape. The "
-    "geometry error estimates what the true curves add; it is not guaranteed."
+    "The mesh only approximates curved boundaries, and the bounds are for that meshed shape. The geometry error "
+    "estimates what the true curves add; it is not guaranteed."
 )
 
 
 @dataclass(frozen=True)
 class Verdict:
-    success: bool  # the run did what it was asked to
-    headline: str
+    success: bool  # the run did what it was asked to, which may be to show that a limit is exceeded
+    headline: str  # how the limits stand; without any, how the run ended
+    tone: Tone = "doubtful"
+    standing: Standing | None = "undecided"  # of the worst limit; None if it is known that there is none
+    ending: str = ""  # how the run ended, where the limits have the headline
     claims: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()  # what qualifies the claims
     scope: tuple[str, ...] = ()  # what the words in the claims mean
     comparisons: tuple[str, ...] = ()
-    proven: bool = False  # no claim is a mere estimate
 
 
 def verdict_of(summary: Record) -> Verdict:
     run = summary["runs"][MAIN_RUN]
     if not run["passes"]:
         return Verdict(False, f"No pass was finished. {sentence(run['reason'])}".strip())
-    last = run["passes"][-1]
-    claims = [_norm_claim(last)] if last["upper"] is not None else []
-    claims += [output_claim(name, output) for name, output in last["outputs"].items()]
+    last, success = run["passes"][-1], outcome(summary) in SUCCESSES
+    limits, ending = limits_of(last), _ending(summary)
+    tone = limits_tone(limits)
     claimed = [last] * (last["upper"] is not None) + list(last["outputs"].values())
     kinds = dict.fromkeys(record["kind"] for record in claimed)
     curved = any(record["geometry_error"] for record in claimed)
+    notes = [*(note for limit in limits for note in _limit_notes(limit, summary)), *last["notes"], *summary["notes"]]
+    sound = success and (bool(limits) or ("estimate" not in kinds and not _beyond_tolerance(summary)))
     return Verdict(
-        success=outcome(summary) in SUCCESSES,
-        headline=_headline(summary),
-        claims=tuple(claims),
-        notes=tuple(dict.fromkeys(sentence(note) for note in [*last["notes"], *summary["notes"]])),
+        success=success,
+        headline=limits_headline(limits) if limits else ending,
+        tone="doubtful" if tone == "good" and not sound else tone,
+        standing=limits[0].standing if limits else None,
+        ending=ending if limits else "",
+        claims=(*(output_claim(*item) for item in last["outputs"].items()), *norm_claims(last)),
+        notes=tuple(dict.fromkeys(map(sentence, notes))),
         scope=tuple([_SCOPES[kind] for kind in kinds] + [_CURVED] * curved),
         comparisons=tuple(_comparison(name, other) for name, other in summary["runs"].items() if other is not run),
-        proven="estimate" not in kinds,
     )
 
 
@@ -74,32 +90,117 @@ def outcome(summary: Record) -> str:
     return "bounded" if run["status"] == "max_passes" and summary["max_passes"] == 1 else run["status"]
 
 
+def limits_tone(limits: Sequence[Limit]) -> Tone:
+    if any(limit.standing == "exceeded" for limit in limits):
+        return "bad"
+    return "good" if all(limit.standing == "met" and not limit.passes_by_sign for limit in limits) else "doubtful"
+
+
+def limits_headline(limits: Sequence[Limit]) -> str:
+    """From limits with the worst first: those exceeded, the undecided, the unproven; the met only if all are."""
+    shown = [limit for limit in limits if limit.standing != "met"] or limits
+    clauses = []
+    for result, group in groupby(shown, _headline_result):
+        names = [limit.name + _in_brackets("utilisation", limit.utilisation_words()) for limit in group]
+        subject = f"the limit on {names[0]} is" if len(names) == 1 else f"the limits on {listed(names)} are"
+        clauses.append(f"{subject} {result}")
+    headline = f"{ANSWERS[limits[0].standing]}: {'; '.join(clauses)}.{sign_warning(limits)}"
+    # A search for the peak bounds the stress at the places that it has found.
+    met = [limit.output for limit in shown if limit.output["limit_verdict"] == "met"]
+    if searched := [output for output in met if "singular" in output]:
+        headline += " That no other place is more stressed is an estimate."
+        if count := max(len(output["singular"] or ()) for output in searched):
+            headline += f" This leaves out {counted(count, 'place')} where the stress has no finite value."
+    return headline
+
+
+def sign_warning(limits: Sequence[Limit]) -> str:
+    """A further sentence for a headline, with the space before it."""
+    names = list(dict.fromkeys(limit.name for limit in limits if limit.passes_by_sign))
+    return f" Check the sign of {listed(names)}, whose size is not within its limit." if names else ""
+
+
 def output_claim(name: str, output: Record) -> str:
-    claim = f"{name} {plus_minus(output['lower'], output['upper'])}, {KIND_WORDS[output['kind']]}"
+    unit = unit_of(output)
+    claim = f"{name} {output_interval(output)}{unit}, {KIND_WORDS[output['kind']]}"
     if output["geometry_error"]:
-        claim += f" for the meshed shape; geometry error about {up(output['geometry_error'], 2)}"
-    return f"{claim}; {limit_words(output)}" if "limit" in output else claim
+        claim += f" for the meshed shape; geometry error about {up(output['geometry_error'], 2)}{unit}"
+    if output.get("location"):
+        claim += f"; {gauge_words(output)}"
+    if output.get("point_value") is not None:
+        claim += f"; at the point itself about {estimate_of(output, 'point_value')}{unit}"
+    if "limit" in output:
+        limit = Limit(name, output)
+        claim += f"; limit ({limit.range_words()}) {limit.result_words()}"
+    return claim
 
 
-def limit_words(output: Record) -> str:
-    low, high = output["limit"]
-    sides = [f"{word} {end:.15g}" for word, end in (("at least", low), ("at most", high)) if end is not None]
-    proven = "proven" if output["kind"] == "guaranteed" else "apparently"
-    result = f"{proven} {output['limit_verdict']}" if output["limit_verdict"] else "undecided"
-    shape = " for the meshed shape" if output["limit_verdict"] and output["geometry_error"] else ""
-    return f"limit ({' and '.join(sides)}) {result}{shape}"
+def norm_claims(record: Record) -> list[str]:
+    """What a pass shows about the error of the whole solution."""
+    claims = [_norm_claim(record)] if record["upper"] is not None else []
+    for quantity, (upper, norm) in record.get("also_bounded", {}).items():
+        size = f"{up(100 * upper / norm)}% of its norm ({up(upper)})" if norm else up(upper)
+        claims.append(f"{sentence(quantity).rstrip('.')} is at most {size}, {KIND_WORDS[record['kind']]}")
+    return claims
 
 
-def _headline(summary: Record) -> str:
+def gauge_words(output: Record) -> str:
+    radius = f" of radius {near(output['radius'])}" if output.get("radius") else ""
+    return f"the mean over a gauge{radius} at {show_point(output['location'])}"
+
+
+def estimate_of(output: Record, key: str) -> str:
+    """A figure of an output that bounds nothing, to the digits of its interval."""
+    return as_precise(output[key], output["lower"], output["upper"], output["geometry_error"])
+
+
+def unit_of(output: Record) -> str:
+    """With the space before it."""
+    return f" {output['unit']}" if output.get("unit") else ""
+
+
+def _headline_result(limit: Limit) -> str:
+    verdict, kind = limit.output["limit_verdict"], limit.output["kind"]
+    return f"{verdict}{_CAVEATS[kind]}" if verdict and kind in _CAVEATS else limit.result_words()
+
+
+def _in_brackets(name: str, value: str) -> str:
+    return f" ({name} {value})" if value else ""
+
+
+def _limit_notes(limit: Limit, summary: Record) -> list[str]:
+    notes = [limit.sign_note()] if limit.has_other_sign else []
+    if limit.standing == "undecided" and outcome(summary) in ("converged", "limit_decided"):
+        goal = "" if summary["goal"] == limit.name else "make it adapt.goal and "
+        notes.append(f"To decide the limit on {limit.name}, {goal}lower adapt.tolerance.")
+    return notes
+
+
+def _ending(summary: Record) -> str:
     run, status = summary["runs"][MAIN_RUN], outcome(summary)
     last = run["passes"][-1]
     words = _HEADLINES.get(status, "Stopped: tolerance of {tolerance} not met")
     goal = f" on {summary['goal']}" if summary["goal"] else ""
-    headline = words.format(tolerance=f"{100 * summary['tolerance']:.6g}%{goal}")
-    headline += f" with {last['dofs']:,} DOFs, after {counted(len(run['passes']), 'pass', 'passes')}"
+    ending = words.format(tolerance=f"{100 * summary['tolerance']:.6g}%{goal}")
+    ending += f" with {last['dofs']:,} DOFs, after {counted(len(run['passes']), 'pass', 'passes')}"
+    if status == "limit_decided":  # its reason speaks of one limit, and the headline of all
+        return f"{ending}, because a limit is decided."
     if status in SUCCESSES:
-        headline += _CAVEATS.get(last["outputs"].get(summary["goal"], last)["kind"], "")
-    return f"{headline}. {'' if status in ('converged', 'bounded') else sentence(run['reason'])}".strip()
+        ending += _CAVEATS.get(last["outputs"].get(summary["goal"], last)["kind"], "")
+    sentences = [f"{ending}.", "" if status in SUCCESSES else sentence(run["reason"])]
+    if status == "converged":
+        sentences += [f"It does not cover {beyond}." for beyond in _beyond_tolerance(summary)]
+    return " ".join(filter(None, sentences))
+
+
+def _beyond_tolerance(summary: Record) -> list[str]:
+    """The further errors that a pass bounds, where the tolerance would be taken to hold for them but does not."""
+    further = summary["runs"][MAIN_RUN]["passes"][-1].get("also_bounded", {})
+    return [
+        f"{quantity}, which may reach {f'{up(100 * upper / norm)}%' if norm else up(upper)}"
+        for quantity, (upper, norm) in further.items()
+        if relative(upper, norm) > summary["tolerance"] and not summary["goal"]
+    ]
 
 
 def _norm_claim(record: Record) -> str:

@@ -1,6 +1,6 @@
 """A run from its first mesh to its verdict: afresh, resumed, or the audit of another program's result."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -22,10 +22,10 @@ if TYPE_CHECKING:
 
 @contextmanager
 def recording(
-    case: Case, mesher: Mesher, mesh: Mesh, notes: Sequence[str], *, out: Path | None, resume: bool, display: Display
+    case: Case, mesher: Mesher, mesh: Mesh, *, out: Path | None, resume: bool, display: Display
 ) -> Iterator[Journal]:
     """The journal of a run from its first `mesh`. With `out` it writes the results there, and shows them."""
-    summary = new_summary(case.title, case.settings.adapt, [*case.notes, *mesher.notes, *notes])
+    summary = new_summary(case.title, case.settings.adapt, [*case.notes, *mesher.notes])
     starts = dict.fromkeys((MAIN_RUN, *case.settings.compare), Start(mesh, {}, ()))
     with ExitStack() as stack:
         results = None
@@ -86,6 +86,7 @@ def _reported(folder: Folder, case: Case, mesh: Mesh, summary: Record, display: 
     finally:
         if results.written or summary["runs"][MAIN_RUN]["status"] not in ("running", "failed", "interrupted"):
             display.show_verdict(summary)
+        display.note(folder.notes)
         if results.written:
             start = " (start with report.html)" if folder.names("report.html") else ""
             display.say(f"Results are in {folder.path}{start}")

@@ -25,9 +25,10 @@ class DiskError(RunError):
 class Folder:
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._list, self._draft = path / PRIVATE / "files.json", path / PRIVATE / "draft"
+        self._list = path / PRIVATE / "files.json"
         self._lock = FileLock(path / PRIVATE / "lock", blocking=False)
         self._names: set[str] = set()
+        self._held: set[str] = set()  # files that are out of date, because another program has them open
 
     def __enter__(self) -> Self:
         with self._explained("write to"):
@@ -49,6 +50,15 @@ class Folder:
     def __exit__(self, *exception: object) -> None:
         self._lock.release()
 
+    @property
+    def notes(self) -> list[str]:
+        """What the user must know about the files, once all are written."""
+        return [
+            f"{self.path / name} is open in another program, and is out of date."
+            + f" The new one is {_spare(name)}." * (_spare(name) in self._names)
+            for name in sorted(self._held)
+        ]
+
     def names(self, pattern: str = ".*") -> list[str]:
         """Those of our files that match a regular expression."""
         return sorted(name for name in self._names if re.fullmatch(pattern, name) and (self.path / name).is_file())
@@ -63,8 +73,9 @@ class Folder:
                 )
 
     def read(self, name: str) -> bytes:
+        """What was last written under this name."""
         with self._explained("read", name):
-            return (self.path / name).read_bytes()
+            return (self.path / (_spare(name) if _spare(name) in self._names else name)).read_bytes()
 
     def write(self, name: str, content: str | bytes) -> None:
         with self.writing(name) as draft:
@@ -72,25 +83,51 @@ class Folder:
 
     @contextmanager
     def writing(self, name: str) -> Iterator[Path]:
-        """A path to write to. The file takes its name only once it is whole and on the disk."""
-        assert _OUR_NAME.fullmatch(name), name
-        self.require_free([name])
-        with self._explained("write", name):
-            if name not in self._names:  # listed first, so that a kill cannot leave a file of ours unlisted
-                self._names.add(name)
-                self._save_list()
-            (self.path / name).parent.mkdir(exist_ok=True)
-            with self._drafting(self.path / name) as draft:
-                yield draft
+        """A path to write to. The file takes its name only once it is whole and on the disk.
+
+        Windows does not replace a file that a spreadsheet or a viewer has open. The content then goes beside it,
+        under a spare name, until a later write finds the file free again.
+        """
+        self._claim(name)
+        with self._explained("write", name), self._drafting() as draft:
+            yield draft
+            _flush(draft)
+            try:
+                draft.replace(self.path / name)
+                self._held.discard(name)
+            except PermissionError:
+                if name.startswith(PRIVATE) or not (self.path / name).is_file():
+                    raise
+                self._held.add(name)
+                self._claim(_spare(name))
+                draft.replace(self.path / _spare(name))
+        if name not in self._held:
+            self.remove([_spare(name)])
 
     def remove(self, names: Iterable[str]) -> None:
-        """Delete, in this order, those of the files that are ours."""
+        """Delete, in this order, those of the files that are ours. One that is held open stays, with a note."""
         if ours := [name for name in names if name in self._names]:
             with self._explained("clear"):
                 for name in ours:
-                    (self.path / name).unlink(missing_ok=True)
-                self._names -= set(ours)
+                    try:
+                        (self.path / name).unlink(missing_ok=True)
+                        self._names.discard(name)
+                        self._held.discard(name)
+                    except PermissionError:
+                        if name.startswith(PRIVATE):
+                            raise
+                        self._held.add(name)
                 self._save_list()
+
+    def _claim(self, name: str) -> None:
+        """List a file before it is written, so that a kill cannot leave one of ours unlisted."""
+        assert _OUR_NAME.fullmatch(name), name
+        self.require_free([name])
+        with self._explained("write", name):
+            if name not in self._names:
+                self._names.add(name)
+                self._save_list()
+            (self.path / name).parent.mkdir(exist_ok=True)
 
     def _listed(self) -> set[str]:
         try:
@@ -100,19 +137,19 @@ class Folder:
             return set()  # without the list nothing is ours, which is the safe side
 
     def _save_list(self) -> None:
-        with self._drafting(self._list) as draft:
+        with self._drafting("list") as draft:
             draft.write_text(json.dumps({"format": FORMAT, "files": sorted(self._names)}))
+            _flush(draft)
+            draft.replace(self._list)
 
     @contextmanager
-    def _drafting(self, target: Path) -> Iterator[Path]:
+    def _drafting(self, of: str = "file") -> Iterator[Path]:
+        draft = self.path / PRIVATE / f"draft-{of}"
         try:
-            yield self._draft
-            with self._draft.open("r+b") as file:
-                os.fsync(file.fileno())
-            self._draft.replace(target)
+            yield draft
         finally:
             with suppress(OSError):
-                self._draft.unlink(missing_ok=True)
+                draft.unlink(missing_ok=True)
 
     @contextmanager
     def _explained(self, verb: str, name: str = "") -> Iterator[None]:
@@ -123,6 +160,16 @@ class Folder:
                 f"cannot {verb} {self.path / name}: {error.strerror or error}\n"
                 f"  {_OTHER_FOLDER}, or put this right and go on with --resume."
             ) from error
+
+
+def _flush(path: Path) -> None:
+    with path.open("r+b") as file:
+        os.fsync(file.fileno())
+
+
+def _spare(name: str) -> str:
+    stem, _, suffix = name.rpartition(".")
+    return f"{stem}.new.{suffix}"
 
 
 def file_stem(name: str) -> str:

@@ -1,14 +1,17 @@
 """One run of a study, packed for a process that may share no disk with this one."""
 
+import hashlib
 import json
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from os.path import commonpath
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from .. import __version__
 from ..errors import InputError, RunError
 
 # A worker of several threads takes its jobs in turn: each job's kernels use all its cores already.
@@ -21,6 +24,18 @@ class Job:
     text: str  # of the case file
     overrides: tuple[str, ...]
     files: Mapping[str, bytes]  # by relative path: the geometry file, then those that it reads
+
+    @property
+    def fingerprint(self) -> str:
+        """Equal for two jobs only if the same version is given the same case and the same files."""
+        return _digest(
+            json.dumps([__version__, self.text, self.overrides, *map(_digest, self.files.values())]).encode()
+        )
+
+
+@lru_cache(maxsize=64)  # all the jobs of a study may share one large file
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:32]
 
 
 def packed(paths: Sequence[Path]) -> dict[str, bytes]:

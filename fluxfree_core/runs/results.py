@@ -28,7 +28,7 @@ _USUAL_FILES = (
     *(*_OF_THE_SUMMARY, "solution.png", "local_bound.png"),
 )
 _OF_A_RUN = r"(?!study\.|parts\.png)"  # a study or a check may have used the folder too
-_PICTURES = _OF_A_RUN + r"[^/]*\.png"
+_PICTURES = _OF_A_RUN + r"[^/.]*\.png"
 _PATIENCE = 20.0  # seconds that the heavy files may lag behind, if they are quick to write
 _WORK_PER_DRAWING = 10  # else they take no more than one part in this many of the time
 

@@ -1,5 +1,6 @@
 """Studies: one case over a grid of values or over orders of its stars, as one table and one plot."""
 
+import json
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import closing
@@ -7,14 +8,14 @@ from pathlib import Path
 from time import monotonic
 from typing import Any, Protocol
 
-from ..errors import RunError
+from ..errors import InputError, RunError
 from ..progress import announce
 from ..report import studies
-from ..report.console import Display
+from ..report.console import STYLES, Display
 from ..report.figures import figure_bytes, house_style
 from ..report.summary import FORMAT, MAIN_RUN, Record, json_text
 from ..report.text import counted
-from ..report.verdict import SUCCESSES, outcome
+from ..report.verdict import Verdict, outcome
 from .case import Case, Mesher
 from .folder import Folder
 from .interrupts import Interrupts
@@ -22,6 +23,7 @@ from .jobs import Job
 from .pool import Workers
 
 _FILES = ("study.json", "study.csv", "study.png", "study.svg")
+_TRIED_AGAIN = ("waiting", "failed", "memory", "interrupted")
 _WORK_PER_WRITING = 20  # a table of thousands of runs is not rewritten after every one
 
 
@@ -54,22 +56,35 @@ class Study(Protocol):
     def orderings(self) -> Orderings | None: ...
 
 
-def run_grid(plan: Study, jobs: Mapping[int, Job], workers: Workers, out: Path, display: Display) -> list[str]:
-    """Have the jobs done, and tabulate them. Returns the status of each run; raises `RunError` if one failed."""
-    points, outcomes = plan.points, workers(jobs)
-    runs = [_run(dict(zip(plan.keys, point.values, strict=True)), "waiting") for point in points]
+def run_grid(
+    plan: Study, jobs: Mapping[int, Job], workers: Workers, out: Path, display: Display, *, resume: bool = False
+) -> Verdict:
+    """Have the jobs done, and tabulate them. With `resume`, those that the folder has the results of are left out.
+
+    Raises `RunError` at the end if a run has failed.
+    """
+    runs = [
+        _run(dict(zip(plan.keys, point.values, strict=True)), "waiting") | {"fingerprint": jobs[number].fingerprint}
+        for number, point in enumerate(plan.points)
+    ]
     study = {"format": FORMAT, "title": plan.title, "runs": runs}
     display.say(f"{plan.title}: {counted(len(runs), 'run')}", "bold")
     display.note(plan.notes)
-    interrupts, due, done = Interrupts(), 0.0, 0
+    interrupts, due = Interrupts(), 0.0
     with Folder(out) as folder, interrupts.watched(), display.progress():
         folder.require_free(_FILES)
+        if resume:
+            _take_finished(folder, runs, display)
+        waiting = {number: job for number, job in jobs.items() if runs[number]["status"] == "waiting"}
+        done = len(runs) - len(waiting)
         try:
-            announce("running the cases", 0.0)
-            with closing(outcomes):
-                for done, (number, result) in enumerate(outcomes, 1):
-                    runs[number] = _finished(runs[number]["values"], result)
-                    display.say(f"[{done}/{len(runs)}] {points[number].label}: {studies.run_words(runs[number])}")
+            announce("running the cases", done / len(runs))
+            with closing(workers(waiting)) as outcomes:
+                for number, result in outcomes:
+                    run, done = runs[number], done + 1
+                    run |= _finished(run["values"], result)
+                    words = f"[{done}/{len(runs)}] {plan.points[number].label}: {studies.run_words(run)}"
+                    display.say(words, _style(run))
                     announce("running the cases", done / len(runs))
                     if (started := monotonic()) > due:
                         folder.remove(_FILES[2:])  # the plot of an earlier study
@@ -78,15 +93,45 @@ def run_grid(plan: Study, jobs: Mapping[int, Job], workers: Workers, out: Path, 
         finally:
             if done:
                 with interrupts.held_back():
-                    _write_tables(folder, study, studies.grid_csv(study))
-                    if any(run["last"] for run in runs):
-                        _write_plot(folder, lambda: studies.grid_figure(study))
-                display.say()
-                display.table(studies.grid_rows(study))
-                display.say(f"Results are in {out}")
+                    _write_grid(folder, study)
+                _show_grid(study, out, display)
+        display.note(folder.notes)
     if failures := sum(run["status"] == "failed" for run in runs):
         raise RunError(f"{failures} of {len(runs)} runs failed; {out / 'study.csv'} says why")
-    return ["success" if run["status"] in SUCCESSES else run["status"] for run in runs]
+    return studies.grid_verdict(study)
+
+
+def _take_finished(folder: Folder, runs: list[Record], display: Display) -> None:
+    """Fill in the runs whose very case has an answer in the folder. Failures and a lack of memory are tried again."""
+    try:
+        earlier = json.loads(folder.read("study.json")).get("runs", []) if folder.names("study.json") else []
+        kept = {run.get("fingerprint"): run for run in earlier if run["status"] not in _TRIED_AGAIN}
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise InputError(f"{folder.path / 'study.json'} is damaged", "Leave out --resume to start afresh.") from None
+    found = [run for run in runs if run["fingerprint"] in kept]
+    for run in found:
+        run |= kept[run["fingerprint"]] | {"values": run["values"]}
+    display.say(f"Resuming: {len(found)} of {counted(len(runs), 'run')} are finished in {folder.path}.")
+
+
+def _write_grid(folder: Folder, study: Record) -> None:
+    _write_tables(folder, study, studies.grid_csv(study))
+    if any(run["last"] for run in study["runs"]):
+        _write_plot(folder, lambda: studies.grid_figure(study))
+
+
+def _show_grid(study: Record, out: Path, display: Display) -> None:
+    display.say()
+    if any(map(studies.run_tone, study["runs"])):
+        verdict = studies.grid_verdict(study)
+        display.say(verdict.headline, STYLES[verdict.tone])
+    display.table(studies.grid_rows(study), [_style(run) for run in study["runs"]])
+    display.say(f"Results are in {out}")
+
+
+def _style(run: Record) -> str:
+    tone = studies.run_tone(run)
+    return "" if tone in (None, "good") else STYLES[tone]
 
 
 def run_orderings(plan: Study, mesher: Mesher, out: Path, display: Display) -> None:

@@ -90,6 +90,7 @@ class Viscoelasticity:
             seconds={"solve": march.solve_seconds, "bound": perf_counter() - start - march.solve_seconds},
             quantity="the error of the stress over the history",
             geometry_error=None if shares is None else geometry_measure * norm,
+            also_bounded={"the error of the final stress": (growth.upper_now[-1], growth.norm_now[-1])},
             notes=(*caveats, *self._notes(discrete), *crowded),
             details={
                 "stress_degree": march.stars.lifting.degree,
