@@ -9,23 +9,16 @@ from __future__ import annotations
 
 import hashlib
 import os
-import shutil
 import subprocess
 import sys
 from pathlib import Path
+
+from fluxfree_core.platforms import GMSH_LIBRARIES, has_gmsh_wheel, package_manager
 
 ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
 PYTHON = str(ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python"))
 OLDEST_PYTHON = (3, 11)
-
-# gmsh's wheel links to these even where there is no screen. By package manager: how to install, and what.
-GMSH_LIBRARIES = {
-    "apt-get": "install -y libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1 libgomp1",
-    "dnf": "install -y mesa-libGLU mesa-libGL libXcursor libXft libXinerama libgomp",
-    "zypper": "install -y libGLU1 Mesa-libGL1 libXcursor1 libXft2 libXinerama1 libgomp1",
-    "pacman": "-S --needed --noconfirm glu libglvnd libxcursor libxft libxinerama gcc-libs",
-}
 
 
 def main(arguments: list[str]) -> int:
@@ -34,13 +27,19 @@ def main(arguments: list[str]) -> int:
     testing = arguments[:1] == ["test"]
     make_environment()
     install_package("dev" if testing else "")
-    provide_gmsh_libraries()
+    if needs_gmsh(arguments):
+        provide_gmsh_libraries()
     if testing:
         return subprocess.call([PYTHON, "-m", "pytest", *arguments[1:]], cwd=ROOT)
     command = [PYTHON, str(ROOT / "adapt.py"), *(arguments or [str(ROOT / "cases" / "dam.yaml")])]
     if os.name != "nt":
         os.execv(PYTHON, command)  # so that Ctrl-C reaches the run alone, and it can save its results
     return subprocess.call(command)
+
+
+def needs_gmsh(arguments: list[str]) -> bool:
+    """Someone who only checks a certificate is not asked to install a mesher's libraries."""
+    return arguments[:1] not in (["verify"], ["example"], ["--version"]) and not {"-h", "--help"} & set(arguments)
 
 
 def make_environment() -> None:
@@ -64,16 +63,17 @@ def install_package(extra: str) -> None:
 
 
 def provide_gmsh_libraries() -> None:
+    """Only Linux has any to install. Elsewhere the run itself says what is wrong, if it comes to need gmsh."""
     load_gmsh = [PYTHON, "-c", "import gmsh"]
-    if not works(load_gmsh):
+    if sys.platform == "linux" and has_gmsh_wheel() and not works(load_gmsh):
         install_system("gmsh needs system libraries that this machine lacks.", GMSH_LIBRARIES)
         require(load_gmsh)
 
 
 def install_system(reason: str, choices: dict[str, str]) -> None:
     """Install system packages where that needs no password; else stop, and print the command."""
-    manager = next((name for name in choices if shutil.which(name)), None)
-    if manager is None:
+    manager = package_manager()
+    if manager is None or manager not in choices:
         sys.exit(f"{reason} Install your system's counterpart of:\n  apt-get {choices['apt-get']}")
     commands = [[manager, "update"]] * (manager == "apt-get") + [[manager, *choices[manager].split()]]
     is_root = os.geteuid() == 0

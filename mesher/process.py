@@ -10,6 +10,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from fluxfree_core.errors import InputError, RunError
+from fluxfree_core.platforms import gmsh_advice
 
 from .engine.wire import Message, receive, send
 
@@ -22,9 +23,6 @@ spec = importlib.util.spec_from_file_location("fluxfree_engine", sys.argv[1])
 sys.modules[spec.name] = importlib.util.module_from_spec(spec)
 importlib.import_module("fluxfree_engine.serve").serve()
 """
-INSTALL_LIBRARIES = """Install the system libraries that it needs, even without a screen:
-  Debian, Ubuntu: sudo apt-get install libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1 libgomp1
-  Fedora, RHEL:   sudo dnf install mesa-libGLU mesa-libGL libXcursor libXft libXinerama libgomp"""
 
 
 class GmshError(Exception):
@@ -79,7 +77,7 @@ class GmshProcess:
             watchdog.cancel()
         if "unavailable" in reply:
             self.kill()
-            cure = INSTALL_LIBRARIES if reply["library"] else "Install it: python -m pip install gmsh"
+            cure = gmsh_advice(is_installed=reply["library"])
             raise RunError(f"gmsh cannot be loaded: {reply['unavailable']}\n  {cure}")
         if "fault" in reply:
             raise InputError(reply["fault"], reply["cure"], tuple(reply["key"]))

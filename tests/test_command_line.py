@@ -16,7 +16,10 @@ import psutil
 import pytest
 
 import adapt
+from fluxfree_core.physics.linear.physics import LinearPhysics
+from fluxfree_core.report.verdict import verdict_of
 from fluxfree_core.runs.examples import example_titles
+from fluxfree_core.runs.results import Results
 
 ROOT = Path(adapt.__file__).parent
 COOK = str(ROOT / "cases/cook.yaml")
@@ -90,6 +93,23 @@ def test_a_budget_that_runs_out_is_status_3_even_when_quiet(capsys):
     assert printed.out == ""
     assert "not met" in printed.err
     assert (run_of()["status"], len(run_of()["passes"])) == ("max_passes", 2)
+
+
+@pytest.mark.parametrize(("limit", "answer", "status"), [(30, "PASS", 0), (20, "FAIL", 4), (24.04, "UNDECIDED", 4)])
+def test_require_limits_is_status_4_unless_all_are_proven(capsys, monkeypatch, limit, answer, status):
+    monkeypatch.setattr(Results, "_write_fields", lambda self: None)
+    monkeypatch.setattr(Results, "_write_plots_and_page", lambda self: None)
+    command = [COOK, *ONE_PASS, f"outputs.0.limit={limit}", "compare=[]", "reference=false"]
+    assert adapt.main(command) == 0
+    assert f"\n{answer}: the limit on rise" in capsys.readouterr().out
+    assert adapt.main([*command, "--require-limits", "--quiet"]) == status
+    assert (answer in capsys.readouterr().err) == bool(status)
+
+
+def test_what_held_only_on_the_first_mesh_is_not_in_the_verdict(monkeypatch):
+    monkeypatch.setattr(LinearPhysics, "check", lambda self, mesh: ("It is not proven on this mesh.",))
+    summary = adapt.run(adapt.load_case(COOK, ["compare=[]", "reference=false", "adapt.tolerance=5%"]))
+    assert verdict_of(summary).notes == ()
 
 
 @pytest.mark.parametrize(

@@ -61,6 +61,23 @@ def test_one_failed_case_does_not_lose_the_others(capsys):
     assert Path("results/grid/study.png").exists()
 
 
+def test_a_study_leads_with_its_exceeded_limits_and_resumes_only_the_same_runs(capsys, monkeypatch):
+    monkeypatch.setattr(cluster, "local_outcomes", lambda task, jobs, **_: ((n, task(job)) for n, job in jobs.items()))
+    Path("grid.yaml").write_text("case: bar.yaml\nset: {outputs.0.limit: 1.25}\nvary: {material.young: [1, 2, 4]}")
+    assert adapt.main(["study", "grid.yaml", "--require-limits"]) == 4
+    assert "FAIL: a limit is exceeded in 1 of 3 runs; every limit is proven met in 2." in capsys.readouterr().out
+    assert [row["limits"] for row in table()] == ["exceeded", "met", "met"]
+    assert [float(row["outputs.end.utilisation"]) for row in table()] == pytest.approx([1.6, 0.8, 0.4])
+
+    Path("grid.yaml").write_text(Path("grid.yaml").read_text().replace("[1, 2, 4]", "[2, 4, 8]"))
+    assert adapt.main(["study", "grid.yaml", "--resume", "--require-limits"]) == 0
+    assert "2 of 3 runs are finished" in capsys.readouterr().out
+    assert_the_bar_is_right(table())
+    Path("shapes/length.geo").write_text("length = 2.0;\n")
+    assert adapt.main(["study", "grid.yaml", "--resume"]) == 0
+    assert "0 of 3 runs are finished" in capsys.readouterr().out
+
+
 def test_the_crest_moves_further_as_the_reservoir_fills():
     study = adapt.config.load_study(ROOT / "cases/studies/water_levels.yaml")
     summaries = [adapt._do_job(adapt.config.study_jobs(study)[number]) for number in (5, 9)]
@@ -134,6 +151,28 @@ def test_a_study_outlives_a_worker(dask):
     assert len(client.nthreads()) == 1
     assert len(table()) == 8
     assert_the_bar_is_right(table())
+
+
+def test_a_study_goes_on_after_its_scheduler_is_lost(dask, capsys):
+    """The last to use the cluster, since it ends it."""
+    client, processes = dask
+    Path("grid.yaml").write_text("case: bar.yaml\nvary: {material.young: {from: 1, to: 12, count: 12}}")
+    command = [sys.executable, ROOT / "adapt.py", "study", "grid.yaml", "--scheduler", client.scheduler.address]
+    client.close()
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as study:
+        assert next(line for line in study.stdout if line.startswith("[1/12]"))
+        processes["scheduler"].kill()
+        error = study.communicate(timeout=120)[1]
+    assert study.returncode == 1
+    assert error.splitlines()[0].endswith("was lost")
+    assert len(error.splitlines()) == 2
+    before = table()
+    assert {row["status"] for row in before} == {"converged", "waiting"}
+
+    assert adapt.main(["study", "grid.yaml", "--resume", "--jobs", "1"]) == 0
+    assert_the_bar_is_right(table())
+    assert [row for row in table() if row in before] == [row for row in before if row["status"] == "converged"]
+    assert capsys.readouterr().out.count("/12]") == sum(row["status"] == "waiting" for row in before)
 
 
 def test_a_scheduler_that_does_not_answer_is_explained(capsys, monkeypatch):

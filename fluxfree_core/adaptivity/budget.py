@@ -1,11 +1,9 @@
 """Refuses a pass that would be too large, before it is meshed or solved."""
 
-import os
-from pathlib import Path
-
 from ..errors import BudgetError, InputError
 from ..physics.analysis import Physics
 from ..settings import AdaptSettings
+from .memory import usable_memory
 
 
 def check_budget(physics: Physics, dimension: int, cells: float, settings: AdaptSettings, is_first: bool) -> None:
@@ -23,25 +21,3 @@ def check_budget(physics: Physics, dimension: int, cells: float, settings: Adapt
     if is_first:
         raise InputError(f"the first mesh {fault}", f"{cure}, or start from a coarser mesh.", ("geometry", "size"))
     raise BudgetError(status, f"The next mesh {fault}.")
-
-
-def usable_memory() -> float:
-    """Bytes: `FLUXFREE_MEMORY_GB`, or else what this process holds and what is free in the machine or container."""
-    try:
-        return float(os.environ["FLUXFREE_MEMORY_GB"]) * 1e9
-    except (KeyError, ValueError):
-        pass
-    limits = [_number("/sys/fs/cgroup/memory.max"), _number("/sys/fs/cgroup/memory/memory.limit_in_bytes")]
-    limits.append(1024 * (_number("/proc/meminfo", "MemAvailable:") + _number("/proc/self/status", "VmRSS:")))
-    if hasattr(os, "sysconf"):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    return min(limits)
-
-
-def _number(path: str, label: str = "") -> float:
-    """The number after `label` in a file of the kernel's, or infinity."""
-    try:
-        words = Path(path).read_text().split()
-        return float(words[words.index(label) + 1 if label else 0])
-    except (OSError, ValueError):
-        return float("inf")

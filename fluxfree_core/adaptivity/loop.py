@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from time import perf_counter
 from typing import Literal, Protocol
 
 from ..arrays import Floats
@@ -12,7 +11,7 @@ from ..mesh.bisection import refine_to_sizes, refine_uniformly
 from ..mesh.simplices import Mesh
 from ..mesh.sizing import smallest_size
 from ..physics.analysis import Analysis, Physics, State
-from ..progress import announce
+from ..progress import announce, work_clock
 from ..settings import AdaptSettings
 from .budget import check_budget
 from .sizes import next_sizes, predicted_cells
@@ -58,10 +57,10 @@ def adapt(mesher: Mesher, physics: Physics, settings: AdaptSettings, start: Star
     Raises `BudgetError` instead of a pass that would have too many DOFs or not fit in memory.
     """
     announce("meshing")
-    clock = perf_counter()
+    clock = work_clock()
     start = start or Start(mesher.first_mesh(), {}, ())
     while True:
-        mesh_seconds = perf_counter() - clock
+        mesh_seconds = work_clock() - clock
         check_budget(physics, start.mesh.dimension, len(start.mesh.cells), settings, is_first=not start.measures)
         with serial_blas():
             analysis = physics.analyse(start.mesh, start.state)
@@ -72,7 +71,7 @@ def adapt(mesher: Mesher, physics: Physics, settings: AdaptSettings, start: Star
         if status != "running":
             return
         announce("meshing")
-        clock = perf_counter()
+        clock = work_clock()
         mesh = start.mesh if refinement.keep_mesh else analysis.mesh  # a physics may have split cells
         if not refinement.keep_mesh:
             sizes = next_sizes(mesh, refinement, settings, passes_without_progress(measures))
@@ -92,7 +91,9 @@ def _status(analysis: Analysis, measures: Sequence[float], settings: AdaptSettin
     # With a goal only its own limit can end the run.
     verdicts = [out.limit_verdict for out in ([goal] if goal else analysis.outputs.values()) if out.limit]
     if verdicts and (all(verdicts) or "exceeded" in verdicts):
-        return "limit_decided", f"A limit is {'exceeded' if 'exceeded' in verdicts else 'met'}."
+        if any(output.limit_verdict == "exceeded" for output in analysis.outputs.values()):
+            return "limit_decided", "A limit is exceeded."
+        return "limit_decided", "The goal's limit is met." if goal else "Every limit is met."
     if len(measures) >= settings.max_passes:
         return "max_passes", f"adapt.max_passes ({settings.max_passes}) is reached."
     if passes_without_progress(measures) >= STALLED:

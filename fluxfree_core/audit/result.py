@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from itertools import combinations
-from time import perf_counter
 
 import numpy as np
 
@@ -23,6 +22,7 @@ from ..physics.linear.reference import exact_cell_errors
 from ..physics.linear.solved import Solved, solve
 from ..physics.supports import component_count
 from ..problem.statement import Problem
+from ..progress import work_clock
 from ..settings import Settings
 from .foreign_mesh import carry_names
 
@@ -96,7 +96,7 @@ def _nodal_values(space: Space, ours: Integers, theirs: Integers, values: Floats
 
 
 def _analyse(problem: Problem, settings: Settings, space: Space, result: Floats) -> Analysis:
-    mesh, start = space.mesh, perf_counter()
+    mesh, start = space.mesh, work_clock()
     own = solve(problem, mesh, space.degree, settings.bound)
     quadratic = own if space.degree == 2 else solve(problem, mesh, 2, settings.bound)
     enriched = compare(bound(quadratic, settings.bound), np.arange(len(mesh.cells)), space, result)
@@ -127,7 +127,7 @@ def _analyse(problem: Problem, settings: Settings, space: Space, result: Floats)
         equilibrium_defect=fine.defect(0),
         refinement=Refinement(measure, enriched.cell_bounds, space.degree, 1, relative(geometry or 0, norm)),
         fields=lambda: linear_fields(own.discrete, space, result, maps),
-        seconds={"solve": own.seconds, "bound": perf_counter() - start - own.seconds},
+        seconds={"solve": own.seconds, "bound": work_clock() - start - own.seconds},
         error=float(np.linalg.norm(maps["local_error"])) if problem.exact else None,
         geometry_error=geometry,
         notes=tuple(notes),

@@ -3,7 +3,7 @@
 import os
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from itertools import zip_longest
 from time import monotonic
 
@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.text import Text
 
-from ..progress import announce, listening
+from ..progress import COMPILING, Listener, announce, listening
 from .summary import MAIN_RUN, Record
 from .tables import pass_row
 from .text import printable, sentence
@@ -36,6 +36,7 @@ class Display:
         self._console = _Console(quiet=quiet, highlight=False, markup=False, emoji=False, soft_wrap=True)
         self._heading: tuple[str, list[str]] | None = None
         self._last_line = monotonic()
+        self._has_compiled = False
 
     def say(self, text: str = "", style: str = "", bullet: str = "") -> None:
         """A paragraph, wrapped for a terminal and on one line for a log."""
@@ -101,7 +102,7 @@ class Display:
     def progress(self) -> Iterator[None]:
         """Show the steps that are announced inside the block."""
         if self._console.quiet or not self._console.is_interactive:
-            with listening(self._log_step):
+            with self._listening(self._log_step):
                 yield
             return
         step_name = TextColumn("{task.description}", markup=False)
@@ -116,8 +117,17 @@ class Display:
                 if fraction is not None:
                     bar.update(tasks[step], total=1.0, completed=fraction)
 
-            with listening(show):
+            with self._listening(show):
                 yield
+
+    def _listening(self, show: Listener) -> AbstractContextManager[None]:
+        def listener(step: str, fraction: float | None) -> None:
+            if step == COMPILING and not self._has_compiled:
+                self._has_compiled = True
+                self.say("Compiling the kernels for this machine. That is done once, and is not timed.", "dim")
+            show(step, fraction)
+
+        return listening(listener)
 
     def _log_step(self, step: str, fraction: float | None) -> None:
         if monotonic() - self._last_line > _SILENCE:

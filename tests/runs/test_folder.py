@@ -45,6 +45,31 @@ def test_a_write_that_fails_halfway_leaves_the_old_file(tmp_path):
     assert not draft.exists()
 
 
+def test_a_file_that_a_spreadsheet_holds_open_does_not_end_the_run(tmp_path, monkeypatch):
+    held = {tmp_path / "table.csv"}
+
+    def as_on_windows(operation):
+        def refusing(*paths, **options):
+            if paths[-1] in held:
+                raise PermissionError(errno.EACCES, "The file is being used by another process")
+            return operation(*paths, **options)
+
+        return refusing
+
+    with Folder(tmp_path) as folder:
+        folder.write("table.csv", "old")
+        for name in ("replace", "unlink"):
+            monkeypatch.setattr(Path, name, as_on_windows(getattr(Path, name)))
+        folder.remove(["table.csv"])
+        folder.write("table.csv", "new")
+        assert (tmp_path / "table.new.csv").read_bytes() == folder.read("table.csv") == b"new"
+        assert folder.notes[0].endswith("is out of date. The new one is table.new.csv.")
+        held.clear()
+        folder.write("table.csv", "newer")
+        assert [(path.name, path.read_text()) for path in tmp_path.glob("*.csv")] == [("table.csv", "newer")]
+        assert folder.notes == []
+
+
 def test_a_read_only_folder_is_refused_before_any_work(tmp_path, monkeypatch):
     def refuse(*_, **__):  # permissions do not stop root, who may be running the tests
         raise OSError(errno.EROFS, "Read-only file system")

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from functools import cache
-from time import perf_counter
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from ...mesh.lagrange import lattice
 from ...mesh.simplices import Mesh
 from ...problem.materials import von_mises
 from ...problem.statement import Problem
-from ...progress import announce
+from ...progress import announce, work_clock
 from ...settings import Settings
 from ..analysis import Analysis, Fields, Interval, Refinement, State
 from ..linear.discrete import Discrete
@@ -49,19 +48,19 @@ class Hyperelasticity:
 
     def analyse(self, mesh: Mesh, state: State) -> Analysis:
         announce("solving")
-        clock = perf_counter()
+        clock = work_clock()
         discrete, adjoints = self._pose(mesh)
         loadings = {name: adjoint.loading for name, adjoint in adjoints.items()}
         coarse, fine = Sheet(discrete), Sheet(discrete, self.settings.bound.subdivisions)
         equilibrium = find_equilibrium(coarse)
         values = _values(coarse, equilibrium.displacement, loadings)
-        seconds = {"solve": perf_counter() - clock}
+        seconds = {"solve": work_clock() - clock}
 
         announce("bounding")
         relaxed = Relaxed(coarse, fine, equilibrium)
         margins = {ENERGY: relaxed.energy} | {name: relaxed.output(part) for name, part in loadings.items()}
         ranges = {name: (values[name] - own.below, values[name] + own.above) for name, own in margins.items()}
-        seconds["bound"] = perf_counter() - clock - seconds["solve"]
+        seconds["bound"] = work_clock() - clock - seconds["solve"]
 
         shared, details = list(discrete.caveats), {"load_steps": equilibrium.load_steps}
         if not equilibrium.stable:
@@ -72,7 +71,7 @@ class Hyperelasticity:
             announce("solving on the reference mesh")
             direct = reference_values(fine, equilibrium.displacement, loadings)
             shared += _contradictions(direct, ranges)
-            seconds["reference"] = perf_counter() - clock - sum(seconds.values())
+            seconds["reference"] = work_clock() - clock - sum(seconds.values())
         elif held.any():
             shared.append(
                 f"{held.sum()} of the {len(held)} cells are in compression or shear, where the bounds can fail, and "

@@ -1,7 +1,6 @@
 """The upper bound: a mechanism that meets the supports, and the power that it dissipates."""
 
 from dataclasses import dataclass
-from time import perf_counter
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from ...fem.constraints import constrain
 from ...fem.form import Loading, load_vector
 from ...fem.matrices import free_basis, from_entries, nearest_solution
 from ...fem.space import shape_slopes
+from ...progress import work_clock
 from .bernstein import control_values
 from .body import TENSORS, Body
 from .cones import largest_factor
@@ -27,7 +27,7 @@ class Kinematic:
 
 def weakest_mechanism(body: Body, scaled: Loading, fixed: Loading | None = None) -> Kinematic | None:
     """None if the mesh has no mechanism on which the scaled loads do work."""
-    mesh, space, clock = body.mesh, body.space, perf_counter()
+    mesh, space, clock = body.mesh, body.space, work_clock()
     free = free_basis(constrain(body.form, space), space.size)
     slopes = control_values(shape_slopes(2, space.degree), 2, space.degree - 1)
     slopes[np.abs(slopes) < 1e-12] = 0
@@ -59,5 +59,5 @@ def weakest_mechanism(body: Body, scaled: Loading, fixed: Loading | None = None)
         dissipation,
         fixed_power,
         float(np.abs(rates[..., 0]).sum() / dissipation.sum()) if body.plane_strain else 0.0,
-        perf_counter() - clock,
+        work_clock() - clock,
     )

@@ -1,13 +1,13 @@
 """One pass of limit analysis."""
 
 from functools import cache
-from time import perf_counter
 
 import numpy as np
 
 from ...arrays import Floats
 from ...mesh.simplices import Mesh
 from ...problem.statement import Problem
+from ...progress import work_clock
 from ...settings import Settings
 from ..analysis import Analysis, Interval, Kind, Refinement, State, relative
 from .body import STRESS_DEGREE, Body, make_body, velocity_degree
@@ -33,7 +33,7 @@ class LimitLoad:
         return velocity**2, BYTES_PER_POINT * (degree + 1) * (degree + 2) / 2
 
     def analyse(self, mesh: Mesh, state: State) -> Analysis:
-        clock = perf_counter()
+        clock = work_clock()
         collapse = bound_collapse(self.problem, self.settings, mesh, state.get("gap", 1.0), state.get("calm", ()))
         mesh, caveats = collapse.body.mesh, collapse.body.caveats
         if not collapse.is_admissible:
@@ -56,7 +56,7 @@ class LimitLoad:
                 relative(geometry or 0, interval.value), shares, 1,
             ),
             fields=cache(lambda: collapse_fields(collapse, self.problem.thickness)),
-            seconds={"solve": solving, "bound": perf_counter() - clock - solving},
+            seconds={"solve": solving, "bound": work_clock() - clock - solving},
             outputs={"collapse_load": interval},
             notes=(*caveats, *self._notes(collapse.body)),
             details={"stress_degree": collapse.body.stress_degree},

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from time import perf_counter
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from ...bounds.stars import Stars
 from ...bounds.upper import Equilibrium, equilibrate
 from ...fem.form import Form, Loading, gradient_norm
 from ...fem.space import Space
-from ...progress import announce
+from ...progress import announce, work_clock
 from ...settings import BoundSettings
 from ..analysis import relative
 from .discrete import HIGHEST_STRESS_DEGREE
@@ -107,9 +106,9 @@ def defect_caveats(defect: float) -> tuple[str, ...]:
 
 
 def bound(solved: Solved, settings: BoundSettings) -> Bounded:
-    start, values = perf_counter(), [solution.values for solution in solved.solutions]
+    start, values = work_clock(), [solution.values for solution in solved.solutions]
     equilibrium = upper_bounds(solved.cases, solved.space, values, settings)
-    equilibrated, approximations = perf_counter(), None
+    equilibrated, approximations = work_clock(), None
     if solved.system.form.symmetric:
         pairs = [(loading, own) for (_, loading), own in zip(solved.cases, values, strict=True)]
         approximations = approximate_errors(solved.system, pairs)
@@ -117,7 +116,7 @@ def bound(solved: Solved, settings: BoundSettings) -> Bounded:
     seconds = {
         "solve": solved.seconds,
         "bound": equilibrated - start,
-        "lower_bound": perf_counter() - equilibrated,
+        "lower_bound": work_clock() - equilibrated,
     }
     return Bounded(solved, equilibrium, approximations, seconds)
 

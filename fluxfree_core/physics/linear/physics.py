@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from functools import cache
 from math import factorial
-from time import perf_counter
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from ...arrays import Floats
 from ...fem.form import cell_energies
 from ...mesh.simplices import Mesh
 from ...problem.statement import Problem
+from ...progress import work_clock
 from ...settings import Settings
 from ..analysis import Analysis, Fields, Interval, Refinement, State, relative
 from .bounded import Bounded, bound
@@ -91,12 +91,12 @@ class LinearPhysics:
                     None if shares is None else np.abs(shares), 1,
                 )  # fmt: skip
 
-        clock, error_range = perf_counter(), None
+        clock, error_range = work_clock(), None
         if problem.exact:
             maps["local_error"] = exact_cell_errors(solved)
         elif settings.reference:
             error_range = self._overkill.error_range(solved)
-            seconds["reference"] = perf_counter() - clock
+            seconds["reference"] = work_clock() - clock
 
         @cache
         def fields() -> Fields:
@@ -128,19 +128,19 @@ class LinearPhysics:
     def _bound(self, solved: Solved) -> tuple[Bounded, Enriched | None, dict[str, float]]:
         """Bounds on this mesh, and where they are needed the closer ones from a richer space."""
         problem, settings, mesh = self.problem, self.settings.bound, solved.space.mesh
-        start, enriched = perf_counter(), None
+        start, enriched = work_clock(), None
         if solved.space.degree == 1 and problem.model is not None:
             # A hat function times a rotation is quadratic: only the quadratic solution balances the stars.
             bounded = bound(solve(problem, mesh, 2, settings), settings)
             enriched = compare(bounded, np.arange(len(mesh.cells)), solved.space, solved.values)
-            seconds = {"solve": solved.seconds, "bound": perf_counter() - start}
+            seconds = {"solve": solved.seconds, "bound": work_clock() - start}
         else:
             bounded = bound(solved, settings)
             seconds = dict(bounded.seconds)
-        best, start = enriched or bounded, perf_counter()
+        best, start = enriched or bounded, work_clock()
         if settings.tighten and best.upper > max(settings.tighten * (best.lower or 0), 100 * bounded.noise(0)):
             enriched = enrich(problem, solved.space, solved.values, settings, settings.tighten)
-            seconds["tighten"] = perf_counter() - start
+            seconds["tighten"] = work_clock() - start
         return bounded, enriched, seconds
 
     def _shortfalls(self, enriched: Enriched | None) -> list[str]:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from time import perf_counter
 
 from ...arrays import Floats
 from ...fem.form import Form, Loading, residual
@@ -11,7 +10,7 @@ from ...fem.space import Space
 from ...fem.system import Solution, System
 from ...mesh.simplices import Mesh
 from ...problem.statement import Problem
-from ...progress import announce
+from ...progress import announce, work_clock
 from ...settings import BoundSettings
 from .balance import balance_loads
 from .discrete import Discrete, discretise
@@ -58,11 +57,11 @@ def pose(problem: Problem, mesh: Mesh, degree: int, settings: BoundSettings) -> 
 
 def solve(problem: Problem, mesh: Mesh, degree: int, settings: BoundSettings) -> Solved:
     announce("solving")
-    start = perf_counter()
+    start = work_clock()
     discrete, system = pose(problem, mesh, degree, settings)
     primal = system.solve(discrete.loading)
     adjoints = [adjoint_of(output, discrete, system, primal.values) for output in problem.outputs]
     dual = system if system.form.symmetric or not adjoints else System(system.form.adjoint(), system.space)
     solutions = [primal, *(dual.solve(adjoint.loading) for adjoint in adjoints)]
     cases = [(system.form, discrete.loading), *((dual.form, adjoint.loading) for adjoint in adjoints)]
-    return Solved(discrete, system, adjoints, cases, solutions, perf_counter() - start)
+    return Solved(discrete, system, adjoints, cases, solutions, work_clock() - start)

@@ -1,7 +1,6 @@
 """Solves a problem and its adjoints, and brackets their distance from the solutions on the reference mesh."""
 
 from dataclasses import dataclass
-from time import perf_counter
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from ...bounds.intervals import error_interval
 from ...bounds.lower import ErrorApproximations
 from ...fem.form import Loading
 from ...fem.system import System
-from ...progress import announce
+from ...progress import announce, work_clock
 from ...settings import BoundSettings
 from ..linear.discrete import Discrete
 from ..linear.enrichment import norm_of
@@ -63,7 +62,7 @@ def estimate(
 ) -> Estimate:
     """`system` serves only to tell the motions that the supports leave free."""
     announce("solving")
-    start, form, element = perf_counter(), discrete.form, space.elements[0]
+    start, form, element = work_clock(), discrete.form, space.elements[0]
     pins = np.array([pin for piece in system.free_motions for pin in piece.pins(len(form.mesh.points))])
     primal = dual = norm = Operator(form, space, pins)
     if not form.symmetric:
@@ -76,13 +75,13 @@ def estimate(
         float(adjoint.constant + adjoint.sign * np.vdot(residuals[0], own) + np.vdot(load, values[0]))
         for adjoint, load, own in zip(adjoints, loads[1:], values[1:], strict=True)
     ]
-    solved = perf_counter()
+    solved = work_clock()
 
     # A hat function times a rotation is not in a space of degree 1, and would leave its star unbalanced.
     subtract = form.components > 1 and len(element.coarse) == element.hats.shape[1]
     residuals = np.array([space.constraints.project(residual) for residual in residuals])
     stars = solve_stars(norm, residuals, settings.weighting, subtract)
-    bounded = perf_counter()
+    bounded = work_clock()
     approximations = (
         _approximate_errors(norm, stars.continuous, residuals, settings.enhance) if form.symmetric else None
     )
@@ -91,7 +90,7 @@ def estimate(
         space, values[0], float(energy), float(energy / 2 - work), output_values,
         stars.products.reshape(len(form.mesh.cells), -1, len(cases), len(cases)).sum(axis=1), approximations,
         stars.unbalanced / np.where(forces > 0, forces, 1), forces / np.sqrt(primal.stiffest),
-        {"solve": solved - start, "bound": bounded - solved, "lower_bound": perf_counter() - bounded},
+        {"solve": solved - start, "bound": bounded - solved, "lower_bound": work_clock() - bounded},
     )  # fmt: skip
 
 

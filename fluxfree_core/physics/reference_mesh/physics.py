@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from math import comb, factorial
-from time import perf_counter
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from ...fem.system import System
 from ...mesh.lagrange import lattice
 from ...mesh.simplices import Mesh
 from ...problem.statement import Problem
+from ...progress import work_clock
 from ...settings import BoundSettings, Settings
 from ..analysis import Analysis, Interval, Refinement, State, relative
 from ..linear.bounded import defect_caveats
@@ -89,13 +89,13 @@ class ReferenceMeshPhysics:
                     None if shares is None else np.abs(shares), 1,
                 )  # fmt: skip
 
-        seconds, clock, error, error_range = dict(found.seconds), perf_counter(), None, None
+        seconds, clock, error, error_range = dict(found.seconds), work_clock(), None, None
         if problem.exact:
             maps["local_error"] = exact_errors(discrete, found.space, settings.degree, found.values)
             error = float(np.linalg.norm(maps["local_error"]))
         elif settings.reference:
             error_range = self._error_range(discrete, found)
-            error, seconds["reference"] = error_range[0], perf_counter() - clock
+            error, seconds["reference"] = error_range[0], work_clock() - clock
         return Analysis(
             mesh=mesh,
             dofs=len(found.space.coarse) * discrete.form.components,

@@ -5,7 +5,6 @@ The history is handed on in blocks of steps, so that only one block is ever in m
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from time import perf_counter
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from ...bounds.stars import Stars
 from ...bounds.upper import Equilibrium, equilibrate
 from ...fem.form import Loading, stresses
 from ...fem.system import Solution, System
-from ...progress import announce
+from ...progress import announce, work_clock
 from ...settings import BoundSettings
 from ..linear.bounded import stress_degree
 from ..linear.discrete import Discrete
@@ -131,9 +130,9 @@ class March:
                 yield elastic, change
 
     def _solve(self, system: System, loading: Loading) -> Solution:
-        start = perf_counter()
+        start = work_clock()
         solution = system.solve(loading)
-        self.solve_seconds += perf_counter() - start
+        self.solve_seconds += work_clock() - start
         return solution
 
     def _loads(self, factor: float) -> Loading:

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from math import factorial
-from time import perf_counter
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from ...mesh.lagrange import lattice
 from ...mesh.simplices import Mesh
 from ...problem.materials import von_mises
 from ...problem.statement import Problem
+from ...progress import work_clock
 from ...settings import Settings
 from ..analysis import Analysis, Curves, Fields, Refinement, State, relative
 from ..linear.bounded import defect_caveats
@@ -47,7 +47,7 @@ class Viscoelasticity:
 
     def analyse(self, mesh: Mesh, state: State) -> Analysis:
         assert self.problem.history is not None
-        start, steps = perf_counter(), Steps.of(self.problem.history, state)
+        start, steps = work_clock(), Steps.of(self.problem.history, state)
         discrete, system = self._pose(mesh)
         shares, geometry_measure = _geometry(discrete, system)
         march = March(discrete, system, steps, self.settings.bound)
@@ -87,7 +87,7 @@ class Viscoelasticity:
                 measure, growth.cell_shares, space.degree, 1, geometry_measure, shares, keep_mesh=keep_mesh
             ),
             fields=fields,
-            seconds={"solve": march.solve_seconds, "bound": perf_counter() - start - march.solve_seconds},
+            seconds={"solve": march.solve_seconds, "bound": work_clock() - start - march.solve_seconds},
             quantity="the error of the stress over the history",
             geometry_error=None if shares is None else geometry_measure * norm,
             also_bounded={"the error of the final stress": (growth.upper_now[-1], growth.norm_now[-1])},
