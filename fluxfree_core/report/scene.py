@@ -1,5 +1,6 @@
 """A mesh as it is seen: a plane one from the front, a solid from two opposite sides."""
 
+from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
@@ -18,22 +19,44 @@ _SAMPLES = 2  # pixels painted, each way, for each one kept
 _LAMP = np.array([-0.25, 0.55, 0.8])  # right, up, toward the eye
 
 
+@dataclass(frozen=True, eq=False)
+class Focus:
+    """A close-up: a square that reaches this far from a point."""
+
+    point: Floats  # (d,)
+    reach: float
+    eye: Floats | None = None  # (3,) the direction from which a solid is seen
+    cuts: bool = False  # all that lies before the point is taken away, and not only what is far before it
+
+    def cells(self, mesh: Mesh) -> Flags:
+        """(c,) those to draw."""
+        offsets = mesh.points[mesh.cells] - self.point
+        near = np.linalg.norm(offsets, axis=2).min(axis=1) < 4 * self.reach + 2 * mesh.sizes
+        if self.eye is None:
+            return near
+        return near & ((offsets @ self.eye).min(axis=1) <= (0 if self.cuts else 1.5 * self.reach))
+
+
 class Scene:
     """The triangles to draw, and the plane they are projected on, whose unit is that of the mesh.
 
     `cells` (t,) is each triangle's cell, and `nodes` (t, 6) are its quadratic nodes among those of the cell.
     """
 
-    def __init__(self, mesh: Mesh, shift: Floats | None = None, margin: float = 0.02) -> None:
+    def __init__(
+        self, mesh: Mesh, shift: Floats | None = None, margin: float = 0.02, focus: Focus | None = None
+    ) -> None:
         """`shift` (c, a, d) moves the cells; `margin` is the free border, as a fraction of the picture."""
         self.mesh = mesh
-        self.cells, self.nodes = _triangles(mesh)
+        self.cells, self.nodes = surface_triangles(mesh, None if focus is None else focus.cells(mesh))
         self.corners = mesh.points[mesh.cells[self.cells[:, None], self.nodes[:, :3]]]  # (t, 3, d)
         points = self.corners.reshape(-1, mesh.dimension)
         if shift is not None:
             self.corners = self.corners + self.on_triangles(shift)[:, :3]
             points = np.concatenate([points, self.corners.reshape(-1, mesh.dimension)])
-        self.cameras = _cameras(np.ptp(points, axis=0))  # (sides, 3, d)
+        self.cameras = cameras(np.ptp(points, axis=0))  # (sides, 3, d)
+        if focus is not None and focus.eye is not None:
+            self.cameras = _camera(focus.eye, np.eye(3)[1 if abs(focus.eye[1]) < 0.8 else 2])[None]
         seen = np.einsum("srj,nj->snr", self.cameras, points)
         low, high = seen.min(axis=1), seen.max(axis=1)
         span = (high - low)[0, :2]
@@ -45,6 +68,9 @@ class Scene:
         low, high = (low + self._offsets).min(axis=0)[:2], (high + self._offsets).max(axis=0)[:2]
         border = margin * (high - low).max() / len(seen) ** 0.5
         self.low, self.span = low - border, high - low + 2 * border
+        if focus is not None:
+            self.low = self.project(focus.point[None])[0, 0, :2] - focus.reach
+            self.span = np.full(2, 2 * focus.reach)
         self._depths = np.empty((0, 0))
 
     def on_triangles(self, nodal: Floats) -> Floats:
@@ -110,28 +136,36 @@ class Scene:
         return np.ascontiguousarray((seen - origin) * scale)
 
 
-def _triangles(mesh: Mesh) -> tuple[Integers, Integers]:
-    """The cells of a plane mesh, or the boundary faces of a solid in the order of `mesh.boundary_faces`."""
+def surface_triangles(mesh: Mesh, kept: Flags | None = None) -> tuple[Integers, Integers]:
+    """The cells of a plane mesh, or the boundary faces of a solid in the order of `mesh.boundary_faces`.
+
+    Returns the cell (t,) of each, and its quadratic nodes (t, 6) in it. Only the cells `kept` (c,) count.
+    """
+    kept = np.ones(len(mesh.cells), dtype=bool) if kept is None else kept
     if mesh.dimension == 2:
-        return np.arange(len(mesh.cells)), np.tile(np.arange(6), (len(mesh.cells), 1))
+        return np.flatnonzero(kept), np.tile(np.arange(6), (kept.sum(), 1))
     edges = list(combinations(range(4), 2))
     nodes = [[*face, *(4 + edges.index(pair) for pair in combinations(face, 2))] for face in face_corners(3).tolist()]
-    cells, local = np.divmod(mesh.face_sides[mesh.boundary_faces, 0], 4)
+    filled = np.append(kept, False)[mesh.face_cells]  # (f, 2); the last entry stands for "no cell"
+    cells, local = np.divmod(mesh.face_sides[filled & ~filled[:, ::-1]], 4)
     return cells, np.array(nodes)[local]
 
 
-def _cameras(extents: Floats) -> Floats:
+def cameras(extents: Floats) -> Floats:
     """(sides, 3, d) the directions right, up and toward the eye."""
     if len(extents) == 2:
         return np.eye(3, 2)[None]
     # Look mostly along z with y up, unless the part is much thinner another way.
     facing = int(np.argmin(extents * [1, 1, 0.4]))
     front, up = np.eye(3)[facing], np.eye(3)[2 if facing == 1 else 1]
-    eye = front + 0.6 * np.cross(up, front) + 0.5 * up
+    camera = _camera(front + 0.6 * np.cross(up, front) + 0.5 * up, up)
+    return np.array([camera, camera * [[-1], [1], [-1]]])
+
+
+def _camera(eye: Floats, up: Floats) -> Floats:
     right = np.cross(up, eye)
     camera = np.array([right, np.cross(eye, right), eye])
-    camera /= np.linalg.norm(camera, axis=1, keepdims=True)
-    return np.array([camera, camera * [[-1], [1], [-1]]])
+    return camera / np.linalg.norm(camera, axis=1, keepdims=True)
 
 
 def _light(corners: Floats) -> Floats:
