@@ -75,12 +75,13 @@ def _output(entry: schema.Output, quantity: str, case: CaseFile, space: Space, p
     if quantity in ("mean_stress", "mean_strain"):
         weights = _tensor(value, quantity, case, inner)
         return Output(name, kind, _cells(entry, space, patches, key), weights)
-    if (case.physics == "diffusion") != (value in (True, "true")):
+    if (case.physics == "diffusion") != (value in (True, "true", "total")):
         cure = "Write `reaction: true`." if case.physics == "diffusion" else "Give an axis or a vector."
         raise InputError("a force has a direction, and a flux has none", cure, inner)
     weights = (1.0,) if case.physics == "diffusion" else space.direction(value, inner)
     if quantity == "reaction":
-        return Output(name, kind, boundary_of(entry, space, key), weights)
+        is_total = value == "total" and any(material.velocity for _, material in each(case.material, ()))
+        return Output(name, "total_inflow" if is_total else kind, boundary_of(entry, space, key), weights)
     if entry.given("boundary", "where") and not entry.given("region", "radius"):
         return Output(name, "boundary_mean", boundary_of(entry, space, key), weights)
     return Output(name, "region_mean", _cells(entry, space, patches, key), weights)

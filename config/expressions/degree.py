@@ -11,6 +11,7 @@ from fluxfree_core.arrays import Floats
 
 from .enclosure import REACHES, Simplices, exact_degree
 from .program import AXES, Program, Step, batches
+from .ranges import value_range
 
 ROUND_OFF = 1e-13  # relative to the largest value on the simplices
 HIGHEST_DEGREE = 60
@@ -39,7 +40,12 @@ def proven_degree(program: Program, corners: Floats) -> Floats:
             # Sampled values can only understate the magnitude, which is safe. Those next to a pole are left
             # out, or everything else would pass for round-off.
             tame = finite & (exact | (_taylor_degree(tails, sizes) <= HIGHEST_DEGREE))
-            degrees = np.where(exact, degrees, _taylor_degree(tails, sizes.max(where=tame, initial=0)))
+            magnitude = sizes.max(where=tame, initial=0)
+            degrees = np.where(exact, degrees, _taylor_degree(tails, magnitude))
+            # Far from a narrow peak the expression is constant to round-off, though it grows fast off the real axis.
+            for batch in batches(len(rough := np.flatnonzero(finite & (degrees > HIGHEST_DEGREE / 3))), BATCH):
+                low, high = value_range(program, corners[rough[batch]])
+                degrees[rough[batch][high - low <= ROUND_OFF * magnitude]] = 0
     return np.where(finite & (degrees <= HIGHEST_DEGREE), degrees, np.inf)
 
 

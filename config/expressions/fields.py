@@ -13,6 +13,7 @@ from ..wording import quote
 from .coverage import Verdict, combine, proves_choice
 from .degree import proven_degree
 from .program import COMPARISONS, LOGIC, Program, Step, batches, compute
+from .ranges import value_range
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,10 @@ class Formula(Expression):
         corners = np.asarray(corners, dtype=float)
         self.check_dimension(corners.shape[-1])
         return proven_degree(self.program, corners)
+
+    def range_on(self, corners: Floats) -> tuple[Floats, Floats]:
+        """Bounds (n,) on its values on simplices (n, corners, d)."""
+        return value_range(self.program, np.asarray(corners, dtype=float))
 
 
 class Condition(Expression):

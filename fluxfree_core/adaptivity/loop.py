@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, Protocol
 
 from ..arrays import Floats
-from ..errors import show_point
+from ..errors import BudgetError, InputError, show_point
 from ..kernels.parallel import serial_blas
 from ..mesh.bisection import refine_to_sizes, refine_uniformly
 from ..mesh.simplices import Mesh
@@ -64,6 +64,7 @@ def adapt(mesher: Mesher, physics: Physics, settings: AdaptSettings, start: Star
         check_budget(physics, start.mesh.dimension, len(start.mesh.cells), settings, is_first=not start.measures)
         with serial_blas():
             analysis = physics.analyse(start.mesh, start.state)
+        _check_dofs(analysis.dofs, settings, is_first=not start.measures)
         refinement = analysis.refinement
         measures = (*start.measures, max(refinement.measure, refinement.geometry_measure))
         status, reason = _status(analysis, measures, settings)
@@ -82,6 +83,17 @@ def adapt(mesher: Mesher, physics: Physics, settings: AdaptSettings, start: Star
             else:
                 mesh = (refine_uniformly(mesh) if settings.rule == "uniform" else refine_to_sizes(mesh, sizes))[0]
         start = Start(mesh, analysis.state, measures)
+
+
+def _check_dofs(dofs: int, settings: AdaptSettings, *, is_first: bool) -> None:
+    """The budget was checked with an estimate, which misses the nodes on the boundary."""
+    if dofs <= settings.max_dofs:
+        return
+    fault = f"has {dofs:,} DOFs, more than adapt.max_dofs ({settings.max_dofs:,})"
+    if is_first:
+        cure = "Raise adapt.max_dofs, or start from a coarser mesh."
+        raise InputError(f"the first mesh {fault}", cure, ("geometry", "size"))
+    raise BudgetError("max_dofs", f"The next mesh {fault}.")
 
 
 def _status(analysis: Analysis, measures: Sequence[float], settings: AdaptSettings) -> tuple[Status, str]:
@@ -113,6 +125,8 @@ def _stall_cause(analysis: Analysis, settings: AdaptSettings) -> str:
     goal = analysis.outputs.get(settings.goal or "")
     if goal and goal.lower <= 0 <= goal.upper:
         return "the goal may be zero, and then no relative tolerance can be met; give it a `limit` instead"
+    if not goal and analysis.upper and analysis.norm is not None and analysis.upper >= analysis.norm / 2:
+        return "the stress may be zero, as in a free expansion, and then no relative tolerance can be met"
     worst = refinement.indicators.argmax()
     place = show_point(mesh.points[mesh.cells[worst]].mean(axis=0))
     if mesh.sizes[worst] < 4 * smallest_size(mesh):

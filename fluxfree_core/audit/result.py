@@ -17,6 +17,7 @@ from ..physics.linear.bounded import bound
 from ..physics.linear.enrichment import EXTRA_DEGREES, MOST_DOFS, Enriched, compare, enrich
 from ..physics.linear.fields import linear_fields
 from ..physics.linear.geometry_error import geometry_error, geometry_shares
+from ..physics.linear.norm import stress_norm
 from ..physics.linear.physics import Evidence
 from ..physics.linear.reference import exact_cell_errors
 from ..physics.linear.solved import Solved, solve
@@ -111,7 +112,7 @@ def _analyse(problem: Problem, settings: Settings, space: Space, result: Floats)
     if problem.exact:
         maps["local_error"] = exact_cell_errors(replace(own, solutions=[replace(own.solutions[0], values=result)]))
     geometry = None if mesh.curved is None else float(np.sqrt(geometry_error(geometry_shares(own))))
-    norm = float(np.sqrt(max(energy, 0)))
+    norm = stress_norm(*own.cases[0], space, result)
     measure = fine.measure(enriched.upper, norm)
     notes = [*_findings(own, own_upper, enriched, result), *fine.caveats(), *fine.solved.discrete.notes]
     if settings.bound.tighten and not enriched.is_within(ratio):

@@ -49,15 +49,15 @@ class System:
             forces = self.constraints.project(residual(self.form, loading, self.space, values))
             step = self.correction(forces, ACCURACY / 4, ACCURACY * scale)
             values += step
-            previous, change = change, float(np.sqrt(abs(np.vdot(self._balanced(forces), step))))
+            previous, change = change, float(np.sqrt(abs(np.vdot(self.without_free_motions(forces), step))))
             scale = max(scale, change) if attempt == 0 else scale
             if change <= ACCURACY * scale or change > previous / 4:
                 break
-        return Solution(self._balanced(values), scale, change / scale if scale else 0.0)
+        return Solution(self.without_free_motions(values), scale, change / scale if scale else 0.0)
 
     def correction(self, forces: Floats, relative: float, absolute: float = 0.0) -> Floats:
         """The response (n, m) to nodal forces, to these tolerances on its energy norm or better."""
-        right = self._balanced(self.constraints.project(forces)).ravel()
+        right = self.without_free_motions(self.constraints.project(forces)).ravel()
         step = None
         if not self._direct:
             step = self._multigrid.solve(right, relative, absolute, MOST_ITERATIONS[self.form.mesh.dimension])
@@ -71,16 +71,20 @@ class System:
         for name in ("_factor", "_multigrid"):
             self.__dict__.pop(name, None)
 
+    def prestress_energies(self, loading: Loading) -> Floats:
+        """(c,) about the strain energy with which a cell would yield to its prestress."""
+        if loading.prestress is None:
+            return np.zeros(len(self.form.mesh.cells))
+        moduli = np.abs(self.form.stiffness).max(axis=(1, 2))[self.form.materials]
+        return np.einsum("cijp,cijp->c", loading.prestress, loading.prestress) * self.form.mesh.volumes / moduli
+
     def _imposed_norm(self, loading: Loading, lifted: Floats) -> float:
         """Prescribed values and prestresses cause round-off even where they move nothing."""
         energy = 0.0 if loading.prescribed is None else cell_energies(self.form, self.space, lifted).sum()
-        if loading.prestress is not None:
-            moduli = np.abs(self.form.stiffness).max(axis=(1, 2))[self.form.materials]
-            energy += np.einsum("cijp,cijp,c->", loading.prestress, loading.prestress, self.form.mesh.volumes / moduli)
-        return float(np.sqrt(abs(energy)))
+        return float(np.sqrt(abs(energy) + self.prestress_energies(loading).sum()))
 
-    def _balanced(self, values: Floats) -> Floats:
-        """Without its part along the free motions."""
+    def without_free_motions(self, values: Floats) -> Floats:
+        """Values or forces (n, m) without their part along the free motions."""
         values = values.copy() if self.free_motions else values
         for piece in self.free_motions:
             values[piece.nodes] -= np.tensordot(np.tensordot(piece.shapes, values[piece.nodes], 2), piece.shapes, 1)

@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
+import numpy as np
+
 from ..arrays import Floats
 from ..mesh.simplices import Mesh
 
@@ -44,7 +46,7 @@ class Interval:
 class Refinement:
     """What is still to be reduced, and where. The size rules see nothing else of a physics."""
 
-    measure: float  # compared with `adapt.tolerance`: upper / |u_H|, or a goal's relative gap
+    measure: float  # compared with `adapt.tolerance`: upper / norm, or a goal's relative gap
     indicators: Floats  # (c,) norms: their squares are the cells' shares
     order: float  # the norm of all the indicators falls as h^order where the solution is smooth
     power: float = 1.0  # the measure falls as that norm to this power: 2 for the gap of an output
@@ -52,6 +54,48 @@ class Refinement:
     geometry_shares: Floats | None = None  # (f,) of `mesh.curved`, positive; each falls as h^2
     geometry_power: float = 0.5  # the geometry measure goes as the sum of those shares to this power
     keep_mesh: bool = False  # the next pass changes only the state
+
+    @classmethod
+    def for_norm(
+        cls,
+        *,
+        measure: float,
+        cell_bounds: Floats,
+        order: float,
+        norm: float,
+        geometry_error: float | None = None,
+        geometry_shares: Floats | None = None,
+    ) -> "Refinement":
+        """To reduce the error in the energy norm. A `norm` of 0 says that there is no stress to measure against."""
+        return cls(
+            measure=measure,
+            indicators=cell_bounds,
+            order=order,
+            geometry_measure=(geometry_error or 0) / norm if norm else 0.0,
+            geometry_shares=None if geometry_shares is None else np.abs(geometry_shares),
+        )
+
+    @classmethod
+    def for_goal(
+        cls,
+        goal: Interval,
+        *,
+        gap_shares: Floats,
+        order: float,
+        geometry_shares: Floats | None = None,
+        is_exact: bool = False,
+    ) -> "Refinement":
+        """To narrow the interval of an output. If the solution is exact and the output zero, no mesh does better."""
+        is_zero = is_exact and goal.lower <= 0 <= goal.upper
+        return cls(
+            measure=0.0 if is_zero else goal.relative_gap,
+            indicators=np.sqrt(gap_shares),
+            order=order,
+            power=2,
+            geometry_measure=0.0 if is_zero else relative(goal.geometry_error or 0, goal.value),
+            geometry_shares=None if geometry_shares is None else np.abs(geometry_shares),
+            geometry_power=1,
+        )
 
 
 @dataclass(frozen=True, eq=False)

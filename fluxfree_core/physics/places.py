@@ -49,7 +49,7 @@ def cut_places(problem: Problem, mesh: Mesh) -> list[Place]:
 
 
 def output_is_cut(output: Output, mesh: Mesh) -> bool:
-    return _is_cut(output.place, mesh, output.kind in ("boundary_mean", "reaction"))
+    return _is_cut(output.place, mesh, output.kind in ("boundary_mean", "reaction", "total_inflow"))
 
 
 def cut_note(place: Place) -> str:

@@ -28,16 +28,16 @@ def find_rollers(problem: Problem, mesh: Mesh) -> Rollers:
     if not chosen:
         return Rollers(np.zeros(0, dtype=np.int64), np.zeros((0, mesh.dimension)), np.zeros(0, dtype=bool))
     faces = np.unique(np.concatenate(chosen))
-    vertices, own = mesh.faces[faces], mesh.face_geometry(faces)[1]
+    vertices, (areas, drawn) = mesh.faces[faces], mesh.face_geometry(faces)
     # With both senses, so that the two walls of a guide stay parallel.
-    normals = _merged(np.vstack([own, -own]))[: len(faces)]
+    normals = _merged(np.vstack([drawn, -drawn]), np.tile(areas, 2))[: len(faces)]
     sliding: Flags = np.zeros(len(faces), dtype=bool)
     if mesh.curved is not None:
         on_curve = np.isin(faces, mesh.face_numbers(mesh.curved.vertices))
         sliding = np.asarray(np.isin(vertices, vertices[on_curve]).any(axis=1))
 
     notes = []
-    if np.abs(normals - own).max() > 1e-7:
+    if np.abs(normals - drawn).max() > 1e-7:
         notes.append("Rollers whose directions differ only by rounding are taken to be parallel.")
     at_vertices = np.zeros(mesh.points.shape)
     at_vertices[vertices[~sliding]] = normals[~sliding, None]
@@ -50,19 +50,16 @@ def find_rollers(problem: Problem, mesh: Mesh) -> Rollers:
     return Rollers(faces, normals, sliding, tuple(notes))
 
 
-def _merged(normals: Floats) -> Floats:
-    """Give one value to normals that differ only by rounding."""
+def _merged(normals: Floats, areas: Floats) -> Floats:
+    """Give one value to normals that differ only by rounding: their mean by area, which is the same on every mesh."""
     labels = np.zeros(len(normals), dtype=np.int64)
     for column in normals.T:
         order = np.lexsort((column, labels))
         breaks = (np.diff(column[order]) > SAME_DIRECTION) | (np.diff(labels[order]) > 0)
         labels[order] = np.concatenate([[0], np.cumsum(breaks)])
-    counts = np.bincount(labels)
-    ranked = np.stack([column[np.lexsort((column, labels))] for column in normals.T], axis=1)
-    firsts = np.cumsum(counts) - counts
-    middles = ranked[firsts + counts // 2] + ranked[firsts + (counts - 1) // 2]
+    middles = np.stack([np.bincount(labels, areas * column) for column in normals.T], axis=1)
     middles = (middles / np.linalg.norm(middles, axis=1, keepdims=True))[labels]
     # A finely divided curve is one long chain of near neighbours, and stays as it is.
-    spread = np.zeros(len(counts))
+    spread = np.zeros(labels.max() + 1)
     np.maximum.at(spread, labels, np.abs(normals - middles).max(axis=1))
     return np.where(spread[labels, None] < 10 * SAME_DIRECTION, middles, normals)

@@ -106,7 +106,7 @@ class Load:
 
 OutputKind = Literal[
     "boundary_mean", "region_mean", "mean_stress", "mean_strain", "reaction", "compliance", "opening",
-    "energy_release_rate", "stress_intensity", "collapse_load", "potential_energy",
+    "energy_release_rate", "stress_intensity", "collapse_load", "potential_energy", "total_inflow",
 ]  # fmt: skip
 
 

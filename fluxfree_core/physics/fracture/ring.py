@@ -14,6 +14,10 @@ from ..places import cells_of, faces_of
 
 SHUT = 1e-6  # radians: two boundary faces that meet at a smaller angle may be the lips of a crack
 STRAIGHT = 1e-9  # of the part's extent: how far a lip may stray from its line
+RELIEVED = (
+    "The inertia that balances the free part acts inside the ring at a crack tip, and the integral has no term for "
+    "it, so the outputs there are estimates. Add a support."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +30,7 @@ class Ring:
     material: int
     weights: Floats  # (v,)
     adjustable: Flags  # (v,) the stars of these vertices lie in the slit disc: any weight will do there
+    caveats: tuple[str, ...] = ()  # why its integrals are not proven to be the outputs
 
     def slopes(self) -> tuple[Integers, Floats]:
         """The cells on which the weight varies, and its gradient (c, 2) there."""
@@ -65,7 +70,8 @@ def find_ring(output: Output, discrete: Discrete) -> Ring:
     adjustable[mesh.cells[radii[mesh.cells].max(axis=1) >= clear * (1 - 1e-9)]] = False
     weights = ((outer - radii) / (outer - inner)).clip(0, 1) * adjustable
     weights[tip] = 1
-    return Ring(mesh, tip, axes, material, weights, adjustable)
+    is_relieved = discrete.relief is not None and discrete.relief[(mesh.cells == tip).any(axis=1)].any()
+    return Ring(mesh, tip, axes, material, weights, adjustable, (RELIEVED,) if is_relieved else ())
 
 
 def _crack_tips(mesh: Mesh) -> tuple[Integers, Floats]:

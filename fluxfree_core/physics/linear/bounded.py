@@ -14,6 +14,7 @@ from ...bounds.residuals import least_degree, load_degree, residual_data
 from ...bounds.stars import Stars
 from ...bounds.upper import Equilibrium, equilibrate
 from ...fem.form import Form, Loading, gradient_norm
+from ...fem.round_off import amplified_round_off
 from ...fem.space import Space
 from ...progress import announce, work_clock
 from ...settings import BoundSettings
@@ -22,6 +23,7 @@ from .discrete import HIGHEST_STRESS_DEGREE
 from .solved import Solved
 
 ROUND_OFF = 1e-9  # the largest equilibrium defect, relative to the solution, under which a bound is guaranteed
+WEAKEST = 1e-3  # nor is it if round-off can move the solution by more than this share of itself
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,7 @@ class Bounded:
     solved: Solved
     equilibrium: Equilibrium
     approximations: ErrorApproximations | None  # only a symmetric form has them
+    round_off: float  # how far rounded forces can move the solution, in the energy norm
     seconds: dict[str, float]
 
     @property
@@ -38,7 +41,7 @@ class Bounded:
 
     @property
     def upper(self) -> float:
-        return float(np.linalg.norm(self.cell_bounds)) + self.defect(0) * self.scale(0)
+        return float(np.linalg.norm(self.cell_bounds)) + self.defect(0) * self.scale(0) + self.round_off
 
     @property
     def lower(self) -> float | None:
@@ -59,24 +62,33 @@ class Bounded:
 
     def noise(self, case: int) -> float:
         """An energy norm below which a figure of this load case is round-off."""
-        return (self.defect(case) + 1e-13) * self.scale(case) + self._strain_noise[case]
+        amplified = 0.0 if case else self.round_off
+        return (self.defect(case) + 1e-13) * self.scale(case) + self._strain_noise[case] + amplified
 
     @cached_property
     def _strain_noise(self) -> list[float]:
         """A stiff part that turns gets its strain as a small difference of large slopes. No defect shows that."""
         form, space = self.solved.system.form, self.solved.space
-        return [1e-14 * space.degree * gradient_norm(form, space, own.values) for own in self.solved.solutions]
+        return [1e-14 * space.degree * gradient_norm(form, space, solved.values) for solved in self.solved.solutions]
+
+    def is_stress_free(self, upper: float, norm: float) -> bool:
+        """Whether a solution of this norm, with this bound, is a rigid motion or a free expansion, to round-off."""
+        noise = 0.0 if self._precision_caveats(0) else self.noise(0)
+        return norm <= 10 * noise and upper <= 100 * noise
 
     def measure(self, upper: float, norm: float) -> float:
         """What the tolerance is compared with, for this bound on a solution of this norm."""
-        noise = self.noise(0) if self.defect(0) <= ROUND_OFF else 0.0
-        is_rigid = norm <= 10 * noise and upper <= 100 * noise  # then there is no norm to measure against
-        return 0.0 if is_rigid or upper <= 1e-11 * norm else relative(upper, norm)
+        return 0.0 if self.is_stress_free(upper, norm) or upper <= 1e-11 * norm else relative(upper, norm)
 
     def caveats(self, case: int = 0) -> tuple[str, ...]:
         """Why the bounds that rest on this load case are not guaranteed; empty if they are."""
-        own = self.solved.adjoints[case - 1].caveats if case else ()
-        return (*self.solved.discrete.caveats, *own, *defect_caveats(max(self.defect(0), self.defect(case))))
+        of_adjoint = self.solved.adjoints[case - 1].caveats if case else ()
+        return (*self.solved.discrete.caveats, *of_adjoint, *self._precision_caveats(case))
+
+    def _precision_caveats(self, case: int) -> tuple[str, ...]:
+        if self.round_off > WEAKEST * self.scale(0):
+            return ("The body is held so weakly that round-off in the loads moves it: hold it more firmly.",)
+        return defect_caveats(max(self.defect(0), self.defect(case)))
 
     def output_bounds(self, number: int) -> tuple[float, float]:
         case, adjoint = 1 + number, self.solved.adjoints[number]
@@ -87,13 +99,22 @@ class Bounded:
         radius += float(np.linalg.norm(self.solved.discrete.oscillation)) * np.sqrt(products[1, 1])
         radius += adjoint.oscillation * self.upper + adjoint.quadratic * self.upper**2
         radius += self.noise(0) * self.scale(case) + self.noise(case) * self.scale(0)
+        radius += self._missed_works(case).sum()
         centre = self.solved.output_values[number] + adjoint.sign * centre
         return float(centre - radius), float(centre + radius)
 
     def gap_shares(self, number: int) -> Floats:
         """(c,) The part that is quadratic in the error goes where that error is."""
         shares = gap_shares(self.cell_bounds, self.equilibrium.cell_bounds[:, 1 + number])
-        return shares + 2 * self.solved.adjoints[number].quadratic * self.cell_bounds**2
+        shares += 2 * self.solved.adjoints[number].quadratic * self.cell_bounds**2
+        return shares + 2 * self._missed_works(1 + number)
+
+    def _missed_works(self, case: int) -> Floats:
+        """(c,) how much a peak of a load that quadrature has missed could change the output of this adjoint."""
+        solved = self.solved
+        if solved.discrete.unseen is None:
+            return np.zeros(len(solved.space.mesh.cells))
+        return solved.discrete.unseen * np.abs(solved.space.gather(solved.solutions[case].values)).max(axis=(1, 2))
 
 
 def defect_caveats(defect: float) -> tuple[str, ...]:
@@ -110,15 +131,16 @@ def bound(solved: Solved, settings: BoundSettings) -> Bounded:
     equilibrium = upper_bounds(solved.cases, solved.space, values, settings)
     equilibrated, approximations = work_clock(), None
     if solved.system.form.symmetric:
-        pairs = [(loading, own) for (_, loading), own in zip(solved.cases, values, strict=True)]
+        pairs = [(loading, solution) for (_, loading), solution in zip(solved.cases, values, strict=True)]
         approximations = approximate_errors(solved.system, pairs)
+    round_off = amplified_round_off(solved.system, solved.discrete.loading, solved.values)
     solved.system.release()
     seconds = {
         "solve": solved.seconds,
         "bound": equilibrated - start,
         "lower_bound": work_clock() - equilibrated,
     }
-    return Bounded(solved, equilibrium, approximations, seconds)
+    return Bounded(solved, equilibrium, approximations, round_off, seconds)
 
 
 def upper_bounds(

@@ -11,6 +11,7 @@ from ...fem.polynomials import resized
 from ...mesh.simplices import Mesh
 from ...problem.materials import Law, linear_law
 from ...problem.statement import Load, Problem
+from ..peaks import unseen_heights
 from ..places import cells_of, cut_note, cut_places, faces_of, material_numbers
 from ..sampling import sample
 from ..supports import boundary_places, component_count, hold
@@ -31,6 +32,8 @@ class Discrete:
     caveats: tuple[str, ...]  # why a bound on this problem is not a guarantee for the user's
     unresolved: Floats | None = None  # (c,) about the force that quadrature may have missed at a kink or a peak
     notes: tuple[str, ...] = ()  # how the problem was read, where that may surprise
+    unseen: Floats | None = None  # (c,) the part of `unresolved` that is missing from the resultant
+    relief: Floats | None = None  # (c, m, p) the inertia that was added to the body load to balance a free part
 
 
 def discretise(problem: Problem, mesh: Mesh, degree: int, stress_degree: int | None = None) -> Discrete:
@@ -75,10 +78,20 @@ def discretise(problem: Problem, mesh: Mesh, degree: int, stress_degree: int | N
         "A roller on a curved boundary is held along the curve's normal at the nodes only, so the solution does "
         "not meet it exactly.": holds.sliding is not None,
     }
-    unresolved = None if loads.resolved else loads.forces_left()
     reasons = tuple(caveat for caveat, applies in caveats.items() if applies)
     reasons += tuple(map(cut_note, cut_places(replace(problem, outputs=()), mesh)))
-    return Discrete(problem, laws, form, loading, temperature, oscillation, reasons, unresolved, holds.notes)
+    return Discrete(
+        problem=problem,
+        laws=laws,
+        form=form,
+        loading=loading,
+        temperature=temperature,
+        oscillation=oscillation,
+        caveats=reasons,
+        unresolved=None if loads.resolved else loads.forces(loads.body_left, loads.traction_left),
+        notes=holds.notes,
+        unseen=None if loads.resolved else loads.forces(loads.body_unseen, loads.traction_unseen),
+    )
 
 
 def surface_load(load: Load, values: Floats, areas: Floats, normals: Floats, thickness: float) -> Floats:
@@ -103,14 +116,14 @@ class _Loads:
     resolved: bool = True
 
     def __post_init__(self) -> None:
-        self.body_left, self.temperature_left = np.zeros((2, len(self.mesh.cells)))
-        self.traction_left, self.transfer = np.zeros((2, len(self.mesh.boundary_faces)))
+        self.body_left, self.body_unseen, self.temperature_left = np.zeros((3, len(self.mesh.cells)))
+        self.traction_left, self.traction_unseen, self.transfer = np.zeros((3, len(self.mesh.boundary_faces)))
 
     def add(self, load: Load) -> None:
         mesh, thickness = self.mesh, self.problem.thickness
         if load.kind in ("body", "gravity", "temperature"):
             cells = cells_of(load.place, mesh)
-            modes, left = self._sample(load, mesh.cells[cells], int(load.kind != "temperature"))
+            modes, left, unseen = self._sample(load, mesh.cells[cells], int(load.kind != "temperature"))
             if load.kind == "temperature":
                 self._add("temperature", len(mesh.cells), cells, modes)
                 self.temperature_left[cells] += left
@@ -119,10 +132,11 @@ class _Loads:
             factors = thickness * (densities if load.kind == "gravity" else np.ones(len(cells)))
             self._add("body", len(mesh.cells), cells, factors[:, None, None] * modes)
             self.body_left[cells] += factors * left
+            self.body_unseen[cells] += factors * unseen
         else:
             faces = faces_of(load.place, mesh)
             places, (areas, normals) = boundary_places(mesh, faces), mesh.face_geometry(faces)
-            modes, left = self._sample(load, mesh.faces[faces], 0)
+            modes, left, unseen = self._sample(load, mesh.faces[faces], 0)
             self._add(
                 "traction",
                 len(self.transfer),
@@ -130,17 +144,21 @@ class _Loads:
                 surface_load(load, modes, areas, normals[..., None], thickness),
             )
             self.traction_left[places] += np.abs(surface_load(load, left, areas, np.ones(1), thickness))
+            self.traction_unseen[places] += np.abs(surface_load(load, unseen, areas, np.ones(1), thickness))
             self.transfer[places] += thickness * load.coefficient
 
-    def forces_left(self) -> Floats:
-        """(c,) at least the integral of the size of what the projections leave."""
+    def forces(self, in_cells: Floats, on_boundary: Floats) -> Floats:
+        """(c,) the integrals of loads of these sizes in the cells (c,) and on the boundary faces (f,)."""
         mesh = self.mesh
-        on_faces = self.traction_left * mesh.face_geometry(mesh.boundary_faces)[0]
+        on_faces = on_boundary * mesh.face_geometry(mesh.boundary_faces)[0]
         cells = mesh.face_cells[mesh.boundary_faces, 0]
-        return self.body_left * mesh.volumes + np.bincount(cells, on_faces, len(mesh.cells))
+        return in_cells * mesh.volumes + np.bincount(cells, on_faces, len(mesh.cells))
 
-    def _sample(self, load: Load, simplices: Integers, spare: int) -> tuple[Floats, Floats]:
-        """The stress must be `spare` degrees above this load."""
+    def _sample(self, load: Load, simplices: Integers, spare: int) -> tuple[Floats, Floats, Floats]:
+        """The modes of its projection, the size (n,) of what that leaves out, and of an unseen peak within that.
+
+        The stress must be `spare` degrees above this load.
+        """
         corners = self.mesh.points[simplices]
         highest = self.stress_degree or max(HIGHEST_STRESS_DEGREE[self.mesh.dimension], self.degree + 1)
         if max(value.degree_on(corners).max() for value in load.values) + spare > highest:
@@ -148,7 +166,8 @@ class _Loads:
             highest = max(self.stress_degree or min(self.degree + SMOOTH_LOAD_DEGREES, highest), self.degree + 1)
         samples = sample(load.values, corners, highest - spare)
         self.resolved &= samples.resolved
-        return samples.modes, samples.remainders
+        unseen = np.zeros(len(corners)) if samples.resolved else unseen_heights(load.values, corners)
+        return samples.modes, samples.remainders + unseen, unseen
 
     def _add(self, name: str, count: int, places: Integers, modes: Floats) -> None:
         total = self.parts.get(name, np.zeros((count, *modes.shape[1:])))

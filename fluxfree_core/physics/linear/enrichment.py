@@ -45,7 +45,7 @@ class Enriched:
 
     @property
     def upper(self) -> float:
-        round_off = self.fine.defect(0) * self.fine.scale(0)
+        round_off = self.fine.defect(0) * self.fine.scale(0) + self.fine.round_off
         return float(np.sqrt(self.distances.sum() + self.fine.upper**2 + self._cross_term)) + round_off
 
     @property

@@ -29,9 +29,9 @@ def velocity_on(problem: Problem, mesh: Mesh, materials: Integers) -> tuple[Floa
                 (*material.key, "velocity"),
             )
         samples = sample(material.velocity, mesh.points[mesh.cells[cells]], HIGHEST_DEGREE)
-        own = np.zeros((len(mesh.cells), *samples.modes.shape[1:]))
-        own[cells] = samples.modes
-        velocity, exact = added(velocity, own), exact and samples.resolved and not samples.remainders.any()
+        in_material = np.zeros((len(mesh.cells), *samples.modes.shape[1:]))
+        in_material[cells] = samples.modes
+        velocity, exact = added(velocity, in_material), exact and samples.resolved and not samples.remainders.any()
     if velocity is None or not velocity.any():
         return None, True
     _check_conservation(mesh, velocity, _key(problem), 1e-9 if exact else 0.2)

@@ -7,6 +7,7 @@ import numpy as np
 from ...arrays import Floats, Integers
 from ...errors import InputError, show_point
 from ...fem.form import Loading, load_work
+from ...fem.polynomials import resized
 from ...fem.system import System
 from ...problem.statement import Output, Place
 from ..fracture.release_rate import linearised_release_rate, quadratic_constant, release_caveats
@@ -30,6 +31,7 @@ class Adjoint:
     averaged_cells: Integers | None = None  # a mean is over these
     quadratic: float = 0.0  # what linearising leaves out is at most this times `|e|^2`
     caveats: tuple[str, ...] = ()  # why its interval is not guaranteed
+    notes: tuple[str, ...] = ()  # what it means, where that may surprise
 
     @property
     def sign(self) -> int:
@@ -131,18 +133,36 @@ def _reaction(output: Output, discrete: Discrete) -> Adjoint:
             "Name a supported boundary, and a direction in which it is held.",
             output.key,
         )
-    return Adjoint(Loading(prescribed=_on_faces(discrete, faces, np.array(output.weights))))
+    adjoint = Adjoint(Loading(prescribed=_on_faces(discrete, faces, np.array(output.weights))))
+    carried = _carried_in(discrete, faces)
+    if output.kind == "total_inflow":
+        return replace(adjoint, constant=carried)
+    note = (
+        f"'{output.name}' is only what is conducted through its boundary. The flow carries in {carried:.6g} more: "
+        "`reaction: total` gives the sum."
+    )
+    return replace(adjoint, notes=(note,)) if carried else adjoint
+
+
+def _carried_in(discrete: Discrete, faces: Integers) -> float:
+    """`-integral of (velocity . normal) value` over those of these faces on which the value is prescribed."""
+    form, prescribed = discrete.form, discrete.loading.prescribed
+    if form.velocity is None or prescribed is None:
+        return 0.0
+    places = boundary_places(form.mesh, faces)
+    outflow = resized(form.outflow(), prescribed.shape[-1])
+    return -float(np.einsum("fp,fp,f->", outflow[places], prescribed[places, 0], form.boundary_areas[places]))
 
 
 def _at_tip(output: Output, discrete: Discrete, system: System, primal: Floats) -> Adjoint:
     ring = find_ring(output, discrete)
     if output.kind == "stress_intensity":
         prestress, remainder, caveats = interaction(output, ring, discrete, system.space.degree)
-        return Adjoint(Loading(prestress=prestress), oscillation=remainder, caveats=caveats)
+        return Adjoint(Loading(prestress=prestress), oscillation=remainder, caveats=(*ring.caveats, *caveats))
     # The derivative at `primal` does twice the value's work on it.
     prestress, value = linearised_release_rate(ring, discrete, system.space, primal)
-    quadratic = quadratic_constant(ring, discrete)
-    return Adjoint(Loading(prestress=prestress), -value, quadratic=quadratic, caveats=release_caveats(ring))
+    quadratic, caveats = quadratic_constant(ring, discrete), (*ring.caveats, *release_caveats(ring))
+    return Adjoint(Loading(prestress=prestress), -value, quadratic=quadratic, caveats=caveats)
 
 
 _ADJOINTS = {
@@ -153,4 +173,5 @@ _ADJOINTS = {
     "opening": _opening,
     "compliance": _compliance,
     "reaction": _reaction,
+    "total_inflow": _reaction,
 }

@@ -12,13 +12,14 @@ from ...mesh.simplices import Mesh
 from ...problem.statement import Problem
 from ...progress import work_clock
 from ...settings import Settings
-from ..analysis import Analysis, Fields, Interval, Refinement, State, relative
+from ..analysis import Analysis, Fields, Interval, Refinement, State
 from .bounded import Bounded, bound
 from .enrichment import Enriched, compare, enrich
 from .fields import linear_fields
 from .geometry_error import geometry_error, geometry_shares
+from .norm import stress_norm
 from .outputs import adjoint_of
-from .reference import Overkill, exact_cell_errors
+from .reference import Overkill, TrueError, exact_cell_errors, wrong_exact_notes
 from .solved import Solved, pose, solve
 
 BYTES_PER_DOF = {2: 2_200, 3: 5_000}  # at the peak of a pass with quadratic elements, by dimension
@@ -32,6 +33,25 @@ class Evidence:
     claimed: Floats
 
 
+@dataclass(frozen=True, eq=False)
+class Bounds:
+    """The bounds on this mesh, and where they were needed the closer ones from a richer space."""
+
+    on_mesh: Bounded
+    enriched: Enriched | None
+    seconds: dict[str, float]
+
+    @property
+    def closest(self) -> Bounded | Enriched:
+        """Has the bounds on the error in the energy norm."""
+        return self.enriched or self.on_mesh
+
+    @property
+    def richest(self) -> Bounded:
+        """Has the equilibrated stresses on which all the claims rest."""
+        return self.enriched.fine if self.enriched else self.on_mesh
+
+
 class LinearPhysics:
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.problem, self.settings = problem, settings
@@ -40,10 +60,9 @@ class LinearPhysics:
     def check(self, mesh: Mesh) -> tuple[str, ...]:
         discrete, system = pose(self.problem, mesh, self.settings.degree, self.settings.bound)
         rest = np.zeros((system.space.size, system.form.components))
-        caveats = [
-            caveat for output in self.problem.outputs for caveat in adjoint_of(output, discrete, system, rest).caveats
-        ]
-        return tuple(dict.fromkeys((*discrete.caveats, *caveats, *discrete.notes)))
+        adjoints = [adjoint_of(output, discrete, system, rest) for output in self.problem.outputs]
+        on_outputs = [remark for adjoint in adjoints for remark in (*adjoint.caveats, *adjoint.notes)]
+        return tuple(dict.fromkeys((*discrete.caveats, *on_outputs, *discrete.notes)))
 
     def cost(self, dimension: int) -> tuple[float, float]:
         degree, enriched = self.settings.degree, self.settings.bound.tighten or self.settings.reference
@@ -53,80 +72,60 @@ class LinearPhysics:
         return per_degree * degree**dimension, memory
 
     def analyse(self, mesh: Mesh, state: State) -> Analysis:
-        problem, settings = self.problem, self.settings
-        solved = solve(problem, mesh, settings.degree, settings.bound)
-        bounded, enriched, seconds = self._bound(solved)
-        best, proof = (enriched, enriched.fine) if enriched else (bounded, bounded)
-        energy = float(cell_energies(solved.system.form, solved.space, solved.values).sum())
-        shares = None if mesh.curved is None else geometry_shares(solved)
-        geometry = None if shares is None else float(np.sqrt(geometry_error(shares)))
+        solved = solve(self.problem, mesh, self.settings.degree, self.settings.bound)
+        bounds = self._bound(solved)
+        closest, richest = bounds.closest, bounds.richest
+        norm = stress_norm(*solved.cases[0], solved.space, solved.values)
+        geometry, geometry_by_face = geometry_of_norm(solved)
+        outputs, outputs_by_face = self._output_intervals(solved, richest)
+        true_error = self._true_error(solved, closest.lower)
 
-        norm = float(np.sqrt(max(energy, 0)))
-        measure = proof.measure(best.upper, norm)
-        refinement = Refinement(
-            measure,
-            best.cell_bounds,
-            settings.degree,
-            1,
-            relative(geometry or 0, norm),
-            None if shares is None else np.abs(shares),
+        maps = {"local_bound": closest.cell_bounds}
+        refinement = Refinement.for_norm(
+            measure=richest.measure(closest.upper, norm),
+            cell_bounds=closest.cell_bounds,
+            order=self.settings.degree,
+            norm=0.0 if richest.is_stress_free(closest.upper, norm) else norm,
+            geometry_error=geometry,
+            geometry_shares=geometry_by_face,
         )
-        maps, outputs = {"local_bound": best.cell_bounds}, {}
-        for number, output in enumerate(problem.outputs):
-            shares = None if mesh.curved is None else geometry_shares(solved, number)
-            outputs[output.name] = interval = Interval(
-                solved.output_values[number],
-                *proof.output_bounds(number),
-                "estimate" if proof.caveats(1 + number) else "guaranteed",
-                None if shares is None else geometry_error(shares),
-                output.limit,
+        if (goal := self.settings.adapt.goal) is not None:
+            maps["gap_share"] = bounds.on_mesh.gap_shares(list(outputs).index(goal))
+            refinement = Refinement.for_goal(
+                outputs[goal],
+                gap_shares=maps["gap_share"],
+                order=bounds.on_mesh.solved.space.degree,
+                geometry_shares=outputs_by_face[goal],
+                is_exact=refinement.measure == 0,
             )
-            if output.name == settings.adapt.goal:
-                maps["gap_share"] = bounded.gap_shares(number)
-                is_zero = measure == 0 and interval.lower <= 0 <= interval.upper  # to round-off: no mesh does better
-                refinement = Refinement(
-                    0.0 if is_zero else interval.relative_gap,
-                    np.sqrt(maps["gap_share"]), bounded.solved.space.degree, 2,
-                    relative(interval.geometry_error or 0, interval.value),
-                    None if shares is None else np.abs(shares), 1,
-                )  # fmt: skip
-
-        clock, error_range = work_clock(), None
-        if problem.exact:
-            maps["local_error"] = exact_cell_errors(solved)
-        elif settings.reference:
-            error_range = self._overkill.error_range(solved)
-            seconds["reference"] = work_clock() - clock
 
         @cache
         def fields() -> Fields:
-            local = {"local_error": self._overkill.enrich(solved).cell_errors} if error_range else {}
+            local = {} if true_error.by_cell is None else {"local_error": true_error.by_cell()}
             return linear_fields(solved.discrete, solved.space, solved.values, maps | local)
 
-        caveats = [caveat for case in range(len(solved.cases)) for caveat in proof.caveats(case)]
         return Analysis(
             mesh=mesh,
             dofs=solved.values.size,
-            energy=energy,
+            energy=float(cell_energies(solved.system.form, solved.space, solved.values).sum()),
             norm=norm,
-            upper=best.upper,
-            lower=best.lower,
-            kind="estimate" if proof.caveats() else "guaranteed",
-            equilibrium_defect=max(map(proof.defect, range(len(solved.cases)))),
+            upper=closest.upper,
+            lower=closest.lower,
+            kind="estimate" if richest.caveats() else "guaranteed",
+            equilibrium_defect=max(map(richest.defect, range(len(solved.cases)))),
             refinement=refinement,
             fields=fields,
-            seconds=seconds,
-            error=_error(maps.get("local_error"), error_range, best.lower),
-            error_range=error_range,
+            seconds=bounds.seconds | true_error.seconds,
+            error=true_error.value,
+            error_range=true_error.bracket,
             geometry_error=geometry,
             outputs=outputs,
-            notes=tuple(dict.fromkeys((*caveats, *solved.discrete.notes, *self._shortfalls(enriched)))),
-            details={"stress_degree": proof.equilibrium.stars.lifting.degree},
-            evidence=lambda: Evidence(proof, enriched.embedded if enriched else solved.values),
+            notes=self._notes(solved, bounds, true_error, geometry),
+            details={"stress_degree": richest.equilibrium.stars.lifting.degree},
+            evidence=lambda: Evidence(richest, bounds.enriched.embedded if bounds.enriched else solved.values),
         )
 
-    def _bound(self, solved: Solved) -> tuple[Bounded, Enriched | None, dict[str, float]]:
-        """Bounds on this mesh, and where they are needed the closer ones from a richer space."""
+    def _bound(self, solved: Solved) -> Bounds:
         problem, settings, mesh = self.problem, self.settings.bound, solved.space.mesh
         start, enriched = work_clock(), None
         if solved.space.degree == 1 and problem.model is not None:
@@ -137,21 +136,66 @@ class LinearPhysics:
         else:
             bounded = bound(solved, settings)
             seconds = dict(bounded.seconds)
-        best, start = enriched or bounded, work_clock()
-        if settings.tighten and best.upper > max(settings.tighten * (best.lower or 0), 100 * bounded.noise(0)):
+        closest, start = enriched or bounded, work_clock()
+        if settings.tighten and closest.upper > max(settings.tighten * (closest.lower or 0), 100 * bounded.noise(0)):
             enriched = enrich(problem, solved.space, solved.values, settings, settings.tighten)
             seconds["tighten"] = work_clock() - start
-        return bounded, enriched, seconds
+        return Bounds(bounded, enriched, seconds)
 
-    def _shortfalls(self, enriched: Enriched | None) -> list[str]:
-        wanted = self.settings.bound.tighten
-        if not wanted or not enriched or enriched.is_within(wanted):
-            return []
-        return [f"bound.tighten ({wanted}) was not reached within the size allowed for the richer space."]
+    def _output_intervals(
+        self, solved: Solved, bounded: Bounded
+    ) -> tuple[dict[str, Interval], dict[str, Floats | None]]:
+        """By name: each output's interval, and the curved faces' shares of its geometry error."""
+        intervals, by_face = {}, {}
+        for number, output in enumerate(self.problem.outputs):
+            shares = None if solved.space.mesh.curved is None else geometry_shares(solved, number)
+            lower, upper = bounded.output_bounds(number)
+            by_face[output.name] = shares
+            intervals[output.name] = Interval(
+                value=solved.output_values[number],
+                lower=lower,
+                upper=upper,
+                kind="estimate" if bounded.caveats(1 + number) else "guaranteed",
+                geometry_error=None if shares is None else geometry_error(shares),
+                limit=output.limit,
+            )
+        return intervals, by_face
+
+    def _true_error(self, solved: Solved, lower_bound: float | None) -> TrueError:
+        if self.problem.exact:
+            by_cell = exact_cell_errors(solved)
+            return TrueError(value=float(np.linalg.norm(by_cell)), by_cell=lambda: by_cell)
+        if not self.settings.reference:
+            return TrueError()
+        start = work_clock()
+        bracket = self._overkill.error_range(solved)
+        return TrueError(
+            value=max(bracket[0], lower_bound or 0),  # it is nearly exact, and flatters no effectivity
+            bracket=bracket,
+            by_cell=lambda: self._overkill.enrich(solved).cell_errors,
+            seconds={"reference": work_clock() - start},
+        )
+
+    def _notes(self, solved: Solved, bounds: Bounds, true_error: TrueError, geometry: float | None) -> tuple[str, ...]:
+        richest, tighten = bounds.richest, self.settings.bound.tighten
+        notes = [caveat for case in range(len(solved.cases)) for caveat in richest.caveats(case)]
+        notes += [*solved.discrete.notes, *(note for adjoint in solved.adjoints for note in adjoint.notes)]
+        if tighten and bounds.enriched and not bounds.enriched.is_within(tighten):
+            notes.append(f"bound.tighten ({tighten}) was not reached within the size allowed for the richer space.")
+        if self.problem.exact and true_error.value is not None:
+            notes += wrong_exact_notes(
+                true_error.value,
+                lower=bounds.closest.lower,
+                upper=bounds.closest.upper,
+                margin=100 * richest.noise(0) + 3 * (geometry or 0),
+                is_guaranteed=not richest.caveats(),
+            )
+        return tuple(dict.fromkeys(notes))
 
 
-def _error(exact: Floats | None, bracket: tuple[float, float] | None, lower: float | None) -> float | None:
-    """Of a bracket, the lower end is given: it is nearly exact, and no effectivity is flattered by it."""
-    if exact is not None:
-        return float(np.linalg.norm(exact))
-    return None if bracket is None else max(bracket[0], lower or 0)
+def geometry_of_norm(solved: Solved) -> tuple[float | None, Floats | None]:
+    """The geometry error in the energy norm, and the curved faces' shares (f,) of its square."""
+    if solved.space.mesh.curved is None:
+        return None, None
+    shares = geometry_shares(solved)
+    return float(np.sqrt(geometry_error(shares))), shares

@@ -1,6 +1,7 @@
 """The true error of a pass, for comparison with its bounds."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -19,6 +20,16 @@ from .solved import Solved
 ACCURACY = {2: 1.002, 3: 1.02}  # upper over lower end of the bracket on the true error, by dimension
 
 
+@dataclass(frozen=True, eq=False)
+class TrueError:
+    """The error in the energy norm, where the case gives the solution or asks for a reference."""
+
+    value: float | None = None
+    bracket: tuple[float, float] | None = None
+    by_cell: Callable[[], Floats] | None = None  # (c,)
+    seconds: dict[str, float] = field(default_factory=dict)
+
+
 class Overkill:
     """Remembers a bracket on the exact potential energy. While the domain stays the same polygon it serves
     every pass, since `|e|^2` is twice the excess of a pass's potential energy.
@@ -35,15 +46,15 @@ class Overkill:
             enriched = self.enrich(solved)
             return enriched.lower, enriched.upper
         energy = cell_energies(form, solved.space, values).sum()
-        own = energy - 2 * np.vdot(load_vector(form, discrete.loading, solved.space), values)
-        noise = 1e-12 * max(energy, abs(own)) * np.array([-1, 1])
+        twice_potential = energy - 2 * np.vdot(load_vector(form, discrete.loading, solved.space), values)
+        noise = 1e-12 * max(energy, abs(twice_potential)) * np.array([-1, 1])
         if self._twice_potential is not None:
-            lower, upper = np.sqrt((own - self._twice_potential[::-1] + noise).clip(min=0))
+            lower, upper = np.sqrt((twice_potential - self._twice_potential[::-1] + noise).clip(min=0))
             if upper <= accuracy * lower:
                 return float(lower), float(upper)
         # In a plane it costs little to be accurate enough for passes with a twentieth of the error.
         enriched = self.enrich(solved, 1 + (accuracy - 1) / (400 if form.mesh.dimension == 2 else 1))
-        self._twice_potential = own - np.array([enriched.upper, enriched.lower]) ** 2 + noise
+        self._twice_potential = twice_potential - np.array([enriched.upper, enriched.lower]) ** 2 + noise
         return enriched.lower, enriched.upper
 
     def enrich(self, solved: Solved, ratio: float | None = None) -> Enriched:
@@ -62,7 +73,7 @@ def exact_cell_errors(solved: Solved) -> Floats:
         """(c, m, q)"""
         places = points @ mesh.points[mesh.cells[cells]]
         computed = space.gather(solved.values, cells) @ shape_functions(points, space.degree).T
-        return np.stack([field(places) for field in exact], axis=1) - computed
+        return np.stack([component(places) for component in exact], axis=1) - computed
 
     def energies(cells: slice) -> Floats:
         error = error_at(points, cells) @ projection(dimension, degree, 2 * degree)
@@ -82,6 +93,20 @@ def exact_cell_errors(solved: Solved) -> Floats:
         values = modes_at_quadrature(dimension - 1, degree, 2 * degree)
         factors = resized(weight, values.shape[1]) @ values.T * weights * form.boundary_areas[:, None]
         for face, on_face in enumerate(on_faces(face_points)):
-            own = local == face
-            np.add.at(total, cells[own], np.einsum("fq,fiq->f", factors[own], error_at(on_face, cells[own]) ** 2))
+            here = local == face
+            np.add.at(total, cells[here], np.einsum("fq,fiq->f", factors[here], error_at(on_face, cells[here]) ** 2))
     return np.sqrt(total.clip(min=0))
+
+
+def wrong_exact_notes(
+    error: float, *, lower: float | None, upper: float, margin: float, is_guaranteed: bool
+) -> list[str]:
+    """The true error lies between the bounds. So a distance to `exact` that does not shows that `exact` is wrong."""
+    # Quadrature gets the distance to a singular solution only roughly.
+    least, most = (0.6, 1.1) if is_guaranteed else (0.2, 3.0)
+    if least * (lower or 0) - margin <= error <= most * upper + margin:
+        return []
+    return [
+        f"`exact` does not solve this case: it differs from the solution by {error:.3g} in the energy norm, and the "
+        f"true error is between {lower or 0:.3g} and {upper:.3g}. The error and the effectivities shown mean nothing."
+    ]
