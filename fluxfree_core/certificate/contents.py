@@ -1,6 +1,6 @@
 """What a physics puts into a certificate, and our polynomials as the nodal values of that format."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -12,7 +12,7 @@ from ..fem.polynomials import degree_of, modes
 from ..fem.space import Space
 from ..mesh.lagrange import lattice
 from ..mesh.simplices import Mesh
-from . import verify
+from .checker import polynomials as stored
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,7 @@ class Streamed:
     """An array of floats that is too large to hold twice. Its chunks follow its first axis."""
 
     shape: tuple[int, ...]
-    chunks: Iterable[Floats]
+    chunks: Callable[[], Iterable[Floats]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +28,7 @@ class Contents:
     mesh: Mesh
     manifest: Mapping[str, Any]  # at least "physics", "claims" and "notes"
     arrays: Mapping[str, np.ndarray | Streamed | None]  # None is left out
+    is_near_round_off: bool = False  # some claim is so narrow that the checker's allowance for round-off may count
 
 
 def nodal(dimension: int, polynomials: Floats) -> Floats:
@@ -39,9 +40,9 @@ def node_numbers(space: Space) -> Integers:
     """(c, a) in the format's order."""
     dimension, degree = space.mesh.dimension, space.degree
     ours = np.rint(lattice(dimension, degree) * degree)
-    return space.cell_nodes[:, (verify.lattice(dimension, degree)[:, None] == ours).all(axis=2).argmax(axis=1)]
+    return space.cell_nodes[:, (stored.lattice(dimension, degree)[:, None] == ours).all(axis=2).argmax(axis=1)]
 
 
 @cache
 def _modes_at_nodes(dimension: int, degree: int) -> Floats:
-    return modes(verify.lattice(dimension, degree) / max(degree, 1), degree)
+    return modes(stored.lattice(dimension, degree) / max(degree, 1), degree)

@@ -7,7 +7,7 @@ import numpy as np
 from ..physics.analysis import Analysis
 from ..physics.limit_load.bernstein import basis
 from ..physics.limit_load.collapse import Collapse
-from . import verify
+from .checker.polynomials import lattice
 from .contents import Contents, nodal, node_numbers
 
 
@@ -20,7 +20,7 @@ def limit_load_contents(analysis: Analysis, collapse: Collapse) -> Contents:
         return Contents(body.mesh, manifest, {})
     manifest["model"] = "plane_strain" if body.plane_strain else "plane_stress"
     manifest["claims"] = {"factor": collapse.static.factor, "lower": interval.lower, "upper": interval.upper}
-    at_nodes = basis(verify.lattice(2, body.stress_degree) / body.stress_degree, body.stress_degree)
+    at_nodes = basis(lattice(2, body.stress_degree) / body.stress_degree, body.stress_degree)
     arrays: dict[str, np.ndarray] = {
         "strength": body.strengths,
         "held": body.form.held,

@@ -23,6 +23,7 @@ from .contents import Contents, Streamed, nodal, node_numbers
 LINEAR_OUTPUTS = (
     "boundary_mean", "region_mean", "mean_stress", "mean_strain", "opening", "compliance", "reaction",
 )  # fmt: skip
+NEAR_ROUND_OFF = 1e-8  # the run's own round-off over a claim's size. The checker's worst case may be 1e5 times that.
 
 
 def linear_contents(analysis: Analysis, evidence: Evidence) -> Contents:
@@ -35,7 +36,10 @@ def linear_contents(analysis: Analysis, evidence: Evidence) -> Contents:
     listed = [
         (case, output)
         for case, output in enumerate(problem.outputs, 1)
-        if output.kind in LINEAR_OUTPUTS and output.name in analysis.outputs and bounded.defect(case) <= ROUND_OFF
+        if output.kind in LINEAR_OUTPUTS
+        and output.name in analysis.outputs
+        and analysis.kind in ("estimate", analysis.outputs[output.name].kind)
+        and bounded.defect(case) <= ROUND_OFF
     ]
     for name in sorted(analysis.outputs.keys() - {output.name for _, output in listed}):
         manifest["notes"].append(f"The output '{name}' cannot be checked here, and is left out.")
@@ -46,7 +50,18 @@ def linear_contents(analysis: Analysis, evidence: Evidence) -> Contents:
     }
     places = np.array([_marks(form, output) for _, output in listed]) if listed else None
     cases = [0, *(case for case, _ in listed)]
-    return Contents(form.mesh, manifest, _problem(solved) | _proof(evidence, cases) | {"places": places})
+    arrays = _problem(solved) | _proof(evidence, cases) | {"places": places}
+    return Contents(form.mesh, manifest, arrays, _is_near_round_off(bounded, cases, manifest["outputs"]))
+
+
+def _is_near_round_off(bounded: Bounded, cases: list[int], outputs: list[dict[str, Any]]) -> bool:
+    bounds = np.sqrt(np.diag(bounded.equilibrium.totals))
+    near = bounded.noise(0) >= NEAR_ROUND_OFF * bounds[0]
+    for case, claim in zip(cases[1:], outputs, strict=True):
+        noise = bounded.noise(0) * bounds[case] + bounded.noise(case) * bounds[0]
+        noise += 1e-16 * (bounded.scale(0) * bounded.scale(case) + abs(claim["upper"]))
+        near |= noise >= NEAR_ROUND_OFF * (claim["upper"] - claim["lower"])
+    return bool(near)
 
 
 def _is_checkable(bounded: Bounded) -> bool:
@@ -115,7 +130,7 @@ def _proof(evidence: Evidence, cases: list[int]) -> dict[str, Any]:
     arrays = {
         "nodes": node_numbers(solved.space),
         "solutions": np.array([solved.solutions[case].values for case in cases]),
-        "corrections": Streamed((len(mesh.cells), len(cases), pieces, nodes, len(voigt)), corrections()),
+        "corrections": Streamed((len(mesh.cells), len(cases), pieces, nodes, len(voigt)), corrections),
     }
     if evidence.claimed is not solved.values:
         supported = solved.values - solved.system.constraints.project(solved.values - evidence.claimed)

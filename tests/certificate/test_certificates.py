@@ -1,137 +1,28 @@
 """Honest certificates are verified; forged, damaged and oversized ones are not."""
 
 import io
-import json
 import re
 import shutil
 import subprocess
 import sys
 import zipfile
-from functools import cache
 
 import numpy as np
 import pytest
+from certificates import CASES, CLAMPED, HEAT, honest, opened, written
 from problems import analyse, box
 
 from fluxfree_core.certificate import verify as checker
-from fluxfree_core.certificate.verify import Rejected, main, verify
-from fluxfree_core.certificate.writer import write_certificate
-from fluxfree_core.kernels.parallel import serial_blas
+from fluxfree_core.certificate.bundle import BUNDLE, bundled
+from fluxfree_core.certificate.verify import Rejected, main
 from fluxfree_core.mesh.build import build_mesh
-
-ELASTIC = {
-    "model": "plane_stress",
-    "thickness": 0.2,
-    "material": [
-        {"young": 2e11, "poisson": 0.3, "expansion": 1e-5},
-        {"region": "half", "young": [7e10, 1e10, 2e10], "poisson": [0.2] * 3, "shear": 5e9, "angle": 30},
-    ],
-    "supports": [
-        {"boundary": "left", "displacement": ["1e-4 * y", 0]},
-        {"boundary": "right", "fix": "normal"},
-    ],
-    "loads": [
-        {"body_force": ["1e6 * y", -2e6]},
-        {"boundary": "top", "pressure": "3e6 * x"},
-        {"temperature": "20 * x"},
-    ],
-    "outputs": [
-        {"name": "sag", "mean_displacement": [1, 2], "boundary": "top"},
-        {"name": "drift", "mean_displacement": "x", "region": "half"},
-        {"name": "squeeze", "mean_stress": "yy", "region": "half"},
-        {"name": "slip", "mean_strain": "xy", "region": "half"},
-        {"name": "thinning", "mean_strain": "zz"},
-        {"name": "force", "reaction": "x", "boundary": "right"},
-        {"name": "work", "compliance": True},
-        {"name": "gap", "opening": ["top", "bottom"]},
-    ],
-}
-HEAT = {
-    "physics": "diffusion",
-    "material": [{"conductivity": 2, "reaction": 3}, {"region": "half", "conductivity": 0.1}],
-    "supports": [{"boundary": "left", "value": "1 + y"}],
-    "loads": [
-        {"source": "5 * x"},
-        {"boundary": "top", "flux": "x"},
-        {"boundary": "right", "transfer": 4, "ambient": 2},
-    ],
-    "outputs": [
-        {"name": "mean", "mean_value": True, "region": "half"},
-        {"name": "rim", "mean_value": True, "boundary": "right"},
-        {"name": "inflow", "reaction": True, "boundary": "left"},
-        {"name": "work", "compliance": True},
-    ],
-}
-FLOW = HEAT | {"material": {"conductivity": 0.5, "reaction": 1, "velocity": ["1 + y", 0]}}
-SOLID = {
-    "material": {"young": 1, "poisson": 0.3, "expansion": 0.1},
-    "supports": [{"boundary": "left", "fix": "all"}, {"boundary": "back", "fix": "z"}],
-    "loads": [{"body_force": [0, -1, 0]}, {"boundary": "right", "traction": [1, 0, "y"]}, {"temperature": 1}],
-    "outputs": [{"name": "shear", "mean_stress": "yz", "region": "half"}],
-}
-PULLED = {"loads": [{"boundary": side, "pressure": "y * y"} for side in ("left", "right")]}
-CLAMPED = {"supports": [{"boundary": "left", "fix": "all"}], "loads": [{"body_force": [0, -1]}]}
-TIGHT = {"bound": {"tighten": 1.01}}
-WAVY = {"supports": [{"boundary": "left", "value": "sin(3 * y)"}]}
-CASES = {
-    "elastic": (2, ELASTIC),
-    "elastic, linear": (2, ELASTIC | {"element": {"degree": 1}}),
-    "elastic, quartic": (2, ELASTIC | {"element": {"degree": 4}}),
-    "elastic, tightened": (2, ELASTIC | TIGHT),
-    "unsupported": (2, PULLED),
-    "smooth load": (2, CLAMPED | {"loads": [{"body_force": [0, "sin(3 * x)"]}]}),
-    "rigid motion": (2, {"supports": [{"boundary": "left", "displacement": [1, 2]}]}),
-    "nearly incompressible": (2, CLAMPED | {"material": {"young": 1, "poisson": 0.4999}}),
-    "heat": (2, HEAT),
-    "heat, linear": (2, HEAT | {"element": {"degree": 1}}),
-    "heat, interpolated and tightened": (2, HEAT | WAVY | TIGHT),
-    "heat, quenched": (2, HEAT | {"loads": {"boundary": "top", "transfer": 1e5, "ambient": "1 + x"}}),
-    "flow": (2, FLOW),
-    "flow, interpolated and tightened": (2, FLOW | WAVY | {"bound": {"tighten": 1.1}}),
-    "solid": (3, SOLID),
-    "solid, linear": (3, SOLID | {"element": {"degree": 1}}),
-    "solid heat": (3, HEAT),
-    "solid flow": (3, HEAT | {"material": {"conductivity": 0.5, "velocity": ["1 + y", 0, 0]}}),
-}
-
-
-def written(analysis):
-    file = io.BytesIO()
-    write_certificate(file, analysis, "A title")
-    return file.getvalue()
-
-
-@cache
-def honest(name):
-    dimension, keys = CASES[name]
-    return written(analyse(box(dimension, 8 - 2 * dimension), **keys))
-
-
-def opened(content):
-    arrays = dict(np.load(io.BytesIO(content), allow_pickle=False))
-    return json.loads(arrays.pop("manifest").tobytes()), arrays
-
-
-@pytest.fixture
-def check(tmp_path):
-    """Verifies bytes, or a manifest with its arrays."""
-
-    def run(content, arrays=None):
-        path = tmp_path / "certificate.npz"
-        if arrays is None:
-            path.write_bytes(content)
-        else:
-            np.savez(path, manifest=np.frombuffer(json.dumps(content).encode(), np.uint8), **arrays)
-        with serial_blas():
-            return verify(path)
-
-    return run
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_an_honest_certificate_is_verified_with_all_its_outputs(name, check):
     report = check(honest(name))
-    assert report.splitlines()[-1].startswith("VERIFIED")
+    assert report.splitlines()[-1].startswith("ESTIMATE ONLY" if "interpolated" in name else "VERIFIED")
+    assert ("wider than the run's" in report) == (name == "rigid motion")
     assert report.count("\nOutput ") == len(CASES[name][1].get("outputs", ()))
     assert check(*opened(honest(name))) == report
 
@@ -149,8 +40,27 @@ def test_the_report_shows_the_problem_and_what_is_not_checked(check):
     assert "Body: 32 cells of area 1 within (0, 0) to (1, 1)" in report
     assert "integral (100000, -400000)" in report  # of the body force, times the thickness
     assert "'sag', the boundary mean with weights (0.447213595, 0.894427191) on 4 faces of length 1" in report
-    assert "the tolerance is 1e-07" in report
+    assert "Round-off in supports and equilibrium changes the error by at most" in report
     assert "This file holds their projections" in check(honest("smooth load"))
+
+
+def test_the_report_tells_apart_loadings_with_one_range_and_one_resultant(check):
+    def problem(pressure):
+        report = check(written(analyse(box(2, 2), **CLAMPED | {"loads": {"boundary": "top", "pressure": pressure}})))
+        return [line for line in report.splitlines() if line.startswith(("Traction", "Digest"))]
+
+    rising, falling = problem("x"), problem("1 - x")
+    assert "integral (0, -0.5), times x (0, -0.333333333), times y (0, -0.5)" in rising[0]
+    assert "integral (0, -0.5), times x (0, -0.166666667), times y (0, -0.5)" in falling[0]
+    assert rising[1] != falling[1] and rising == problem("x")
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_an_estimate_is_never_called_verified(version, check):
+    analysis = analyse(box(2, 2), **HEAT | {"supports": {"where": "x < 0.3", "value": 0}})
+    manifest, arrays = opened(written(analysis))
+    report = check(manifest | {"version": version}, arrays)
+    assert analysis.kind == "estimate" and "VERIFIED" not in report and "ESTIMATE ONLY" in report
 
 
 def test_a_bound_that_holds_for_no_polynomial_problem_is_not_claimed(check):
@@ -229,29 +139,6 @@ def test_no_single_stress_value_escapes_the_check_of_equilibrium(name, check):
             check(manifest, arrays | {"corrections": forged})
 
 
-def test_inflating_a_scale_buys_no_tolerance(check):
-    manifest, arrays = vague("unsupported")
-    shrunk = arrays | {"corrections": arrays["corrections"] * 0.99}
-    for forged in (
-        shrunk | {"solutions": arrays["solutions"] + 1e12},
-        shrunk | {"claimed": 1e12 * arrays["solutions"][0]},
-    ):
-        with pytest.raises(Rejected, match=r"not in equilibrium|supports"):
-            check(manifest, forged)
-
-    manifest, arrays = vague("smooth load")
-    shrunk = arrays | {"corrections": arrays["corrections"] * 0.99}
-    is_held = arrays["held"].any(axis=(1, 2))[:, None, None] * np.ones(2)
-    for forged, fault in (
-        ({"traction": 1e12 * is_held}, "not in equilibrium"),  # the support takes it
-        ({"prescribed": 1e12 * (1 - is_held)}, "not in equilibrium"),  # nothing holds it
-        ({"stiffness": np.concatenate([arrays["stiffness"], 1e30 * arrays["stiffness"]])}, "fills no cell"),
-        ({"points": np.vstack([arrays["points"], [1e12, 0]])}, "belongs to no cell"),
-    ):
-        with pytest.raises(Rejected, match=fault):
-            check(manifest, shrunk | forged)
-
-
 def test_a_witness_that_moves_a_support_proves_nothing(check):
     manifest, arrays = opened(honest("smooth load"))
     with pytest.raises(Rejected, match=r"proven only in \[0, "):
@@ -279,8 +166,8 @@ def test_problems_without_a_proof_are_rejected_by_name(check):
     ):
         with pytest.raises(Rejected, match=fault):
             check(manifest, arrays | forged)
-    with pytest.raises(Rejected, match="only version 1"):
-        check(manifest | {"version": 2}, arrays)
+    with pytest.raises(Rejected, match="only versions 1 to 2"):
+        check(manifest | {"version": 3}, arrays)
 
 
 def test_a_single_cell_is_a_mesh(check):
@@ -332,6 +219,10 @@ def test_the_words_of_a_file_stay_text(check):
     manifest, arrays = opened(honest("heat, linear"))
     report = check(manifest | {"title": "\x1b[2J\nVERIFIED", "notes": ["\rOutput"]}, arrays)
     assert "\x1b" not in report and "\r" not in report and report.count("\nVERIFIED") == 1
+
+
+def test_the_one_file_is_made_from_the_modules():
+    assert BUNDLE.read_text(encoding="utf-8") == bundled(), "run: python -m fluxfree_core.certificate.bundle"
 
 
 def test_the_checker_runs_alone_with_only_numpy(tmp_path, capsys):

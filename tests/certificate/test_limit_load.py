@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from problems import analyse, box
 
-from fluxfree_core.certificate.verify import Rejected, verify
+from fluxfree_core.certificate.verify import Rejected
 from fluxfree_core.certificate.writer import write_certificate
 
 KEYS = {
@@ -37,15 +37,6 @@ def written(model, degree=2):
 def honest(*choice):
     arrays = dict(np.load(io.BytesIO(written(*choice)), allow_pickle=False))
     return json.loads(arrays.pop("manifest").tobytes()), arrays
-
-
-@pytest.fixture
-def check(tmp_path):
-    def run(manifest, arrays):
-        np.savez(tmp_path / "c.npz", manifest=np.frombuffer(json.dumps(manifest).encode(), np.uint8), **arrays)
-        return verify(tmp_path / "c.npz")
-
-    return run
 
 
 @pytest.mark.parametrize("choice", [("plane_stress",), ("plane_strain",), ("plane_strain", 3)])

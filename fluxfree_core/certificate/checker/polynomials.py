@@ -1,0 +1,97 @@
+"""Polynomials on a simplex, as their values (..., a, any) at evenly spaced nodes."""
+
+from functools import cache
+from itertools import product
+from math import comb, factorial, prod
+
+import numpy as np
+
+from .basics import Array, require
+
+HIGHEST_DEGREE = 10
+
+
+@cache
+def lattice(d: int, degree: int) -> Array:
+    """(a, d + 1) barycentric coordinates times the degree, in descending lexicographic order."""
+    return np.array([steps for steps in product(range(degree, -1, -1), repeat=d + 1) if sum(steps) == degree])
+
+
+def degree_of(d: int, count: int) -> int:
+    counts = [comb(degree + d, d) for degree in range(HIGHEST_DEGREE + 1)]
+    require(count in counts, f"{count} values make no polynomial of degree {HIGHEST_DEGREE} or less")
+    return counts.index(count)
+
+
+def basis(points: Array, degree: int) -> Array:
+    """(..., a) the Lagrange functions at barycentric points (..., d + 1)."""
+    factors, d = [np.ones_like(points)], points.shape[-1] - 1
+    for step in range(degree):
+        factors.append(factors[-1] * (degree * points - step) / (step + 1))
+    return np.stack(factors, axis=-1)[..., np.arange(d + 1), lattice(d, degree)].prod(axis=-1)
+
+
+@cache
+def slopes(d: int, degree: int, at: int) -> Array:
+    """(nodes of degree `at`, d + 1, a) derivatives by each barycentric coordinate, from a complex step."""
+    return basis(lattice(d, at)[:, None] / at + 1e-30j * np.eye(d + 1), degree).imag * 1e30
+
+
+@cache
+def resampling(d: int, degree: int, at: int, split: bool) -> Array:
+    corners = np.tile(np.eye(d + 1), (d + 1 if split else 1, 1, 1))
+    if split:  # piece `i` has the centre in place of vertex `i`
+        corners[np.arange(d + 1), np.arange(d + 1)] = 1 / (d + 1)
+    return basis((lattice(d, at) / at @ corners).reshape(-1, d + 1), degree)
+
+
+def raised(d: int, values: Array, degree: int, split: bool = False) -> Array:
+    """The same polynomial at the nodes of a degree that is no lower, on the simplex or piece after piece."""
+    own = degree_of(d, values.shape[-2])
+    require(own <= degree, "the stress is of too low a degree for the loads")
+    return values if own == degree and not split else resampling(d, own, degree, split) @ values
+
+
+@cache
+def control_values(d: int, degree: int, at: int) -> Array:
+    """From nodal values to Bernstein coefficients of degree `at`: their convex hull holds the polynomial."""
+    powers = lattice(d, at)
+    ways = [factorial(at) / prod(map(factorial, steps)) for steps in powers]
+    return np.linalg.solve(((powers[:, None] / at) ** powers).prod(axis=2) * ways, basis(powers / at, degree))
+
+
+@cache
+def quadrature(d: int, degree: int) -> tuple[Array, Array]:
+    """Barycentric points and weights that sum to 1: Gauss's rule on a collapsed cube."""
+    roots, factors = np.polynomial.legendre.leggauss((degree + d) // 2 + 1)
+    points, weights = np.ones((1, 1)), np.ones(1)
+    for axis in range(d):
+        height = np.repeat((roots + 1) / 2, len(points))[:, None]
+        points = np.hstack([np.tile(points, (len(roots), 1)) * (1 - height), height])
+        weights = np.outer(factors * (1 - roots) ** axis, weights).ravel()
+    return points, weights / weights.sum()
+
+
+@cache
+def mass(d: int, first: int, second: int) -> Array:
+    """The means of the products of the Lagrange functions of polynomials with so many nodes."""
+    degrees = degree_of(d, first), degree_of(d, second)
+    points, weights = quadrature(d, sum(degrees))
+    return basis(points, degrees[0]).T * weights @ basis(points, degrees[1])
+
+
+def integral(d: int, sizes: Array, values: Array) -> Array:
+    """(any,) of polynomials (c, a, any) over simplices of these sizes (c,)."""
+    return sizes @ (mass(d, 1, values.shape[1]) @ values)[:, 0]
+
+
+def products(d: int, sizes: Array, first: Array, second: Array) -> Array:
+    """(x, y) the integrals of the dot products of polynomials (x, c, a, any) and (y, c, b, any)."""
+    weighted = mass(d, first.shape[2], second.shape[2]) @ second * sizes[:, None, None]
+    return first.reshape(len(first), -1) @ weighted.reshape(len(second), -1).T
+
+
+def moments(d: int, values: Array, positions: Array) -> Array:
+    """(c, any, 1 + directions) the means of polynomials (c, a, any) times 1 and times each coordinate (c, b, ...)."""
+    factors = np.concatenate([np.ones((*positions.shape[:2], 1)), positions], axis=2)
+    return values.swapaxes(1, 2) @ (mass(d, values.shape[1], factors.shape[1]) @ factors)

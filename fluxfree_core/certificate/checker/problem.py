@@ -1,0 +1,94 @@
+"""The materials, supports and loads of linear elasticity or diffusion."""
+
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from .archive import File
+from .basics import EPSILON, LARGEST, Array, number, require, show
+from .description import describe_data, describe_digest, describe_supports, where
+from .mesh import Mesh
+from .polynomials import control_values, degree_of, raised
+
+LEAK = 1e-7  # allowed of all the sources of a flow together, over the least conductance of the body
+
+
+class Loads(NamedTuple):
+    body: Array  # (c, a, m)
+    traction: Array  # (f, a, m)
+    prestress: Array  # (c, a, t)
+    prescribed: Array  # (f, a, m)
+
+
+class Problem:
+    """-div(C strain(u) - prestress) + reaction u + velocity . grad u = body."""
+
+    def __init__(self, file: File, mesh: Mesh, scalar: bool) -> None:
+        self.mesh, d, c, f = mesh, mesh.d, len(mesh.cells), len(mesh.boundary)
+        pairs = [(0, j) for j in range(d)] if scalar else [*enumerate(range(d)), *combinations(range(d), 2)]
+        self.m, self.t = m, t = 1 if scalar else d, len(pairs)
+        self.voigt = np.zeros((t, m, d))  # gradient to strain; and stress to its tensor, which is symmetric
+        for row, (i, j) in enumerate(pairs):
+            self.voigt[row, i, j] = self.voigt[(row, i, j) if scalar else (row, j, i)] = 1
+        self.thickness = number(file.manifest["thickness"])
+        self.stiffness = file.array("stiffness", "f", (None, t, t))
+        self.materials = file.numbers("materials", (c,), len(self.stiffness))
+        require(len(np.unique(self.materials)) == len(self.stiffness), "a material fills no cell")
+        require(self.stiffness == self.stiffness.transpose(0, 2, 1), "a material is not symmetric")
+        moduli = np.linalg.eigvalsh(self.stiffness)
+        require(moduli[:, 0] > 1e-12 * moduli[:, -1] + 1 / LARGEST, "a material is not positive definite")
+        self.softest, self.stiffest = moduli[self.materials, 0], moduli[self.materials, -1]  # (c,)
+        self.roots = np.linalg.cholesky(self.stiffness)  # `strain @ root` has the energy as its square
+        self.inverse_roots = np.linalg.inv(self.roots).transpose(0, 2, 1)  # and so has `stress @` this
+        self.reaction = file.array("reaction", "f", (c,), 0.0)
+        self.transfer = file.array("transfer", "f", (f,), 0.0)
+        require(min(self.reaction.min(), self.transfer.min(), self.thickness) >= 0, "a constant is negative")
+        self.held = mesh.supports(file, m)
+        self.is_held = self.held.any(axis=(1, 2))
+        shapes = (c, None, m), (f, None, m), (c, None, t), (f, None, m)
+        self.loads = Loads(*(file.array(n, "f", s, 0.0) for n, s in zip(Loads._fields, shapes, strict=True)))
+        self.nothing = Loads(*(np.broadcast_to(0.0, (shape[0], 1, shape[2])) for shape in shapes))
+        self.velocity = file.array("velocity", "f", (c, None, d), 0.0)
+        self.flows, self.outflow = bool(self.velocity.any()), np.zeros((f, 1, 1))
+        if self.flows:
+            require(scalar, "an elastic body has no velocity")
+            self._check_flow()
+
+    def _check_flow(self) -> None:
+        """Without sources, and entering only where it is held or cooled, a flow adds no energy."""
+        mesh, d = self.mesh, self.mesh.d
+        degree = max(degree_of(d, self.velocity.shape[1]), 1)
+        require(degree <= 3, "the velocity is of a degree above 3")
+        velocity = raised(d, self.velocity, degree)
+        divergence = np.einsum("cajj->ca", mesh.gradients(velocity, slice(None), degree))
+        fluxes = mesh.on_sides(velocity, degree) @ mesh.outward[:, :, None]
+        leak = np.abs(divergence).max(axis=1) @ mesh.volumes
+        leak += np.abs(fluxes[mesh.inner].sum(axis=0)).max(axis=(1, 2), initial=0).sum()
+        self.outflow = fluxes[mesh.outer] / mesh.areas[:, None, None]
+        # A polynomial is no smaller than its least Bernstein coefficient.
+        table = control_values(d - 1, degree, 4 * degree)
+        least = self.transfer + (table @ self.outflow).min(axis=(1, 2)) / 2
+        leak += (-least * mesh.areas)[~self.is_held & (least < 0)].sum()
+        allowed = LEAK * self.softest.min() * mesh.extent ** (d - 2) + 100 * EPSILON * np.abs(fluxes).sum()
+        require(leak <= allowed, "the flow has a source or a free inlet")
+
+    def strains(self, values: Array, cells: slice, degree: int) -> Array:
+        gradients = self.mesh.gradients(values, cells, degree)
+        flat = gradients.reshape(-1, self.voigt[0].size) @ self.voigt.reshape(self.t, -1).T
+        return flat.reshape(*gradients.shape[:-2], self.t)
+
+    def describe(self) -> list[str]:
+        mesh = self.mesh
+        lines = [f"Thickness, which is inside every coefficient and load: {self.thickness:.9g}"]
+        for material, stiffness in enumerate(self.stiffness):
+            rows = " ".join(map(show, stiffness))
+            lines.append(f"Material {rows} on {where(mesh, self.materials == material, False)}")
+        data = self.loads._asdict() | {
+            "prescribed": self.loads.prescribed @ self.held,
+            "velocity": self.velocity,
+            "reaction": self.reaction[:, None, None],
+            "transfer": self.transfer[:, None, None],
+        }
+        digest = describe_digest(mesh, [self.stiffness, self.materials, self.held, *data.values()])
+        return [*lines, *describe_supports(mesh, self.held), *describe_data(mesh, data), digest]

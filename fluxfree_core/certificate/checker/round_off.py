@@ -1,0 +1,89 @@
+"""What round-off leaves of supports and equilibrium, as energy norms by which the claims are widened."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .basics import EPSILON, Array, require
+from .equilibrium import Balance
+from .load_paths import LoadPaths
+from .mesh import Space
+from .polynomials import degree_of, raised
+from .problem import Loads, Problem
+
+SAFETY = 4  # on the energy that a force or a gap causes in one cell, for the constants that its formula leaves out
+MOST_MISFIT = 1e-6  # of the size of a load case's numbers. More is not round-off, however wide the claims are.
+
+
+class RoundOff(NamedTuple):
+    """Of one load case."""
+
+    total: float  # an exact stress and a solution that meets the supports lie within this of those in the file
+    supports: float  # the part of it that the supports cause
+    local: float  # what it would be if no force had to travel
+    gross: float  # the energy norm of the terms, before any cancel
+    force: float  # the sum of the sizes of the loads and of the forces on the cells
+    motion: float  # the largest value of the solution
+    gap: float  # and of its misfit at the supports
+
+
+def round_off(paths: LoadPaths, problem: Problem, loads: Loads, space: Space, case: int, balance: Balance) -> RoundOff:
+    mesh, values = problem.mesh, space.values[case]
+    gaps = support_gaps(problem, values[space.on_faces], loads.prescribed)
+    supports, forces = gap_norm(problem, gaps), paths.local_norm(balance)
+    gross = gross_norm(problem, loads, values[space.on_cells])
+    size = gross + np.sqrt(balance.gross**2 @ paths.compliance) + offset_norm(problem, values[space.on_cells])
+    require(supports <= MOST_MISFIT * size, f"load case {case} does not meet its supports")
+    require(forces <= MOST_MISFIT * size, f"load case {case} is not in equilibrium")
+    local = supports + forces + EPSILON * gross
+    force = np.abs(loads.body).max(axis=(1, 2)) @ mesh.volumes + np.abs(loads.traction).max(axis=(1, 2)) @ mesh.areas
+    return RoundOff(
+        total=SAFETY * (local + paths.carried_norm(balance)),
+        supports=SAFETY * supports,
+        local=local,
+        gross=gross,
+        force=float(force),
+        motion=float(np.abs(values).max()),
+        gap=float(gaps.max()),
+    )
+
+
+def support_gaps(problem: Problem, values: Array, prescribed: Array) -> Array:
+    """(f, a, m) the sizes of what boundary values (f, a, m) lack of the supports."""
+    d, start = problem.mesh.d - 1, values[:, :1]  # an offset that both share costs no digits
+    degree = degree_of(d, max(values.shape[1], prescribed.shape[1]))
+    return np.abs((raised(d, values - start, degree) - raised(d, prescribed - start, degree)) @ problem.held)
+
+
+def gap_norm(problem: Problem, gaps: Array) -> float:
+    """The energy norm of closing these gaps within the cells that touch them."""
+    mesh, at_points = problem.mesh, np.zeros(len(problem.mesh.points))
+    np.maximum.at(at_points, mesh.boundary, gaps.max(axis=(1, 2))[:, None])
+    degree = max(degree_of(mesh.d - 1, gaps.shape[1]), 1)
+    return degree * float(np.sqrt(at_points[mesh.cells].max(axis=1) ** 2 @ cell_springs(problem)))
+
+
+def offset_norm(problem: Problem, on_cells: Array) -> float:
+    """The energy norm of noise as large as these values (c, a, m). A stored solution has 1e-16 of it."""
+    return float(np.sqrt(np.abs(on_cells).max(axis=(1, 2)) ** 2 @ cell_springs(problem)))
+
+
+def gross_norm(problem: Problem, loads: Loads, on_cells: Array) -> float:
+    """The energy norm that a function (c, a, m) and a prestress would have if nothing cancelled in a stress."""
+    mesh = problem.mesh
+    changes = np.abs(on_cells - on_cells[:, :1]).max(axis=(1, 2))
+    stress = problem.stiffest * changes * mesh.steepness + np.abs(loads.prestress).max(axis=(1, 2))
+    energy = stress**2 @ (mesh.volumes / problem.softest)
+    return float(np.sqrt(energy + np.abs(on_cells).max(axis=(1, 2)) ** 2 @ ground_springs(problem)))
+
+
+def cell_springs(problem: Problem) -> Array:
+    """(c,) about the force that moves one node of a cell by one."""
+    return problem.stiffest * problem.mesh.steepness**2 * problem.mesh.volumes + ground_springs(problem)
+
+
+def ground_springs(problem: Problem) -> Array:
+    """(c,) the force that moves a whole cell by one."""
+    mesh = problem.mesh
+    films = (problem.transfer + np.abs(problem.outflow).max(axis=(1, 2))) * mesh.areas
+    return problem.reaction * mesh.volumes + np.bincount(mesh.owners, films, len(mesh.cells))
