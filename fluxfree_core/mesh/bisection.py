@@ -1,4 +1,4 @@
-"""Nested refinement by bisecting edges. It keeps the domain, the named parts and any crack exactly."""
+"""Nested refinement by cutting edges. It keeps the domain with its curves, the named parts and any crack exactly."""
 
 from itertools import combinations
 
@@ -6,37 +6,43 @@ import numpy as np
 
 from ..arrays import Flags, Floats, Integers
 from .build import build_traced_mesh
+from .cell_map import CellMap
+from .lagrange import lattice
 from .rows import find_rows
 from .simplices import CurvedFaces, Mesh
 
+LEAST_STRAIGHT = 0.1  # the volume of a straight cell, over its share of the straight cell that it came from
+MOST_RECUTS = 12
 
-def bisect(mesh: Mesh, marked: Flags, keep_shapes: bool = True) -> tuple[Mesh, Integers]:
-    """Halve the marked edges (of `mesh.entities(2)`). Returns the mesh and each new cell's parent.
 
+def bisect(
+    mesh: Mesh, marked: Flags, keep_shapes: bool = True, fractions: Floats | None = None
+) -> tuple[Mesh, Integers]:
+    """Cut the marked edges (of `mesh.entities(2)`). Returns the mesh and each new cell's parent.
+
+    An edge is cut at its entry in `fractions` (e,), from its first vertex; by default in the middle.
     With `keep_shapes`, a cell that is cut at all is cut at its longest edge first, so that shapes do not degrade.
     """
-    edges, cell_edges = mesh.entities(2)
-    lengths = np.linalg.norm(mesh.points[edges[:, 0]] - mesh.points[edges[:, 1]], axis=1)
-    priority = np.argsort(np.argsort(lengths, kind="stable"))
-    longest = cell_edges[np.arange(len(cell_edges)), priority[cell_edges].argmax(axis=1)]
-    marked = marked.copy()
-    while keep_shapes and (missing := marked[cell_edges].any(axis=1) & ~marked[longest]).any():
-        marked[longest[missing]] = True
-
-    cut, priority = edges[marked], priority[marked]
-    cells, parents = _split(mesh.cells, cut, priority, len(mesh.points))
-    curved = None
-    if mesh.curved is not None:  # the halves stay on the polygon, as far from the curve as their parent
-        faces, face_parents = _split(mesh.curved.vertices, cut, priority, len(mesh.points))
-        curved = CurvedFaces(faces, mesh.curved.offsets[face_parents])
-    refined, _, order = build_traced_mesh(
-        np.concatenate([mesh.points, mesh.points[cut].mean(axis=1)]),
-        cells,
-        {name: _split(faces, cut, priority, len(mesh.points))[0] for name, faces in mesh.boundaries.items()},
-        {name: np.flatnonzero(np.isin(parents, members)) for name, members in mesh.regions.items()},
-        curved,
+    refined, parents, weights = _cut(mesh, marked, keep_shapes, fractions)
+    # The straight cell between the corners of a thin curved one may be flat or inside out. Shorter ones are not.
+    for _ in range(MOST_RECUTS if mesh.curves else 0):
+        assert refined.curves
+        bent = refined.curves.cells
+        shares = np.linalg.det(weights[bent]) * np.linalg.det(mesh.jacobians[parents[bent]])
+        if not len(folded := bent[np.linalg.det(refined.jacobians[bent]) / shares < LEAST_STRAIGHT]):
+            break
+        refined, own_parents, own_weights = _cut(refined, _most_bent_edges(refined, folded), False, None)
+        parents, weights = parents[own_parents], own_weights @ weights[own_parents]
+    built, _, order = build_traced_mesh(
+        refined.points,
+        refined.cells,
+        refined.boundaries,
+        refined.regions,
+        refined.curved,
+        refined.curves,
+        refined.true_shape,
     )
-    return refined, parents[order]
+    return built, parents[order]
 
 
 def refine_cells(mesh: Mesh, marked: Flags) -> tuple[Mesh, Integers]:
@@ -69,15 +75,21 @@ def refine_to_sizes(mesh: Mesh, sizes: Floats) -> tuple[Mesh, Integers]:
 
 
 def barycentric(mesh: Mesh, cells: Integers, points: Floats) -> Floats:
-    """Barycentric coordinates (c, q, d + 1) of points (c, q, d) in the given cells."""
+    """Barycentric coordinates (c, q, d + 1) of points (c, q, d) in the given cells. It inverts `mesh.curves`."""
     offsets = points - mesh.points[mesh.cells[cells, :1]]
     coordinates = offsets @ mesh.hat_gradients[cells].transpose(0, 2, 1)
     coordinates[..., 0] += 1
+    if mesh.curves is not None:
+        bent = mesh.curves.rows(cells) >= 0
+        coordinates[bent] = _unbent(mesh, mesh.curves, cells[bent], offsets[bent], coordinates[bent])
     return coordinates
 
 
-def _split(simplices: Integers, cut: Integers, priority: Integers, first_new: int) -> tuple[Integers, Integers]:
-    """Split cells or faces at the edges `cut`. One global order of the edges makes neighbours agree."""
+def split(simplices: Integers, cut: Integers, priority: Integers, first_new: int) -> tuple[Integers, Integers]:
+    """Split cells or faces at the edges `cut`. One global order of the edges makes neighbours agree.
+
+    The vertex in edge `e` of `cut` is `first_new + e`. Returns the pieces and the parent of each.
+    """
     pairs = np.array(list(combinations(range(simplices.shape[1]), 2)))
     parents = np.arange(len(simplices))
     done = [(simplices[:0], parents[:0])]
@@ -86,10 +98,100 @@ def _split(simplices: Integers, cut: Integers, priority: Integers, first_new: in
         found = find_rows(cut, simplices[:, pairs].reshape(-1, 2)).reshape(len(simplices), -1)
         local = priority[found].argmax(axis=1)
         edge = found[np.arange(len(found)), local]
-        split = edge >= 0
-        done.append((simplices[~split], parents[~split]))
-        halves = np.stack([simplices[split]] * 2)
+        is_cut = edge >= 0
+        done.append((simplices[~is_cut], parents[~is_cut]))
+        halves = np.stack([simplices[is_cut]] * 2)
         for end, half in enumerate(halves):
-            half[np.arange(len(half)), pairs[local[split], end]] = first_new + edge[split]
-        simplices, parents = np.sort(np.concatenate(halves), axis=1), np.tile(parents[split], 2)
+            half[np.arange(len(half)), pairs[local[is_cut], end]] = first_new + edge[is_cut]
+        simplices, parents = np.sort(np.concatenate(halves), axis=1), np.tile(parents[is_cut], 2)
     return np.concatenate([pair[0] for pair in done]), np.concatenate([pair[1] for pair in done])
+
+
+def corner_weights(pieces: Integers, wholes: Integers, cut: Integers, fractions: Floats, first_new: int) -> Floats:
+    """(s, k, k) the barycentric coordinates of the corners of `split`'s pieces (s, k) in their parents (s, k)."""
+    ends = np.concatenate([np.repeat(np.arange(first_new)[:, None], 2, axis=1), cut])[pieces]
+    along = np.concatenate([np.zeros(first_new), fractions])[pieces][..., None]
+    return (ends[..., :1] == wholes[:, None]) * (1 - along) + (ends[..., 1:] == wholes[:, None]) * along
+
+
+def _cut(mesh: Mesh, marked: Flags, keep_shapes: bool, fractions: Floats | None) -> tuple[Mesh, Integers, Floats]:
+    """The mesh, not yet checked or renumbered, each cell's parent, and on a curved mesh their `corner_weights`."""
+    edges, cell_edges = mesh.entities(2)
+    lengths = np.linalg.norm(mesh.points[edges[:, 0]] - mesh.points[edges[:, 1]], axis=1)
+    priority = np.argsort(np.argsort(lengths, kind="stable"))
+    longest = cell_edges[np.arange(len(cell_edges)), priority[cell_edges].argmax(axis=1)]
+    marked = marked.copy()
+    while keep_shapes and (missing := marked[cell_edges].any(axis=1) & ~marked[longest]).any():
+        marked[longest[missing]] = True
+
+    cut, priority, first_new = edges[marked], priority[marked], len(mesh.points)
+    along = np.full(len(cut), 0.5) if fractions is None else fractions[marked]
+    starts, ends = mesh.points[cut.T]
+    # A coordinate that both ends share is kept to the last bit, so that flat faces stay flat.
+    middles = np.where(starts == ends, starts, starts * (1 - along[:, None]) + ends * along[:, None])
+    points = np.concatenate([mesh.points, middles])
+    cells, parents = split(mesh.cells, cut, priority, first_new)
+    weights, moves = np.empty(0), np.zeros_like(points)
+    if mesh.curves or mesh.true_shape:
+        weights = corner_weights(cells, mesh.cells[parents], cut, along, first_new)
+    if mesh.curves:
+        bent = np.flatnonzero(mesh.curves.rows(parents) >= 0)
+        moves[cells[bent]] = mesh.curves.offsets_at(parents[bent], weights[bent])
+
+    def restricted(shape: CellMap) -> CellMap:
+        """The parent's map, less what the moved vertices do already."""
+        own = np.flatnonzero(shape.rows(parents) >= 0)
+        nodes = lattice(mesh.dimension, shape.degree)
+        offsets = np.empty((len(own), len(nodes), mesh.dimension))
+        for rows in np.array_split(np.arange(len(own)), len(own) * len(nodes) ** 2 // 500_000 + 1):
+            offsets[rows] = shape.offsets_at(parents[own[rows]], nodes @ weights[own[rows]])
+        offsets -= nodes @ moves[cells[own]]
+        if shape is mesh.curves:
+            offsets[:, : mesh.dimension + 1] = 0
+        return CellMap(shape.degree, own, offsets)
+
+    curved = None
+    if mesh.curved is not None:
+        faces, face_parents = split(mesh.curved.vertices, cut, priority, first_new)
+        curved = CurvedFaces(faces, mesh.curved.offsets[face_parents])
+    refined = Mesh(
+        points + moves,
+        cells,
+        {name: split(faces, cut, priority, first_new)[0] for name, faces in mesh.boundaries.items()},
+        {name: np.flatnonzero(np.isin(parents, members)) for name, members in mesh.regions.items()},
+        curved,
+        mesh.curves and restricted(mesh.curves),
+        mesh.true_shape and restricted(mesh.true_shape),
+    )
+    return refined, parents, weights
+
+
+def _most_bent_edges(mesh: Mesh, cells: Integers) -> Flags:
+    """(e,) in each of these cells, the edge whose middle is farthest from its chord."""
+    assert mesh.curves
+    edges, cell_edges = mesh.entities(2)
+    middles = lattice(mesh.dimension, 2)[mesh.dimension + 1 :]
+    heights = np.linalg.norm(mesh.curves.offsets_at(cells, middles), axis=2)
+    chosen = np.zeros(len(edges), dtype=bool)
+    chosen[cell_edges[cells, heights.argmax(axis=1)]] = True
+    return chosen
+
+
+def _unbent(mesh: Mesh, shape: CellMap, cells: Integers, targets: Floats, guesses: Floats) -> Floats:
+    """Newton's method for the coordinates (c, q, d + 1) that the map takes to `targets`, from the first vertex."""
+    count = mesh.dimension + 1
+    owners, targets = np.repeat(cells, guesses.shape[1]), targets.reshape(-1, mesh.dimension)
+    coordinates = guesses.reshape(-1, count).clip(min=0)
+    coordinates /= coordinates.sum(axis=1, keepdims=True)
+    active = np.arange(len(owners))
+    for _ in range(40):
+        own, at = owners[active], coordinates[active, None]
+        misses = targets[active] - np.einsum("njr,nr->nj", mesh.jacobians[own], at[:, 0, 1:])
+        misses -= shape.offsets_at(own, at)[:, 0]
+        steps = np.linalg.solve(mesh.jacobians[own] + shape.slopes_at(own, at)[:, 0], misses[..., None])[..., 0]
+        lengths = np.abs(steps).max(axis=1)
+        steps *= (0.3 / np.maximum(lengths, 0.3))[:, None]  # far outside its cell the map may fold
+        coordinates[active] += np.column_stack([-steps.sum(axis=1), steps])
+        if not len(active := active[lengths > 1e-9]):
+            break
+    return coordinates.reshape(guesses.shape)

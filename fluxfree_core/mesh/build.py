@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Floats, Integers
 from ..errors import InputError
+from .cell_map import CellMap
 from .rows import unique_rows
 from .simplices import CurvedFaces, Mesh
 
@@ -21,13 +22,16 @@ def build_mesh(
     boundaries: Mapping[str, Integers] | None = None,
     regions: Mapping[str, Integers] | None = None,
     curved: CurvedFaces | None = None,
+    curves: CellMap | None = None,
+    true_shape: CellMap | None = None,
 ) -> Mesh:
     """A checked mesh from points (v, d), cells (c, d + 1), named faces (f, d) and named sets of cells.
 
     Unused points are dropped and the rest renumbered so that neighbours are close in memory. A vertex where
     cells touch without sharing a face is doubled: a point carries no force in the exact problem either.
+    The nodes of the two maps follow the vertices of each cell in the order in which they are given.
     """
-    return build_traced_mesh(points, cells, boundaries, regions, curved)[0]
+    return build_traced_mesh(points, cells, boundaries, regions, curved, curves, true_shape)[0]
 
 
 def build_traced_mesh(
@@ -36,6 +40,8 @@ def build_traced_mesh(
     boundaries: Mapping[str, Integers] | None = None,
     regions: Mapping[str, Integers] | None = None,
     curved: CurvedFaces | None = None,
+    curves: CellMap | None = None,
+    true_shape: CellMap | None = None,
 ) -> tuple[Mesh, Integers, Integers]:
     """As `build_mesh`, and also the given number of each vertex (v,) and of each cell (c,)."""
     raw = Mesh(np.asarray(points, dtype=np.float64), np.sort(np.asarray(cells, dtype=np.int64), axis=1))
@@ -57,6 +63,12 @@ def build_traced_mesh(
         cell, local = np.divmod(raw.face_sides[numbers, 0], raw.dimension + 1)
         return np.sort(np.take_along_axis(corners[cell], face_corners(raw.dimension)[local], axis=1), axis=1)
 
+    def carried(shape: CellMap | None) -> CellMap | None:
+        if shape is None:
+            return None
+        corner_orders = np.take_along_axis(np.argsort(cells, axis=1), np.argsort(corners, axis=1), axis=1)
+        return shape.renumbered(cell_ranks, corner_orders)
+
     source_vertices = source_vertices[vertex_order]
     mesh = Mesh(
         raw.points[source_vertices],
@@ -64,6 +76,8 @@ def build_traced_mesh(
         {name: unique_rows(renumbered(name, faces))[0] for name, faces in (boundaries or {}).items()},
         {name: np.unique(cell_ranks[members]) for name, members in (regions or {}).items()},
         curved and CurvedFaces(renumbered("curved", curved.vertices), curved.offsets),
+        carried(curves),
+        carried(true_shape),
     )
     return mesh, source_vertices, cell_order
 

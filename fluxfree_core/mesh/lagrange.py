@@ -41,3 +41,11 @@ def shape_gradients(points: Floats, degree: int) -> Floats:
 def face_nodes(dimension: int, degree: int) -> Integers:
     """(d + 1, nodes of a face) the nodes on each local face, in the order of the face's own lattice."""
     return np.array([np.flatnonzero(column == 0) for column in lattice(dimension, degree).T])
+
+
+@cache
+def exponents(count: int, degree: int) -> Integers:
+    """(p, count) the exponents of all products of `degree` barycentric coordinates, in lexicographic order."""
+    if count == 1:
+        return np.array([[degree]])
+    return np.array([[first, *rest] for first in range(degree + 1) for rest in exponents(count - 1, degree - first)])

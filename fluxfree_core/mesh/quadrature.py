@@ -1,0 +1,20 @@
+"""Quadrature on the reference simplex. Points are barycentric, and weights sum to 1."""
+
+from functools import cache
+
+import numpy as np
+from scipy.special import roots_jacobi
+
+from ..arrays import Floats
+
+
+@cache
+def quadrature(dimension: int, degree: int) -> tuple[Floats, Floats]:
+    """Points (q, d + 1) and positive weights (q,), exact up to `degree`: a collapsed Gauss rule."""
+    points, weights = np.ones((1, 1)), np.ones(1)
+    for axis in range(dimension):
+        roots, factors = roots_jacobi(degree // 2 + 1, axis, 0)
+        height = np.repeat((roots + 1) / 2, len(points))[:, None]
+        points = np.hstack([np.tile(points, (len(roots), 1)) * (1 - height), height])
+        weights = np.outer(factors / factors.sum(), weights).ravel()
+    return points, weights
