@@ -14,10 +14,13 @@ __all__ = ["Mesher", "make_mesher", "read_result"]
 CAD_SUFFIXES = (".geo", ".step", ".stp", ".brep", ".iges", ".igs")
 
 
-def make_mesher(geometry: Geometry, max_cells: int) -> Mesher:
-    """The mesher of a part. It returns at once: gmsh, if it is needed, starts in the background."""
+def make_mesher(geometry: Geometry, max_cells: int, degree: int = 1) -> Mesher:
+    """The mesher of a part. It returns at once: gmsh, if it is needed, starts in the background.
+
+    `degree` is that of the cells' map where the geometry leaves it open; 1 gives flat faces.
+    """
     if geometry.file is None:
-        return CadMesher(geometry, max_cells)
+        return CadMesher(geometry, max_cells, degree)
     suffix = geometry.file.suffix.lower()
     if suffix not in (*CAD_SUFFIXES, *READERS):
         raise InputError(
@@ -26,4 +29,4 @@ def make_mesher(geometry: Geometry, max_cells: int) -> Mesher:
             FILE_KEY,
         )
     check_file(geometry.file, FILE_KEY)
-    return (CadMesher if suffix in CAD_SUFFIXES else ImportedMesher)(geometry, max_cells)
+    return CadMesher(geometry, max_cells, degree) if suffix in CAD_SUFFIXES else ImportedMesher(geometry, max_cells)

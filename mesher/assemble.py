@@ -1,38 +1,49 @@
 """Turns the engine's arrays into a `Mesh`: names the parts and opens the cracks."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fluxfree_core.arrays import Floats, Integers
 from fluxfree_core.errors import InputError
 from fluxfree_core.mesh.build import build_mesh, components, face_corners
+from fluxfree_core.mesh.cell_map import CellMap
+from fluxfree_core.mesh.quadrature import quadrature
+from fluxfree_core.mesh.shape import face_positions
 from fluxfree_core.mesh.simplices import CurvedFaces, Mesh
 
+from .curving import Curved
 from .engine.wire import Message
 from .process import GmshError
 from .request import Frame
 
 
-def assemble(reply: Message, model: Message, slits: list[Message], frame: Frame) -> Mesh:
-    points, cells, faces = reply["points"], reply["cells"], reply["faces"]
+def assemble(curved: Curved, model: Message, slits: list[Message], frame: Frame) -> Mesh:
+    draft = curved.draft
+    points, cells, faces = draft.mesh.points, draft.mesh.cells, draft.faces.vertices
 
     def members(kind: str, tags: Integers) -> dict[str, Integers]:
         return {name: np.flatnonzero(np.isin(tags, chosen)) for name, chosen in model[kind].items() if chosen}
 
-    boundaries = members("boundaries", reply["face_tags"])
+    def outward(shape: CellMap | None) -> CellMap | None:
+        return shape and replace(shape, offsets=shape.offsets * frame.length)
+
+    boundaries = members("boundaries", draft.faces.tags)
     if slits:
-        cut = members("slits", reply["face_tags"])
-        closed = Mesh(points, np.sort(cells, axis=1))
-        points, cells, faces, lips = _open(closed, faces, [(slits[int(n)], rows) for n, rows in cut.items()])
+        cut = members("slits", draft.faces.tags)
+        points, cells, faces, lips = _open(draft.mesh, faces, [(slits[int(n)], rows) for n, rows in cut.items()])
         for name, rows in lips:
             boundaries[name] = np.append(boundaries.get(name, rows[:0]), rows)
-    bent = np.flatnonzero(reply["offsets"].any(axis=1))
+    bent = np.flatnonzero(draft.faces.curved)
     try:
         mesh = build_mesh(
             frame.outward(points),
             cells,
             {name: faces[rows] for name, rows in boundaries.items()},
-            members("regions", reply["cell_tags"]),
-            CurvedFaces(faces[bent], reply["offsets"][bent] * frame.length) if len(bent) else None,
+            members("regions", draft.cell_tags),
+            CurvedFaces(faces[bent], _mean_offsets(curved, bent) * frame.length) if len(bent) else None,
+            outward(curved.curves),
+            outward(curved.true_shape),
         )
     except InputError as error:
         raise GmshError(error.fault) from error
@@ -41,6 +52,16 @@ def assemble(reply: Message, model: Message, slits: list[Message], frame: Frame)
     if not np.isin(mesh.boundary_faces, named).all():
         raise GmshError("it left a gap in the mesh")
     return mesh
+
+
+def _mean_offsets(curved: Curved, rows: Integers) -> Floats:
+    mesh = curved.draft.mesh
+    faces, (points, weights) = mesh.face_numbers(curved.draft.faces.vertices[rows]), quadrature(mesh.dimension - 1, 4)
+    gaps = weights @ (
+        face_positions(mesh, curved.true_shape, faces, points) - face_positions(mesh, None, faces, points)
+    )
+    normals = mesh.face_geometry(faces)[1]
+    return normals * (normals * gaps).sum(axis=1, keepdims=True)
 
 
 def _open(

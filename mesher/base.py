@@ -19,8 +19,11 @@ class Mesher(ABC):
     def first_mesh(self) -> Mesh: ...
 
     @abstractmethod
-    def remesh(self, mesh: Mesh, sizes: Floats) -> Mesh:
-        """A mesh of the same part with edges about `sizes` (v,) long, given at the vertices of `mesh`."""
+    def remesh(self, mesh: Mesh, sizes: Floats, degree: int | None = None) -> Mesh:
+        """A mesh of the same part with edges about `sizes` (v,) long, given at the vertices of `mesh`.
+
+        From now on the cells' map has this `degree`, unless the geometry or its mesh file fixes that.
+        """
 
     def close(self) -> None:  # noqa: B027 (not every mesher holds something)
         """Give back what the mesher holds."""

@@ -9,11 +9,13 @@ from fluxfree_core.problem.geometry import Geometry
 
 from .assemble import assemble
 from .base import CELL_VOLUME, FILE_KEY, Mesher, too_many_cells
+from .curving import curve
+from .draft import Ask, read_draft
 from .engine.wire import Message
 from .process import GmshError, GmshProcess, acquire, release
 from .request import frame_of, load_request
 from .review import review
-from .sizing import DELAUNAY, FRONTAL, plans
+from .sizing import DELAUNAY, FRONTAL, plans, segments_per_circle
 from .validity import check_drawing
 
 PATIENCE = 120.0  # seconds that gmsh may take over anything before it counts as hung,
@@ -30,9 +32,10 @@ ATTEMPTS: tuple[tuple[float, Message], ...] = (
 
 
 class CadMesher(Mesher):
-    def __init__(self, geometry: Geometry, max_cells: int) -> None:
+    def __init__(self, geometry: Geometry, max_cells: int, degree: int = 1) -> None:
         check_drawing(geometry)
         self._geometry, self._max_cells = geometry, max_cells
+        self._degree = geometry.degree or degree
         self._frame = frame_of(geometry)
         self._request = load_request(geometry, self._frame)
         self._process: GmshProcess | None = acquire()
@@ -59,10 +62,11 @@ class CadMesher(Mesher):
             self._note(*review(mesh))
         return mesh
 
-    def remesh(self, mesh: Mesh, sizes: Floats) -> Mesh:
+    def remesh(self, mesh: Mesh, sizes: Floats, degree: int | None = None) -> Mesh:
         if not (np.isfinite(sizes).all() and sizes.min() > 0):
             raise RunError("the sizes asked of the mesher are not all positive numbers")
-        choices = plans(mesh, sizes)
+        self._degree = self._geometry.degree or degree or self._degree
+        choices = plans(mesh, sizes, segments_per_circle(self._degree))
         points = self._frame.inward(mesh.points)
         requests = [
             {
@@ -123,10 +127,12 @@ class CadMesher(Mesher):
         for request, (factor, options) in zip((best, cautious, cautious), ATTEMPTS, strict=True):
             model = self._load()
             assert self._process
-            request = request | {"task": "mesh", "factor": factor, "options": options}
+            ask = _asking(self._process, PATIENCE + PATIENCE_PER_CELL * cells)
+            segments = segments_per_circle(1 if failures else self._degree)
+            attempt = {"factor": factor, "options": options, "segments": segments}
             try:
-                reply = self._process.ask(request, PATIENCE + PATIENCE_PER_CELL * cells)
-                return assemble(reply, model, self._request["slits"], self._frame)
+                draft = read_draft(ask(request | attempt | {"task": "mesh"}))
+                return assemble(curve(draft, self._degree, ask), model, self._request["slits"], self._frame)
             except GmshError as error:
                 failures.append(str(error))
                 self._discard()
@@ -134,3 +140,7 @@ class CadMesher(Mesher):
             f"gmsh could not mesh the part, in {len(failures)} ways: {'; '.join(dict.fromkeys(failures))}\n"
             "  Look for tiny edges, gaps and overlaps in the geometry, or try another geometry.size."
         )
+
+
+def _asking(process: GmshProcess, seconds: float) -> Ask:
+    return lambda request: process.ask(request, seconds)

@@ -44,7 +44,7 @@ class ImportedMesher(Mesher):
             mesh = _with_patch(mesh, patch)
         return mesh
 
-    def remesh(self, mesh: Mesh, sizes: Floats) -> Mesh:
+    def remesh(self, mesh: Mesh, sizes: Floats, degree: int | None = None) -> Mesh:
         return refine_to_sizes(mesh, sizes)[0]
 
 

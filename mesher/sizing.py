@@ -1,10 +1,13 @@
 """Chooses how gmsh is to reach the wanted sizes: with which algorithm, and how much of it by splitting."""
 
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
 from fluxfree_core.arrays import Floats
+from fluxfree_core.mesh.lagrange import lattice
+from fluxfree_core.mesh.shape import face_positions
 from fluxfree_core.mesh.simplices import Mesh
 
 from .base import CELL_VOLUME
@@ -27,9 +30,14 @@ class Plan:
     cells: float  # predicted, after the splits
 
 
-def plans(mesh: Mesh, sizes: Floats) -> tuple[Plan, Plan]:
+def segments_per_circle(degree: int) -> int:
+    """The fewest that a mesh has, whose cells' map is of this degree."""
+    return 12 if degree == 1 else 8
+
+
+def plans(mesh: Mesh, sizes: Floats, segments: int) -> tuple[Plan, Plan]:
     """The best plan for these sizes (v,), and a cautious one for when gmsh fails at it."""
-    sizes = np.minimum(sizes, _keeping_shape(mesh))
+    sizes = np.minimum(sizes, _keeping_shape(mesh, segments))
     sizes = np.maximum(sizes, max(SMALLEST * mesh.extent, 1e-13 * np.abs(mesh.points).max()))
     steep = _plan(mesh, sizes, DELAUNAY, 0)
     for splits in (2, 1) if mesh.dimension == 2 else ():
@@ -41,15 +49,18 @@ def plans(mesh: Mesh, sizes: Floats) -> tuple[Plan, Plan]:
     return (gentle, steep) if gentle.cells <= 1.08 * steep.cells else (steep, gentle)
 
 
-def _keeping_shape(mesh: Mesh) -> Floats:
-    """(v,) the sizes up to which curved faces may grow: a twelfth of a circle, or the size they have."""
+def _keeping_shape(mesh: Mesh, segments: int) -> Floats:
+    """(v,) the sizes up to which curved faces may grow: a segment of a circle, or the size they have."""
     sizes = np.full(len(mesh.points), np.inf)
     if mesh.curved:
-        corners = mesh.points[mesh.curved.vertices]
-        lengths = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).mean(axis=1)
-        angles = 12 * np.linalg.norm(mesh.curved.offsets, axis=1) / lengths  # of an arc with this mean height
-        growth = np.maximum(np.pi / 6 / angles.clip(min=1e-12), 1)
-        np.minimum.at(sizes, mesh.curved.vertices, (growth * lengths)[:, None])
+        faces = mesh.face_numbers(mesh.curved.vertices)
+        nodes = face_positions(mesh, mesh.true_shape, faces, lattice(mesh.dimension - 1, 2))
+        starts, ends = (nodes[:, list(own)] for own in zip(*combinations(range(mesh.dimension), 2), strict=True))
+        lengths = np.linalg.norm(ends - starts, axis=2)
+        heights = np.linalg.norm(nodes[:, mesh.dimension :] - (starts + ends) / 2, axis=2)
+        radii = lengths**2 / (8 * np.maximum(heights, 1e-12 * lengths))
+        largest = np.maximum(2 * np.pi / segments * radii.min(axis=1), lengths.mean(axis=1))
+        np.minimum.at(sizes, mesh.curved.vertices, largest[:, None])
     return sizes
 
 

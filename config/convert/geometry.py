@@ -37,6 +37,7 @@ def build_geometry(block: schema.Geometry, folder: Path, dimension: int | None, 
         size=block.size,
         patches=tuple(patches),
         dimension=dimension,
+        degree=block.degree,
     )
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, WithJsonSchema
 
-from ..values import Block, Name, Number, OrList, OrMap, Pair, Positive, Text, entry, refuse
+from ..values import Block, Name, Number, OrList, OrMap, Pair, Positive, Text, Whole, entry, refuse
 from ..wording import quote
 
 
@@ -76,3 +76,6 @@ class Geometry(Block):
         1.0,
     )
     size: Positive | None = entry("The cell size of the first mesh. The default follows the bounding box.")
+    degree: Whole | None = entry(
+        "Of the map that bends the cells onto curves; 1 gives flat faces. The default follows the elements.", ge=1, le=6
+    )

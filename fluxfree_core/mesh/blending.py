@@ -6,7 +6,7 @@ which the elements need for their full rate. Moving the boundary's nodes alone w
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import combinations
 
@@ -18,6 +18,7 @@ from .lagrange import exponents, lattice
 from .quadrature import quadrature
 from .rows import find_rows
 from .simplices import Mesh
+from .validity import jacobian_ratios
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +72,32 @@ def bent_cells(mesh: Mesh, bends: Iterable[Bends]) -> Integers:
 def cell_map(mesh: Mesh, cells: Integers, bends: Sequence[Bends], degree: int) -> CellMap:
     """The map of this degree that the bends make. `cells` must include `bent_cells`."""
     return CellMap(degree, cells, blended(bends, mesh.cells[cells], lattice(mesh.dimension, degree), mesh.dimension))
+
+
+def proven_map(
+    mesh: Mesh, cells: Integers, bends: Sequence[Bends], degree: int, least: float
+) -> tuple[CellMap, Floats]:
+    """The map, drawn back in any cell whose ratio is not proven to be `least`, and by how far (k,)."""
+    wanted = shape = cell_map(mesh, cells, bends, degree)
+    doubtful = np.arange(len(cells))
+    for attempt in range(len(cells) + 20):
+        ratios = jacobian_ratios(mesh, CellMap(degree, cells[doubtful], shape.offsets[doubtful]), sharpness=0.4)
+        if not len(bad := mesh.cells[cells[doubtful[~(ratios >= least)]]]):
+            break
+        bends = [_weakened(bend, bad, 0.85 * (attempt < 19)) for bend in bends]
+        doubtful = np.flatnonzero(np.isin(mesh.cells[cells], bad).sum(axis=1) > 1)
+        offsets = shape.offsets.copy()
+        offsets[doubtful] = cell_map(mesh, cells[doubtful], bends, degree).offsets
+        shape = CellMap(degree, cells, offsets)
+    return shape, np.linalg.norm(shape.offsets - wanted.offsets, axis=2).max(axis=1)
+
+
+def _weakened(bends: Bends, cells: Integers, factor: float) -> Bends:
+    """Scale the bends of these cells (c, d + 1)."""
+    count = bends.vertices.shape[1]
+    rows = find_rows(bends.vertices, cells[:, list(combinations(range(cells.shape[1]), count))].reshape(-1, count))
+    factors = np.where(np.isin(np.arange(len(bends.vertices)), rows), factor, 1)
+    return replace(bends, coefficients=bends.coefficients * factors[:, None, None])
 
 
 def _parts(bend: Bends, simplices: Integers) -> list[tuple[list[int], Integers]]:

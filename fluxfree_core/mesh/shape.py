@@ -73,7 +73,9 @@ def shape_distance(mesh: Mesh) -> float | None:
         faces = np.union1d(faces, mesh.face_numbers(mesh.curved.vertices))
     faces = faces[mesh.true_shape.rows(mesh.face_cells[faces, 0]) >= 0]
     gaps = np.zeros(len(faces))
-    for own, cells, inside, _ in _from_first_cells(mesh, faces, lattice(mesh.dimension - 1, 2 * mesh.true_shape.degree)):
+    for own, cells, inside, _ in _from_first_cells(
+        mesh, faces, lattice(mesh.dimension - 1, 2 * mesh.true_shape.degree)
+    ):
         differences = mesh.true_shape.offsets_at(cells, inside)
         if mesh.curves is not None:
             differences -= mesh.curves.offsets_at(cells, inside)

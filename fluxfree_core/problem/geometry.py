@@ -60,3 +60,4 @@ class Geometry:
     size: float | None = None
     patches: tuple[Patch, ...] = ()
     dimension: int | None = None  # what the model needs; None takes what the geometry has
+    degree: int | None = None  # of the cells' map; None follows the elements

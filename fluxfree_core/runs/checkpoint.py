@@ -2,17 +2,23 @@
 
 import json
 import zipfile
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from ..adaptivity.loop import Start
 from ..errors import InputError
+from ..mesh.cell_map import CellMap
+from ..mesh.facets import shape_from_gaps
 from ..mesh.simplices import CurvedFaces, Mesh
 from ..report.summary import Record, as_json
 from .folder import PRIVATE, Folder
 
-FORMAT = 1
+FORMAT = 2
+READABLE = (1, 2)  # format 1 has no maps, but the mean gap of each curved face
+MAPS = ("curves", "true_shape")
 _AFRESH = "Leave out --resume to start afresh, with --out if the old results are to be kept."
 
 
@@ -24,6 +30,7 @@ class Checkpoint:
 
 def save_checkpoint(folder: Folder, run: str, fingerprint: str, checkpoint: Checkpoint) -> None:
     start, mesh = checkpoint.start, checkpoint.start.mesh
+    maps: dict[str, CellMap] = {name: shape for name in MAPS if (shape := getattr(mesh, name))}
     header = {
         "format": FORMAT,
         "fingerprint": fingerprint,
@@ -32,6 +39,7 @@ def save_checkpoint(folder: Folder, run: str, fingerprint: str, checkpoint: Chec
         "measures": [float(measure) for measure in start.measures],
         "boundaries": list(mesh.boundaries),
         "regions": list(mesh.regions),
+        "degrees": {name: shape.degree for name, shape in maps.items()},
     }
     arrays = {
         "header": np.frombuffer(json.dumps(header).encode(), np.uint8),
@@ -42,6 +50,8 @@ def save_checkpoint(folder: Folder, run: str, fingerprint: str, checkpoint: Chec
     arrays |= {f"region_{number}": cells for number, cells in enumerate(mesh.regions.values())}
     if mesh.curved is not None:
         arrays |= {"curved_vertices": mesh.curved.vertices, "curved_offsets": mesh.curved.offsets}
+    for name, shape in maps.items():
+        arrays |= {f"{name}_cells": shape.cells, f"{name}_offsets": shape.offsets}
     with folder.writing(_name(run)) as draft, draft.open("wb") as file:
         np.savez(file, allow_pickle=False, **arrays)
 
@@ -53,19 +63,11 @@ def load_checkpoint(folder: Folder, run: str, fingerprint: str) -> Checkpoint | 
     try:
         with (folder.path / _name(run)).open("rb") as file, np.load(file, allow_pickle=False) as arrays:
             header = json.loads(arrays["header"].tobytes())
-            if header["format"] != FORMAT:
+            if header["format"] not in READABLE:
                 raise InputError(f"{folder.path} was written by another version of fluxfree", _AFRESH)
             if header["fingerprint"] != fingerprint:
                 raise InputError(f"the problem has changed since the run in {folder.path}", _AFRESH)
-            mesh = Mesh(
-                arrays["points"],
-                arrays["cells"],
-                {name: arrays[f"boundary_{number}"] for number, name in enumerate(header["boundaries"])},
-                {name: arrays[f"region_{number}"] for number, name in enumerate(header["regions"])},
-                CurvedFaces(arrays["curved_vertices"], arrays["curved_offsets"])
-                if "curved_offsets" in arrays
-                else None,
-            )
+            mesh = _read_mesh(header, arrays)
             return Checkpoint(header["passes"], Start(mesh, header["state"], tuple(header["measures"])))
     except (
         OSError,
@@ -77,6 +79,26 @@ def load_checkpoint(folder: Folder, run: str, fingerprint: str) -> Checkpoint | 
         zipfile.BadZipFile,
     ) as error:
         raise InputError(f"the checkpoint in {folder.path} is damaged", _AFRESH) from error
+
+
+def _read_mesh(header: dict[str, Any], arrays: Mapping[str, Any]) -> Mesh:
+    mesh = Mesh(
+        arrays["points"],
+        arrays["cells"],
+        {name: arrays[f"boundary_{number}"] for number, name in enumerate(header["boundaries"])},
+        {name: arrays[f"region_{number}"] for number, name in enumerate(header["regions"])},
+        CurvedFaces(arrays["curved_vertices"], arrays["curved_offsets"]) if "curved_vertices" in arrays else None,
+    )
+    if header["format"] == 1:
+        shape = mesh.curved and shape_from_gaps(mesh, arrays["curved_vertices"], arrays["curved_offsets"])
+        return replace(mesh, true_shape=shape)
+    curves, true_shape = (
+        CellMap(header["degrees"][name], arrays[f"{name}_cells"], arrays[f"{name}_offsets"])
+        if name in header["degrees"]
+        else None
+        for name in MAPS
+    )
+    return replace(mesh, curves=curves, true_shape=true_shape)
 
 
 def _name(run: str) -> str:

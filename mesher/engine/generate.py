@@ -6,13 +6,11 @@ import numpy as np
 from .model import Model
 from .wire import Array, Message
 
-SEGMENTS_PER_CIRCLE = 12
 OPTIONS = {
     "General.NumThreads": 1,  # more would make the mesh differ from run to run
     "Mesh.Algorithm3D": 1,
     "Mesh.LcIntegrationPrecision": 1e-3,  # in cells along an edge; the default takes ten times as long
     "Mesh.MeshSizeFromPoints": 0,
-    "Mesh.MinimumCirclePoints": SEGMENTS_PER_CIRCLE,
     "Mesh.RandomFactor3D": 1e-12,
     "Mesh.RandomSeed": 1,
 }
@@ -30,9 +28,10 @@ def generate(model: Model, request: Message) -> None:
         "Mesh.Algorithm": request["algorithm"],
         "Mesh.MeshSizeExtendFromBoundary": first,
         "Mesh.MeshSizeFactor": request["factor"],
-        "Mesh.MeshSizeFromCurvature": SEGMENTS_PER_CIRCLE * first,
+        "Mesh.MeshSizeFromCurvature": request["segments"] * first,
         "Mesh.MeshSizeMax": request["size"],
         "Mesh.MeshSizeMin": _least_first_size(request) if first else 0,
+        "Mesh.MinimumCirclePoints": request["segments"],
         # gmsh shakes the boundary nodes by this share of the part, which must stay far below their spacing.
         "Mesh.RandomFactor": 1e-9 if first else min(1e-9, 1e-4 * request["sizes"].min() / np.ptp(box, axis=0).max()),
         "Mesh.Smoothing": model.dimension == 3,  # plane meshes are smoothed afterwards, in a tenth of the time

@@ -22,10 +22,11 @@ def serve() -> None:
     except Exception as error:
         while requests.get():
             send(outgoing, {"unavailable": str(error), "library": not isinstance(error, ImportError)})
+    tasks = {"load": session.load, "mesh": session.mesh, "project": session.project}
     while True:
         request = requests.get()
         try:
-            reply = session.load(request) if request["task"] == "load" else session.mesh(request)
+            reply = tasks[request["task"]](request)
         except RefusalError as refusal:
             reply = refusal.reply
         except Exception as error:  # gmsh raises nothing more specific

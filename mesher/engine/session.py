@@ -1,4 +1,4 @@
-"""The two things the parent asks for: load a part, and mesh it."""
+"""What the parent asks for: load a part, mesh it, and find points on its shape."""
 
 import gmsh
 
@@ -8,6 +8,7 @@ from .files import read_cad
 from .generate import generate
 from .harvest import harvest
 from .model import Model
+from .projection import project
 from .wire import Message
 
 
@@ -35,3 +36,6 @@ class Session:
     def mesh(self, request: Message) -> Message:
         generate(self.model, request)
         return harvest(self.model, request["splits"])
+
+    def project(self, request: Message) -> Message:
+        return project(request, self.model.origin, float(self.model.box()[:, 2].mean()))

@@ -16,6 +16,7 @@ from report.made_up import analysis_of, block
 
 import adapt as fluxfree
 from fluxfree_core.errors import InputError, RunError
+from fluxfree_core.mesh.cell_map import CellMap
 from fluxfree_core.mesh.simplices import CurvedFaces
 from fluxfree_core.physics import registry
 from fluxfree_core.runs import results
@@ -117,13 +118,16 @@ def test_a_damaged_checkpoint_is_refused(run, tmp_path):
 def test_a_checkpoint_keeps_the_whole_mesh(run, tmp_path):
     curved = CurvedFaces(MESHES[0].faces[:2], np.ones((2, 2)))
     mesh = replace(MESHES[0], regions={"a/é": np.arange(3)}, curved=curved)
+    curves, true_shape = (CellMap(n, np.array([1]), np.full((1, a, 2), 0.01 * n)) for n, a in ((2, 6), (4, 15)))
+    mesh = replace(mesh, curves=curves, true_shape=true_shape)
     (part := Part()).first_mesh = lambda: mesh
     run(part, max_passes=1)
     with Folder(tmp_path) as folder:
         kept = load_checkpoint(folder, "adaptive", "a").start.mesh
     for key in ("points", "cells", "boundaries", "regions"):
         np.testing.assert_equal(getattr(kept, key), getattr(mesh, key))
-    np.testing.assert_equal(vars(kept.curved), vars(curved))
+    for key in ("curved", "curves", "true_shape"):
+        np.testing.assert_equal(vars(getattr(kept, key)), vars(getattr(mesh, key)))
 
 
 @pytest.mark.parametrize("resumed", [False, True])

@@ -1,0 +1,120 @@
+"""gmsh's mesh while it is still in touch with the CAD model: each edge and face knows what it lies on."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fluxfree_core.arrays import Flags, Floats, Integers
+from fluxfree_core.mesh.bisection import corner_weights, split
+from fluxfree_core.mesh.rows import find_rows, row_keys
+from fluxfree_core.mesh.simplices import Mesh
+
+from .engine.wire import Message
+
+Ask = Callable[[Message], Message]  # puts a request to the engine
+
+
+@dataclass(frozen=True, eq=False)
+class Pieces:
+    """Segments or triangles on CAD curves and surfaces, in lexicographic order."""
+
+    vertices: Integers  # (s, k) each row ascending
+    dimensions: Integers  # (s,) of the entity
+    tags: Integers  # (s,)
+    parameters: Floats  # (s, k, 2) of the corners on the entity; not numbers where it is straight or flat
+
+    @property
+    def curved(self) -> Flags:
+        return ~np.isnan(self.parameters[:, 0, 0])
+
+    def __getitem__(self, rows: Flags | Integers) -> "Pieces":
+        return Pieces(self.vertices[rows], self.dimensions[rows], self.tags[rows], self.parameters[rows])
+
+    def cut(self, edges: Integers, priority: Integers, first_new: int) -> "Pieces":
+        vertices, parents = split(self.vertices, edges, priority, first_new)
+        weights = corner_weights(vertices, self.vertices[parents], edges, np.full(len(edges), 0.5), first_new)
+        return _ordered(vertices, self.dimensions[parents], self.tags[parents], weights @ self.parameters[parents])
+
+    def project(self, ask: Ask, points: Floats, guesses: Floats) -> Message:
+        """`gaps`, `normals` and `parameters` from points (s, q, d) to the entities, with guesses (s, q, 2)."""
+        entities = {"dimensions": self.dimensions, "tags": self.tags}
+        return ask({"task": "project", "points": points, "parameters": guesses} | entities)
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    mesh: Mesh  # in gmsh's coordinates and numbers; unchecked, and with its cracks closed
+    cell_tags: Integers
+    faces: Pieces
+    lines: Pieces  # on CAD curves. In 2D these are the faces.
+    pinned: Integers  # the vertices at CAD points
+
+    @cached_property
+    def edges(self) -> Pieces:
+        """Every edge of `lines` and `faces`, each on the lowest entity that holds it."""
+        if self.mesh.dimension == 2:
+            return self.lines
+        lines, faces, pairs = self.lines, self.faces, [[0, 1], [0, 2], [1, 2]]
+        return _ordered(
+            np.concatenate([lines.vertices, faces.vertices[:, pairs].reshape(-1, 2)]),
+            np.concatenate([lines.dimensions, faces.dimensions.repeat(3)]),
+            np.concatenate([lines.tags, faces.tags.repeat(3)]),
+            np.concatenate([lines.parameters, faces.parameters[:, pairs].reshape(-1, 2, 2)]),
+        )
+
+    @cached_property
+    def planes(self) -> tuple[Integers, Floats]:
+        """The triangles (f, 3) on flat surfaces, and their unit normals (f, 3). A plane part has none."""
+        if self.mesh.dimension == 2:
+            return np.zeros((0, 3), dtype=np.int64), np.zeros((0, 2))
+        triangles = self.faces.vertices[~self.faces.curved]
+        first, second, third = self.mesh.points[triangles.T]
+        normals = np.cross(second - first, third - first)
+        return triangles, normals / np.linalg.norm(normals, axis=1, keepdims=True)
+
+    def plane_normals(self, edges: Integers) -> Floats:
+        """(e, d) the normal of a flat surface that each edge (in lexicographic order) lies in, or zero."""
+        triangles, normals = self.planes
+        found = np.zeros((len(edges) + 1, self.mesh.dimension))
+        found[find_rows(edges, triangles[:, [0, 1, 0, 2, 1, 2]].reshape(-1, 2))] = normals.repeat(3, axis=0)
+        return found[:-1]
+
+    def moved(self, points: Floats) -> "Draft":
+        return replace(self, mesh=Mesh(points, self.mesh.cells))
+
+    def cut(self, edges: Integers, middles: Floats) -> tuple["Draft", Flags]:
+        """Cut edges (e, 2), in lexicographic order, at new points (e, d). Also whether each spoils a straight cell."""
+        mesh, first_new = self.mesh, len(self.mesh.points)
+        priority = np.argsort(np.argsort(np.linalg.norm(np.subtract(*mesh.points[edges.T]), axis=1)))
+        cells, parents = split(mesh.cells, edges, priority, first_new)
+        refined = Mesh(np.concatenate([mesh.points, middles]), cells)
+        new = np.flatnonzero(cells[:, -1] >= first_new)
+        weights = corner_weights(cells[new], mesh.cells[parents[new]], edges, np.full(len(edges), 0.5), first_new)
+        shares = np.linalg.det(weights) * np.linalg.det(mesh.jacobians[parents[new]])
+        spoilt = new[np.linalg.det(refined.jacobians[new]) / shares < 0.2]
+        faces, lines = (pieces.cut(edges, priority, first_new) for pieces in (self.faces, self.lines))
+        draft = Draft(refined, self.cell_tags[parents], faces, lines, self.pinned)
+        return draft, np.isin(first_new + np.arange(len(edges)), cells[spoilt])
+
+
+def read_draft(reply: Message) -> Draft:
+    def pieces(kind: str) -> Pieces:
+        vertices = reply[f"{kind}s"]
+        dimensions = np.full(len(vertices), vertices.shape[1] - 1)
+        return _ordered(vertices, dimensions, reply[f"{kind}_tags"], reply[f"{kind}_parameters"], distinct=False)
+
+    mesh = Mesh(reply["points"], np.sort(reply["cells"], axis=1))
+    return Draft(mesh, reply["cell_tags"], pieces("face"), pieces("line"), reply["pinned"])
+
+
+def _ordered(
+    vertices: Integers, dimensions: Integers, tags: Integers, parameters: Floats, distinct: bool = True
+) -> Pieces:
+    """With `distinct`, the first of equal rows is kept."""
+    order = np.argsort(vertices, axis=1)
+    vertices, parameters = np.take_along_axis(vertices, order, 1), np.take_along_axis(parameters, order[..., None], 1)
+    keys = row_keys(vertices)
+    rows = np.unique(keys, return_index=True)[1] if distinct else np.argsort(keys, kind="stable")
+    return Pieces(vertices, dimensions, tags, parameters)[rows]
