@@ -27,7 +27,10 @@ loads:
 
 time:
   history: [[0, 0], [1, 1], [10, 1]]   # [time, factor on the loads]
-  steps: 10                            # of the first pass only
+  steps: 10                            # for the curves
+
+outputs:
+  - {name: sag, mean_displacement: y, boundary: top}   # at the end time
 
 adapt:
   tolerance: 1%                        # on the stress over the whole history

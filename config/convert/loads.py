@@ -1,6 +1,7 @@
 """The `supports`, `loads` and `time` blocks -> the core's objects."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 
 from fluxfree_core.errors import InputError, Key
@@ -26,6 +27,11 @@ def build_supports(case: CaseFile, space: Space) -> tuple[Support, ...]:
     supports: list[Support] = []
     for key, entry in each(case.supports, ("supports",)):
         place = boundary_of(entry, space, key)
+        history = _own_history(entry, key)
+        if history and entry.displacement is None:
+            raise InputError(
+                "a `history` has no effect on `fix`", "Remove it, or add `displacement`.", (*key, "history")
+            )
         held: dict[str, Support] = {}
         for component, program, inner in _components(entry, space, key):
             if component in held:
@@ -34,10 +40,10 @@ def build_supports(case: CaseFile, space: Space) -> tuple[Support, ...]:
             if value and case.physics == "limit_load":
                 raise InputError("a collapse load does not depend on a displacement", "Use `fix`.", inner)
             if component == "normal":
-                held[component] = Support(place, "normal", value, key)
+                held[component] = Support(place, "normal", value, key, history)
             else:
                 direction = (1.0,) if component == "value" else space.direction(component, inner)
-                held[component] = Support(place, direction, value, key)
+                held[component] = Support(place, direction, value, key, history)
         if not held:
             cure = "Add `value`." if case.physics == "diffusion" else "Add `fix` or `displacement`."
             raise InputError("this support holds nothing", cure, key)
@@ -96,7 +102,7 @@ def _loads(entry: schema.Load, space: Space, key: Key) -> Iterator[Load]:
         if name == "force" and any(value.program.number is None for value in values):
             raise InputError("a total force cannot depend on position", "Use `traction`.", (*key, name))
         coefficient = entry.transfer if name == "transfer" and entry.transfer else 0.0
-        yield Load((ON_CELLS | ON_FACES)[name], place, values, coefficient, entry.fixed, key)
+        yield Load((ON_CELLS | ON_FACES)[name], place, values, coefficient, entry.fixed, key, _own_history(entry, key))
 
 
 def check_loaded(case: CaseFile, supports: tuple[Support, ...], loads: tuple[Load, ...]) -> None:
@@ -112,13 +118,28 @@ def _is_zero(field: Field) -> bool:
     return isinstance(field, Formula) and field.program.number == 0
 
 
-def build_history(case: CaseFile) -> History | None:
-    if case.time is None:
-        if case.physics == "viscoelasticity":
-            raise InputError("the key 'time' is missing", "Add `time: {history: [[0, 0], [1, 1]]}`.")
+def build_history(case: CaseFile, supports: tuple[Support, ...], loads: tuple[Load, ...]) -> History | None:
+    """The common history. Where everything has its own, the first of those stands for it."""
+    if case.physics != "viscoelasticity":
         return None
-    key = ("time", "history")
-    times, factors = zip(*case.time.history, strict=True)
+    time = case.time or schema.Time()
+    if time.history is not None:
+        return replace(_history(time.history, ("time", "history")), steps=time.steps)
+    own = [load.history for load in loads] + [support.history for support in supports if support.value is not None]
+    if own[0] is None or None in own:
+        cure = "Add `time: {history: [[0, 0], [1, 1]]}`, or give every load and displacement its own `history`."
+        raise InputError(
+            f"the key '{'history' if case.time else 'time'}' is missing", cure, ("time",) * bool(case.time)
+        )
+    return replace(own[0], steps=time.steps)
+
+
+def _own_history(entry: schema.Support | schema.Load, key: Key) -> History | None:
+    return None if entry.history is None else _history(entry.history, (*key, "history"))
+
+
+def _history(points: list[list[float]], key: Key) -> History:
+    times, factors = zip(*points, strict=True)
     if times[0] or factors[0]:
         cure = "Start with [0, 0]; a sudden load is a short ramp."
         raise InputError("the history must start unloaded at time 0", cure, (*key, 0))
@@ -127,4 +148,4 @@ def build_history(case: CaseFile) -> History | None:
             raise InputError("the times must increase", "A jump is a short ramp.", (*key, number))
     if not any(factors):
         raise InputError("every factor is zero, so nothing acts", "Each entry is [time, factor].", key)
-    return History(times, factors, case.time.steps)
+    return History(times, factors)

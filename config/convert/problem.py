@@ -35,6 +35,6 @@ def build_problem(case: CaseFile, space: Space, outputs: tuple[Output, ...]) -> 
         loads=loads,
         outputs=outputs,
         thickness=case.thickness,
-        history=build_history(case),
+        history=build_history(case, supports, loads),
         exact=exact,
     )

@@ -9,7 +9,7 @@ from fluxfree_core.settings import Rule
 
 from ..values import Block, Entries, Flag, Function, Functions, OneOrMore, Positive, Text, Whole, Word, entry
 from .geometry import Geometry
-from .problem import DIFFUSION, ELASTIC, MECHANICS, Load, Material, Output, Support, Time
+from .problem import CREEP, DIFFUSION, ELASTIC, HOOKE, MECHANICS, Load, Material, Output, Support, Time
 from .settings import Adapt, Bound, Element
 
 FORMAT = 1
@@ -42,8 +42,8 @@ class CaseFile(Block):
     supports: Entries[Support] = entry("What holds the part.", [])
     loads: Entries[Load] = entry("What acts on it.", [])
     gravity: Functions | None = entry("Short for a load with `gravity` on the whole part.", only=MECHANICS)
-    outputs: Entries[Output] = entry("The numbers to bound.", [], only=(*ELASTIC, *DIFFUSION, "hyperelasticity"))
-    time: Time | None = entry("The load history, which is required.", only=("viscoelasticity",))
+    outputs: Entries[Output] = entry("The numbers to bound.", [], only=(*HOOKE, *DIFFUSION, "hyperelasticity"))
+    time: Time | None = entry("The history of the loads.", only=CREEP)
     exact: OneOrMore[Function] | None = entry(
         "The exact solution, one expression for each component. It gives the true error.",
         only=ELASTIC + DIFFUSION,

@@ -25,7 +25,8 @@ from ..values import (
 )
 
 ELASTIC, DIFFUSION, LIMIT = ("elasticity",), ("diffusion",), ("limit_load",)
-HOOKE = ("elasticity", "viscoelasticity")
+CREEP = ("viscoelasticity",)
+HOOKE = (*ELASTIC, *CREEP)
 MECHANICS = (*HOOKE, "hyperelasticity", "limit_load")
 POINT_HINTS = dict.fromkeys(
     ("point", "points", "at", "node", "nodes", "vertex", "point_load", "point_force"),
@@ -36,6 +37,7 @@ POINT_HINTS = dict.fromkeys(
 Direction = OrList[Word[Literal["x", "y", "z", "-x", "-y", "-z"]], Vector]
 Component = Word[Literal["xx", "yy", "zz", "xy", "xz", "yz", "yx", "zx", "zy"]]
 Triple = Annotated[list[Number], Field(min_length=3, max_length=3)]
+Factors = Annotated[list[Pair], Field(min_length=2, fail_fast=True)]
 Moduli = Annotated[list[Positive], Field(min_length=2, max_length=3)]
 
 
@@ -60,7 +62,14 @@ class Material(Block):
     angle: Number | None = entry("Degrees from x to the orthotropic axis 1, anticlockwise about z.", only=HOOKE)
     density: Number | None = entry("Mass per volume, for `gravity`.", only=MECHANICS, ge=0)
     expansion: Number | None = entry("Thermal strain per degree, for `temperature`.", only=ELASTIC)
-    relaxation_time: Positive | None = entry("Of the Maxwell material.", only=("viscoelasticity",))
+    relaxation_time: Positive | None = entry("The time in which the stress relaxes at a fixed strain.", only=CREEP)
+    long_term_ratio: Number | None = entry(
+        "The share of the stiffness that does not relax. 0, the default, is Maxwell's material, which creeps for "
+        "ever; above 0 it is the standard linear solid; 1 does not creep.",
+        only=CREEP,
+        ge=0,
+        le=1,
+    )
     yield_stress: Positive | None = entry("The von Mises yield stress in tension.", only=LIMIT)
     shear_modulus: Positive | None = entry("Of the neo-Hookean material.", only=("hyperelasticity",))
     conductivity: Positive | None = entry("k in -div(k grad u) + v . grad u + c u = source.", only=DIFFUSION)
@@ -91,6 +100,7 @@ class Support(Block):
         "Prescribed components, or a list of them all.", only=MECHANICS
     )
     value: Function | None = entry("The prescribed value of the unknown.", only=DIFFUSION)
+    history: Factors | None = entry("Of this `displacement`, in place of `time.history`.", only=CREEP)
 
 
 class Load(Block):
@@ -112,6 +122,7 @@ class Load(Block):
     transfer: Positive | None = entry("h in the inward flux h (ambient - u).", only=DIFFUSION)
     ambient: Function | None = entry("The outside value for `transfer`.", only=DIFFUSION)
     fixed: Flag = entry("The collapse factor does not scale this load.", False, only=LIMIT)
+    history: Factors | None = entry("Of this load, in place of `time.history`.", only=CREEP)
 
 
 class Limit(Block):
@@ -132,7 +143,7 @@ class Output(Block):
 
     name: Name = entry("What the reports and `adapt.goal` call it.", ...)
     mean_displacement: Direction | None = entry(
-        "Along an axis or a vector, over a boundary, a region or a patch.", only=(*ELASTIC, "hyperelasticity")
+        "Along an axis or a vector, over a boundary, a region or a patch.", only=(*HOOKE, "hyperelasticity")
     )
     mean_value: Yes | None = entry("Of the unknown, over a boundary, a region or a patch.", only=DIFFUSION)
     mean_stress: Component | None = entry("Over a region or a patch.", only=ELASTIC)
@@ -140,11 +151,11 @@ class Output(Block):
     reaction: OrList[Word[Literal["x", "y", "z", "-x", "-y", "-z", "true", "total"]], Vector] | None = entry(
         "The force of a support on the body, along an axis or a vector. In diffusion `true`: what is conducted in; "
         "`total`: with what a flow carries in.",
-        only=ELASTIC + DIFFUSION,
+        only=HOOKE + DIFFUSION,
     )
     compliance: Yes | None = entry("The work of the loads on the solution.", only=ELASTIC + DIFFUSION)
     opening: Annotated[list[Name], Field(min_length=2, max_length=2)] | None = entry(
-        "The mean opening between these two lips.", only=ELASTIC
+        "The mean opening between these two lips.", only=HOOKE
     )
     energy_release_rate: Yes | None = entry("At `tip`, in 2D.", only=ELASTIC)
     stress_intensity: Annotated[Whole, BeforeValidator(_mode)] | None = entry(
@@ -165,7 +176,8 @@ class Output(Block):
 class Time(Block):
     """The history of a viscoelastic part."""
 
-    history: Annotated[list[Pair], Field(min_length=2, fail_fast=True)] = entry(
-        "[time, factor] pairs from [0, 0] on. The factor scales every load and prescribed displacement.", ...
+    history: Factors | None = entry(
+        "[time, factor] pairs from [0, 0] on. The factor scales every load and prescribed displacement that has no "
+        "`history` of its own. The run ends with the longest history; the others keep their last factor."
     )
-    steps: Whole = entry("The number of time steps in the first pass.", 10, ge=1, le=100_000)
+    steps: Whole = entry("The curves are drawn at the ends of so many steps, up to 1,000.", 10, ge=1, le=100_000)

@@ -73,6 +73,16 @@ class Material:
     reaction: float = 0.0
     velocity: tuple[Field, ...] = ()
     key: Key = ()
+    long_term_ratio: float = 0.0  # the share of the stiffness that does not relax
+
+
+@dataclass(frozen=True)
+class History:
+    """The factor on a load or a prescribed displacement: 0 at first, linear between these points, constant after."""
+
+    times: tuple[float, ...]
+    factors: tuple[float, ...]
+    steps: int = 10  # of the problem's own history: at their ends the curves are reported
 
 
 @dataclass(frozen=True)
@@ -83,6 +93,7 @@ class Support:
     direction: tuple[float, ...] | Literal["normal"]  # a unit vector; (1.0,) for a scalar unknown
     value: Field | None = None
     key: Key = ()
+    history: History | None = None  # in place of the problem's
 
 
 LoadKind = Literal["body", "gravity", "temperature", "traction", "pressure", "force", "transfer"]
@@ -102,6 +113,7 @@ class Load:
     coefficient: float = 0.0
     fixed: bool = False  # limit analysis does not scale it
     key: Key = ()
+    history: History | None = None  # in place of the problem's
 
 
 OutputKind = Literal[
@@ -134,15 +146,6 @@ class Output:
     limit: tuple[float, float] | None = None  # it must lie between these; either may be infinite
     tip: CrackTip | None = None
     key: Key = ()
-
-
-@dataclass(frozen=True)
-class History:
-    """The factor on every load and prescribed displacement: linear between these points, 0 at the start."""
-
-    times: tuple[float, ...]
-    factors: tuple[float, ...]
-    steps: int = 10  # in the first pass
 
 
 @dataclass(frozen=True)

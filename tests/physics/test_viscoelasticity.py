@@ -1,43 +1,72 @@
-"""The dissipation error against closed forms. Most have E = 1 and nu = 0, so that stress equals strain."""
+"""Creep against closed forms, and against scikit-fem in the Laplace domain."""
 
-import json
-import tracemalloc
-from functools import partial
+from functools import cache
 from itertools import pairwise, product
 from pathlib import Path
 
 import numpy as np
 import pytest
+import skfem
 from problems import SIDES, ZERO, Polynomial, analyse, box, case
+from scipy.integrate import quad, solve_ivp
+from skfem.helpers import ddot, sym_grad, trace
 
 from config import load_case
 from fluxfree_core.adaptivity.loop import adapt
-from fluxfree_core.bounds.lifting import pieces
+from fluxfree_core.bounds.stars import Stars
 from fluxfree_core.errors import InputError
-from fluxfree_core.fem import system as systems
 from fluxfree_core.fem.polynomials import degree_of, modes, quadrature
-from fluxfree_core.physics.linear.solved import pose
 from fluxfree_core.physics.registry import make_physics
-from fluxfree_core.physics.viscoelasticity import marching
-from fluxfree_core.physics.viscoelasticity.dissipation import Dissipation
-from fluxfree_core.physics.viscoelasticity.steps import MOST_STEPS, Steps
+from fluxfree_core.physics.viscoelasticity import physics as creep
+from fluxfree_core.physics.viscoelasticity.clock import Clock
 from fluxfree_core.problem.statement import History
 from mesher import make_mesher
 
 CASES = Path(__file__).parents[2] / "cases"
 RAMP, SUDDEN = [[0, 0], [1, 1], [3, 1]], [[0, 0], [1e-6, 1], [3, 1]]
 CYCLE = [[0, 0], [0.5, 1], [1.5, -2], [2, 0], [3, 0]]
+RELEASED = [[0, 0], [0.01, 1], [1, 1], [1.01, 0], [3, 0]]
+ROLLERS = [{"boundary": "left", "fix": "x"}, {"boundary": "bottom", "fix": "y"}]
+
+
+def stieltjes(kernel, history, time):
+    """The integral of `kernel(time - t)` against the changes of the history."""
+    ramps = [(start, end, (high - low) / (end - start)) for (start, low), (end, high) in pairwise(history)]
+    return sum(
+        slope * quad(lambda t: kernel(time - t), start, min(time, end), epsabs=1e-15)[0]
+        for start, end, slope in ramps
+        if time > start and slope
+    )
+
+
+def relaxed(history, time, tau, ratio):
+    """The stress of a bar of unit modulus whose strain follows the history."""
+    return stieltjes(lambda t: ratio + (1 - ratio) * np.exp(-t / tau), history, time)
+
+
+def crept(history, time, tau, ratio):
+    """The strain of that bar when its stress follows the history."""
+    if ratio == 0:
+        return stieltjes(lambda t: 1 + t / tau, history, time)
+    return stieltjes(lambda t: 1 / ratio - (1 / ratio - 1) * np.exp(-ratio * t / tau), history, time)
+
+
+def two_materials(laws, poisson=0):
+    """Each law is (tau, ratio). The first holds for x < 1/2."""
+    first, second = ({"relaxation_time": tau, "long_term_ratio": ratio} for tau, ratio in laws)
+    return [{"young": 1, "poisson": poisson} | second, {"where": "x <= 0.5"} | first]
 
 
 class Layers:
-    """Two layers, x < 1/2 and x > 1/2, between clamps at the bottom and the top.
+    """Two layers, x < 1/2 and x > 1/2, between clamps at the bottom and the top, with E = 1 and nu = 0.
 
     The loads are those of an elastic solution that vanishes on the clamps and between the layers, so each
     layer creeps on its own, and the stress keeps its shape. A stretch between the clamps relaxes in each.
     """
 
-    def __init__(self, times, load=1.0, stretch=0.0, history=RAMP, steps=6, dimension=2):
-        self.times, self.stretch, self.history, self.dimension = times, stretch, history, dimension
+    def __init__(self, laws, load=1.0, stretch=0.0, history=RAMP, stretching=RAMP, dimension=2):
+        self.laws, self.stretch, self.dimension = laws, stretch, dimension
+        self.history, self.stretching = history, stretching
         axes, generator = range(dimension), np.random.default_rng(0)
         one, x, y = (Polynomial({tuple(row): 1}) for row in np.eye(3, dimension, -1, dtype=int).tolist())
         bubble = (x + one * -0.5) * y * (one + y * -1) * load
@@ -47,30 +76,33 @@ class Layers:
         for axis, end in product([axis for axis in axes if axis != 1], (0, 1)):
             traction = [str(row[axis] * (2 * end - 1)) for row in self.stress]
             loads.append({"boundary": SIDES[axis][end], "traction": traction})
+        displacement = [0, f"{stretch} * y", 0][:dimension]
         self.keys = {
             "physics": "viscoelasticity",
-            "material": [
-                {"young": 1, "poisson": 0, "relaxation_time": times[1]},
-                {"where": "x <= 0.5", "relaxation_time": times[0]},
-            ],
-            "supports": {"boundary": ["bottom", "top"], "displacement": [0, f"{stretch} * y", 0][:dimension]},
+            "material": two_materials(laws),
+            "supports": {"boundary": ["bottom", "top"], "displacement": displacement, "history": stretching},
             "loads": loads if load else [],
-            "time": {"history": history, "steps": steps},
+            "time": {"history": history, "steps": 6},
+            "outputs": [
+                {"name": "left", "mean_displacement": "x", "boundary": "left"},
+                {"name": "right", "mean_displacement": "x", "boundary": "right"},
+                {"name": "pull", "reaction": "y", "boundary": "top"},
+            ],
         }
 
-    def exact_stress_at(self, points):
-        """A function of time, with values (..., d, d)."""
+    def stress_at(self, points, time):
+        """(..., d, d)"""
         shape = np.array([[evaluated(entry, points) for entry in row] for row in self.stress])
+        stress = np.moveaxis(shape, (0, 1), (-2, -1)) * np.interp(time, *np.transpose(self.history))
+        layers = [relaxed(self.stretching, time, *law) for law in self.laws]
+        stress[..., 1, 1] += self.stretch * np.where(points[..., 0] < 0.5, *layers)
+        return stress
 
-        def at_time(time):
-            stress = np.moveaxis(shape, (0, 1), (-2, -1)) * np.interp(time, *np.transpose(self.history))
-            stress[..., 1, 1] += self.stretch * relaxed(self.history, time, self.time_at(points))
-            return stress
-
-        return at_time
-
-    def time_at(self, points):
-        return np.where(points[..., 0] < 0.5, *self.times)
+    def outputs(self):
+        sides = [self.u[0].integral((0, end)) * crept(self.history, 3, *law) for end, law in enumerate(self.laws)]
+        pull = self.stress[1][1].integral((1, 1)) * self.history[-1][1]
+        pull += self.stretch * np.mean([relaxed(self.stretching, 3, *law) for law in self.laws])
+        return {"left": sides[0], "right": sides[1], "pull": pull}
 
 
 def evaluated(polynomial, points):
@@ -78,240 +110,271 @@ def evaluated(polynomial, points):
     return sum(terms, np.zeros(points.shape[:-1]))
 
 
-def relaxed(history, time, tau):
-    """The stress of a Maxwell bar whose strain follows the history."""
-    stress = 0 * tau
-    for (start, low), (end, high) in pairwise(history):
-        if time > start:
-            stop = min(time, end)
-            stress += (high - low) / (end - start) * tau * -np.expm1((start - stop) / tau) * np.exp((stop - time) / tau)
-    return stress
+def with_true_errors(monkeypatch, mesh, keys, stress_at):
+    """The analysis, its bounds in time, and the true errors (steps + 1,) over the history and at each time."""
+    seen, bound_stress = [], creep.bound_stress
+    monkeypatch.setattr(creep, "bound_stress", lambda *arguments: seen.append(arguments) or bound_stress(*arguments))
+    analysis = analyse(mesh, **keys)
+    evolution, clock = seen[0]
+    shapes, (local, weights) = evolution.shapes, quadrature(mesh.dimension, 8)
+    points, laws = local @ mesh.points[mesh.cells], shapes.cell_laws.argmax(axis=0)
+    gradients = np.array([shapes.space.gradients(solution.values) for solution in shapes.solutions])
+    gradients = np.einsum("xcijp,qp->xcqij", gradients, modes(local, degree_of(mesh.dimension, gradients)))
+    stresses = (gradients + gradients.swapaxes(3, 4)) / 2 * shapes.softenings[laws].T[..., None, None, None]
+    times, squares = clock.times[clock.steps, None] + clock.since, np.zeros((*clock.since.shape, len(mesh.cells)))
+    for instant in np.ndindex(times.shape):
+        error = stress_at(points, times[instant]) - np.tensordot(evolution.weights[instant], stresses, 1)
+        squares[instant] = np.einsum("cqij,cqij,q->c", error, error, weights) * mesh.volumes
+    now = squares[:, -1].sum(axis=1)
+    history = np.einsum("ngc,ng,c->n", squares, clock.weights, 1 / shapes.laws.times[laws]).cumsum() + now / 2
+    return analysis, bound_stress(evolution, clock), clock.at_times(np.sqrt(history)), clock.at_times(np.sqrt(now))
 
 
-def march_of(mesh, keys):
-    made = case(mesh.dimension, **keys)
-    discrete, system = pose(made.problem, mesh, made.settings.degree, made.settings.bound)
-    return marching.March(discrete, system, Steps.of(made.problem.history, {}), made.settings.bound)
-
-
-class Sampled:
-    """A computed history at quadrature points of the cells' pieces, to be integrated independently."""
-
-    def __init__(self, mesh, problem):
-        self.march = march_of(mesh, problem.keys)
-        local, weights = quadrature(mesh.dimension, 8 if mesh.dimension == 2 else 6)
-        self.local = (local @ pieces(mesh.dimension)).reshape(-1, mesh.dimension + 1)
-        self.points = self.local @ mesh.points[mesh.cells]
-        self.weights = np.outer(mesh.volumes, np.tile(weights, mesh.dimension + 1)) / (mesh.dimension + 1)
-        self.tau = problem.time_at(self.points)
-        self.stresses, self.corrections, self.strains = ([self.strain(None)] for _ in range(3))
-        dissipation = Dissipation(self.march)
-        for block in self.march.blocks():
-            dissipation.add(block)
-            q = block.equilibrium.stresses()
-            q = q.reshape(*q.shape[:4], mesh.dimension + 1, -1) @ modes(local, self.march.stars.lifting.degree).T
-            for weights in block.weights[1:]:
-                self.stresses.append(self.strain(np.tensordot(block.gradients, weights, (1, 0))))
-                self.corrections.append(np.einsum("x,cxijp->cpij", weights, q.reshape(*q.shape[:4], -1)))
-            self.strains.append(self.strain(self.march.space.gradients(block.displacement)))
-        self.growth, self.exact_stress = dissipation.growth(), problem.exact_stress_at(self.points)
-
-    def strain(self, gradients):
-        dimension = self.points.shape[-1]
-        if gradients is None:
-            return np.zeros((*self.points.shape, dimension))
-        values = np.einsum("cijp,qp->cqij", gradients, modes(self.local, degree_of(dimension, gradients)))
-        return (values + values.swapaxes(2, 3)) / 2
-
-    def energy(self, stress, factor=1.0):
-        return np.einsum("cqij,cqij,cq->", stress, stress, self.weights * factor)
-
-    def instants(self):
-        """For Gauss points in time: the step, the share of it that has passed, the time and its weight."""
-        shares, weights = quadrature(1, 15)
-        for step, length in enumerate(self.march.steps.lengths):
-            for share, weight in zip(shares[:, 1], weights, strict=True):
-                yield step, share, self.march.steps.times[step] + share * length, weight * length
-
-    def errors(self):
-        """(steps + 1,) the true error over the history so far, and at each time alone."""
-        times, squares = self.march.steps.times, np.zeros(len(self.stresses))
-        for step, share, time, weight in self.instants():
-            error = self.exact_stress(time) - between(self.stresses, step, share)
-            squares[step + 1] += weight * self.energy(error, 1 / self.tau)
-        pairs = zip(times, self.stresses, strict=True)
-        now = np.array([self.energy(self.exact_stress(t) - own) for t, own in pairs])
-        return np.sqrt(squares.cumsum() + now / 2), np.sqrt(now)
-
-
-def between(values, step, share):
-    return (1 - share) * values[step] + share * values[step + 1]
-
-
-@pytest.mark.parametrize(("dimension", "divisions"), [(2, 4), (3, 2)])
-def test_the_identity_holds_to_round_off(monkeypatch, dimension, divisions):
-    monkeypatch.setattr(marching, "BLOCK", 1)  # so that every step's displacement is handed on
-    problem = Layers((0.5, 2.0), stretch=0.2, history=CYCLE, dimension=dimension)
-    run = Sampled(box(dimension, divisions), problem)
-    balanced = [stress + q for stress, q in zip(run.stresses, run.corrections, strict=True)]
-    tau, left, squared = run.tau[..., None, None], 0, 0
-    for step, share, time, weight in run.instants():
-        change = run.strains[step + 1] - run.strains[step] - balanced[step + 1] + balanced[step]
-        misfit = tau * change / run.march.steps.lengths[step] - between(balanced, step, share)
-        delta = run.exact_stress(time) - between(balanced, step, share)
-        left += weight * run.energy(delta - misfit / 2, 1 / run.tau)
-        squared += weight * run.energy(misfit, 1 / run.tau)
-    left += run.energy(run.exact_stress(3) - balanced[-1]) / 2
-    assert run.growth.dissipation[-1] ** 2 == pytest.approx(squared, rel=1e-11)
-    assert left == pytest.approx(squared / 4, rel=1e-11)
-
-
+FLUID, SOLID, ELASTIC = (0.5, 0), (0.5, 0.25), (0.5, 1)
 PROBLEMS = {
-    "creep": Layers((0.5, 0.5)),
-    "relaxation": Layers((0.5, 0.5), load=0, stretch=1),
-    "creep and relaxation": Layers((0.5, 0.5), stretch=0.1, history=CYCLE, steps=30),
-    "two materials": Layers((0.2, 2.0), stretch=0.1, steps=24),
-    "two materials, relaxation": Layers((0.2, 2.0), load=0, stretch=1),
-    "two materials, sudden load": Layers((0.2, 2.0), history=SUDDEN),
-    "one material elastic": Layers((0.5, 1e9), stretch=0.1, history=CYCLE, steps=18),
-    "solid": Layers((0.5, 2.0), stretch=0.1, steps=3, dimension=3),
+    "creep": Layers([FLUID] * 2),
+    "creep of a solid, sudden": Layers([SOLID] * 2, history=SUDDEN),
+    "recovery of a solid": Layers([SOLID] * 2, history=RELEASED),
+    "two histories": Layers([FLUID] * 2, stretch=0.1, history=CYCLE),
+    "two fluids": Layers([FLUID, (2, 0)], stretch=0.1, stretching=CYCLE),
+    "two fluids, sudden": Layers([FLUID, (2, 0)], history=SUDDEN),
+    "a fluid and a very slow one": Layers([FLUID, (1e9, 0)], stretch=0.1, history=CYCLE),
+    "two solids, recovery": Layers([SOLID, (2, 0.6)], stretch=0.1, history=RELEASED),
+    "a solid and an elastic layer": Layers([SOLID, ELASTIC], stretch=0.1),
+    "a fluid and a solid in 3D": Layers([FLUID, (2, 0.5)], stretch=0.1, dimension=3),
 }
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
-def test_the_bounds_are_above_the_true_errors_at_every_time(name):
+def test_the_bounds_hold_the_closed_forms_at_every_time(monkeypatch, name):
     problem = PROBLEMS[name]
     mesh = box(problem.dimension, 2)
-    run, analysis = Sampled(mesh, problem), analyse(mesh, **problem.keys)
-    history, now = run.errors()
+    analysis, bounds, history, now = with_true_errors(monkeypatch, mesh, problem.keys, problem.stress_at)
     assert analysis.kind == "guaranteed"
-    assert analysis.upper == pytest.approx(run.growth.upper[-1])
-    assert (history <= run.growth.upper).all()
-    assert (now <= run.growth.upper_now).all()
-    assert analysis.upper < 10 * history[-1]
+    assert (history <= bounds.upper).all()
+    assert (now <= bounds.upper_now).all()
+    assert analysis.upper == bounds.upper[-1] < 5 * history[-1]
+    for output, exact in problem.outputs().items():
+        interval = analysis.outputs[output]
+        assert interval.kind == "guaranteed"
+        assert interval.lower - 1e-14 <= exact <= interval.upper + 1e-14
 
 
-def test_a_sudden_load_is_bounded_as_closely_as_the_elastic_one():
-    problem = Layers((0.5, 0.5), history=SUDDEN)
-    run = Sampled(box(2, 4), problem)
-    assert run.growth.upper[-1] < 1.3 * run.errors()[0][-1] < run.growth.dissipation[-1] / 100
+@pytest.mark.parametrize("laws", [[FLUID] * 2, [SOLID, (2, 0.6)]])
+def test_an_interval_narrows_as_the_square_of_the_error(laws):
+    keys = Layers(laws, stretch=0.1).keys
+    coarse, fine = (analyse(box(2, divisions, jitter=0), **keys).outputs["right"] for divisions in (4, 8))
+    assert coarse.upper - coarse.lower > 3.5 * (fine.upper - fine.lower)
+    assert fine.relative_gap < 0.03
 
 
-def test_a_load_that_is_not_polynomial_is_covered():
-    problem = Layers((0.5, 0.5), history=SUDDEN)
-    problem.keys |= {
+def test_a_load_that_is_not_polynomial_is_covered(monkeypatch):
+    keys = Layers([FLUID, (2, 0)], history=SUDDEN).keys | {
         "supports": {"boundary": "left", "fix": "all"},
         "loads": {"body_force": ["sin(8 * pi * x)", 0]},
+        "outputs": {"name": "end", "mean_displacement": "x", "boundary": "right"},
     }
 
-    def exact_stress(points, time):
+    def stress_at(points, time):
         stress = (np.cos(8 * np.pi * points[..., 0]) - 1) / (8 * np.pi) * np.interp(time, *np.transpose(SUDDEN))
         return stress[..., None, None] * np.diag([1, 0])
 
-    problem.exact_stress_at = lambda points: partial(exact_stress, points)
-    run = Sampled(box(2, 4), problem)
-    history, now = run.errors()
-    assert run.march.discrete.oscillation.any()
-    assert not run.march.discrete.caveats
-    assert (history <= run.growth.upper).all()
-    assert (now <= run.growth.upper_now).all()
+    analysis, bounds, history, now = with_true_errors(monkeypatch, box(2, 4), keys, stress_at)
+    assert analysis.kind == "guaranteed"
+    assert (history <= bounds.upper).all()
+    assert (now <= bounds.upper_now).all()
+    exact = -(crept(SUDDEN, 3, *FLUID) + crept(SUDDEN, 3, 2, 0)) / (16 * np.pi)
+    assert analysis.outputs["end"].lower <= exact <= analysis.outputs["end"].upper
 
 
-def test_each_part_falls_at_its_own_rate():
-    def parts(divisions, steps):
-        details = analyse(box(2, divisions, jitter=0), **Layers((0.2, 2.0), stretch=0.1, steps=steps).keys).details
-        return np.array([details[name] for name in ("space_part", "time_part", "dissipation_error")])
-
-    coarse = parts(4, 6)
-    assert coarse / parts(8, 24) == pytest.approx([4, 4, 4], rel=0.15)
-    assert (coarse / parts(4, 24))[0] == pytest.approx(1, rel=0.1)
-    assert (coarse / parts(8, 6))[1] == pytest.approx(1, rel=0.1)
-
-
-def test_superposition_agrees_with_stepping():
-    keys = Layers((0.5, 0.5), stretch=0.1, history=CYCLE, steps=12).keys
-    keys["bound"] = {"sweeps": 0}  # where a sweep goes depends on the shapes
-    results = []
-    for method in (marching.March.superposed, marching.March.stepped):
-        dissipation = Dissipation(march := march_of(box(2, 4), keys))
-        for block in method(march):
-            dissipation.add(block)
-        results.append([*vars(dissipation.growth()).values(), dissipation.cell_squares, block.displacement])
-    for first, second in zip(*results, strict=True):
-        assert first == pytest.approx(second, rel=1e-7, abs=1e-9)
-
-
-def test_the_fields_are_those_of_a_creeping_bar():
+@pytest.mark.parametrize("laws", [[FLUID] * 2, [SOLID] * 2, [FLUID, (2, 0.5)], [SOLID, ELASTIC], [ELASTIC] * 2])
+@pytest.mark.parametrize("history", [SUDDEN, RELEASED])
+def test_a_bar_whose_stress_is_exact_needs_one_pass(laws, history):
     analysis = analyse(
-        box(2, 2), physics="viscoelasticity", thickness=3, time={"history": RAMP, "steps": 300},
-        material={"young": 2, "poisson": 0.25, "relaxation_time": 0.5},
-        supports=[{"boundary": "left", "fix": "x"}, {"boundary": "bottom", "fix": "y"}],
-        loads={"boundary": "right", "traction": [1, 0]},
-    )  # fmt: skip
+        box(2, 2),
+        physics="viscoelasticity",
+        thickness=3,
+        material=two_materials(laws),
+        supports=ROLLERS,
+        loads={"boundary": "right", "traction": [2, 0], "history": history},
+        outputs=[
+            {"name": "end", "mean_displacement": "x", "boundary": "right"},
+            {"name": "strain", "mean_strain": "xx", "region": "half"},
+            {"name": "force", "reaction": "x", "boundary": "left"},
+        ],
+    )
+    strains = [2 * crept(history, 3, *law) for law in laws]
+    assert analysis.refinement.measure < 1e-5
+    for name, exact in {"end": np.mean(strains), "strain": strains[0], "force": -6 * history[-1][1]}.items():
+        interval = analysis.outputs[name]
+        assert exact - 1e-7 < interval.lower <= exact + 1e-12
+        assert exact + 1e-7 > interval.upper >= exact - 1e-12
     fields = analysis.fields()
-    assert np.abs(fields.nodal["stress"] - np.diag([1, 0, 0.25]).ravel()).max() < 1e-10
-    assert fields.solution[..., 0].max() == pytest.approx((1 - 0.25**2) / 2 * (1 + 2.5 / 0.5), rel=2e-3)
-    total = fields.cellwise["dissipation_error_density"] ** 2 @ analysis.mesh.volumes
-    assert total == pytest.approx(analysis.curves["dissipation_error"].lines["dissipation error"][-1] ** 2)
+    assert fields.nodal["stress"][..., 0] == pytest.approx(2 * history[-1][1], abs=1e-7)
+    assert fields.solution[..., 0].max() == pytest.approx(np.mean(strains), abs=1e-7)
+    curve = analysis.curves["output_history_1"]
+    in_time = [np.mean([2 * crept(history, time, *law) for law in laws]) for time in curve.x]
+    assert curve.lines["computed value"] == pytest.approx(in_time, abs=1e-7)
 
 
-def test_equal_steps_share_a_factorisation_and_memory_does_not_grow(monkeypatch):
-    monkeypatch.setenv("FLUXFREE_THREADS", "1")  # or the peak depends on whose temporaries happen to overlap
-    calls, factorise = [], systems.factorise
-    monkeypatch.setattr(systems, "factorise", lambda *arguments: calls.append(1) or factorise(*arguments))
-    mesh, peaks = box(2, 8), []
-    for steps in (3, 15, 45):  # the first fills the caches
-        keys = Layers((0.2, 2.0), steps=steps).keys
-        tracemalloc.start()
-        analyse(mesh, **keys)
-        peaks.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
-    assert len(calls) == 3
-    assert peaks[2] < 1.1 * peaks[1]
+@pytest.mark.parametrize("laws", [[FLUID] * 2, [SOLID] * 2, [(0.05, 0.1), (2, 0)]])
+def test_a_stretched_bar_relaxes_as_its_two_halves_in_series(laws):
+    times, ratios = np.transpose(laws)
+
+    def flow(time, creep_strains):
+        stress = min(time / 1e-3, 1) - creep_strains.mean()
+        return ((1 - ratios) * stress - ratios * creep_strains) / times
+
+    state = np.zeros(2)
+    for span in ((0, 1e-3), (1e-3, 2.5)):
+        state = solve_ivp(flow, span, state, "DOP853", rtol=1e-13, atol=1e-15).y[:, -1]
+    exact = 1 - state.mean()
+    analysis = analyse(
+        box(2, 2),
+        physics="viscoelasticity",
+        material=two_materials(laws),
+        supports=[*ROLLERS, {"boundary": "right", "displacement": {"x": 1}}],
+        time={"history": [[0, 0], [1e-3, 1], [2.5, 1]]},
+        outputs={"name": "force", "reaction": "x", "boundary": "right"},
+    )
+    force, (upper, norm) = analysis.outputs["force"], analysis.also_bounded["the error of the final stress"]
+    assert force.lower - 1e-12 <= exact <= force.upper + 1e-12
+    assert force.relative_gap < 1e-6
+    assert abs(norm - exact) <= upper < 1e-3 * exact
 
 
-@pytest.mark.parametrize("times", [(0.5, 0.5), (0.2, 2.0)])
-def test_a_stress_out_of_balance_is_not_guaranteed(monkeypatch, times):
-    start = marching.Stars.start
-    monkeypatch.setattr(marching.Stars, "start", lambda stars, loads: start(stars, 0.999 * loads))
-    analysis = analyse(box(2, 2), **Layers(times).keys)
-    assert analysis.kind == "estimate"
+@cache
+def cantilever_by_laplace(laws):
+    """The end values for `cantilever`, from degree 4 on a graded mesh, by Talbot's contour."""
+    half = (1 - np.cos(np.linspace(0, np.pi, 7))) / 4
+    grid = np.concatenate([half, half[1:] + 0.5])
+    mesh = skfem.MeshTri.init_tensor(grid, grid)
+    element = skfem.ElementVector(skfem.ElementTriP4())
+    law = skfem.BilinearForm(
+        lambda u, v, _: (ddot(sym_grad(u), sym_grad(v)) + 0.75 * trace(sym_grad(u)) * trace(sym_grad(v))) / 1.3
+    )
+    layers = [mesh.elements_satisfying(lambda x, sign=sign: sign * (x[0] - 0.5) > 0) for sign in (-1, 1)]
+    matrices = [law.assemble(skfem.Basis(mesh, element, elements=cells)) for cells in layers]
+    basis = skfem.Basis(mesh, element)
+    top = skfem.FacetBasis(mesh, element, facets=mesh.facets_satisfying(lambda x: x[1] == 1))
+    lift = skfem.LinearForm(lambda v, _: v[1]).assemble(top)
+    clamp, roller = basis.get_dofs(lambda x: x[0] == 0).all(), basis.get_dofs(lambda x: x[0] == 1).all("u^1")
+    count, time, total = 12, 3.0, np.zeros(2)
+    angles = np.arange(count) * np.pi / count + 1e-300
+    nodes = 2 * count / (5 * time) * angles * (1 / np.tan(angles) + 1j)
+    slopes = np.append(0.5, 1 + 1j * (angles[1:] / np.sin(angles[1:]) ** 2 - 1 / np.tan(angles[1:])))
+    for s, slope in zip(nodes, slopes, strict=True):
+        matrix = sum((s * tau + ratio) / (s * tau + 1) * own for (tau, ratio), own in zip(laws, matrices, strict=True))
+        prescribed = np.zeros(basis.N, dtype=complex)
+        prescribed[roller] = 0.2 / s**2
+        u = skfem.solve(*skfem.condense(matrix, -lift / s, x=prescribed, D=np.append(clamp, roller)))
+        total += (0.4 / time * slope * np.exp(s * time) * np.array([lift @ u, (matrix @ u)[roller].sum()])).real
+    return dict(zip(("sag", "force"), total, strict=True))
+
+
+def cantilever(laws):
+    """A sudden pressure on top, and an end that is pulled at a steady rate. The stress moves between the layers."""
+    return {
+        "physics": "viscoelasticity",
+        "material": two_materials(laws, poisson=0.3),
+        "supports": [
+            {"boundary": "left", "fix": "all"},
+            {"boundary": "right", "displacement": {"x": 0.2}, "history": [[0, 0], [3, 3]]},
+        ],
+        "loads": {"boundary": "top", "pressure": 1, "history": [[0, 0], [1e-9, 1]]},
+        "outputs": [
+            {"name": "sag", "mean_displacement": "y", "boundary": "top"},
+            {"name": "force", "reaction": "x", "boundary": "right"},
+        ],
+    }
+
+
+@pytest.mark.parametrize("laws", [((0.2, 0), (5, 0)), ((0.05, 0.2), ELASTIC), (SOLID, SOLID)])
+def test_the_intervals_hold_another_solvers_values_with_few_rates_or_many(laws):
+    made, exact = case(**cantilever(laws)), cantilever_by_laplace(laws)
+    physics = make_physics(made.problem, made.settings)
+    for divisions, state in ((2, {}), (16, {"rates": 1}), (16, {"rates": 9})):
+        analysis = physics.analyse(box(2, divisions), state)
+        for name, interval in analysis.outputs.items():
+            assert interval.kind == "guaranteed"
+            assert interval.lower <= exact[name] <= interval.upper
+    assert analysis.outputs["sag"].value == pytest.approx(exact["sag"], rel=5e-3)
+    assert analysis.details["time_part"] < 1e-3 * analysis.upper
+
+
+def test_the_rates_are_refined_on_the_same_mesh_while_their_part_of_the_goal_leads():
+    made = case(**cantilever([(0.02, 0.2), (5, 0.5)]), adapt={"goal": "sag"}, element={"degree": 4})
+    physics, mesh = make_physics(made.problem, made.settings), box(2, 8)
+    first = physics.analyse(mesh, {"rates": 1})
+    assert first.refinement.keep_mesh
+    second = physics.analyse(mesh, first.state)
+    assert second.details["creep_rates"] == 3
+    assert second.refinement.measure < first.refinement.measure / 3
+
+
+def test_the_centre_of_an_interval_corrects_for_too_few_rates():
+    made = case(**cantilever([(0.2, 0), (5, 0)]))
+    physics = make_physics(made.problem, made.settings)
+    few, many = (physics.analyse(box(2, 8), {"rates": count}).outputs["force"] for count in (2, 8))
+    assert abs(few.lower + few.upper - many.lower - many.upper) / 2 < abs(few.value - many.value) / 5
+
+
+@pytest.mark.parametrize("rate", [1e-9, 0.3, 40, 1e12])
+def test_the_clock_integrates_what_decays_from_either_end(rate):
+    clock = Clock.of([History((0, 1e-3, 2), (0, 1, 1))], 4, rate)
+    since = clock.times[clock.steps, None] + clock.since
+    for time in (since, clock.remaining):
+        for decay in (rate / 7, 2 * rate):
+            exact = -np.expm1(-2 * decay) / decay
+            assert np.vdot(clock.weights, np.exp(-decay * time)) == pytest.approx(exact, rel=1e-13, abs=0)
+
+
+@pytest.mark.parametrize("laws", [[FLUID] * 2, [FLUID, SOLID]])
+def test_a_stress_out_of_balance_is_not_guaranteed(monkeypatch, laws):
+    start = Stars.start
+    monkeypatch.setattr(Stars, "start", lambda stars, loads: start(stars, 0.999 * loads))
+    analysis = analyse(box(2, 2), **Layers(laws).keys)
+    assert {analysis.kind, *(interval.kind for interval in analysis.outputs.values())} == {"estimate"}
     assert "misses equilibrium" in analysis.notes[0]
 
 
-def test_the_caveats_of_the_loads_and_supports_are_passed_on():
-    keys = Layers((0.5, 0.5)).keys | {"supports": {"boundary": "top", "displacement": ["sin(x)", 0]}}
-    assert analyse(box(2, 2), **keys).kind == "estimate"
+@pytest.mark.parametrize("laws", [[FLUID] * 2, [FLUID, SOLID]])
+def test_the_caveats_of_the_loads_are_passed_on(laws):
+    analysis = analyse(box(2, 2), **Layers(laws).keys | {"loads": {"body_force": ["abs(x + y - 0.3)", 0]}})
+    assert {analysis.kind, *(interval.kind for interval in analysis.outputs.values())} == {"estimate"}
 
 
-@pytest.mark.parametrize("times", [(0.5, 0.5), (0.2, 2.0)])
-def test_a_rigid_motion_has_no_error(times):
-    keys = Layers(times, load=0).keys | {"supports": {"boundary": "top", "displacement": [1, 2]}}
-    assert analyse(box(2, 2), **keys).refinement.measure == 0
+@pytest.mark.parametrize("laws", [[FLUID] * 2, [FLUID, SOLID]])
+def test_a_rigid_motion_has_no_error(laws):
+    analysis = analyse(
+        box(2, 2), **Layers(laws, load=0).keys | {"supports": {"boundary": "top", "displacement": [1, 2]}}
+    )
+    assert analysis.refinement.measure == 0
+    assert analysis.outputs["left"].value == pytest.approx(1)
 
 
-@pytest.mark.parametrize("times", [(1e-12, 1e-12), (1e-12, 3e-12)])
-def test_the_tiny_stress_of_a_fluid_is_not_taken_for_round_off(times):
-    """The exact stress jumps with the rate of stretch, and the computed one takes a whole step."""
-    analysis = analyse(box(2, 2), **Layers(times, load=0, stretch=1).keys)
+@pytest.mark.parametrize("times", [(1e-12, 1e-12), (1e-5, 3e-5)])
+def test_the_tiny_stress_of_a_fluid_is_found(times):
+    """While the stretch grows, the stress is `tau` times its rate."""
+    analysis = analyse(box(2, 2), **Layers([(time, 0) for time in times], load=0, stretch=1).keys)
     assert analysis.kind == "guaranteed"
-    assert analysis.refinement.measure > 0.5
+    assert abs(analysis.norm - np.sqrt(np.mean(times))) <= analysis.upper < 0.01 * analysis.norm
 
 
-def test_linear_elements_are_refused():
-    with pytest.raises(InputError, match="degree 2"):
-        analyse(box(2, 2), **Layers((1, 1)).keys, element={"degree": 1})
-
-
-def test_steps_keep_the_corners_of_the_history_and_go_where_the_error_is():
-    steps = Steps.of(History((0, 0.01, 1, 10), (0, 1, 2, 2), 10), {})
-    assert steps.counts.tolist() == [1, 1, 9]
-    squares = np.array([0, 16, 1, *[0] * 8])
-    finer = Steps.of(None, json.loads(json.dumps(steps.refined(squares, 1.5).state)))
-    assert finer.times == pytest.approx([0, *np.linspace(0.01, 1, 5), 1.5, *range(2, 11)])
-    assert len(steps.refined(squares, 17)) == len(steps)
-    many = Steps(np.array([1.0]), np.array([MOST_STEPS - 5]))
-    assert len(many.refined(np.ones(len(many)), 0)) == MOST_STEPS
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"element": {"degree": 1}}, "degree 2"),
+        ({"time": {"steps": 3}}, "'history' is missing"),
+        ({"supports": {"boundary": "top", "fix": "all", "history": RAMP}}, "no effect"),
+        ({"loads": {"boundary": "left", "pressure": 1, "history": [[0, 1], [1, 1]]}}, "unloaded"),
+        ({"material": {"young": 1, "poisson": 0, "relaxation_time": 1, "long_term_ratio": 2}}, "at most 1"),
+        ({"outputs": {"name": "s", "mean_stress": "xx"}}, "mean_stress"),
+    ],
+)
+def test_bad_input_is_refused(keys, words):
+    with pytest.raises(InputError, match=words):
+        analyse(box(2, 2), **Layers([FLUID] * 2).keys | keys)
 
 
 def passes_of(name, *overrides):
@@ -320,38 +383,18 @@ def passes_of(name, *overrides):
         return made, list(adapt(mesher, make_physics(made.problem, made.settings), made.settings.adapt))
 
 
-def test_only_the_steps_change_while_the_mesh_will_do():
-    _, passes = passes_of("viscoelastic_plate", "adapt.tolerance=12%")
-    assert passes[-1].status == "converged"
-    assert passes[-1].analysis.mesh is passes[0].analysis.mesh
-    assert passes[-1].analysis.details["time_steps"] > 10
-
-
 def test_the_plate_is_bounded_on_every_pass():
-    made, passes = passes_of("viscoelastic_plate", "adapt.rule=optimal")
+    _, passes = passes_of("viscoelastic_plate", "adapt.rule=optimal")
     assert passes[-1].status == "converged"
     for analysis in (own.analysis for own in passes):
-        # The exact stress is the elastic one times the history, and its energy is known.
+        # The exact stress is the elastic one times the history, and its energy and deflection are known.
         elastic = np.sqrt(1.34025048 - analysis.details["final_stress_norm"] ** 2)
         assert elastic <= analysis.details["final_stress_upper"]
         assert elastic * np.sqrt((1 / 3 + 9) / 0.5 + 1 / 2) <= analysis.upper
-    assert analysis.details["space_part"] < 1.5 * elastic * np.sqrt((1 / 3 + 9) / 0.5 + 1 / 2)
-    again = make_physics(made.problem, made.settings).analyse(analysis.mesh, passes[-1].start.state)
-    assert again.upper == analysis.upper
+        assert analysis.outputs["sag"].lower <= -0.36203324 * (1 + 9.5 / 0.5) <= analysis.outputs["sag"].upper
+    assert analysis.upper < 1.3 * elastic * np.sqrt((1 / 3 + 9) / 0.5 + 1 / 2)
 
 
 def test_the_narrowing_needs_no_support():
     _, passes = passes_of("viscoelastic_narrowing", "adapt.tolerance=5%")
     assert (passes[-1].status, passes[-1].analysis.kind) == ("converged", "guaranteed")
-
-
-def test_a_curved_boundary_has_a_geometry_error():
-    _, passes = passes_of(
-        "ring", "physics=viscoelasticity", "material.relaxation_time=1", f"time.history={RAMP}",
-        "outputs=null", "exact=null", "adapt.max_passes=1",
-    )  # fmt: skip
-    analysis = passes[0].analysis
-    assert analysis.geometry_error == pytest.approx(analysis.refinement.geometry_measure * np.sqrt(analysis.energy))
-    assert analysis.refinement.geometry_measure == pytest.approx(
-        passes_of("ring", "adapt.max_passes=1")[1][0].analysis.refinement.geometry_measure
-    )

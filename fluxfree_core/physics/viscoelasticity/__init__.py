@@ -1,1 +1,1 @@
-"""Creep and relaxation of Maxwell materials, bounded by the dissipation error."""
+"""Creep and relaxation of Maxwell materials and standard linear solids."""

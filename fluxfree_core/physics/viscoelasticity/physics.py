@@ -1,159 +1,239 @@
 """One pass of viscoelasticity: a whole history on one mesh."""
 
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from math import factorial
 
 import numpy as np
 
 from ...arrays import Floats
 from ...errors import InputError
-from ...fem.form import cell_energies
-from ...fem.polynomials import degree_of, modes
 from ...fem.system import System
-from ...mesh.lagrange import lattice
 from ...mesh.simplices import Mesh
-from ...problem.materials import von_mises
 from ...problem.statement import Problem
 from ...progress import work_clock
 from ...settings import Settings
-from ..analysis import Analysis, Curves, Fields, Refinement, State, relative
+from ..analysis import Analysis, Curves, Fields, Interval, Refinement, State, relative
 from ..linear.bounded import defect_caveats
 from ..linear.discrete import Discrete
 from ..linear.fields import linear_fields
-from ..linear.geometry_error import geometry_error, geometry_shares
-from ..linear.physics import BYTES_PER_DOF
-from ..linear.solved import Solved, pose
-from .dissipation import Dissipation, Growth
-from .marching import March
-from .steps import MOST_STEPS, Steps
+from ..linear.outputs import Adjoint, adjoint_of
+from ..linear.physics import BYTES_PER_DOF, LinearPhysics
+from ..linear.solved import pose
+from .clock import Clock
+from .correspondence import elastic_twins
+from .evolution import Evolution, evolve
+from .geometry import stress_geometry
+from .laws import Laws
+from .outputs import enclose, output_signal
+from .shapes import Source, solve_shapes, split_by_history
+from .stress_error import StressError, bound_stress
 
-# Shares of the tolerance. The squares of the two parts add up, nearly.
-TIME_SHARE, SPACE_SHARE = 0.4, 0.85
-DOMINANT = 3  # a part that is so many times smaller than the other is not worth refining yet
+RATE_RATIO = 10  # between neighbouring rates in the first pass
+MOST_RATES = 40
+NEGLIGIBLE = 0.1  # a time part under this share of the space part, or of the tolerance, needs no more rates
+SPACE_SHARE = 0.85  # of the tolerance, under which the mesh will do
+DOMINANT = 3  # the mesh is not worth refining while the time part is so many times larger
+
+
+@dataclass(frozen=True, eq=False)
+class Aim:
+    """What the run refines for: the error of the stress, or the interval of the goal."""
+
+    refinement: Refinement
+    time_share: float = 0.0  # of the measure; the rest is due to the mesh
+
+
+@dataclass(frozen=True, eq=False)
+class Outputs:
+    intervals: Mapping[str, Interval]
+    caveats: Sequence[str]
+    goal: Aim | None
 
 
 class Viscoelasticity:
     def __init__(self, problem: Problem, settings: Settings) -> None:
-        self.problem, self.settings = problem, settings
+        assert problem.history is not None
+        self.problem, self.settings, self.laws = problem, settings, Laws.of(problem)
+        self.histories, self.parts = zip(*split_by_history(problem), strict=True)
+        self.clock = Clock.of([problem.history, *self.histories], problem.history.steps, self.laws.fastest_rate)
 
     def check(self, mesh: Mesh) -> tuple[str, ...]:
-        discrete = self._pose(mesh)[0]
-        return (*discrete.caveats, *self._notes(discrete))
+        discretes, _, adjoints = self._pose(mesh)
+        caveats = [caveat for own in (*discretes, *adjoints) for caveat in own.caveats]
+        return tuple(dict.fromkeys((*caveats, *self._notes(discretes))))
 
     def cost(self, dimension: int) -> tuple[float, float]:
         dofs = dimension * self.settings.degree**dimension / factorial(dimension)
-        stepped = len({material.relaxation_time for material in self.problem.materials}) > 1
-        return dofs, dofs * BYTES_PER_DOF[dimension] * (3.5 if stepped else 1.75)
+        shapes = (1 + len(self._rates({}))) * (len(self.parts) + len(self.problem.outputs))
+        return dofs, dofs * BYTES_PER_DOF[dimension] * (1.25 + shapes / 8) + 24 * shapes**2
 
     def analyse(self, mesh: Mesh, state: State) -> Analysis:
-        assert self.problem.history is not None
-        start, steps = work_clock(), Steps.of(self.problem.history, state)
-        discrete, system = self._pose(mesh)
-        shares, geometry_measure = _geometry(discrete, system)
-        march = March(discrete, system, steps, self.settings.bound)
-        dissipation = Dissipation(march)
-        for block in march.blocks():
-            dissipation.add(block)
-        growth, space, displacement = dissipation.growth(), system.space, block.displacement
-        elastic = np.tensordot(block.gradients, block.weights[-1], (1, 0))
-        defect = block.defect if np.isfinite(block.defect + growth.upper[-1]) else 1.0
-        caveats = (*discrete.caveats, *defect_caveats(defect))
+        start, clock, rates = work_clock(), self.clock, self._rates(state)
+        discretes, system, adjoints = self._pose(mesh)
+        sources = [Source(discrete.loading, discrete.oscillation) for discrete in discretes]
+        if len(self.laws) > 1:
+            sources += [Source(adjoint.loading, np.zeros(len(mesh.cells))) for adjoint in adjoints]
+        duals = [system.solve(adjoint.loading).values for adjoint in adjoints]
+        shapes = solve_shapes(system, self.laws, sources, rates, self.settings.bound)
+        evolution = evolve(shapes, clock, self.histories)
+        error = bound_stress(evolution, clock)
+        norm, upper = float(error.norm[-1]), float(error.upper[-1])
+        defect = float(shapes.defects.max()) if np.isfinite(upper) else 1.0
+        caveats = [*(caveat for discrete in discretes for caveat in discrete.caveats), *defect_caveats(defect)]
 
-        norm, upper = float(growth.norm[-1]), float(growth.upper[-1])
         # Prescribed displacements that only move the part rigidly leave nothing but round-off.
-        noise = (defect + 1e-13) * block.scale * np.sqrt(1 + steps.times[-1] / march.shortest)
-        measure = 0.0 if upper <= 100 * noise and not defect_caveats(defect) else relative(upper, norm)
-        following, keep_mesh = self._next_steps(steps, dissipation.time_squares, growth, geometry_measure)
+        is_rigid = norm <= 10 * error.noise and upper <= 100 * error.noise and not defect_caveats(defect)
+        geometry_shares, geometry_measure = stress_geometry(shapes, discretes, system)
+        refinement = Refinement(
+            measure=0.0 if is_rigid else relative(upper, norm),
+            indicators=error.cell_shares,
+            order=self.settings.degree,
+            geometry_measure=geometry_measure,
+            geometry_shares=geometry_shares,
+        )
+        aim = Aim(refinement, min(relative(float(error.time[-1]), upper), 1))
+
+        signals = [output_signal(evolution, *pair) for pair in zip(adjoints, duals, strict=True)]
+        if len(self.laws) == 1:
+            outputs = self._corresponding_outputs(mesh)
+        else:
+            outputs = self._enclosed_outputs(evolution, adjoints, signals, caveats)
         maps = {
-            "dissipation_error_density": np.sqrt(dissipation.cell_squares / mesh.volumes),
-            "local_bound": growth.cell_shares,
+            "dissipation_error_density": np.sqrt(error.cell_dissipation / mesh.volumes),
+            "local_bound": error.cell_shares,
         }
+        if outputs.goal:
+            aim, maps["gap_share"] = outputs.goal, outputs.goal.refinement.indicators**2
+        next_rates, keep_mesh = self._next_rates(len(rates), aim)
 
-        def fields() -> Fields:
-            return _with_stress(linear_fields(discrete, space, displacement, maps), discrete, elastic)
-
-        full = len(steps) >= MOST_STEPS / 2 and len(following) == len(steps)
-        crowded = [f"A history has at most {MOST_STEPS:,} time steps."] * full
         return Analysis(
             mesh=mesh,
-            dofs=displacement.size,
+            dofs=shapes.solutions[0].values.size,
             energy=norm**2,
             norm=norm,
             upper=upper,
             lower=None,
             kind="estimate" if caveats else "guaranteed",
             equilibrium_defect=defect,
-            refinement=Refinement(
-                measure, growth.cell_shares, space.degree, 1, geometry_measure, shares, keep_mesh=keep_mesh
-            ),
-            fields=fields,
-            seconds={"solve": march.solve_seconds, "bound": work_clock() - start - march.solve_seconds},
+            refinement=replace(aim.refinement, keep_mesh=keep_mesh),
+            fields=lambda: _final_fields(evolution, discretes[0], maps),
+            seconds={"solve": shapes.solve_seconds, "bound": work_clock() - start - shapes.solve_seconds},
             quantity="the error of the stress over the history",
-            geometry_error=None if shares is None else geometry_measure * norm,
-            also_bounded={"the error of the final stress": (growth.upper_now[-1], growth.norm_now[-1])},
-            notes=(*caveats, *self._notes(discrete), *crowded),
+            also_bounded={"the error of the final stress": (float(error.upper_now[-1]), float(error.norm_now[-1]))},
+            geometry_error=None if geometry_shares is None else geometry_measure * norm,
+            outputs={output.name: outputs.intervals[output.name] for output in self.problem.outputs},
+            notes=tuple(dict.fromkeys((*caveats, *outputs.caveats, *self._notes(discretes)))),
             details={
-                "stress_degree": march.stars.lifting.degree,
-                "time_steps": len(steps),
-                "dissipation_error": float(growth.dissipation[-1]),
-                "space_part": float(growth.space[-1]),
-                "time_part": float(growth.time[-1]),
-                "final_stress_upper": float(growth.upper_now[-1]),
-                "final_stress_norm": float(growth.norm_now[-1]),
+                "stress_degree": shapes.equilibrium.stars.lifting.degree,
+                "time_steps": len(clock.times) - 1,
+                "creep_rates": len(rates),
+                "dissipation_error": float(error.space[-1] + error.time[-1]),
+                "space_part": float(error.space[-1]),
+                "time_part": float(error.time[-1]),
+                "final_stress_upper": float(error.upper_now[-1]),
+                "final_stress_norm": float(error.norm_now[-1]),
             },
-            curves=_curves(steps, growth),
-            state=following.state,
+            curves=self._curves(error, signals),
+            state={"rates": next_rates},
         )
 
-    def _pose(self, mesh: Mesh) -> tuple[Discrete, System]:
+    def _pose(self, mesh: Mesh) -> tuple[list[Discrete], System, list[Adjoint]]:
+        """Each of the problem's parts, the elastic system that they share, and the outputs' adjoints."""
         if self.settings.degree < 2:
             raise InputError(
                 "linear elements do not balance the star problems of viscoelasticity",
                 "Use degree 2 or more.",
                 ("element", "degree"),
             )
-        return pose(self.problem, mesh, self.settings.degree, self.settings.bound)
+        posed = [pose(part, mesh, self.settings.degree, self.settings.bound) for part in self.parts]
+        discrete, system = posed[0]
+        rest = np.zeros((system.space.size, system.form.components))
+        adjoints = [adjoint_of(output, discrete, system, rest) for output in self.problem.outputs]
+        return [discrete for discrete, _ in posed], system, adjoints
 
-    def _notes(self, discrete: Discrete) -> list[str]:
+    def _notes(self, discretes: Sequence[Discrete]) -> list[str]:
         asked = {"reference": self.settings.reference, "bound.tighten": self.settings.bound.tighten}
         idle = [f"`{key}` has no effect in viscoelasticity." for key, value in asked.items() if value]
-        return [*discrete.notes, *idle]
+        return [*(note for discrete in discretes for note in discrete.notes), *idle]
 
-    def _next_steps(self, steps: Steps, squares: Floats, growth: Growth, geometry_measure: float) -> tuple[Steps, bool]:
-        """The steps of the next pass, and whether they are all that changes."""
-        adapt, space, time = self.settings.adapt, np.linalg.norm(growth.cell_shares), growth.time[-1]
-        if adapt.rule == "uniform":
-            return steps.split(np.full(len(steps), 4 if time > space else 2)), False
-        allowed = adapt.tolerance * growth.norm[-1]
-        following = steps.refined(squares, max(TIME_SHARE * allowed, space / DOMINANT) ** 2)
-        mesh_will_do = space <= SPACE_SHARE * allowed and geometry_measure <= adapt.tolerance
-        return following, len(following) > len(steps) and bool(mesh_will_do or time > DOMINANT * space)
+    def _rates(self, state: State) -> Floats:
+        """Of the softened shapes: from one over the history's length to the fastest relaxation. One law needs one."""
+        slowest = 1 / self.clock.times[-1]
+        fastest = max(self.laws.fastest_rate, 4 * slowest)
+        first = min(2 + int(np.ceil(np.log(fastest / slowest) / np.log(RATE_RATIO))), MOST_RATES)
+        return np.geomspace(slowest, fastest, 1 if len(self.laws) == 1 else state.get("rates", first))
+
+    def _next_rates(self, count: int, aim: Aim) -> tuple[int, bool]:
+        """How many rates the next pass has, and whether they are all that changes."""
+        measure, tolerance = min(aim.refinement.measure, 1e30), self.settings.adapt.tolerance
+        time, space = aim.time_share * measure, (1 - aim.time_share) * measure
+        if len(self.laws) == 1 or count == MOST_RATES or time <= NEGLIGIBLE * max(space, tolerance):
+            return count, False
+        mesh_will_do = space <= SPACE_SHARE * tolerance and aim.refinement.geometry_measure <= tolerance
+        keep_mesh = self.settings.adapt.rule != "uniform" and (mesh_will_do or time > DOMINANT * space)
+        return min(count + max(count // 2, 2), MOST_RATES), keep_mesh
+
+    def _corresponding_outputs(self, mesh: Mesh) -> Outputs:
+        settings = replace(self.settings, reference=False, bound=replace(self.settings.bound, tighten=None))
+        intervals: dict[str, Interval] = {}
+        notes, goal = list[str](), None
+        for twin in elastic_twins(self.problem, self.laws, self.clock):
+            analysis = LinearPhysics(twin, settings).analyse(mesh, {})
+            intervals |= analysis.outputs
+            notes += analysis.notes
+            if settings.adapt.goal in analysis.outputs:
+                goal = Aim(analysis.refinement)
+        return Outputs(intervals, notes, goal)
+
+    def _enclosed_outputs(
+        self, evolution: Evolution, adjoints: Sequence[Adjoint], signals: Sequence[Floats], caveats: Sequence[str]
+    ) -> Outputs:
+        intervals, goal = {}, None
+        for number, (output, adjoint) in enumerate(zip(self.problem.outputs, adjoints, strict=True)):
+            value = float(signals[number][-1, -1])
+            enclosure = enclose(evolution, self.clock, adjoint, len(self.parts) + number, value)
+            radius = enclosure.space + enclosure.time
+            intervals[output.name] = interval = Interval(
+                value=value,
+                lower=enclosure.centre - radius,
+                upper=enclosure.centre + radius,
+                kind="estimate" if caveats or adjoint.caveats else "guaranteed",
+                limit=output.limit,
+            )
+            if output.name == self.settings.adapt.goal:
+                refinement = Refinement(
+                    measure=interval.relative_gap,
+                    indicators=np.sqrt(enclosure.gap_shares),
+                    order=self.settings.degree,
+                    power=2,
+                )
+                goal = Aim(refinement, relative(enclosure.time, radius))
+        return Outputs(intervals, [caveat for adjoint in adjoints for caveat in adjoint.caveats], goal)
+
+    def _curves(self, error: StressError, signals: Sequence[Floats]) -> dict[str, Curves]:
+        times = self.clock.times
+        parts = {"dissipation error": error.space + error.time, "space part": error.space, "time part": error.time}
+        now = {"bound on the error of the stress": error.upper_now}
+        curves = {
+            "dissipation_error": Curves("Growth of the dissipation error", "time", "from the start", times, parts),
+            "stress_error": Curves("Error of the stress at each time", "time", "energy norm", times, now),
+        }
+        for number, (output, signal) in enumerate(zip(self.problem.outputs, signals, strict=True), 1):
+            line = {"computed value": self.clock.at_times(signal[:, -1])}
+            curves[f"output_history_{number}"] = Curves(f"History of {output.name}", "time", output.name, times, line)
+        return curves
 
 
-def _geometry(discrete: Discrete, system: System) -> tuple[Floats | None, float]:
-    """The shares and the relative size of the geometry error. Those of the elastic part stand in for them."""
-    if discrete.form.mesh.curved is None:
-        return None, 0.0
-    solution = system.solve(discrete.loading)
-    shares = geometry_shares(Solved(discrete, system, (), [(discrete.form, discrete.loading)], [solution], 0))
-    energy = cell_energies(discrete.form, system.space, solution.values).sum()
-    return np.abs(shares), float(np.sqrt(relative(geometry_error(shares), energy)))
-
-
-def _with_stress(fields: Fields, discrete: Discrete, elastic: Floats) -> Fields:
-    """The stress comes from the elastic part (c, m, d, p) of the gradient alone."""
-    dimension = discrete.form.mesh.dimension
-    at_nodes = elastic @ modes(lattice(dimension, 2), degree_of(dimension, elastic)).T
-    laws = np.array([law.stress[..., :-1].reshape(9, dimension, dimension) for law in discrete.laws])
-    stress = np.einsum("csij,cija->cas", laws[discrete.form.materials], at_nodes)
-    nodal = {"stress": stress, "von_mises": von_mises(stress.reshape(*stress.shape[:2], 3, 3))}
-    return replace(fields, nodal=nodal)
-
-
-def _curves(steps: Steps, growth: Growth) -> dict[str, Curves]:
-    parts = {"dissipation error": growth.dissipation, "space part": growth.space, "time part": growth.time}
-    now = {"bound on the error of the stress": growth.upper_now}
-    return {
-        "dissipation_error": Curves("Growth of the dissipation error", "time", "from the start", steps.times, parts),
-        "stress_error": Curves("Error of the stress at each time", "time", "energy norm", steps.times, now),
-    }
+def _final_fields(evolution: Evolution, discrete: Discrete, maps: Mapping[str, Floats]) -> Fields:
+    """On the cells of each law, the stress is the elastic one of a displacement of its own."""
+    shapes = evolution.shapes
+    displacements = np.array([solution.values for solution in shapes.solutions])
+    fields = linear_fields(discrete, shapes.space, np.tensordot(evolution.final, displacements, 1), maps)
+    for cells, softening in zip(shapes.cell_laws > 0, shapes.softenings, strict=True):
+        stressed = linear_fields(
+            discrete, shapes.space, np.tensordot(evolution.final * softening, displacements, 1), {}
+        )
+        for name, values in stressed.nodal.items():
+            fields.nodal[name][cells] = values[cells]
+    return fields

@@ -1,0 +1,58 @@
+"""The outputs of a part with one creep law, which are exactly those of an elastic part under other loads.
+
+At the end time the displacement is the elastic one under loads that are scaled by how far they have crept, and the
+stress is the elastic one under displacements that are scaled by how far they have relaxed.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from ...arrays import Floats
+from ...problem.statement import Field, History, Problem
+from .clock import Clock
+from .laws import Laws
+
+
+@dataclass(frozen=True, eq=False)
+class Scaled:
+    """A `Field` times a number."""
+
+    field: Field
+    factor: float
+
+    def __call__(self, points: Floats) -> Floats:
+        return self.factor * self.field(points)
+
+    def degree_on(self, corners: Floats) -> Floats:
+        return self.field.degree_on(corners)
+
+
+def elastic_twins(problem: Problem, laws: Laws, clock: Clock) -> Iterator[Problem]:
+    """One elastic problem for the outputs that are displacements and one for the reactions, if there are any."""
+    assert problem.history is not None
+    common, ratio = problem.history, laws.ratios[0]
+
+    def as_given(history: History | None) -> float:
+        return (history or common).factors[-1]
+
+    def crept(history: History | None) -> float:
+        creep = clock.response(history or common, laws.recoveries)[0][-1, -1, 0]
+        return float(as_given(history) + laws.fluidities[0] * creep)
+
+    def relaxed(history: History | None) -> float:
+        unrelaxed = clock.response(history or common, 1 / laws.times)[1][-1, -1, 0]
+        return float(ratio * as_given(history) + (1 - ratio) * unrelaxed)
+
+    for are_reactions, on_loads, on_supports in ((False, crept, as_given), (True, as_given, relaxed)):
+        outputs = tuple(output for output in problem.outputs if (output.kind == "reaction") == are_reactions)
+        if not outputs:
+            continue
+        loads = tuple(
+            replace(load, values=tuple(Scaled(value, on_loads(load.history)) for value in load.values))
+            for load in problem.loads
+        )
+        supports = tuple(
+            own if own.value is None else replace(own, value=Scaled(own.value, on_supports(own.history)))
+            for own in problem.supports
+        )
+        yield replace(problem, physics="elasticity", loads=loads, supports=supports, outputs=outputs)

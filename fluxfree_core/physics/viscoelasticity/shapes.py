@@ -1,0 +1,190 @@
+"""The shapes: elastic solutions, of which the whole history is a combination.
+
+A shape solves one loading with each material softened as it is at one rate of growth. Its stress balances that
+loading in the finite element sense, and its correction `q` makes the balance exact. Any combination whose weights
+sum to the loading's factor does the same, so the stars are solved once for all times.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Floats
+from ...bounds.upper import Equilibrium
+from ...fem.form import Form, Loading, gradient_norm, stresses
+from ...fem.space import Space
+from ...fem.system import Solution, System
+from ...kernels.parallel import by_chunks
+from ...problem.statement import History, Problem
+from ...progress import announce, work_clock
+from ...settings import BoundSettings
+from ..linear.bounded import upper_bounds
+from .laws import Laws
+
+GRAM_ROUND_OFF = 5e-8  # a norm that comes from a table of products is unsure by this share of its terms
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A loading that follows one history. It has either loads or prescribed displacements."""
+
+    loading: Loading
+    oscillation: Floats  # (c,) as in `Discrete`
+
+
+@dataclass(frozen=True, eq=False)
+class Norm:
+    """An upper bound on the norm of a combination of shapes."""
+
+    products: Floats  # (x, x)
+    allowances: Floats  # (any, x) each row times the weights is added by its size: round-off, and lost loads
+
+    def bare(self, weights: Floats) -> Floats:
+        """(...) for weights (..., x), without the allowances."""
+        return np.sqrt(np.einsum("...x,...x->...", weights @ self.products, weights).clip(min=0))
+
+    def at(self, weights: Floats) -> Floats:
+        """(...) for weights (..., x)."""
+        return self.bare(weights) + np.abs(weights @ self.allowances.T).sum(axis=-1)
+
+    def over(self, signal: Floats, quadrature: Floats) -> Floats:
+        """(n,) the root of the integral of its square over each span, for a signal (n, g, x)."""
+        terms = np.concatenate([self.bare(signal)[..., None], signal @ self.allowances.T], axis=-1)
+        return np.sqrt(np.einsum("ng,ngt->nt", quadrature, terms**2)).sum(axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Shapes:
+    """Each source has one shape for each of `rates`, in turn. The first rate is infinite: the elastic solution."""
+
+    laws: Laws
+    space: Space
+    sources: Sequence[Source]
+    rates: Floats  # (k,)
+    cases: Sequence[tuple[Form, Loading]]  # (x,)
+    solutions: Sequence[Solution]  # (x,)
+    equilibrium: Equilibrium
+    solve_seconds: float
+
+    def of_source(self, source: int) -> slice:
+        return slice(source * len(self.rates), (source + 1) * len(self.rates))
+
+    @cached_property
+    def cell_laws(self) -> Floats:
+        """(l, c) 1 on the cells of each law."""
+        return (self.laws.of_materials[self.cases[0][0].materials] == np.arange(len(self.laws))[:, None]) * 1.0
+
+    @cached_property
+    def softenings(self) -> Floats:
+        """(l, x) the stress of a shape is this times `C strain`."""
+        return np.tile(np.stack([self.laws.softening(rate) for rate in self.rates], axis=1), len(self.sources))
+
+    @cached_property
+    def strain_products(self) -> Floats:
+        """(c, x, x) the cells' energy products between the displacements, with the instantaneous stiffness."""
+        form, count = self.cases[0][0], len(self.solutions)
+
+        def on_cells(cells: slice) -> Floats:
+            gradients = [self.space.gradients(solution.values, cells) for solution in self.solutions]
+            stress = [stresses(form, Loading(), own, cells) for own in gradients]
+            first, second = (np.stack(own, axis=1).reshape(len(own[0]), count, -1) for own in (gradients, stress))
+            return first @ second.transpose(0, 2, 1) * form.mesh.volumes[cells, None, None]
+
+        return by_chunks(on_cells, (len(form.mesh.cells), count, count), 100 * count)
+
+    @cached_property
+    def strain_norms(self) -> list[Norm]:
+        """For each law, of `C strain` on its cells."""
+        tables = np.tensordot(self.cell_laws, self.strain_products, 1)
+        return [Norm(table, np.diag(_unsure(table) + self._strain_noise)) for table in tables]
+
+    @cached_property
+    def correction_norm(self) -> Norm:
+        """Of `q`, and of the stress that carries what the projection of the loads leaves."""
+        return self._correction_norm(np.ones(self.cell_laws.shape[1]))
+
+    @cached_property
+    def correction_norms(self) -> list[Norm]:
+        """The same for each law, on its cells."""
+        return [self._correction_norm(cells) for cells in self.cell_laws]
+
+    @cached_property
+    def scales(self) -> Floats:
+        """(x,) a norm of the size of each stress, against which round-off is measured."""
+        solved = np.array([solution.scale for solution in self.solutions]) * np.sqrt(self.softenings.max(axis=0))
+        return np.maximum(solved, np.sqrt(self.equilibrium.totals.diagonal()))
+
+    @cached_property
+    def defects(self) -> Floats:
+        """(x,) how far each stress is from equilibrium, or the linear solver from its solution, over the scale."""
+        forces = self.equilibrium.defects / np.where(self.scales == 0, 1, self.scales)
+        defects = np.maximum([solution.solver_error for solution in self.solutions], forces)
+        return np.where(np.isfinite(defects + self.scales), defects, 1.0)
+
+    @cached_property
+    def noise(self) -> Floats:
+        """(x,) a norm below which the stress of a shape is round-off."""
+        return (self.defects + 1e-13) * self.scales + self._strain_noise * self.softenings.max(axis=0)
+
+    @cached_property
+    def _strain_noise(self) -> Floats:
+        sizes = [gradient_norm(self.cases[0][0], self.space, solution.values) for solution in self.solutions]
+        return 1e-14 * self.space.degree * np.array(sizes)
+
+    def _correction_norm(self, cells: Floats) -> Norm:
+        table = np.tensordot(cells, self.equilibrium.products, 1)
+        lost = np.diag([np.sqrt(cells @ source.oscillation**2) for source in self.sources])
+        return Norm(table, np.vstack([np.diag(_unsure(table) + self.noise), np.repeat(lost, len(self.rates), axis=1)]))
+
+
+def _unsure(products: Floats) -> Floats:
+    return GRAM_ROUND_OFF * np.sqrt(products.diagonal().clip(min=0))
+
+
+def split_by_history(problem: Problem) -> Iterator[tuple[History, Problem]]:
+    """Elastic problems that sum to this one: for each history its loads, and its prescribed displacements."""
+    assert problem.history is not None
+    common = problem.history
+
+    def followed(own: History | None) -> History:
+        return History((own or common).times, (own or common).factors)
+
+    at_rest = tuple(replace(support, value=None) for support in problem.supports)
+    for history in dict.fromkeys(followed(load.history) for load in problem.loads):
+        loads = tuple(load for load in problem.loads if followed(load.history) == history)
+        yield history, replace(problem, loads=loads, supports=at_rest)
+    for history in dict.fromkeys(followed(own.history) for own in problem.supports if own.value is not None):
+        pairs = zip(problem.supports, at_rest, strict=True)
+        supports = tuple(moved if followed(moved.history) == history else still for moved, still in pairs)
+        yield history, replace(problem, loads=(), supports=supports)
+
+
+def solve_shapes(
+    system: System, laws: Laws, sources: Sequence[Source], rates: Floats, settings: BoundSettings
+) -> Shapes:
+    """`rates` are the finite ones. All sources share one factorisation for each."""
+    start, form, space = work_clock(), system.form, system.space
+    forms, by_rate = [form], [[system.solve(source.loading) for source in sources]]
+    system.release()
+    for number, rate in enumerate(rates):
+        announce("solving", number / len(rates))
+        softening = laws.softening(rate)
+        forms.append(replace(form, stiffness=softening[laws.of_materials, None, None] * form.stiffness))
+        if len(laws) == 1:
+            by_rate.append([_softened(*pair, softening[0]) for pair in zip(by_rate[0], sources, strict=True)])
+        else:
+            softened = System(forms[-1], space, len(sources))
+            by_rate.append([softened.solve(source.loading) for source in sources])
+    cases = [(own, source.loading) for source in sources for own in forms]
+    solutions = [solution for of_source in zip(*by_rate, strict=True) for solution in of_source]
+    seconds = work_clock() - start
+    equilibrium = upper_bounds(cases, space, [solution.values for solution in solutions], settings)
+    return Shapes(laws, space, sources, np.append(np.inf, rates), cases, solutions, equilibrium, seconds)
+
+
+def _softened(elastic: Solution, source: Source, softening: float) -> Solution:
+    """A part that softens evenly moves further under the same loads, and alike under prescribed displacements."""
+    growth = 1 / softening if source.loading.prescribed is None else 1.0
+    return replace(elastic, values=growth * elastic.values, scale=elastic.scale * growth * softening**0.5)
