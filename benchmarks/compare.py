@@ -171,7 +171,7 @@ def extras() -> None:
 
 
 def creep() -> None:
-    """Ten steps of creep beside one elastic pass."""
+    """A history of creep beside one elastic pass."""
     solid = ["geometry.size=0.25", "model=solid", "geometry.extrude=1"]
     elastic = ["physics=elasticity", "time=null", "material={young: 1, poisson: 0.3}"]
     for label, keys in (
@@ -183,7 +183,7 @@ def creep() -> None:
         mesh = first_mesh(cases[0])
         with serial_blas():
             passes = [partial(make_physics(case.problem, case.settings).analyse, mesh, {}) for case in cases]
-            show(f"10 steps / an elastic pass: {label}", best_time(passes[0], 3), best_time(passes[1], 3), "target 5")
+            show(f"a history / an elastic pass: {label}", best_time(passes[0], 3), best_time(passes[1], 3), "target 5")
 
 
 def memory() -> None:

@@ -147,7 +147,7 @@ class Output(Block):
     )
     mean_value: Yes | None = entry("Of the unknown, over a boundary, a region or a patch.", only=DIFFUSION)
     mean_stress: Component | None = entry("Over a region or a patch.", only=ELASTIC)
-    mean_strain: Component | None = entry("Likewise; `xy` is half the engineering shear.", only=ELASTIC)
+    mean_strain: Component | None = entry("Likewise; `xy` is half the engineering shear.", only=HOOKE)
     reaction: OrList[Word[Literal["x", "y", "z", "-x", "-y", "-z", "true", "total"]], Vector] | None = entry(
         "The force of a support on the body, along an axis or a vector. In diffusion `true`: what is conducted in; "
         "`total`: with what a flow carries in.",

@@ -24,6 +24,7 @@ from .solved import Solved
 
 ROUND_OFF = 1e-9  # the largest equilibrium defect, relative to the solution, under which a bound is guaranteed
 WEAKEST = 1e-3  # nor is it if round-off can move the solution by more than this share of itself
+WEAKLY_HELD = "The body is held so weakly that round-off in the loads moves it: hold it more firmly."
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +88,7 @@ class Bounded:
 
     def _precision_caveats(self, case: int) -> tuple[str, ...]:
         if self.round_off > WEAKEST * self.scale(0):
-            return ("The body is held so weakly that round-off in the loads moves it: hold it more firmly.",)
+            return (WEAKLY_HELD,)
         return defect_caveats(max(self.defect(0), self.defect(case)))
 
     def output_bounds(self, number: int) -> tuple[float, float]:

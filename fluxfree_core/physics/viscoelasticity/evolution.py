@@ -33,6 +33,11 @@ class Evolution:
         """(x,)"""
         return self.weights[-1, -1]
 
+    def displacement(self, factors: Floats | float = 1.0) -> Floats:
+        """(n, m) at the last instant, with each shape times its factor (x,)."""
+        pairs = zip(self.final * factors, self.shapes.solutions, strict=True)
+        return np.sum([weight * solution.values for weight, solution in pairs], axis=0)
+
     def misfit(self, law: int) -> Floats:
         """The misfit on the cells of one law, as weights on `C strain` of the shapes."""
         shapes = self.shapes

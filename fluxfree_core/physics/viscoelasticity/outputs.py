@@ -69,12 +69,12 @@ def enclose(evolution: Evolution, clock: Clock, adjoint: Adjoint, source: int, v
 
     space = primal_q @ adjoint_q - bare / 2 + root_fluidity * creep_from_q @ adjoint_q + round_off
     time = creep_from_misfit @ (root_fluidity * adjoint_q + adjoint_misfit) + creep_from_q @ adjoint_misfit
-    shares = _gap_shares(evolution, jump, rate, clock)
+    shares, missed = _gap_shares(evolution, jump, rate, clock), _missed_works(evolution, source, clock)
     return Enclosure(
         centre=value + adjoint.sign * float(product / 2 + correction),
-        space=float(space),
+        space=float(space + missed.sum()),
         time=float(time),
-        gap_shares=2 * space * shares / (shares.sum() or 1),
+        gap_shares=2 * space * shares / (shares.sum() or 1) + 2 * missed,
     )
 
 
@@ -114,6 +114,17 @@ def _unbalanced_work(evolution: Evolution, rate: Evolution, source: int, clock: 
     noise, moved = np.abs(evolution.weights) @ shapes.noise, _strain_norm(shapes, rate.weights)
     at_end = noise[-1, -1] * shapes.scales[elastic] + shapes.noise[elastic] * np.abs(evolution.final) @ shapes.scales
     return float(np.vdot(clock.weights, noise * moved) + at_end)
+
+
+def _missed_works(evolution: Evolution, source: int, clock: Clock) -> Floats:
+    """(c,) about how much the peaks of loads that quadrature has missed could change the output."""
+    shapes = evolution.shapes
+    forces = np.zeros(len(shapes.space.mesh.cells))
+    for number, own in enumerate(shapes.sources):
+        if own.unseen is not None:
+            forces += own.unseen * np.abs(evolution.weights[..., shapes.of_source(number)].sum(axis=-1)).max()
+    crept = step_response(shapes, source, clock.times[None, -1:])[0].displacement()
+    return forces * np.abs(shapes.space.gather(crept)).max(axis=(1, 2))
 
 
 def _strain_norm(shapes: Shapes, weights: Floats) -> Floats:

@@ -14,7 +14,6 @@ from ...problem.statement import Problem
 from ...progress import work_clock
 from ...settings import Settings
 from ..analysis import Analysis, Curves, Fields, Interval, Refinement, State, relative
-from ..linear.bounded import defect_caveats
 from ..linear.discrete import Discrete
 from ..linear.fields import linear_fields
 from ..linear.outputs import Adjoint, adjoint_of
@@ -31,6 +30,7 @@ from .stress_error import StressError, bound_stress
 
 RATE_RATIO = 10  # between neighbouring rates in the first pass
 MOST_RATES = 40
+EXACT = 1e-5  # a relative error of the stress that is no more than the round-off of the shapes' products
 NEGLIGIBLE = 0.1  # a time part under this share of the space part, or of the tolerance, needs no more rates
 SPACE_SHARE = 0.85  # of the tolerance, under which the mesh will do
 DOMINANT = 3  # the mesh is not worth refining while the time part is so many times larger
@@ -71,7 +71,7 @@ class Viscoelasticity:
     def analyse(self, mesh: Mesh, state: State) -> Analysis:
         start, clock, rates = work_clock(), self.clock, self._rates(state)
         discretes, system, adjoints = self._pose(mesh)
-        sources = [Source(discrete.loading, discrete.oscillation) for discrete in discretes]
+        sources = [Source(discrete.loading, discrete.oscillation, discrete.unseen) for discrete in discretes]
         if len(self.laws) > 1:
             sources += [Source(adjoint.loading, np.zeros(len(mesh.cells))) for adjoint in adjoints]
         duals = [system.solve(adjoint.loading).values for adjoint in adjoints]
@@ -79,11 +79,10 @@ class Viscoelasticity:
         evolution = evolve(shapes, clock, self.histories)
         error = bound_stress(evolution, clock)
         norm, upper = float(error.norm[-1]), float(error.upper[-1])
-        defect = float(shapes.defects.max()) if np.isfinite(upper) else 1.0
-        caveats = [*(caveat for discrete in discretes for caveat in discrete.caveats), *defect_caveats(defect)]
+        caveats = [*(caveat for discrete in discretes for caveat in discrete.caveats), *shapes.caveats]
 
         # Prescribed displacements that only move the part rigidly leave nothing but round-off.
-        is_rigid = norm <= 10 * error.noise and upper <= 100 * error.noise and not defect_caveats(defect)
+        is_rigid = norm <= 10 * error.noise and upper <= 100 * error.noise and not shapes.caveats
         geometry_shares, geometry_measure = stress_geometry(shapes, discretes, system)
         refinement = Refinement(
             measure=0.0 if is_rigid else relative(upper, norm),
@@ -98,7 +97,7 @@ class Viscoelasticity:
         if len(self.laws) == 1:
             outputs = self._corresponding_outputs(mesh)
         else:
-            outputs = self._enclosed_outputs(evolution, adjoints, signals, caveats)
+            outputs = self._enclosed_outputs(evolution, adjoints, signals, caveats, refinement.measure < EXACT)
         maps = {
             "dissipation_error_density": np.sqrt(error.cell_dissipation / mesh.volumes),
             "local_bound": error.cell_shares,
@@ -115,7 +114,7 @@ class Viscoelasticity:
             upper=upper,
             lower=None,
             kind="estimate" if caveats else "guaranteed",
-            equilibrium_defect=defect,
+            equilibrium_defect=float(shapes.defects.max()),
             refinement=replace(aim.refinement, keep_mesh=keep_mesh),
             fields=lambda: _final_fields(evolution, discretes[0], maps),
             seconds={"solve": shapes.solve_seconds, "bound": work_clock() - start - shapes.solve_seconds},
@@ -187,7 +186,12 @@ class Viscoelasticity:
         return Outputs(intervals, notes, goal)
 
     def _enclosed_outputs(
-        self, evolution: Evolution, adjoints: Sequence[Adjoint], signals: Sequence[Floats], caveats: Sequence[str]
+        self,
+        evolution: Evolution,
+        adjoints: Sequence[Adjoint],
+        signals: Sequence[Floats],
+        caveats: Sequence[str],
+        is_exact: bool,
     ) -> Outputs:
         intervals, goal = {}, None
         for number, (output, adjoint) in enumerate(zip(self.problem.outputs, adjoints, strict=True)):
@@ -202,11 +206,8 @@ class Viscoelasticity:
                 limit=output.limit,
             )
             if output.name == self.settings.adapt.goal:
-                refinement = Refinement(
-                    measure=interval.relative_gap,
-                    indicators=np.sqrt(enclosure.gap_shares),
-                    order=self.settings.degree,
-                    power=2,
+                refinement = Refinement.for_goal(
+                    interval, gap_shares=enclosure.gap_shares, order=self.settings.degree, is_exact=is_exact
                 )
                 goal = Aim(refinement, relative(enclosure.time, radius))
         return Outputs(intervals, [caveat for adjoint in adjoints for caveat in adjoint.caveats], goal)
@@ -228,12 +229,9 @@ class Viscoelasticity:
 def _final_fields(evolution: Evolution, discrete: Discrete, maps: Mapping[str, Floats]) -> Fields:
     """On the cells of each law, the stress is the elastic one of a displacement of its own."""
     shapes = evolution.shapes
-    displacements = np.array([solution.values for solution in shapes.solutions])
-    fields = linear_fields(discrete, shapes.space, np.tensordot(evolution.final, displacements, 1), maps)
+    fields = linear_fields(discrete, shapes.space, evolution.displacement(), maps)
     for cells, softening in zip(shapes.cell_laws > 0, shapes.softenings, strict=True):
-        stressed = linear_fields(
-            discrete, shapes.space, np.tensordot(evolution.final * softening, displacements, 1), {}
-        )
+        stressed = linear_fields(discrete, shapes.space, evolution.displacement(softening), {})
         for name, values in stressed.nodal.items():
             fields.nodal[name][cells] = values[cells]
     return fields

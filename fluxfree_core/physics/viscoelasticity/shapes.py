@@ -14,13 +14,14 @@ import numpy as np
 from ...arrays import Floats
 from ...bounds.upper import Equilibrium
 from ...fem.form import Form, Loading, gradient_norm, stresses
+from ...fem.round_off import amplified_round_off
 from ...fem.space import Space
 from ...fem.system import Solution, System
 from ...kernels.parallel import by_chunks
 from ...problem.statement import History, Problem
 from ...progress import announce, work_clock
 from ...settings import BoundSettings
-from ..linear.bounded import upper_bounds
+from ..linear.bounded import WEAKEST, WEAKLY_HELD, defect_caveats, upper_bounds
 from .laws import Laws
 
 GRAM_ROUND_OFF = 5e-8  # a norm that comes from a table of products is unsure by this share of its terms
@@ -31,7 +32,8 @@ class Source:
     """A loading that follows one history. It has either loads or prescribed displacements."""
 
     loading: Loading
-    oscillation: Floats  # (c,) as in `Discrete`
+    oscillation: Floats  # (c,) this and the next as in `Discrete`
+    unseen: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +67,7 @@ class Shapes:
     rates: Floats  # (k,)
     cases: Sequence[tuple[Form, Loading]]  # (x,)
     solutions: Sequence[Solution]  # (x,)
+    round_off: Floats  # (x,) how far rounded forces can move each, in its own energy norm
     equilibrium: Equilibrium
     solve_seconds: float
 
@@ -126,7 +129,15 @@ class Shapes:
     @cached_property
     def noise(self) -> Floats:
         """(x,) a norm below which the stress of a shape is round-off."""
-        return (self.defects + 1e-13) * self.scales + self._strain_noise * self.softenings.max(axis=0)
+        stiffest = self.softenings.max(axis=0)
+        return (self.defects + 1e-13) * self.scales + self._strain_noise * stiffest + self.round_off * np.sqrt(stiffest)
+
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        """Why double precision does not suffice for a guarantee; empty if it does."""
+        if (self.round_off > WEAKEST * np.array([solution.scale for solution in self.solutions])).any():
+            return (WEAKLY_HELD,)
+        return defect_caveats(float(self.defects.max()))
 
     @cached_property
     def _strain_noise(self) -> Floats:
@@ -166,25 +177,41 @@ def solve_shapes(
 ) -> Shapes:
     """`rates` are the finite ones. All sources share one factorisation for each."""
     start, form, space = work_clock(), system.form, system.space
-    forms, by_rate = [form], [[system.solve(source.loading) for source in sources]]
+    forms, by_rate = [form], [[_solve(system, source) for source in sources]]
     system.release()
     for number, rate in enumerate(rates):
         announce("solving", number / len(rates))
         softening = laws.softening(rate)
         forms.append(replace(form, stiffness=softening[laws.of_materials, None, None] * form.stiffness))
         if len(laws) == 1:
-            by_rate.append([_softened(*pair, softening[0]) for pair in zip(by_rate[0], sources, strict=True)])
+            pairs = zip(by_rate[0], sources, strict=True)
+            by_rate.append([_softened(*elastic, source, softening[0]) for elastic, source in pairs])
         else:
-            softened = System(forms[-1], space, len(sources))
-            by_rate.append([softened.solve(source.loading) for source in sources])
+            softened = System(forms[-1], space, 2 * len(sources))
+            by_rate.append([_solve(softened, source) for source in sources])
     cases = [(own, source.loading) for source in sources for own in forms]
-    solutions = [solution for of_source in zip(*by_rate, strict=True) for solution in of_source]
+    solutions, round_off = zip(*(pair for of_source in zip(*by_rate, strict=True) for pair in of_source), strict=True)
     seconds = work_clock() - start
-    equilibrium = upper_bounds(cases, space, [solution.values for solution in solutions], settings)
-    return Shapes(laws, space, sources, np.append(np.inf, rates), cases, solutions, equilibrium, seconds)
+    return Shapes(
+        laws=laws,
+        space=space,
+        sources=sources,
+        rates=np.append(np.inf, rates),
+        cases=cases,
+        solutions=solutions,
+        round_off=np.array(round_off),
+        equilibrium=upper_bounds(cases, space, [solution.values for solution in solutions], settings),
+        solve_seconds=seconds,
+    )
 
 
-def _softened(elastic: Solution, source: Source, softening: float) -> Solution:
+def _solve(system: System, source: Source) -> tuple[Solution, float]:
+    solution = system.solve(source.loading)
+    return solution, amplified_round_off(system, source.loading, solution.values)
+
+
+def _softened(elastic: Solution, round_off: float, source: Source, softening: float) -> tuple[Solution, float]:
     """A part that softens evenly moves further under the same loads, and alike under prescribed displacements."""
     growth = 1 / softening if source.loading.prescribed is None else 1.0
-    return replace(elastic, values=growth * elastic.values, scale=elastic.scale * growth * softening**0.5)
+    in_energy = growth * softening**0.5
+    return replace(elastic, values=growth * elastic.values, scale=in_energy * elastic.scale), in_energy * round_off
