@@ -1,128 +1,120 @@
-"""A cell's complementary energy as a quadratic form in its tractions, with the bubbles condensed."""
+"""A cell's complementary energy as a quadratic form in its data, with the bubbles condensed.
+
+The form is `E = sum over terms of metric * reference matrix`, in the reference cell's components. Its Schur complement
+`S = E_dd - E_db E_bb^-1 E_bd` is turned to the true components by `P^T S P`, where `P` pulls a force back.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..kernels.compiled import helper, kernel
-from ..kernels.dense import eliminate_rows
-from ..kernels.vectors import add_scaled, clear, dot, flat, set_product, subtract_product
-from .faces import Faces
+from ..kernels.cholesky import BAND, eliminate, substitute_back
+from ..kernels.compiled import helper, kernel, view
+from ..kernels.vectors import as_matrix, set_product
 from .lifting import Lifting
 
-TOGETHER = 4  # cells that share one pass over the reference matrices
+TOGETHER = 6  # cells that share one pass over the reference matrices
+MARGIN = 1 + 1e-14  # on the diagonal: keeps the form of a needle positive in spite of round-off
 
 
 class CellForms(NamedTuple):
-    """Work arrays for the forms of some cells. `functions` counts the basis functions of all a cell's faces.
+    """The forms (data, data of the faces) of some cells, in the order of `Lifting.tables`."""
 
-    The data are in the reference cell's components, and in the order of `Lifting.tables`.
-    """
-
-    couplings: Floats  # (slots, data, functions)
-    energies: Floats  # (slots, functions, functions)
+    kept: Floats  # (k, ...) of the first cells, for all threads and visits
+    recent: Floats  # (slots - k, ...) of those others that this thread met last
     # Scratch:
     metrics: Floats  # (terms, TOGETHER)
     full: Floats  # (TOGETHER, bubbles + data, bubbles + data)
-    scaled: Floats  # (bubbles, functions)
-    bases: Floats  # (d + 1, m * face modes, functions of a face)
-    inverses: Floats  # (bubbles,)
-    factors: Floats  # (bubbles,)
+    pivots: Floats  # (bubbles,)
 
 
-def make_cell_forms(slots: int, lifting: Lifting) -> CellForms:
-    size, data = len(lifting.stresses), lifting.components * lifting.data_modes
-    step, bubbles = lifting.components * lifting.face_modes, lifting.bubbles
-    functions = (lifting.dimension + 1) * step
+def form_shape(lifting: Lifting) -> tuple[int, int]:
+    return lifting.components * lifting.data_modes, lifting.components * lifting.face_modes * (lifting.dimension + 1)
+
+
+def make_cell_forms(lifting: Lifting, kept: Floats, slots: int) -> CellForms:
+    size = len(lifting.stresses)
     return CellForms(
-        couplings=np.empty((slots, data, functions)),
-        energies=np.empty((slots, functions, functions)),
+        kept=kept,
+        recent=np.empty((slots - len(kept), *form_shape(lifting))),
         metrics=np.empty((len(lifting.energies), TOGETHER)),
-        full=np.empty((TOGETHER, size, size)),
-        scaled=np.empty((bubbles, functions)),
-        bases=np.empty((lifting.dimension + 1, step, step)),
-        inverses=np.empty(bubbles),
-        factors=np.empty(bubbles),
+        full=np.zeros((TOGETHER, size, size)),
+        pivots=np.empty(lifting.bubbles),
     )
+
+
+@view
+def form_in(forms: CellForms, slot: int) -> Floats:
+    return forms.kept[slot] if slot < len(forms.kept) else forms.recent[slot - len(forms.kept)]
 
 
 @helper
 def form_cells(
-    forms: CellForms,
-    slots: Integers,
-    owners: Integers,
-    reference: Floats,
-    metrics: Floats,
-    pull_backs: Floats,
-    cell_faces: Integers,
-    faces: Faces,
+    forms: CellForms, slots: Integers, owners: Integers, reference: Floats, metrics: Floats, pull_backs: Floats
 ) -> None:
-    """Fill these slots with the forms of their `owners`. `reference` is (terms, (bubbles + data)^2)."""
-    sums = flat(forms.full).reshape(TOGETHER, reference.shape[1])
-    bubbles, functions = forms.scaled.shape
-    step = forms.bases.shape[1]
+    """Fill these slots with the forms of their `owners`. `reference` is (bubbles + data, terms, bubbles + data)."""
+    bubbles = len(forms.pivots)
+    rows = bubbles + forms.recent.shape[2]  # the body force is never an unknown, so its own rows are not needed
     for number, slot in enumerate(slots):
         if number % TOGETHER == 0:
             group = slots[number : number + TOGETHER]
             for place, other in enumerate(group):
-                for term in range(len(reference)):
+                for term in range(metrics.shape[1]):
                     forms.metrics[term, place] = metrics[owners[other], term]
-            set_product(sums[: len(group)], forms.metrics, reference)
-        cell, full = owners[slot], forms.full[number % TOGETHER]
-        for bubble in range(bubbles):
-            forms.inverses[bubble] = full[bubble, bubble]
-        eliminate_rows(full[:bubbles], 0, len(full), forms.inverses, forms.factors)
-        clear(flat(forms.scaled))
-        for bubble in range(bubbles):
-            add_scaled(forms.scaled[bubble], forms.inverses[bubble], full[bubble, bubbles:])
-        condensed = full[bubbles : bubbles + functions, bubbles:]
-        subtract_product(condensed, forms.scaled, full[:bubbles, bubbles:])
-
-        _pull_back_bases(forms.bases, pull_backs[cell], cell_faces[cell], faces)
-        couplings, energies = forms.couplings[slot], forms.energies[slot]
-        for local in range(len(forms.bases)):
-            block = slice(local * step, (local + 1) * step)
-            set_product(couplings[:, block], condensed[block], forms.bases[local])
-        for local in range(len(forms.bases)):
-            block = slice(local * step, (local + 1) * step)
-            set_product(energies[block], forms.bases[local], couplings[block])
-
-
-@kernel
-def choose_bubbles(energies: Floats, amounts: Floats, scratch: Floats) -> None:
-    """Fill in the bubbles of least energy at the start of `amounts` (c, x, bubbles + data).
-
-    `energies` (c, bubbles, bubbles + data) are the bubbles' rows of each cell's form, and are overwritten.
-    """
-    inverses = scratch[0]
-    for cell in range(len(energies)):
-        rows = energies[cell]
-        for bubble in range(len(rows)):
-            inverses[bubble] = rows[bubble, bubble]
-        eliminate_rows(rows, 0, rows.shape[1], inverses, scratch[1])
-        for case in range(amounts.shape[1]):
-            vector = amounts[cell, case]
-            for bubble in range(len(rows) - 1, -1, -1):
-                vector[bubble] = -inverses[bubble] * dot(rows[bubble, bubble + 1 :], vector[bubble + 1 :])
+            for row in range(rows):
+                first = max(row - BAND, 0)
+                set_product(forms.full[: len(group), row, first:], forms.metrics, reference[row, :, first:])
+        full = forms.full[number % TOGETHER]
+        for row in range(rows):
+            full[row, row] *= MARGIN
+        eliminate(full[:rows], bubbles, forms.pivots)
+        _to_true_components(form_in(forms, slot), full[bubbles:, bubbles:], pull_backs[owners[slot]])
 
 
 @helper
-def _pull_back_bases(bases: Floats, pull_back: Floats, cell_faces: Integers, faces: Faces) -> None:
-    """The reference data of each face function. `pull_back` (m, m) takes forces to the reference cell."""
-    width, low_modes = len(pull_back), len(cell_faces) - 1
-    face_modes = bases.shape[1] // width
-    clear(flat(bases))
-    for local, face in enumerate(cell_faces):
-        free, basis, low = faces.free[face], bases[local], faces.low[face]
-        for r in range(width):
-            for i in range(width):
-                factor = pull_back[r, i]
-                for mode in range(low_modes):
-                    for function in range(free * low_modes):
-                        basis[r * face_modes + mode, function] += factor * low[function, i * low_modes + mode]
-                for direction in range(free):
-                    for mode in range(low_modes, face_modes):
-                        basis[r * face_modes + mode, mode * free + direction] += (
-                            factor * faces.directions[face, direction, i]
-                        )
+def _to_true_components(form: Floats, condensed: Floats, pull_back: Floats) -> None:
+    """`form = P^T condensed P`, where `P` repeats `pull_back` (m, m) for each mode. `condensed` is overwritten."""
+    (size, unknowns), width = form.shape, len(pull_back)
+    half = as_matrix(form, unknowns, size)
+    for top in range(0, unknowns, width):
+        for i in range(top + 1, top + width):
+            for k in range(top, i):
+                condensed[i, k] = condensed[k, i]
+        set_product(half[top : top + width, top:], pull_back, condensed[top : top + width, top:])
+    for row in range(size):
+        for column in range(np.uint64(min(row - row % width + width, unknowns))):
+            condensed[row, column] = half[column, row]
+    for top in range(0, size, width):
+        set_product(form[top : top + width, : top + width], pull_back, condensed[top : top + width])
+    for row in range(np.uint64(unknowns)):
+        for column in range(row + np.uint64(1), np.uint64(unknowns)):
+            form[row, column] = form[column, row]
+
+
+@kernel
+def choose_bubbles(energies: Floats, slopes: Floats, panel: Floats, scratch: Floats) -> None:
+    """Turn the energy's `slopes` (c, x, bubbles) into the best bubbles: `-E_bb^-1 slopes`.
+
+    `energies` (c, entries) are the upper triangles of `E_bb`, and `panel` (bubbles, bubbles + x) is scratch.
+    """
+    cases, bubbles = slopes.shape[1:]
+    for cell in range(len(energies)):
+        entry = 0
+        for row in range(bubbles):
+            source, target = energies[cell, entry:], panel[row, row:bubbles]
+            for column in range(len(target)):
+                target[column] = source[column]
+            entry += len(target)
+            panel[row, :row] = 0
+            panel[row, row] *= MARGIN
+            for case in range(cases):
+                panel[row, bubbles + case] = slopes[cell, case, row]
+        eliminate(panel, bubbles, scratch)
+        for case in range(cases):
+            scratch[bubbles:] = 0
+            for row in range(bubbles):
+                scratch[row] = -panel[row, bubbles + case]
+            substitute_back(panel, bubbles, scratch)
+            for row in range(bubbles):
+                slopes[cell, case, row] = scratch[row]

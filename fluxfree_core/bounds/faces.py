@@ -1,8 +1,8 @@
 """The tractions that a star may choose on each face.
 
-The basis on an inner face starts with the unit resultants: forces, then pure couples in each coordinate plane.
-All its other functions are self-balanced, so the balance of the cells is a flow of resultants between them.
-On a held face the basis is every mode in every held direction. A loaded face has no freedom.
+An inner face is free in every direction, a held face in the held ones, and a loaded face in none. The constant and the
+linear modes of an inner face have a second basis: self-balanced functions, then the unit resultants about its centre,
+which are forces and then pure couples in each coordinate plane. All higher modes are self-balanced.
 """
 
 from itertools import combinations, combinations_with_replacement
@@ -10,41 +10,34 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Integers
+from ..arrays import Flags, Floats
 from ..fem.form import Form
 from ..fem.polynomials import hat_products
 from ..kernels.parallel import by_chunks
 
 
 class Faces(NamedTuple):
-    """Function `b` of a face is `low[b]` while `b < free * d`, then mode `b // free` in direction `b % free`."""
-
-    free: Integers  # (f,) in how many directions the traction is free
-    inner: Flags  # (f,)
-    directions: Floats  # (f, m, m)
-    low: Floats  # (f, m d, m d) the functions, by component, on the constant and the linear modes
+    free: Flags  # (f,) in some direction
+    directions: Floats  # (f, m, m) the free ones in the leading rows, zeros in the others
+    low: Floats  # (f, d m, d m) each column is a function of the second basis, in the order of `Lifting.tables`
 
 
 def face_bases(form: Form) -> Faces:
     mesh, width = form.mesh, form.components
-    dimension, count, boundary = mesh.dimension, len(mesh.faces), mesh.boundary_faces
-    free = np.full(count, width)
-    free[boundary] = form.held.any(axis=2).sum(axis=1)
+    dimension, count = mesh.dimension, len(mesh.faces)
     directions = np.tile(np.eye(width), (count, 1, 1))
-    directions[boundary] = form.held
+    directions[mesh.boundary_faces] = form.held
+    order = np.roll(np.arange(dimension * width), -(width * (width + 1) // 2))
 
-    shape = (count, width * dimension, width, dimension)
-    low = by_chunks(lambda part: _inner_functions(mesh.points[mesh.faces[part]], width), shape)
-    low[boundary] = 0
-    for mode in range(dimension):
-        for direction in range(width):
-            held = boundary[free[boundary] > direction]
-            low[held, mode * free[held] + direction, :, mode] = directions[held, direction]
-    return Faces(free, mesh.face_sides[:, 1] >= 0, directions, low.reshape(count, width * dimension, -1))
+    def low(part: slice) -> Floats:
+        functions = _inner_functions(mesh.points[mesh.faces[part]], width)[:, order, :, ::-1]
+        return functions.transpose(0, 3, 2, 1).reshape(len(functions), len(order), -1)
+
+    return Faces(directions.any(axis=(1, 2)), directions, by_chunks(low, (count, len(order), len(order))))
 
 
 def _inner_functions(corners: Floats, width: int) -> Floats:
-    """(f, m d, m, d) for faces with these corners (f, d, d)."""
+    """(f, functions, m, modes), the resultants first, for faces with these corners (f, d, d)."""
     count, dimension = corners.shape[:2]
     if width == 1:
         return np.broadcast_to(np.eye(dimension)[:, None], (count, dimension, 1, dimension))

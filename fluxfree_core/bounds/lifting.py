@@ -12,6 +12,7 @@ area, then the modes of `-div(stress)` times the volume. They are forces, and ma
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import combinations, combinations_with_replacement
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,20 +43,29 @@ class Lifting:
         return self.moments.shape[1]
 
     @cached_property
-    def tables(self) -> tuple[Floats, Integers, Floats, Floats]:
-        """For the star kernel: `energies` with each face's data together, where that puts each datum (m, modes),
-        `hats` and `moments`.
+    def tables(self) -> "Tables":
+        """For the star kernel, the data go face by face and end with the body force. On a face the modes descend, so
+        that those with a resultant are eliminated last. The components of a mode lie together.
         """
-        owners = np.minimum(np.arange(self.data_modes) // self.face_modes, self.dimension + 1)
-        order = np.argsort(np.tile(owners, self.components), kind="stable")
-        whole = np.concatenate([np.arange(self.bubbles), self.bubbles + order])
-        energies = np.ascontiguousarray(self.energies[:, whole][:, :, whole].reshape(len(self.energies), -1))
-        return (
-            energies,
-            np.argsort(order).astype(np.uint32).reshape(self.components, -1),
-            self.hats,
-            self.moments,
-        )
+        on_faces = np.arange((self.dimension + 1) * self.face_modes).reshape(-1, self.face_modes)[:, ::-1].ravel()
+        ranks = np.append(on_faces, np.arange(len(on_faces), self.data_modes))
+        places = ranks * self.components + np.arange(self.components)[:, None]
+        order = np.append(np.arange(self.bubbles), self.bubbles + np.argsort(places.ravel()))
+        energies = np.stack([self.energies[:, row, order] for row in order])
+        return Tables(np.ascontiguousarray(energies), places.astype(np.uint32), self.hats, self.moments)
+
+    @cached_property
+    def bubble_energies(self) -> Floats:
+        """(terms, entries) the upper triangles of the bubbles' own part of `energies`."""
+        rows, columns = np.triu_indices(self.bubbles)
+        return np.ascontiguousarray(self.energies[:, rows, columns])
+
+
+class Tables(NamedTuple):
+    energies: Floats  # (bubbles + data, terms, bubbles + data)
+    places: Integers  # (m, modes) where each datum is among the data
+    hats: Floats
+    moments: Floats
 
 
 def stress_tensors(dimension: int, components: int) -> Floats:

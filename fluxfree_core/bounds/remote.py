@@ -8,10 +8,11 @@ import numpy as np
 from ..arrays import Floats, Integers
 from ..mesh.simplices import Mesh
 from ..progress import announce
+from .cell_energy import form_shape
 from .faces import Faces
 from .lifting import Lifting, lifting
 from .schedule import Schedule
-from .star_kernel import Cells, make_workspace, solve_stars
+from .star_kernel import Cells, StarSize, make_workspace, solve_stars
 
 MOST_TASKS = 64  # in one stage
 
@@ -25,7 +26,7 @@ def run_remotely(
     faces: Faces,
     reference: Lifting,
     flags: tuple[bool, bool],
-    sizes: tuple[int, int],
+    largest: StarSize,
 ) -> None:
     """Update `cells.data`. A task changes nothing but its own copy, so it can be run again if a worker dies."""
     starts, corners = mesh.stars
@@ -48,7 +49,7 @@ def run_remotely(
             stars = task_starts, renumbered * (mesh.dimension + 1) + local
             arrays: tuple[Any, ...] = (*stars, *part, *(array[task_faces] for array in faces))
             tasks.append(
-                (task_cells, executor.submit(_solve_part, [len(b) for b in blocks], kind, flags, sizes, *arrays))
+                (task_cells, executor.submit(_solve_part, [len(b) for b in blocks], kind, flags, largest, *arrays))
             )
         for task_cells, task in tasks:
             cells.data[task_cells] = task.result()
@@ -58,7 +59,7 @@ def _solve_part(
     block_sizes: list[int],
     kind: tuple[int, int, int],
     flags: tuple[bool, bool],
-    sizes: tuple[int, int],
+    largest: StarSize,
     starts: Integers,
     corners: Integers,
     *arrays: Any,
@@ -67,7 +68,7 @@ def _solve_part(
     starts, corners, copies = starts.copy(), corners.copy(), [array.copy() for array in arrays]
     cells, faces = Cells._make(copies[: len(Cells._fields)]), Faces._make(copies[len(Cells._fields) :])
     reference = lifting(*kind)
-    work = make_workspace(reference, cells, *sizes)
+    work = make_workspace(reference, cells, largest, np.empty((0, *form_shape(reference))), np.zeros(0, dtype=bool))
     for vertices in np.split(np.arange(len(starts) - 1), np.cumsum(block_sizes[:-1])):
-        solve_stars(vertices, starts, corners, cells, faces, *reference.tables, *flags, work)
+        solve_stars(vertices, starts, corners, cells, faces, reference.tables, *flags, work)
     return cells.data

@@ -22,7 +22,7 @@ from ..settings import BoundSettings
 Workspace = TypeVar("Workspace")
 
 BLOCKS = 64  # wanted, so that every stage has work for several threads
-BLOCK_STARS = 48, 1024  # the fewest and the most in a block
+BLOCK_STARS = {2: (48, 1024), 3: (4, 1024)}  # by dimension: the fewest and the most in a block
 
 
 class PerThread(Generic[Workspace]):
@@ -64,7 +64,7 @@ def plan(mesh: Mesh, order: Integers, settings: BoundSettings) -> Schedule:
     leaders = nearest_vertices(mesh, settings.start_at)
     if len(leaders):
         order = order[~np.isin(order, leaders)]
-    stars = int(np.clip(len(order) / BLOCKS, *BLOCK_STARS))
+    stars = int(np.clip(len(order) / BLOCKS, *BLOCK_STARS[mesh.dimension]))
     blocks = [block for block in (leaders, *np.array_split(order, len(order) // stars or 1)) if len(block)]
 
     stage_numbers: list[int] = []

@@ -1,41 +1,57 @@
-"""Keeps the matrices of the cells met last. Neighbouring stars share cells, and a small ring stays in cache."""
+"""Keeps the matrices of cells, since neighbouring stars share them.
+
+The first cells may have a slot for good, which all threads use: stars that run together share no cell. The others take
+turns in a ring that each thread has to itself.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Integers
+from ..arrays import Flags, Integers
 from ..kernels.compiled import helper
 
-KEPT_CELLS = {2: 64, 3: 1000}  # by dimension: about the front of a sweep along the space-filling curve
-MOST_BYTES = 100e6
+RING_CELLS = {2: 64, 3: 1000}  # by dimension: about the front of a sweep along the space-filling curve
+RING_BYTES = 100e6
 
 
 class Slots(NamedTuple):
-    stamps: Integers  # (c + 1,) how many cells had been given a slot before this one; the last entry counts on
-    owners: Integers  # (slots,) the cell in each slot
+    filled: Flags  # (k,) the slots that the first cells have for good
+    stamps: Integers  # (c + 1,) how many cells had entered the ring before this one; the last entry counts on
+    owners: Integers  # (slots,) the cell in each slot; the ring follows the first `k`
     of_star: Integers  # (t,) the slot of each cell of the present star
     missing: Integers  # (t,) the slots that must be filled for it
 
 
-def make_slots(dimension: int, cells: int, star_cells: int, bytes_per_cell: int) -> Slots:
-    count = 2 * star_cells + min(KEPT_CELLS[dimension], int(MOST_BYTES / bytes_per_cell))
-    stamps = np.append(np.full(cells, -count), 0)
-    return Slots(stamps, np.empty(count, dtype=np.int64), *np.empty((2, star_cells), dtype=np.int64))
+def make_slots(dimension: int, cells: int, star_cells: int, bytes_per_cell: int, filled: Flags | None = None) -> Slots:
+    filled = np.zeros(0, dtype=bool) if filled is None else filled
+    ring = 2 * star_cells + min(RING_CELLS[dimension], int(RING_BYTES / bytes_per_cell))
+    return Slots(
+        filled=filled,
+        stamps=np.append(np.full(cells, -ring), 0),
+        owners=np.arange(len(filled) + ring),
+        of_star=np.empty(star_cells, dtype=np.int64),
+        missing=np.empty(star_cells, dtype=np.int64),
+    )
 
 
 @helper
 def take_slots(slots: Slots, star: Integers, corners: int) -> int:
     """Find a slot for each cell of a star. Returns how many are `missing`."""
-    clock, count = slots.stamps[-1], 0
-    oldest = clock - len(slots.owners) + len(star)  # older ones may be overwritten for this very star
+    kept, count = len(slots.filled), 0
+    ring = len(slots.owners) - kept
+    oldest = slots.stamps[-1] - ring + len(star)  # older ones may be overwritten for this very star
     for t in range(len(star)):
         cell = star[t] // corners
-        if slots.stamps[cell] < oldest:
-            slots.stamps[cell] = clock + count
-            slots.missing[count] = slots.stamps[cell] % len(slots.owners)
-            slots.owners[slots.missing[count]] = cell
-            count += 1
-        slots.of_star[t] = slots.stamps[cell] % len(slots.owners)
-    slots.stamps[-1] = clock + count
+        if cell < kept:
+            slot, is_missing = cell, not slots.filled[cell]
+            slots.filled[cell] = True
+        else:
+            is_missing = slots.stamps[cell] < oldest
+            if is_missing:
+                slots.stamps[cell] = slots.stamps[-1]
+                slots.stamps[-1] += 1
+            slot = kept + slots.stamps[cell] % ring
+        slots.of_star[t], slots.owners[slot], slots.missing[count] = slot, cell, slot
+        count += is_missing
     return count

@@ -1,251 +1,172 @@
-"""The unknowns of one star, chosen so that every cell balances whatever their values.
+"""The cells and free faces of one star, and the order in which the faces are eliminated.
 
-A tree joins the star's cells across faces. Any resultant left on a cell is carried along the tree to its root.
-The unknowns are the self-balanced tractions of the faces, and the resultants that flow on *routes*: round each
-loop of the star, and from each held face to the root. Only the root's own balance remains as a condition.
+Each cell starts as a *group*. Eliminating a face joins the groups on its two sides, and couples all faces of the joined
+group: those are its *neighbours*. The face that leaves the fewest goes next. Held faces come last.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Integers
+from ..arrays import Flags, Floats, Integers
 from ..kernels.compiled import helper, inlined
-from ..kernels.vectors import clear
-from .faces import Faces
 
 
 class Graph(NamedTuple):
-    """Work arrays for one star of `t` cells and `s` free faces. Numbers of cells and faces here are the star's own."""
+    """Work arrays for a star of `t` cells and `s` free faces. Numbers of cells and faces here are the star's own."""
 
-    cells: Integers  # (t,) numbers in the mesh
-    vertices: Integers  # (t,) the star's vertex in each cell
     offsets: Floats  # (t, d + 1, d) the corners, from the star's vertex
     cell_faces: Integers  # (t, d + 1) -1 where the traction is not free
-    order: Integers  # (t,) from the root outward
-    parents: Integers  # (t,) the face toward the root
-    faces: Integers  # (s,) numbers in the mesh
-    sides: Integers  # (s, 2, 2) cell and local face on both sides; -1 beyond a held face
-    centres: Floats  # (s, d)
-    sequence: Integers  # (s,) the faces in the order of their unknowns
-    first_unknowns: Integers  # (s,) of the self-balanced functions of a face
-    routes: Integers  # (routes, 3) the face that drives it, its first unknown, how many it has
-    flows: Floats  # (routes, s) +1 where it enters the face's first side, -1 where it leaves
-    resultants: Floats  # (unknowns, rigid modes) about the star's vertex, of the unknowns on routes
-    # How a cell's face functions depend on the unknowns: sparse entries, by cell and then by rising unknown.
-    entry_starts: Integers  # (t + 1,)
-    entry_unknowns: Integers
-    entry_functions: Integers
-    entry_weights: Floats
-    amounts: Floats  # (rigid modes,) scratch
+    sides: Integers  # (s, 5) the first cell and its local face, the same beyond (-1 if held), the number in the mesh
+    arms: Floats  # (s, d, d) a force `f` in a low mode has the moment `arms[mode] ^ f`; mode 0 gives the centre
+    joins: Integers  # (s, 3) the group that a face absorbs, the one that stays, and the length of its list below
+    neighbours: Integers  # (s, s) the face itself, then its neighbours, ascending
+    signs: Floats  # (s, s) for each of those: +1 if the absorbed group is on its first side, -1 on its second, or 0
+    places: Integers  # (s, s) [i, j] where `j` is in the list of `i`
+    groups: Integers  # (t,) of each cell
+    shared: Integers  # (t, t) how many faces two groups share; on the diagonal, all the faces of a group
 
 
-def make_graph(cells: int, faces: int, dimension: int, width: int, face_modes: int) -> Graph:
-    rigid, unknowns = width * (width + 1) // 2, faces * width * face_modes
-    entries = cells * dimension * width * (face_modes + 2 * rigid * faces)
+FIRST, SECOND, NUMBER = 0, 2, 4  # columns of `sides`; the local face follows each cell
+ABSORBED, KEPT, COUNT = 0, 1, 2  # columns of `joins`
 
+
+def make_graph(cells: int, faces: int, dimension: int) -> Graph:
     def integers(*shape: int) -> Integers:
         return np.empty(shape, dtype=np.int64)
 
     return Graph(
-        cells=integers(cells),
-        vertices=integers(cells),
         offsets=np.empty((cells, dimension + 1, dimension)),
         cell_faces=integers(cells, dimension + 1),
-        order=integers(cells),
-        parents=integers(cells),
-        faces=integers(faces),
-        sides=integers(faces, 2, 2),
-        centres=np.empty((faces, dimension)),
-        sequence=integers(faces),
-        first_unknowns=integers(faces),
-        routes=integers(faces, 3),
-        flows=np.empty((faces, faces)),
-        resultants=np.empty((unknowns, rigid)),
-        entry_starts=np.empty(cells + 1, dtype=np.uint32),
-        entry_unknowns=np.empty(entries, dtype=np.uint32),
-        entry_functions=np.empty(entries, dtype=np.uint32),
-        entry_weights=np.empty(entries),
-        amounts=np.empty(rigid),
+        sides=integers(faces, 5),
+        arms=np.empty((faces, dimension, dimension)),
+        joins=integers(faces, 3),
+        neighbours=integers(faces, faces),
+        signs=np.empty((faces, faces)),
+        places=integers(faces, faces),
+        groups=integers(cells),
+        shared=integers(cells, cells),
     )
 
 
 @helper
-def connect(graph: Graph, star: Integers, corners: Floats, cell_faces: Integers, free: Integers) -> int:
-    """Find the star's free faces and its tree. Returns the number of faces."""
-    size, dimension = corners.shape[1], corners.shape[2]
-    count = 0
+def find_faces(sides: Integers, star: Integers, cell_faces: Integers, free: Flags) -> int:
+    """List the free faces through the star's vertex. Returns how many there are."""
+    size, count = cell_faces.shape[1], 0
     for t in range(len(star)):
-        cell, vertex = divmod(star[t], size)
-        graph.cells[t], graph.vertices[t], graph.parents[t] = cell, vertex, -1
-        for a in range(size):
-            for j in range(dimension):
-                graph.offsets[t, a, j] = corners[cell, a, j] - corners[cell, vertex, j]
+        cell = star[t] // size
         for local in range(size):
-            face, s = cell_faces[cell, local], -1
-            if local != vertex and free[face] > 0:
+            face = cell_faces[cell, local]
+            if cell * size + local != star[t] and free[face]:
                 s = count - 1
-                while s >= 0 and graph.faces[s] != face:
+                while s >= 0 and sides[s, NUMBER] != face:
                     s -= 1
-                side = int(s >= 0)
                 if s < 0:
-                    s, count = count, count + 1
-                    graph.faces[s], graph.sides[s, 1, 0] = face, -1
-                    for j in range(dimension):
-                        total = 0.0
-                        for a in range(size):
-                            total += graph.offsets[t, a, j] * (a != local)
-                        graph.centres[s, j] = total / dimension
-                graph.sides[s, side, 0], graph.sides[s, side, 1] = t, local
-            graph.cell_faces[t, local] = s
-
-    graph.order[0], reached = 0, 1
-    for place in range(len(star)):
-        if place == reached:  # cannot happen on a mesh from `build_mesh`; the defect would show it
-            graph.order[place], reached = 0, reached + 1
-        t = graph.order[place]
-        for s in graph.cell_faces[t]:
-            other = graph.sides[s, 0, 0] + graph.sides[s, 1, 0] - t
-            if s >= 0 and other > 0 and graph.parents[other] < 0:
-                graph.parents[other], graph.order[reached] = s, other
-                reached += 1
+                    sides[count, FIRST], sides[count, FIRST + 1] = t, local
+                    sides[count, SECOND], sides[count, NUMBER] = -1, face
+                    count += 1
+                else:
+                    sides[s, SECOND], sides[s, SECOND + 1] = t, local
     return count
 
 
-@inlined
-def sign_of(graph: Graph, face: int, cell: int) -> float:
-    return 1.0 if graph.sides[face, 0, 0] == cell else -1.0
+@helper
+def order_faces(sides: Integers, joins: Integers, groups: Integers, shared: Integers) -> int:
+    """Sort `sides` into the order of elimination, and fill in `joins`. Returns how many faces are inner ones."""
+    for t in range(len(groups)):
+        groups[t] = t
+        for other in range(len(groups)):
+            shared[t, other] = 0
+    for s in range(len(sides)):
+        first, second = sides[s, FIRST], sides[s, SECOND]
+        shared[first, first] += 1
+        if second >= 0:
+            shared[second, second] += 1
+            shared[first, second] += 1
+            shared[second, first] += 1
+    for step in range(len(sides)):
+        best, fewest = -1, 2 * len(sides)
+        for s in range(step, len(sides)):
+            if sides[s, SECOND] >= 0:
+                first, second = groups[sides[s, FIRST]], groups[sides[s, SECOND]]
+                left = shared[first, first] + shared[second, second] - 2 * shared[first, second]
+                if left < fewest:
+                    best, fewest = s, left
+        if best < 0:
+            return step
+        for column in range(sides.shape[1]):
+            sides[step, column], sides[best, column] = sides[best, column], sides[step, column]
+        absorbed, kept = groups[sides[step, FIRST]], groups[sides[step, SECOND]]
+        if shared[absorbed, absorbed] > shared[kept, kept]:
+            absorbed, kept = kept, absorbed
+        joins[step, ABSORBED], joins[step, KEPT] = absorbed, kept
+        if absorbed != kept:
+            for t in range(len(groups)):
+                shared[kept, t] = shared[t, kept] = shared[kept, t] + shared[absorbed, t]
+                groups[t] = kept if groups[t] == absorbed else groups[t]
+            shared[kept, kept] = fewest
+    return len(sides)
 
 
 @helper
-def resultant(data: Floats, modes: int, moments: Floats, first_mode: int, offsets: Floats, out: Floats) -> None:
-    """The force and moment of data (m * modes), from `first_mode` on, for a cell with these corners."""
-    width = len(data) // modes
-    clear(out)
-    for a in range(len(offsets)):
-        weights = moments[a, first_mode:]
+def find_neighbours(graph: Graph, cells: int, faces: int, inner: int) -> None:
+    """Fill in the neighbours of each face. A held face has all the later ones."""
+    sides, groups = graph.sides, graph.groups
+    for t in range(cells):
+        groups[t] = t
+    for face in range(faces):
+        absorbed, kept, count = graph.joins[face, ABSORBED], graph.joins[face, KEPT], 0
+        for later in range(face, faces):
+            first, second = groups[sides[later, FIRST]], groups[sides[later, SECOND]]
+            second = second if sides[later, SECOND] >= 0 else -1
+            if face >= inner or first in (absorbed, kept) or second in (absorbed, kept):
+                graph.neighbours[face, count], graph.places[face, later] = later, count
+                graph.signs[face, count] = (int(first == absorbed) - int(second == absorbed)) * (absorbed != kept)
+                count += 1
+        graph.joins[face, COUNT] = count
+        for t in range(cells if face < inner else 0):
+            groups[t] = kept if groups[t] == absorbed else groups[t]
+
+
+@helper
+def locate(graph: Graph, star: Integers, faces: int, corners: Floats, moments: Floats, face_modes: int) -> None:
+    """Fill in the cells' corners and faces, and the arms of the faces."""
+    size, dimension = corners.shape[1:]
+    for t in range(len(star)):
+        cell = star[t] // size
+        for a in range(size):
+            graph.cell_faces[t, a] = -1
+            for j in range(dimension):
+                graph.offsets[t, a, j] = corners[cell, a, j] - corners[cell, star[t] - cell * size, j]
+    for s in range(faces):
+        t, local = graph.sides[s, FIRST], graph.sides[s, FIRST + 1]
+        graph.cell_faces[t, local] = s
+        if graph.sides[s, SECOND] >= 0:
+            graph.cell_faces[graph.sides[s, SECOND], graph.sides[s, SECOND + 1]] = s
+        for mode in range(dimension):
+            for j in range(dimension):
+                total = 0.0
+                for a in range(size):
+                    total += moments[a, local * face_modes + mode] * graph.offsets[t, a, j]
+                graph.arms[s, mode, j] = total
+
+
+@inlined
+def plane(width: int, first: int, second: int) -> int:
+    """A resultant lists the forces, then the moments `x_i f_k - x_k f_i` for `i < k`. This is the place of one."""
+    return width + first + second - 1
+
+
+@helper
+def write_resultants(target: Floats, factor: float, arms: Floats, about: Floats) -> None:
+    """`factor` times the resultants (rigid modes, d m) of a face's low modes, about a point. `target` must be zero."""
+    width = target.shape[1] // len(arms)
+    for mode in range(len(arms)):
+        column = target.shape[1] - (mode + 1) * width
         for i in range(width):
-            force = 0.0
-            for mode in range(modes):
-                force += weights[mode] * data[i * modes + mode]
-            out[i] += force
-            # The plane of the axes i < k comes at `width + i + k - 1`.
+            if mode == 0:
+                target[i, column + i] = factor
             for k in range(width):
                 if k != i:
-                    out[width + i + k - 1] += force * (offsets[a, k] if k < i else -offsets[a, k])
-
-
-@inlined
-def about_centre(about_vertex: Floats, centre: Floats, width: int, out: Floats) -> None:
-    """A resultant as amounts of a face's first functions."""
-    for r in range(len(out)):
-        out[r] = about_vertex[r]
-    for i in range(width):
-        for k in range(i + 1, width):
-            out[width + i + k - 1] -= centre[i] * about_vertex[k] - centre[k] * about_vertex[i]
-
-
-@helper
-def number_unknowns(
-    graph: Graph, cell_count: int, face_count: int, faces: Faces, moments: Floats, face_modes: int
-) -> tuple[int, int]:
-    """Returns how many unknowns and routes there are. The order of the unknowns is that of elimination."""
-    graph.first_unknowns[:face_count] = -1
-    unknowns = numbered = 0
-    # Faces that share no cell go first, since eliminating them fills in least; the rest go as a front.
-    for only_lone in (True, False):
-        for t in graph.order[:cell_count]:
-            for s in graph.cell_faces[t]:
-                if s >= 0 and graph.first_unknowns[s] < 0 and (not only_lone or _is_lone(graph, s)):
-                    face = graph.faces[s]
-                    graph.first_unknowns[s], graph.sequence[numbered] = unknowns, s
-                    numbered += 1
-                    unknowns += faces.free[face] * face_modes - _routed(graph, faces, face)
-
-    routes = 0
-    for s in range(face_count):
-        face, first, second = graph.faces[s], graph.sides[s, 0, 0], graph.sides[s, 1, 0]
-        if second >= 0 and (graph.parents[first] == s or graph.parents[second] == s):
-            continue
-        count, flow = _routed(graph, faces, face), graph.flows[routes, :face_count]
-        graph.routes[routes, 0], graph.routes[routes, 1], graph.routes[routes, 2] = s, unknowns, count
-        clear(flow)
-        _carry(graph, flow, first, 1.0)
-        if second >= 0:
-            _carry(graph, flow, second, -1.0)
-            flow[s] = 1.0
-        for b in range(count):
-            out = graph.resultants[unknowns + b]
-            if second >= 0:
-                clear(out)
-                out[b] = 1.0
-            else:
-                first_mode = graph.sides[s, 0, 1] * face_modes
-                resultant(faces.low[face, b], len(graph.centres[s]), moments, first_mode, graph.offsets[first], out)
-        unknowns, routes = unknowns + count, routes + 1
-    return unknowns, routes
-
-
-@helper
-def link_cells(graph: Graph, cell_count: int, face_count: int, routes: int, faces: Faces, face_modes: int) -> None:
-    """Fill the sparse entries. Function `b` of local face `f` has the number `f * m * face_modes + b`."""
-    width, rigid = faces.directions.shape[1], len(graph.amounts)
-    step = width * face_modes
-    count = 0
-    for t in range(cell_count):
-        graph.entry_starts[t], cell_faces = count, graph.cell_faces[t]
-        for s in graph.sequence[:face_count]:
-            if graph.sides[s, 0, 0] == t or graph.sides[s, 1, 0] == t:
-                sign, skipped = sign_of(graph, s, t), _routed(graph, faces, graph.faces[s])
-                first = graph.sides[s, int(sign < 0), 1] * step
-                for b in range(skipped, faces.free[graph.faces[s]] * face_modes):
-                    count = _enter(graph, count, graph.first_unknowns[s] + b - skipped, first + b, sign)
-        for route in range(routes):
-            driver, flows, passes = graph.routes[route, 0], graph.flows[route], False
-            for s in cell_faces:
-                passes |= s >= 0 and (s == driver or flows[s] != 0)
-            for b in range(graph.routes[route, 2] if passes else 0):
-                unknown = graph.routes[route, 1] + b
-                for local, s in enumerate(cell_faces):
-                    if s >= 0 and flows[s] != 0:
-                        sign = flows[s] * sign_of(graph, s, t)
-                        about_centre(graph.resultants[unknown], graph.centres[s], width, graph.amounts)
-                        for r in range(rigid):
-                            count = _enter(graph, count, unknown, local * step + r, sign * graph.amounts[r])
-                    elif s == driver:
-                        count = _enter(graph, count, unknown, local * step + b, 1.0)
-    graph.entry_starts[cell_count] = count
-
-
-@inlined
-def _enter(graph: Graph, count: int, unknown: int, function: int, weight: float) -> int:
-    graph.entry_unknowns[count], graph.entry_functions[count], graph.entry_weights[count] = (
-        unknown,
-        function,
-        weight,
-    )
-    return count + (weight != 0)
-
-
-@inlined
-def _routed(graph: Graph, faces: Faces, face: int) -> int:
-    """How many of a face's functions have a resultant."""
-    return len(graph.amounts) if faces.inner[face] else faces.free[face] * len(graph.centres[0])
-
-
-@inlined
-def _is_lone(graph: Graph, face: int) -> bool:
-    for side in range(2):
-        if graph.sides[face, side, 0] >= 0:
-            for s in graph.cell_faces[graph.sides[face, side, 0]]:
-                if s >= 0 and graph.first_unknowns[s] >= 0:
-                    return False
-    return True
-
-
-@inlined
-def _carry(graph: Graph, flow: Floats, cell: int, amount: float) -> None:
-    while graph.parents[cell] >= 0:
-        face = graph.parents[cell]
-        flow[face] -= amount * sign_of(graph, face, cell)
-        cell = graph.sides[face, 0, 0] + graph.sides[face, 1, 0] - cell
+                    arm = arms[mode, k] - about[k] if mode == 0 else arms[mode, k]
+                    target[plane(width, i, k), column + i] = factor * (arm if k < i else -arm)

@@ -10,29 +10,34 @@ from ..fem.products import along_last, per_cell
 from ..kernels.parallel import by_chunks, current_star_executor
 from ..mesh.simplices import Mesh
 from ..mesh.sizing import vertex_minima
-from .cell_energy import choose_bubbles
+from .cell_energy import choose_bubbles, form_shape
 from .faces import Faces, face_bases
 from .lifting import Lifting
 from .remote import run_remotely
 from .residuals import face_sums, unheld
 from .schedule import PerThread, Schedule
-from .star_kernel import Cells, make_workspace, solve_stars
+from .star_kernel import Cells, StarSize, make_workspace, solve_stars
+
+KEPT_BYTES = {2: 0, 3: 800e6}  # by dimension: for the cells' forms. In a plane they are made as fast as they are read.
 
 
 class StarSums:
     """The sum of the stars' stresses, as it grows."""
 
-    def __init__(self, mesh: Mesh, lifting: Lifting, cells: Cells, faces: Faces, sizes: tuple[int, int]) -> None:
+    def __init__(self, mesh: Mesh, lifting: Lifting, cells: Cells, faces: Faces, largest: StarSize) -> None:
         self.data = cells.data  # (c, x, m, modes)
-        self._task = mesh, cells, faces, lifting
-        self._sizes, self._workspaces = sizes, PerThread(lambda: make_workspace(lifting, cells, *sizes))
+        self._task, self._largest = (mesh, cells, faces, lifting), largest
+        shape = form_shape(lifting)
+        count = min(int(KEPT_BYTES[mesh.dimension] / (8 * np.prod(shape))), len(mesh.cells))
+        kept, filled = np.empty((count, *shape)), np.zeros(count, dtype=bool)
+        self._workspaces = PerThread(lambda: make_workspace(lifting, cells, largest, kept, filled))
 
     def visit(self, step: str, schedule: Schedule, loaded: bool, accumulate: bool) -> None:
         mesh, cells, faces, lifting = self._task
         if executor := current_star_executor():
-            run_remotely(executor, step, schedule, *self._task, (loaded, accumulate), self._sizes)
+            run_remotely(executor, step, schedule, *self._task, (loaded, accumulate), self._largest)
         else:
-            arguments = (*mesh.stars, cells, faces, *lifting.tables, loaded, accumulate)
+            arguments = (*mesh.stars, cells, faces, lifting.tables, loaded, accumulate)
             schedule.run(step, lambda vertices: solve_stars(vertices, *arguments, self._workspaces.get()))
 
 
@@ -83,15 +88,20 @@ class Stars:
         """An empty sum, for residuals (c, x, m, modes)."""
         mesh = self.form.mesh
         cells = Cells(self._corners, mesh.cell_faces, self.metrics, self.pull_backs, loads, np.zeros(loads.shape))
-        return StarSums(mesh, self.lifting, cells, self._faces, self._star_sizes)
+        return StarSums(mesh, self.lifting, cells, self._faces, self._largest_star)
 
     def reference_stresses(self, data: Floats, cells: slice | Integers) -> Floats:
         """(c, x, t, pieces * p) for the data (c, x, m, modes) of these cells, with the best bubbles."""
-        lifting, count = self.lifting, self.lifting.bubbles
+        lifting, count, roots = self.lifting, self.lifting.bubbles, self.roots[cells]
+        basis = lifting.stresses.reshape(len(lifting.stresses), -1)
         pulled = per_cell(self.pull_backs[cells], data).reshape(*data.shape[:2], -1)
-        amounts = np.concatenate([np.empty((*data.shape[:2], count)), pulled], axis=2)
-        choose_bubbles(along_last(self.metrics[cells], lifting.energies[:, :count]), amounts, np.empty((2, count)))
-        return along_last(amounts, lifting.stresses)
+        stresses = along_last(pulled, lifting.stresses[count:])
+        strains = per_cell(roots.transpose(0, 2, 1), per_cell(roots, stresses)) / (lifting.dimension + 1)
+        amounts = along_last(strains.reshape(*data.shape[:2], -1), basis[:count].T)
+        columns = count + data.shape[1]
+        energies = self.metrics[cells] @ lifting.bubble_energies
+        choose_bubbles(energies, amounts, np.empty((count, columns)), np.empty(columns))
+        return stresses + along_last(amounts, lifting.stresses[:count])
 
     def products(self, data: Floats, chosen: Integers | None = None) -> Floats:
         """(c, x, x) as sums of products of the stresses themselves, so that nothing cancels in an energy."""
@@ -143,7 +153,11 @@ class Stars:
         return np.take(self.form.mesh.points, self.form.mesh.cells, axis=0)
 
     @cached_property
-    def _star_sizes(self) -> tuple[int, int]:
-        """The most cells and the most faces at a vertex."""
+    def _largest_star(self) -> StarSize:
         mesh = self.form.mesh
-        return int(np.diff(mesh.stars[0]).max()), int(np.bincount(mesh.faces.ravel()).max())
+        held = mesh.boundary_faces[self.form.held.any(axis=(1, 2))]
+        return StarSize(
+            cells=int(np.diff(mesh.stars[0]).max()),
+            faces=int(np.bincount(mesh.faces.ravel()).max()),
+            held_faces=int(np.bincount(mesh.faces[held].ravel()).max(initial=0)),
+        )

@@ -8,12 +8,22 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from .linking import HelperCompiler, KernelCompiler
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels allocate nothing, so reference counts (`_nrt`) are off: their atomic updates would make the threads
 # wait for each other. Sums may be reordered, but NaN and infinity keep their meaning.
-_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"contract", "reassoc"}, "error_model": "numpy", "_nrt": False}
-_INTERNAL: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "fastmath": {"contract", "reassoc"},
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": KernelCompiler,
+}
+_INTERNAL: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": HelperCompiler}
+_SHARED = ("compiled.py", "linking.py", "vectors.py", "dense.py", "cholesky.py")  # any kernel may use these
 
 
 def kernel(function: Function) -> Function:
@@ -36,9 +46,14 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(forceinline=True, **_INTERNAL)(function))
 
 
+def view(function: Function) -> Function:
+    """A helper that returns a part of an array. Without reference counts it must be pasted into its caller."""
+    return cast(Function, numba.njit(inline="always", **_INTERNAL)(function))
+
+
 @cache
 def _digest(folder: Path) -> str:
-    shared = [Path(__file__).with_name(name).read_bytes() for name in ("compiled.py", "vectors.py", "dense.py")]
+    shared = [Path(__file__).with_name(name).read_bytes() for name in _SHARED]
     sources = [path.read_bytes() for path in sorted(folder.glob("*.py"))]
     helpers = [source for source in sources if b"@helper" in source or b"@inlined" in source]
     return hashlib.sha256(b"".join([*shared, *helpers])).hexdigest()[:8]

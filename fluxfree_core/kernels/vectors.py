@@ -1,20 +1,23 @@
-"""Operations on short rows, written in LLVM's vector instructions. Only kernels can call them.
+"""Operations on short rows and small matrices, written in LLVM's vector instructions. Only kernels can call them.
 
-The rows of a star problem have ten to a hundred entries. The compiler's number vector loops need longer ones to
-pay off; here the last, partial vector is masked instead of being left to a scalar loop.
+The rows of a star problem have ten to some hundred entries. The compiler's own vector loops need longer ones to
+pay off, and a call to BLAS costs more than such a product. Here a row is covered by ever narrower vectors.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 import numba
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import extending
 from numba.core import cgutils
 
 _DOUBLE, _INDEX, _LANE = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
-_WIDTHS = (8, 16, 32)
+_ROW_WIDTHS = (16, 8, 4, 2, 1)
+# The sums of one tile of a product fill twelve vector registers.
+_TILE_HEIGHTS = (6, 3, 2, 1)
+_TILE_WIDTHS = _ROW_WIDTHS if binding.get_host_cpu_features().get("avx512f") else _ROW_WIDTHS[1:]
 
 # Each operation is called without its first argument, which numba supplies.
 intrinsic: Callable[[Any], Callable[..., Any]] = extending.intrinsic
@@ -23,20 +26,24 @@ intrinsic: Callable[[Any], Callable[..., Any]] = extending.intrinsic
 @intrinsic
 def flat(typing_context: Any, array: Any) -> Any:
     """A contiguous array as one row. `ravel` would need reference counts, and `reshape` is a slow call."""
-    row = numba.types.Array(array.dtype, 1, "C")
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        (source,), view = (
-            _arrays(context, builder, signature, arguments),
-            context.make_array(row)(context, builder),
-        )
-        size = source.itemsize
-        context.populate_array(
-            view, data=source.data, shape=[source.nitems], strides=[size], itemsize=size, meminfo=None
-        )
-        return view._getvalue()
+        (source,) = _arrays(context, builder, signature, arguments)
+        return _view(context, builder, signature.return_type, source, [source.nitems])
 
-    return (row(array), generate) if array.layout == "C" else None
+    return (numba.types.Array(array.dtype, 1, "C")(array), generate) if array.layout == "C" else None
+
+
+@intrinsic
+def as_matrix(typing_context: Any, array: Any, rows: Any, columns: Any) -> Any:
+    """The first entries of a contiguous array as a matrix of this shape."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        (source,) = _arrays(context, builder, signature, arguments)
+        return _view(context, builder, signature.return_type, source, arguments[1:])
+
+    matrix = numba.types.Array(array.dtype, 2, "C")
+    return (matrix(array, numba.int64, numba.int64), generate) if array.layout == "C" else None
 
 
 @intrinsic
@@ -45,9 +52,24 @@ def clear(typing_context: Any, target: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         (row,) = _arrays(context, builder, signature, arguments)
-        _in_vectors(builder, row.nitems, lambda lanes: lanes.store(row.data, lanes.spread(_DOUBLE(0))))
+        _in_vectors(builder, _ROW_WIDTHS, row.nitems, lambda lanes: lanes.store(row.data, lanes.spread(_DOUBLE(0))))
 
     return _void(generate, target)
+
+
+@intrinsic
+def scale(typing_context: Any, target: Any, factor: Any) -> Any:
+    """`target *= factor`"""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        (row,) = _arrays(context, builder, signature, arguments)
+
+        def step(lanes: _Lanes) -> None:
+            lanes.store(row.data, builder.fmul(lanes.spread(arguments[1]), lanes.load(row.data)))
+
+        _in_vectors(builder, _ROW_WIDTHS, row.nitems, step)
+
+    return _void(generate, target, numba.float64)
 
 
 @intrinsic
@@ -60,59 +82,54 @@ def add_scaled(typing_context: Any, target: Any, factor: Any, source: Any) -> An
         def step(lanes: _Lanes) -> None:
             lanes.store(row.data, lanes.add_product(lanes.load(row.data), arguments[1], other.data))
 
-        _in_vectors(builder, row.nitems, step)
+        _in_vectors(builder, _ROW_WIDTHS, row.nitems, step)
 
     return _void(generate, target, numba.float64, source)
 
 
 @intrinsic
 def subtract_rows(typing_context: Any, target: Any, factors: Any, rows: Any, column: Any) -> Any:
-    """`target -= factors @ rows[: len(factors), column : column + len(target)]`"""
+    """`target -= factors @ rows[: len(factors), column : column + len(target)]`. `factors` may be a column."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         row, weights, matrix = _arrays(context, builder, signature, arguments)
-        first, stride = builder.gep(matrix.data, [arguments[3]]), builder.extract_value(matrix.shape, 1)
+        operands = (
+            *(row.data, row.nitems),
+            *(weights.data, _row_step(builder, weights), weights.nitems),
+            *(builder.gep(matrix.data, [arguments[3]]), _row_step(builder, matrix)),
+        )
+        _call_shared(builder, "subtract_rows", _subtract_rows, operands)
 
-        def step(lanes: _Lanes) -> None:
-            total = cgutils.alloca_once_value(builder, lanes.load(row.data))
-            with cgutils.for_range(builder, weights.nitems) as loop:
-                factor = builder.fneg(builder.load(builder.gep(weights.data, [loop.index])))
-                source = builder.gep(first, [builder.mul(loop.index, stride)])
-                builder.store(lanes.add_product(builder.load(total), factor, source), total)
-            lanes.store(row.data, builder.load(total))
-
-        _in_vectors(builder, row.nitems, step)
-
-    return _void(generate, target, factors, rows, numba.int64)
+    fits = _void(generate, target, rows) and factors.dtype == numba.float64
+    return (numba.void(target, factors, rows, numba.int64), generate) if fits else None
 
 
-def _product(subtract: bool) -> Any:
-    """Four rows at a time, so that each load from `right` serves four sums. Rows must be contiguous."""
+def _subtract_rows(builder: Any, *operands: Any) -> None:
+    target, length, factors, factor_step, count, rows, row_step = operands
+
+    def step(lanes: _Lanes) -> None:
+        total = cgutils.alloca_once_value(builder, lanes.load(target))
+        with cgutils.for_range(builder, count) as loop:
+            factor = builder.fneg(builder.load(builder.gep(factors, [builder.mul(loop.index, factor_step)])))
+            source = builder.gep(rows, [builder.mul(loop.index, row_step)])
+            builder.store(lanes.add_product(builder.load(total), factor, source), total)
+        lanes.store(target, builder.load(total))
+
+    _in_vectors(builder, (32, *_ROW_WIDTHS), length, step)
+
+
+def _product(subtract: bool, upper: bool = False) -> Any:
+    """An operation on three matrices whose rows are contiguous."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         target, left, _ = arrays = _arrays(context, builder, signature, arguments)
-        height, length = cgutils.unpack_tuple(builder, target.shape)
-        steps = [builder.lshr(builder.extract_value(array.strides, 0), _INDEX(3)) for array in arrays]
-
-        def row(which: int, number: Any) -> Any:
-            return builder.gep(arrays[which].data, [builder.mul(number, steps[which])])
-
-        def step(lanes: _Lanes, rows: list[Any]) -> None:
-            starts = [lanes.load(row(0, number)) if subtract else lanes.spread(_DOUBLE(0)) for number in rows]
-            totals = [cgutils.alloca_once_value(builder, start) for start in starts]
-            with cgutils.for_range(builder, builder.extract_value(left.shape, 0)) as loop:
-                for number, total in zip(rows, totals, strict=True):
-                    factor = builder.load(builder.gep(row(1, loop.index), [number]))
-                    factor = builder.fneg(factor) if subtract else factor
-                    builder.store(lanes.add_product(builder.load(total), factor, row(2, loop.index)), total)
-            for number, total in zip(rows, totals, strict=True):
-                lanes.store(row(0, number), builder.load(total))
-
-        whole = builder.and_(height, _INDEX(-4))
-        for first, last, count in (_INDEX(0), whole, 4), (whole, height, 1):
-            with cgutils.for_range_slice(builder, first, last, _INDEX(count)) as (top, _):
-                rows = [builder.add(top, _INDEX(offset)) for offset in range(count)]
-                _in_vectors(builder, length, partial(step, rows=rows))
+        operands = (
+            *cgutils.unpack_tuple(builder, target.shape),
+            builder.extract_value(left.shape, 0),
+            _INDEX(int(upper)),
+            *(part for array in arrays for part in (array.data, _row_step(builder, array))),
+        )
+        _call_shared(builder, "subtract_product" if subtract else "set_product", partial(_tiles, subtract), operands)
 
     @intrinsic
     def operation(typing_context: Any, target: Any, left: Any, right: Any) -> Any:
@@ -121,11 +138,38 @@ def _product(subtract: bool) -> Any:
     return operation
 
 
+def _tiles(subtract: bool, builder: Any, height: Any, length: Any, depth: Any, upper: Any, *matrices: Any) -> None:
+    """Several rows at a time, so that each load from the right matrix serves several sums."""
+
+    def row(which: int, number: Any) -> Any:
+        return builder.gep(matrices[2 * which], [builder.mul(number, matrices[2 * which + 1])])
+
+    def tile(lanes: _Lanes, numbers: list[Any]) -> None:
+        starts = [lanes.load(row(0, number)) if subtract else lanes.spread(_DOUBLE(0)) for number in numbers]
+        totals = [cgutils.alloca_once_value(builder, start) for start in starts]
+        with cgutils.for_range(builder, depth) as loop:
+            for number, total in zip(numbers, totals, strict=True):
+                factor = builder.load(builder.gep(row(1, loop.index), [number]))
+                sums = lanes.add_product(builder.load(total), factor, row(2, loop.index), subtract)
+                builder.store(sums, total)
+        for number, total in zip(numbers, totals, strict=True):
+            lanes.store(row(0, number), builder.load(total))
+
+    def band(count: int, top: Any) -> None:
+        numbers = [builder.add(top, _INDEX(offset)) for offset in range(count)]
+        _in_vectors(builder, _TILE_WIDTHS, length, partial(tile, numbers=numbers), first=builder.mul(upper, top))
+
+    _in_steps(builder, _TILE_HEIGHTS, _INDEX(0), height, band)
+
+
 set_product = _product(subtract=False)
 """`target[:] = left.T @ right`"""
 
 subtract_product = _product(subtract=True)
 """`target -= left.T @ right`"""
+
+subtract_upper_product = _product(subtract=True, upper=True)
+"""`target -= left.T @ right` on and above the diagonal. Up to five entries of a row below it are spoilt."""
 
 
 @intrinsic
@@ -134,11 +178,12 @@ def dot(typing_context: Any, first: Any, second: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         row, other = _arrays(context, builder, signature, arguments)
-        vector = ir.VectorType(_DOUBLE, _WIDTHS[0])
+        vector = ir.VectorType(_DOUBLE, 8)
         total = cgutils.alloca_once_value(builder, ir.Constant(vector, None))
         with cgutils.for_range_slice(builder, _INDEX(0), row.nitems, _INDEX(vector.count)) as (start, _):
-            lanes = _Lanes(builder, vector.count, start, row.nitems)
-            product = builder.fmul(lanes.load(row.data), lanes.load(other.data), flags=["contract"])
+            lanes = _Lanes(builder, vector.count, start)
+            factors = [lanes.load_below(array.data, row.nitems) for array in (row, other)]
+            product = builder.fmul(*factors, flags=["contract"])
             builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
         name = f"llvm.vector.reduce.fadd.v{vector.count}f64"
         return _call(builder, name, _DOUBLE, _DOUBLE(0), builder.load(total), fastmath=["reassoc"])
@@ -147,14 +192,10 @@ def dot(typing_context: Any, first: Any, second: Any) -> Any:
 
 
 class _Lanes:
-    """The entries `start : start + width` of rows; with `length`, only those below it."""
+    """The entries `start : start + width` of rows."""
 
-    def __init__(self, builder: Any, width: int, start: Any, length: Any = None) -> None:
+    def __init__(self, builder: Any, width: int, start: Any) -> None:
         self.builder, self.start, self.vector = builder, start, ir.VectorType(_DOUBLE, width)
-        self.mask = ir.Constant(ir.VectorType(ir.IntType(1), width), [1] * width)
-        if length is not None:
-            left = self.spread(builder.trunc(builder.sub(length, start), _LANE))
-            self.mask = builder.icmp_signed("<", ir.Constant(left.type, list(range(width))), left)
 
     def spread(self, value: Any) -> Any:
         empty = ir.Constant(ir.VectorType(value.type, self.vector.count), None)
@@ -162,31 +203,56 @@ class _Lanes:
         return self.builder.shuffle_vector(self.builder.insert_element(empty, value, _LANE(0)), empty, zeros)
 
     def load(self, data: Any) -> Any:
+        return self.builder.load(self._pointer(data), align=8, typ=self.vector)
+
+    def load_below(self, data: Any, length: Any) -> Any:
+        """With zeros from `length` on. Stores are never masked like this: on some processors that is very slow."""
+        left = self.spread(self.builder.trunc(self.builder.sub(length, self.start), _LANE))
+        mask = self.builder.icmp_signed("<", ir.Constant(left.type, list(range(self.vector.count))), left)
         name, zeros = f"llvm.masked.load.v{self.vector.count}f64.p0", ir.Constant(self.vector, None)
-        return _call(self.builder, name, self.vector, self._pointer(data), _LANE(8), self.mask, zeros)
+        return _call(self.builder, name, self.vector, self._pointer(data), _LANE(8), mask, zeros)
 
     def store(self, data: Any, values: Any) -> None:
-        name = f"llvm.masked.store.v{self.vector.count}f64.p0"
-        _call(self.builder, name, ir.VoidType(), values, self._pointer(data), _LANE(8), self.mask)
+        self.builder.store(values, self._pointer(data), align=8)
 
-    def add_product(self, total: Any, factor: Any, data: Any) -> Any:
+    def add_product(self, total: Any, factor: Any, data: Any, subtract: bool = False) -> Any:
         product = self.builder.fmul(self.spread(factor), self.load(data), flags=["contract"])
-        return self.builder.fadd(total, product, flags=["contract"])
+        return (self.builder.fsub if subtract else self.builder.fadd)(total, product, flags=["contract"])
 
     def _pointer(self, data: Any) -> Any:
         return self.builder.bitcast(self.builder.gep(data, [self.start]), self.vector.as_pointer())
 
 
-def _in_vectors(builder: Any, length: Any, step: Callable[[_Lanes], None]) -> None:
-    """Whole vectors of the greatest width, then the narrowest one that holds the rest."""
+def _in_vectors(
+    builder: Any, widths: Sequence[int], length: Any, step: Callable[[_Lanes], None], first: Any = None
+) -> None:
     builder.function.attributes.add("optsize")  # or the caller's loops over two or three entries are unrolled in vain
-    whole = builder.and_(length, _INDEX(-_WIDTHS[-1]))
-    with cgutils.for_range_slice(builder, _INDEX(0), whole, _INDEX(_WIDTHS[-1])) as (start, _):
-        step(_Lanes(builder, _WIDTHS[-1], start))
-    last = builder.sub(builder.sub(length, whole), _INDEX(1))
-    for narrower, width in zip((0, *_WIDTHS), _WIDTHS, strict=False):
-        with builder.if_then(builder.icmp_unsigned("<", builder.sub(last, _INDEX(narrower)), _INDEX(width - narrower))):
-            step(_Lanes(builder, width, whole, length))
+    _in_steps(builder, widths, first or _INDEX(0), length, lambda width, start: step(_Lanes(builder, width, start)))
+
+
+def _in_steps(builder: Any, sizes: Sequence[int], first: Any, last: Any, step: Callable[[int, Any], None]) -> None:
+    """Cover a range by `step(size, start)`: many of the first size, then at most one of each other."""
+    whole = builder.sub(last, builder.urem(builder.sub(last, first), _INDEX(sizes[0])))
+    with cgutils.for_range_slice(builder, first, whole, _INDEX(sizes[0])) as (start, _):
+        step(sizes[0], start)
+    for size in sizes[1:]:
+        fits = builder.icmp_signed(">=", builder.sub(last, whole), _INDEX(size))
+        with builder.if_then(fits):
+            step(size, whole)
+        whole = builder.select(fits, builder.add(whole, _INDEX(size)), whole)
+
+
+def _call_shared(builder: Any, name: str, write_body: Callable[..., None], operands: Sequence[Any]) -> None:
+    """Call a function that is written once. A copy at each call would double the time of compiling."""
+    signature = ir.FunctionType(ir.VoidType(), [operand.type for operand in operands])
+    function = cgutils.get_or_insert_function(builder.module, signature, f"fluxfree_{name}")
+    if function.is_declaration:
+        function.linkage = "linkonce_odr"
+        function.attributes.add("noinline")
+        body = ir.IRBuilder(function.append_basic_block())
+        write_body(body, *function.args)
+        body.ret_void()
+    builder.call(function, operands)
 
 
 def _call(builder: Any, name: str, result: Any, *arguments: Any, **options: Any) -> Any:
@@ -197,6 +263,18 @@ def _call(builder: Any, name: str, result: Any, *arguments: Any, **options: Any)
 def _arrays(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
     pairs = zip(signature.args, arguments, strict=True)
     return [context.make_array(kind)(context, builder, value) for kind, value in pairs if hasattr(kind, "layout")]
+
+
+def _row_step(builder: Any, array: Any) -> Any:
+    """How many doubles lie between two entries along the first axis."""
+    return builder.ashr(builder.extract_value(array.strides, 0), _INDEX(3))
+
+
+def _view(context: Any, builder: Any, kind: Any, source: Any, shape: Sequence[Any]) -> Any:
+    view, size = context.make_array(kind)(context, builder), source.itemsize
+    strides = [*(builder.mul(size, length) for length in shape[1:]), size]
+    context.populate_array(view, data=source.data, shape=list(shape), strides=strides, itemsize=size, meminfo=None)
+    return view._getvalue()
 
 
 def _void(generate: Callable[..., Any], *kinds: Any) -> Any:

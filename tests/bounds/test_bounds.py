@@ -118,7 +118,7 @@ def test_start_at_puts_a_star_before_all_others():
 
 @pytest.mark.parametrize("order", ["colour", "largest_first"])
 def test_the_result_is_the_same_on_any_number_of_threads_and_through_an_executor(order, monkeypatch):
-    monkeypatch.setattr(schedule, "BLOCK_STARS", (10, 10))
+    monkeypatch.setattr(schedule, "BLOCK_STARS", {2: (10, 10)})
     mesh, results = box(2, 16), []
     for threads in "1", "3":
         monkeypatch.setenv("FLUXFREE_THREADS", threads)
