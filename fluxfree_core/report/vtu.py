@@ -6,6 +6,8 @@ import meshio
 import numpy as np
 
 from ..arrays import Floats
+from ..mesh.lagrange import lattice
+from ..mesh.shape import cell_positions
 from ..mesh.simplices import Mesh
 from ..physics.analysis import Fields
 
@@ -21,6 +23,9 @@ def write_vtu(path: Path, mesh: Mesh, fields: Fields) -> None:
     edges, cell_edges = mesh.entities(2)
     points = np.concatenate([mesh.points, mesh.points[edges].mean(axis=1)])
     nodes = np.concatenate([mesh.cells, len(mesh.points) + cell_edges], axis=1)
+    if mesh.curves is not None:
+        bent, middles = mesh.curves.cells, slice(mesh.dimension + 1, None)
+        points[nodes[bent, middles]] = cell_positions(mesh, mesh.curves, bent, lattice(mesh.dimension, 2)[middles])
     counts = np.bincount(nodes.ravel())
 
     def at_points(values: Floats) -> Floats:

@@ -10,7 +10,7 @@ from fluxfree_core.fem.space import Space
 from fluxfree_core.mesh.bisection import barycentric, bisect, refine_uniformly
 from fluxfree_core.mesh.build import build_mesh
 from fluxfree_core.mesh.cell_map import CellMap
-from fluxfree_core.mesh.facets import shape_from_gaps
+from fluxfree_core.mesh.facets import faceted_note, shape_from_gaps
 from fluxfree_core.mesh.lagrange import lattice, shape_functions
 from fluxfree_core.mesh.quadrature import quadrature
 from fluxfree_core.mesh.shape import (
@@ -24,7 +24,7 @@ from fluxfree_core.mesh.shape import (
 from fluxfree_core.mesh.validity import jacobian_bounds, jacobian_ratios
 from fluxfree_core.problem.geometry import Crack, Geometry
 from mesher import make_mesher
-from tests.mesher.shapes import circle, rectangle
+from tests.mesher.shapes import circle, polygon, rectangle
 
 PI = np.pi
 SOLIDS = {
@@ -177,3 +177,12 @@ def test_the_mean_gaps_of_flat_faces_give_back_the_volume(dimension):
     gaps = weights @ (face_positions(mesh, mesh.true_shape, faces, points) - face_positions(mesh, None, faces, points))
     volume = cell_volumes(mesh, shape_from_gaps(mesh, mesh.curved.vertices, gaps)).sum()
     assert abs(volume - PI) < 0.1 * (PI - mesh.volumes.sum())
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_facets_are_noticed_but_chamfers_and_curves_are_not(dimension):
+    flat, curved = rod(1, dimension), rod(2, dimension)
+    assert "singular" in faceted_note(build_mesh(flat.points, flat.cells))[0]
+    assert not faceted_note(curved)
+    chamfered = polygon((0, 0), (3, 0), (4, 1), (4, 2), (0, 2))
+    assert not faceted_note(meshed(1, outline=chamfered, extrude=1.0 if dimension == 3 else None, size=1.0))
