@@ -16,6 +16,7 @@ from .convert.outputs import build_outputs
 from .convert.problem import build_problem
 from .convert.settings import build_settings, idle_keys
 from .convert.space import space_of
+from .convert.units import labelled, scaled_to_units, unit_checks
 from .document import Document, read_document
 from .expressions.scope import Scope
 from .fingerprint import fingerprint
@@ -63,12 +64,14 @@ def case_from_text(text: str, path: Path, overrides: tuple[str, ...]) -> Case:
     document = read_document(text, str(path), overrides)
     try:
         check_format(document.data)
-        file = validate(CaseFile, document.data, Scope(document.data.get("parameters")))
+        units = unit_checks(document.data)
+        file = validate(CaseFile, document.data, Scope(document.data.get("parameters"), units))
         check_physics(file, file.physics)
         space = space_of(file)
         outputs, patches = build_outputs(file, space)
         geometry = build_geometry(file.geometry, path.parent, space.dimension, patches)
-        problem = build_problem(file, space, outputs)
+        geometry = scaled_to_units(geometry, file, units)
+        problem = labelled(build_problem(file, space, outputs), file, units)
         settings = build_settings(file, problem, space)
     except InputError as error:
         raise document.locate(error) from None

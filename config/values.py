@@ -14,6 +14,8 @@ from pydantic import (
     PlainValidator,
     Tag,
     ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    field_validator,
     model_validator,
 )
 
@@ -22,11 +24,15 @@ from fluxfree_core.errors import InputError, Key
 from . import limits
 from .document import keyword
 from .expressions.program import Program
-from .wording import quote, suggest
+from .wording import near_in_meaning, quote, suggest
 
 PLAIN_NUMBER = re.compile(r"[-+]?[0-9]{1,30}(\.[0-9]{0,30})?([eE][-+]?[0-9]{1,2})?")
 FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 LIST_TAG, OTHER_TAG, MAP_TAG = "<list>", "<other>", "<map>"
+HOMES = {"CaseFile": "at the top level"} | {
+    block: f"under `{block.lower()}{'s' * (block in ('Support', 'Load', 'Output'))}`"
+    for block in ("Geometry", "Material", "Support", "Load", "Output", "Time", "Element", "Bound", "Adapt")
+}
 
 
 def refuse(fault: str, cure: str = "", key: Key = ()) -> ValueError:
@@ -51,15 +57,33 @@ class Block(BaseModel):
         for name in data:
             if name not in known:
                 spacing = "Put a colon and a space between a key and its value." if re.search("[:=]", name) else ""
-                cure = cls.hints.get(name) or spacing or suggest(name, known, "The keys here are")
+                cure = cls.hints.get(name) or spacing or _key_cure(name, known)
                 raise refuse(f"unknown key {quote(name)}", cure, (name,))
         # A list whose entries are all commented out is blank. Any other blank value is a mistake.
         lists = [name for name, field in cls.model_fields.items() if field.default in ([], {})]
         return {n: value for n, value in data.items() if value is not None and (value != "" or n not in lists)}
 
+    @field_validator("*", mode="wrap")
+    @classmethod
+    def _in_its_unit(cls, value: Any, read: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+        assert info.context is not None
+        earlier = [name for name, other in info.data.items() if other is not None]
+        with info.context.units.reading(cls.__name__, info.field_name, earlier):
+            return read(value)
+
     def given(self, *names: str) -> list[str]:
         """Those of the keys that the file sets."""
         return [name for name in names if name in self.model_fields_set]
+
+
+def _key_cure(name: str, known: list[str]) -> str:
+    hint = ""
+    if meant := near_in_meaning(name, known):
+        hint = f"Did you mean '{meant}'? "
+    elif homes := [block.__name__ for block in Block.__subclasses__() if name in block.model_fields]:
+        places = " or ".join(dict.fromkeys(filter(None, map(HOMES.get, homes))))
+        hint = f"It belongs {places}. " if places else ""
+    return f"{hint}The keys here are: {', '.join(known)}."
 
 
 def entry(description: str, default: Any = None, only: tuple[str, ...] = (), **options: Any) -> Any:
@@ -80,7 +104,7 @@ def _text(value: Any, what: str = "text") -> str:
 def _parse(value: Any, info: ValidationInfo, what: str) -> Program:
     assert info.context is not None
     try:
-        program: Program = info.context.parse(_text(value, what))
+        program: Program = info.context.units.take(info.context.parse(_text(value, what)))
     except InputError as error:
         raise ValueError(error) from None
     if program.is_condition != (what == "a condition"):
@@ -99,6 +123,8 @@ def _condition(value: Any, info: ValidationInfo) -> Program:
 
 def _number(value: Any, info: ValidationInfo) -> float:
     if isinstance(value, str) and PLAIN_NUMBER.fullmatch(value):
+        assert info.context is not None
+        info.context.units.take()
         return float(value) + 0.0
     number = _parse(value, info, "a number").number
     if number is None:

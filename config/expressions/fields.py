@@ -14,6 +14,7 @@ from .coverage import Verdict, combine, proves_choice
 from .degree import proven_degree
 from .program import COMPARISONS, LOGIC, Program, Step, batches, compute
 from .ranges import value_range
+from .terms import alternatives, thresholds, with_threshold
 
 
 @dataclass(frozen=True)
@@ -88,6 +89,19 @@ class Condition(Expression):
     def proves(self, corners: Floats, tolerance: Floats, chosen: Flags) -> bool:
         return proves_choice(self.program, corners, tolerance, chosen)
 
+    def alternatives(self) -> list["Condition"]:
+        return [Condition(program, self.key) for program in alternatives(self.program)]
+
+    def snapped(self, faces: Floats, reach: float) -> "Condition":
+        """`x < 1e-6` means the faces on x = 0, and `x > 1e-6` all but those. Say so, whatever the mesh."""
+        changes = {}
+        for place, expression, sign, number in thresholds(self.program):
+            level = _level_near(self.program.up_to(expression), number, faces, reach)
+            if level is not None:
+                is_in = (level < number) == (sign[0] == "<")
+                changes[place] = expression, sign[0] + "=" * is_in, level
+        return Condition(with_threshold(self.program, changes), self.key) if changes else self
+
     def _decide(self, moved: Floats, step: Step, inputs: list[Any]) -> Any:
         """Values at the moved points; for a condition, where it holds and where its opposite does."""
         operation = step.operation
@@ -107,3 +121,26 @@ class Condition(Expression):
             above, below = above | below, np.zeros_like(below)
         loose, strict = ~above, ~below & above.any(axis=-1, keepdims=True)
         return Verdict(loose, strict) if operation in ("<=", ">=", "==") else Verdict(strict, loose)
+
+
+def _level_near(expression: Program, number: float, faces: Floats, reach: float) -> float | None:
+    """The value that an expression has all over some of the faces (f, d, d), if `number` is a nudge away from it.
+
+    A nudge is shorter than the length `reach`, and no corner lies at its end: that would be a thin feature.
+    """
+    dimension = faces.shape[-1]
+    if dimension == 2 and expression.uses("z"):
+        return None
+    values = expression.run(partial(compute, points=faces))
+    moved = [expression.run(partial(compute, points=faces[:, 0] + step)) for step in reach * np.eye(dimension)]
+    with np.errstate(all="ignore"):
+        change, gaps = np.hypot.reduce(np.array(moved) - values[:, 0], axis=0), np.abs(values[:, 0] - number)
+        is_near = (gaps < change) & (np.ptp(values, axis=1) < gaps / 100)
+    if not is_near.any():
+        return None
+    levels, gap = values[is_near, 0], gaps[is_near].min()
+    # With a round number such as 0 or 2.5, it is the faces that are off, by the rounding of their coordinates.
+    is_round = float(f"{number:.3g}") == number and not 0 < abs(number) <= 2 * gap
+    if is_round or np.ptp(levels) > gap / 10 or (np.abs(values - number) < gap / 1000).any():
+        return None
+    return float(np.median(levels))

@@ -1,12 +1,14 @@
 """An expression as a flat list of steps, each of which uses earlier ones. No step is there twice."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from fluxfree_core.arrays import Floats
+
+from .quantities import Measure
 
 AXES = ("x", "y", "z")
 
@@ -53,6 +55,7 @@ class Step(NamedTuple):
 class Program:
     steps: tuple[Step, ...]
     text: str = field(default="", compare=False)
+    measure: Measure = field(default=Measure(), compare=False)
 
     @property
     def number(self) -> float | None:
@@ -65,6 +68,15 @@ class Program:
 
     def uses(self, axis: str) -> bool:
         return Step(axis) in self.steps
+
+    def up_to(self, result: int) -> "Program":
+        """The steps that the one at this place needs."""
+        needed = {result}
+        for place in range(result, -1, -1):
+            if place in needed:
+                needed.update(self.steps[place].inputs)
+        new = {old: place for place, old in enumerate(sorted(needed))}
+        return replace(self, steps=tuple(self.steps[old].renumbered(new) for old in new))
 
     def run(self, rule: Callable[[Step, list[Value]], Value]) -> Value:
         """Applies `rule` to each step and the results of its inputs, which are dropped once used up."""

@@ -7,6 +7,7 @@ from typing import Any
 from fluxfree_core.errors import InputError
 
 from .. import limits
+from ..unit_checks import UnitChecks
 from ..wording import quote
 from .parser import NAME, parse, tokens_of
 from .program import AXES, LOGIC, Program
@@ -15,7 +16,8 @@ from .program import AXES, LOGIC, Program
 class Scope:
     """Parses the expressions of one file, and keeps their total size within its limit."""
 
-    def __init__(self, definitions: Any = None) -> None:
+    def __init__(self, definitions: Any = None, units: UnitChecks | None = None) -> None:
+        self.units = units or UnitChecks()
         self.parameters: dict[str, Program] = {}
         self._parsed: dict[str, Program] = {}
         self._steps = 0
@@ -29,7 +31,7 @@ class Scope:
             tokens = tokens_of(text)
             used = self.parameters.keys() & tokens
             self._spend(len(tokens) + sum(len(self.parameters[name].steps) for name in used))
-            self._parsed[text] = parse(text, self.parameters)
+            self._parsed[text] = parse(text, self.parameters, self.units.system)
         return self._parsed[text]
 
     def _spend(self, steps: int) -> None:

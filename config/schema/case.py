@@ -27,7 +27,7 @@ Parameters = Annotated[
 
 
 class CaseFile(Block):
-    """A case. Units are any consistent set."""
+    """A case. Without `units`, its numbers are in any consistent set."""
 
     hints: ClassVar = dict.fromkeys(("case", "vary", "orderings"), "Run a study file with `fluxfree study`.")
 
@@ -35,6 +35,9 @@ class CaseFile(Block):
     title: Text | None = entry("Shown in the reports. The default is the name of the file.")
     physics: Word[Physics] = entry("What is solved.", "elasticity")
     model: Word[Model] | None = entry("Required, except for diffusion.")
+    units: Word[Literal["m", "mm"]] | None = entry(
+        "m, N, Pa, kg; or mm, N, MPa, t. Then a number may be a [quantity](units.md) such as `210 GPa`."
+    )
     thickness: Positive = entry("In 2D only.", 1.0)
     parameters: Parameters = entry("Names for use in every number and expression, and in one another.", {})
     geometry: Geometry = entry("The shape of the part.", ...)

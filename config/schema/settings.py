@@ -78,7 +78,7 @@ class Adapt(Block):
     coarsen: Coarsen | None = entry("Where `threshold` coarsens.")
     nested: Flag | None = entry("Bisect the last mesh instead of remeshing. The default for limit_load only.")
     tolerance: Positive = entry(
-        "The bound over the solution's energy norm; with a goal, half the gap over the value. `1%` is 0.01.",
+        "The bound over the energy norm of the stress; with a goal, half the gap over the value. `1%` is 0.01.",
         ADAPT.tolerance,
     )
     goal: Name | None = entry("The output to refine for.")

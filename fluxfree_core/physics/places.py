@@ -1,6 +1,7 @@
 """Finds the faces and cells that a `Place` means on a given mesh."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from difflib import get_close_matches
 
 import numpy as np
@@ -10,17 +11,20 @@ from ..errors import InputError, show_key, show_point
 from ..mesh.simplices import Mesh
 from ..problem.statement import Output, Place, Problem
 
+OUTPUTS_ON_FACES = ("boundary_mean", "reaction", "total_inflow")
+NUDGE = 1e-4  # of the part's extent: a border this near to a flat side is meant to lie on it
+
 
 def faces_of(place: Place, mesh: Mesh) -> Integers:
     """The numbers of the boundary faces of a place."""
     faces = _named_faces(place, mesh)
-    return faces[_chosen(place, mesh, mesh.faces[faces], "boundary face")]
+    return faces[_chosen(_snapped(place, mesh), mesh, mesh.faces[faces], "boundary face")]
 
 
 def cells_of(place: Place, mesh: Mesh) -> Integers:
     """The numbers of the cells of a place."""
     cells = _named_cells(place, mesh)
-    return cells if place.where is None else cells[_chosen(place, mesh, mesh.cells[cells], "cell")]
+    return cells if place.where is None else cells[_chosen(_snapped(place, mesh), mesh, mesh.cells[cells], "cell")]
 
 
 def material_numbers(problem: Problem, mesh: Mesh) -> Integers:
@@ -40,16 +44,44 @@ def material_numbers(problem: Problem, mesh: Mesh) -> Integers:
 
 def cut_places(problem: Problem, mesh: Mesh) -> list[Place]:
     """The places whose `where` is not proven to end between faces or cells: they may change with the mesh."""
-    places = [(support.boundary, True) for support in problem.supports]
-    places += [(load.place, load.kind not in ("body", "gravity", "temperature")) for load in problem.loads]
-    places += [(material.region, False) for material in problem.materials]
-    cut = [place for place, on_faces in places if _is_cut(place, mesh, on_faces)]
-    cut += [output.place for output in problem.outputs if output_is_cut(output, mesh)]
+    cut = [place for place, on_faces in _places(problem) if _is_cut(place, mesh, on_faces)]
     return list({place.key: place for place in cut}.values())
 
 
 def output_is_cut(output: Output, mesh: Mesh) -> bool:
-    return _is_cut(output.place, mesh, output.kind in ("boundary_mean", "reaction", "total_inflow"))
+    return _is_cut(output.place, mesh, output.kind in OUTPUTS_ON_FACES)
+
+
+def idle_term_notes(problem: Problem, mesh: Mesh) -> tuple[str, ...]:
+    """A whole `where` that picks nothing is refused. An alternative within one is likely a mistake too."""
+    notes = []
+    for place, on_faces in _places(problem):
+        for term in [] if place.where is None else place.where.alternatives():
+            alone = _snapped(replace(place, where=term), mesh)
+            if not _inside(alone, mesh, _candidates(place, mesh, on_faces)).all(axis=1).any():
+                what = "boundary face" if on_faces else "cell"
+                notes.append(f"In {show_key(place.key)}, `{term}` picks no {what}, so it has no effect.")
+    return tuple(dict.fromkeys(notes))
+
+
+def _places(problem: Problem) -> list[tuple[Place, bool]]:
+    """Each with whether it is made of boundary faces, and not of cells."""
+    return [
+        *((support.boundary, True) for support in problem.supports),
+        *((load.place, load.kind not in ("body", "gravity", "temperature")) for load in problem.loads),
+        *((material.region, False) for material in problem.materials),
+        *((output.place, output.kind in OUTPUTS_ON_FACES) for output in problem.outputs),
+    ]
+
+
+def _candidates(place: Place, mesh: Mesh, on_faces: bool) -> Integers:
+    return mesh.faces[_named_faces(place, mesh)] if on_faces else mesh.cells[_named_cells(place, mesh)]
+
+
+def _snapped(place: Place, mesh: Mesh) -> Place:
+    if place.where is None:
+        return place
+    return replace(place, where=place.where.snapped(mesh.points[mesh.faces[mesh.boundary_faces]], NUDGE * mesh.extent))
 
 
 def cut_note(place: Place) -> str:
@@ -104,9 +136,10 @@ def _inside(place: Place, mesh: Mesh, simplices: Integers) -> Flags:
 
 
 def _is_cut(place: Place, mesh: Mesh, on_faces: bool) -> bool:
+    place = _snapped(place, mesh)
     if place.where is None:
         return False
-    simplices = mesh.faces[_named_faces(place, mesh)] if on_faces else mesh.cells[_named_cells(place, mesh)]
+    simplices = _candidates(place, mesh, on_faces)
     corners, inside = mesh.points[simplices], _inside(place, mesh, simplices)
     proven = place.where.proves(corners, _tolerance(mesh, corners), np.asarray(inside.all(axis=1)))
     return not proven or bool(_on_curve(place, mesh, simplices, inside).any())

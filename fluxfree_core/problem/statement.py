@@ -1,6 +1,7 @@
 """The problem as the user states it, before any mesh. Each item keeps its `key` for messages."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
 from ..arrays import Flags, Floats
@@ -34,6 +35,14 @@ class Selector(Protocol):
         """Whether it is *proven* to hold all over the `chosen` (n,) of simplices (n, corners, d), and nowhere on
         the others. Guarantees rest on this.
         """
+        ...
+
+    def snapped(self, faces: Floats, reach: float) -> "Selector":
+        """With each border that is only a nudge, under the length `reach`, off flat faces (f, d, d) moved onto them."""
+        ...
+
+    def alternatives(self) -> Sequence["Selector"]:
+        """The terms of its `or`s."""
         ...
 
 
@@ -146,6 +155,7 @@ class Output:
     limit: tuple[float, float] | None = None  # it must lie between these; either may be infinite
     tip: CrackTip | None = None
     key: Key = ()
+    unit: str = field(default="", compare=False)  # only a label: all numbers are in one consistent set
 
 
 @dataclass(frozen=True)
@@ -159,3 +169,4 @@ class Problem:
     thickness: float = 1.0
     history: History | None = None
     exact: tuple[Field, ...] = ()  # the exact solution, where the user knows it
+    units: Mapping[str, str] = field(default_factory=dict, compare=False)  # labels, such as {"length": "mm"}

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..physics.analysis import Analysis, Interval, relative
+from ..problem.statement import Output
 from ..settings import AdaptSettings
 
 FORMAT = 1
@@ -17,13 +18,16 @@ Record = dict[str, Any]
 """A JSON object: the summary, one of its runs, or one of their passes. See docs/reference/results.md."""
 
 
-def new_summary(title: str, settings: AdaptSettings, notes: Iterable[str]) -> Record:
+def new_summary(
+    title: str, settings: AdaptSettings, notes: Iterable[str], units: Mapping[str, str] | None = None
+) -> Record:
     return {
         "format": FORMAT,
         "title": title,
         "tolerance": settings.tolerance,
         "goal": settings.goal,
         "max_passes": settings.max_passes,
+        **({"units": dict(units)} if units else {}),
         "notes": list(dict.fromkeys(notes)),
         "runs": {MAIN_RUN: new_run(settings.rule)},
     }
@@ -33,7 +37,9 @@ def new_run(rule: str) -> Record:
     return {"rule": rule, "status": "running", "reason": "", "passes": []}
 
 
-def pass_record(analysis: Analysis, mesh_seconds: float) -> Record:
+def pass_record(analysis: Analysis, mesh_seconds: float, outputs: Iterable[Output] = ()) -> Record:
+    """`outputs` are those of the problem, which know their units."""
+    units = {output.name: output.unit for output in outputs}
     return as_json(
         {
             "dofs": analysis.dofs,
@@ -49,7 +55,7 @@ def pass_record(analysis: Analysis, mesh_seconds: float) -> Record:
             "equilibrium_defect": analysis.equilibrium_defect,
             "geometry_error": analysis.geometry_error,
             "measure": analysis.refinement.measure,
-            "outputs": {name: _output_record(interval) for name, interval in analysis.outputs.items()},
+            "outputs": {name: _output_record(interval, units.get(name)) for name, interval in analysis.outputs.items()},
             "also_bounded": {name: pair for name, pair in analysis.also_bounded.items() if np.isfinite(pair).all()},
             "seconds": {"mesh": mesh_seconds, **analysis.seconds},
             "notes": analysis.notes,
@@ -58,8 +64,10 @@ def pass_record(analysis: Analysis, mesh_seconds: float) -> Record:
     )
 
 
-def _output_record(interval: Interval) -> Record:
+def _output_record(interval: Interval, unit: str | None) -> Record:
     record: Record = {key: getattr(interval, key) for key in ("value", "lower", "upper", "kind", "geometry_error")}
+    if unit:
+        record["unit"] = unit
     if interval.limit is not None:
         record |= {"limit": interval.limit, "limit_verdict": interval.limit_verdict}
     return record

@@ -25,7 +25,7 @@ def recording(
     case: Case, mesher: Mesher, mesh: Mesh, *, out: Path | None, resume: bool, display: Display
 ) -> Iterator[Journal]:
     """The journal of a run from its first `mesh`. With `out` it writes the results there, and shows them."""
-    summary = new_summary(case.title, case.settings.adapt, [*case.notes, *mesher.notes])
+    summary = new_summary(case.title, case.settings.adapt, [*case.notes, *mesher.notes], case.problem.units)
     starts = dict.fromkeys((MAIN_RUN, *case.settings.compare), Start(mesh, {}, ()))
     with ExitStack() as stack:
         results = None
@@ -34,7 +34,8 @@ def recording(
             if resume:
                 starts |= _resume(folder, case, summary, display)
             results = stack.enter_context(_reported(folder, case, mesh, summary, display))
-        yield stack.enter_context(Journal(summary, case.settings, starts, mesher, results).opened())
+        journal = Journal(summary, case.settings, starts, mesher, results, outputs=case.problem.outputs)
+        yield stack.enter_context(journal.opened())
 
 
 def audit(
@@ -52,7 +53,7 @@ def audit(
         mesh = mesher.first_mesh()
         analysis = bound_result(case.problem, case.settings, mesh, points, cells, values)
         settings = replace(case.settings.adapt, max_passes=1, goal=None)
-        summary = new_summary(f"Audit: {case.title}", settings, [*case.notes, *notes])
+        summary = new_summary(f"Audit: {case.title}", settings, [*case.notes, *notes], case.problem.units)
         step = Pass(Start(analysis.mesh, {}, ()), analysis, 0.0, "max_passes", "An audit bounds one result.")
         with Folder(out) as folder, _reported(folder, case, mesh, summary, display) as results:
             results.resumable = False

@@ -7,6 +7,7 @@ from typing import Protocol
 
 from ..adaptivity.loop import Pass, Start
 from ..errors import BudgetError, InputError, RunError
+from ..problem.statement import Output
 from ..report.summary import MAIN_RUN, Record, main_passes, new_run, pass_record
 from ..settings import AdaptSettings, Rule, Settings
 from .case import Mesher
@@ -47,9 +48,11 @@ class Journal:
         starts: Mapping[str, Start],
         mesher: Mesher,
         observer: Observer | None = None,
+        outputs: Sequence[Output] = (),
     ) -> None:
         self.summary = summary
         self._settings, self._starts, self._mesher, self._observer = settings, starts, mesher, observer
+        self._outputs = outputs
         self._interrupts = Interrupts()
 
     @contextmanager
@@ -102,7 +105,7 @@ class Journal:
         """Add a finished pass. Raises `BudgetError` where a compared rule has shown enough."""
         run = self.summary["runs"][rule.name]
         with self._interrupts.held_back():
-            add_pass(run, step)
+            add_pass(run, step, self._outputs)
             self.summary["notes"] = list(dict.fromkeys([*self.summary["notes"], *self._mesher.notes]))
             if self._observer:
                 self._observer.pass_added(rule.name, step)
@@ -112,8 +115,8 @@ class Journal:
                 _check_comparison(run["passes"], main_passes(self.summary)[-1]["dofs"], rule.settings)
 
 
-def add_pass(run: Record, step: Pass) -> None:
-    record = pass_record(step.analysis, step.mesh_seconds)
+def add_pass(run: Record, step: Pass, outputs: Sequence[Output] = ()) -> None:
+    record = pass_record(step.analysis, step.mesh_seconds, outputs)
     if step.number <= len(run["passes"]):  # repeated by a resumed run, which had its mesh already
         record["seconds"] = run["passes"][step.number - 1]["seconds"]
     run["passes"][step.number - 1 :] = [record]

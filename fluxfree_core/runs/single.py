@@ -15,14 +15,14 @@ from .case import Case
 
 def bound_mesh(case: Case, mesh: Mesh) -> Record:
     """A pass as in `summary.json`, with the mesh's `points` and `simplices` and the cells' `indicators`."""
-    return _record(_analyse(case, mesh)) | {"points": mesh.points, "simplices": mesh.cells}
+    return _record(case, _analyse(case, mesh)) | {"points": mesh.points, "simplices": mesh.cells}
 
 
 def bound_arrays(case: Case, points: Any, cells: Any) -> Record:
     """As `bound_mesh`, in the numbering of the given points (v, d) and cells (c, d + 1)."""
     points, cells = _checked(points, cells, {None: (2, 3), "solid": (3,)}.get(case.problem.model, (2,)))
     mesh, _, given_cells = build_traced_mesh(points, cells)
-    record = _record(_analyse(case, mesh))
+    record = _record(case, _analyse(case, mesh))
     indicators = record["indicators"][np.argsort(given_cells)]
     return record | {"points": points, "simplices": cells, "indicators": indicators}
 
@@ -33,8 +33,8 @@ def _analyse(case: Case, mesh: Mesh) -> Analysis:
     return physics.analyse(mesh, {})
 
 
-def _record(analysis: Analysis) -> Record:
-    return pass_record(analysis, 0.0) | {"indicators": analysis.refinement.indicators}
+def _record(case: Case, analysis: Analysis) -> Record:
+    return pass_record(analysis, 0.0, case.problem.outputs) | {"indicators": analysis.refinement.indicators}
 
 
 def _checked(points: Any, cells: Any, dimensions: tuple[int, ...]) -> tuple[Any, Any]:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from fluxfree_core.physics.places import cells_of, cut_places
+from fluxfree_core.physics.places import cells_of, cut_places, faces_of
 from mesher import make_mesher
 from tests.problems import analyse, box, case
 
@@ -79,3 +79,30 @@ def test_the_chords_of_a_circle_are_proven(where, size):
     made = case(geometry=ring, loads=[{"where": where, "pressure": 1}])
     with make_mesher(made.geometry, 10**5) as mesher:
         assert not cut_places(made.problem, mesher.first_mesh())
+
+
+@pytest.mark.parametrize("length", [0.1, 4, 4000])
+@pytest.mark.parametrize(
+    "where", ["x < 1e-6 or x > L - 1e-8", "abs(x) < 1e-9 or 1e-12 > abs(x - L)", "not 1e-7 <= x <= L - 1e-7"]
+)
+def test_a_border_that_is_nudged_off_a_side_means_that_side(where, length):
+    analysis = analyse(
+        box(2, 4, move=lambda points: points * length),
+        physics="diffusion",
+        parameters={"L": length},
+        supports={"where": where, "value": 0},
+        loads={"source": 1},
+        outputs={"name": "mean", "mean_value": True},
+    )
+    assert (analysis.kind, analysis.notes) == ("guaranteed", ())
+    assert analysis.outputs["mean"].value == pytest.approx(length**2 / 12)
+
+
+def test_a_side_that_is_off_by_rounding_is_still_on_its_border():
+    mesh = box(2, 2, move=lambda points: points + 1e-9)
+    assert len(faces_of(case(loads={"where": "y > 0", "pressure": 1}).problem.loads[0].place, mesh)) == 6
+
+
+def test_a_term_that_picks_nothing_gets_a_note():
+    analysis = analyse(box(2, 2), supports=CLAMP, loads={"where": "y == 1 or (x - 1) / 2 == 1", "pressure": 1})
+    assert analysis.notes == ("In loads.where, `(x - 1) / 2 == 1` picks no boundary face, so it has no effect.",)

@@ -12,7 +12,7 @@ from ...mesh.simplices import Mesh
 from ...problem.materials import Law, linear_law
 from ...problem.statement import Load, Problem
 from ..peaks import unseen_heights
-from ..places import cells_of, cut_note, cut_places, faces_of, material_numbers
+from ..places import cells_of, cut_note, cut_places, faces_of, idle_term_notes, material_numbers
 from ..sampling import sample
 from ..supports import boundary_places, component_count, hold
 from .flow import velocity_on
@@ -89,7 +89,7 @@ def discretise(problem: Problem, mesh: Mesh, degree: int, stress_degree: int | N
         oscillation=oscillation,
         caveats=reasons,
         unresolved=None if loads.resolved else loads.forces(loads.body_left, loads.traction_left),
-        notes=holds.notes,
+        notes=(*holds.notes, *idle_term_notes(problem, mesh)),
         unseen=None if loads.resolved else loads.forces(loads.body_unseen, loads.traction_unseen),
     )
 
