@@ -48,6 +48,7 @@ else:
 
 CASES = Path(__file__).resolve().parent / "cases"
 SUCCESS, FAILURE, BAD_INPUT, OUT_OF_BUDGET, LIMIT_UNPROVEN, INTERRUPTED = 0, 1, 2, 3, 4, 130
+_MOST_CELLS_TO_SHOW = 2_000_000  # of a part that has no case to set a budget
 
 
 def load_case(path: str | PathLike[str], overrides: Iterable[str] = ()) -> config.Case:
@@ -123,6 +124,12 @@ def _run_command(arguments: Namespace) -> int:
 
 
 def _check_command(arguments: Namespace) -> int:
+    if mesher.is_geometry_file(path := Path(arguments.case)):
+        with mesher.make_mesher(config.load_geometry(path, arguments.set), _MOST_CELLS_TO_SHOW, degree=2) as part:
+            from fluxfree_core.runs.check import check_part
+
+            check_part(path.name, part, _folder(arguments, f"{path.stem}-check"), console.Display(arguments.quiet))
+        return SUCCESS
     case = load_case(arguments.case, arguments.set)
     with _meshing(case) as part:
         from fluxfree_core.runs.check import check

@@ -8,15 +8,27 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .bare import load_geometry
     from .case import Case, load_case, parse_case
     from .command_line import parse_command
     from .jobs import study_jobs
     from .linked import linked_files
     from .study import Study, load_study
 
-__all__ = ["Case", "Study", "linked_files", "load_case", "load_study", "parse_case", "parse_command", "study_jobs"]
+__all__ = [
+    "Case",
+    "Study",
+    "linked_files",
+    "load_case",
+    "load_geometry",
+    "load_study",
+    "parse_case",
+    "parse_command",
+    "study_jobs",
+]
 
 _MODULES = {
+    "bare": ("load_geometry",),
     "case": ("Case", "load_case", "parse_case"),
     "command_line": ("parse_command",),
     "jobs": ("study_jobs",),

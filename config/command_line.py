@@ -17,7 +17,10 @@ _COMMANDS: dict[str, tuple[str, tuple[str, ...]]] = {
         "Solve a case with finite elements, and refine its mesh until the error is proven small.",
         (*_OF_A_CASE, "--resume", "--require-limits", "--scheduler", "--version"),
     ),
-    "check": ("Validate a case, list its named parts, and draw it.", _OF_A_CASE),
+    "check": (
+        "Validate a case, list its parts and loads, and draw it. Or list the faces of a CAD file.",
+        ("case OR-PART", *_OF_A_CASE[1:]),
+    ),
     "example": ("List the shipped cases, or copy one here.", ("name",)),
     "verify": ("Check the claims of a certificate.", ("certificate",)),
     "audit": ("Bound the error of another program's result.", (*_OF_A_CASE, "result", "--field")),
@@ -40,6 +43,7 @@ def _count(text: str) -> int:
 # What `add_argument` is given. A second word in a key tells apart two meanings of one flag: "--out FILE".
 _ARGUMENTS: dict[str, dict[str, Any]] = {
     "case": {"metavar": "CASE.yaml", "help": "the case file"},
+    "case OR-PART": {"metavar": "FILE", "help": "a case file; or a CAD or mesh file, such as part.step"},
     "study": {"metavar": "STUDY.yaml", "help": "the study file"},
     "name": {"metavar": "NAME", "nargs": "?", "help": "the example to copy"},
     "certificate": {"metavar": "CERTIFICATE", "help": "a run's certificate.npz"},

@@ -1,5 +1,7 @@
 """Everything that gmsh and meshio read: geometry, remeshing to given sizes, and mesh files."""
 
+from pathlib import Path
+
 from fluxfree_core.errors import InputError
 from fluxfree_core.problem.geometry import Geometry
 
@@ -9,9 +11,13 @@ from .imported import ImportedMesher
 from .readers import READERS, check_file
 from .result import read_result
 
-__all__ = ["Mesher", "make_mesher", "read_result"]
+__all__ = ["Mesher", "is_geometry_file", "make_mesher", "read_result"]
 
 CAD_SUFFIXES = (".geo", ".step", ".stp", ".brep", ".iges", ".igs")
+
+
+def is_geometry_file(path: Path) -> bool:
+    return path.suffix.lower() in (*CAD_SUFFIXES, *READERS)
 
 
 def make_mesher(geometry: Geometry, max_cells: int, degree: int = 1) -> Mesher:

@@ -25,6 +25,10 @@ class Mesher(ABC):
         From now on the cells' map has this `degree`, unless the geometry or its mesh file fixes that.
         """
 
+    def describe_boundaries(self) -> dict[str, tuple[str, float | None]]:
+        """Where CAD knows them: what each is, such as "cylinder, diameter 9", and its true area or length."""
+        return {}
+
     def close(self) -> None:  # noqa: B027 (not every mesher holds something)
         """Give back what the mesher holds."""
 

@@ -15,6 +15,7 @@ from .engine.wire import Message
 from .process import GmshError, GmshProcess, acquire, release
 from .request import frame_of, load_request
 from .review import review
+from .shapes import shape_words, true_size
 from .sizing import DELAUNAY, FRONTAL, plans, segments_per_circle
 from .validity import check_drawing
 
@@ -80,6 +81,19 @@ class CadMesher(Mesher):
             for plan in choices
         ]
         return self._mesh(requests[0], requests[1], choices[0].cells)
+
+    def describe_boundaries(self) -> dict[str, tuple[str, float | None]]:
+        dimension, length = self._load()["dimension"], self._frame.length
+        assert self._process
+        try:
+            boundaries = self._process.ask({"task": "describe"}, PATIENCE)["boundaries"]
+        except GmshError as error:
+            self._note(f"gmsh could not say what kind each face is: {error}")
+            return {}
+        return {
+            name: (shape_words(faces, length), true_size(faces, length ** (dimension - 1)))
+            for name, faces in boundaries.items()
+        }
 
     def close(self) -> None:
         if self._process and self._request.get("script"):

@@ -140,7 +140,7 @@ def test_a_folder_that_cannot_be_used_is_explained(capsys):
 
 def test_check_lists_and_draws_the_parts_also_of_a_faulty_case(capsys):
     assert adapt.main(["check", COOK]) == 0
-    assert "wall boundary length 44.00 (0, 0) to (0, 44)" in " ".join(capsys.readouterr().out.split())
+    assert "wall boundary length 44 (0, 0) to (0, 44)" in " ".join(capsys.readouterr().out.split())
     assert {path.name for path in Path("results/cook-check").glob("*.png")} == {"parts.png", "problem.png"}
     assert adapt.main(["check", COOK, "--set", "supports=[]"]) == 2
     assert [path.name for path in Path("results/cook-check").glob("*.png")] == ["parts.png"]

@@ -1,6 +1,6 @@
 """What every physics hands to the loop and the reports."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
@@ -99,6 +99,21 @@ class Refinement:
 
 
 @dataclass(frozen=True, eq=False)
+class Resultant:
+    """The total of a load or a reaction. The gross sizes, of all its parts added up, tell round-off from a value."""
+
+    force: Floats  # (m,); an inflow for a scalar unknown
+    moment: Floats | None  # (1,) or (3,) about the origin
+    gross_force: float
+    gross_moment: float
+
+    def __add__(self, other: "Resultant") -> "Resultant":
+        moment = None if self.moment is None or other.moment is None else self.moment + other.moment
+        gross = self.gross_force + other.gross_force, self.gross_moment + other.gross_moment
+        return Resultant(self.force + other.force, moment, *gross)
+
+
+@dataclass(frozen=True, eq=False)
 class Fields:
     """Results for pictures and VTU files. Nodal values are on the quadratic nodes of each cell."""
 
@@ -107,6 +122,7 @@ class Fields:
     nodal: Mapping[str, Floats]  # (c, a) or (c, a, any), discontinuous, such as "stress" and "von_mises"
     shown: str  # the scalar in `nodal` that colours the picture of the solution
     cellwise: Mapping[str, Floats]  # (c,) maps, each drawn: "local_bound", "local_error", "gap_share", ...
+    reactions: Sequence[Resultant] | None = None  # of each of `resultants.support_groups`, where they are computed
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,7 +22,7 @@ class Limit:
 
     @property
     def standing(self) -> Standing:
-        verdict = self.output["limit_verdict"] or "undecided"
+        verdict: Standing = self.output["limit_verdict"] or "undecided"
         return "unproven" if verdict == "met" and self.output["kind"] != "guaranteed" else verdict
 
     @property

@@ -1,4 +1,4 @@
-"""Pictures of fields on a mesh: maps by cell, the solution, and the sequence of meshes."""
+"""Pictures of fields on a mesh: maps by cell, and the sequence of meshes."""
 
 import io
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from PIL import Image
 
 from ..arrays import Floats
 from ..mesh.simplices import Mesh
-from ..physics.analysis import Fields, Refinement
+from ..physics.analysis import Refinement
 from .figures import WIDTH, fill_panel, label, log_ticks, new_figure
 from .scene import Scene
 
@@ -28,29 +28,12 @@ _MOST_FRAMES = 6  # on the sheet of meshes
 def map_figure(title: str, name: str, mesh: Mesh, values: Floats, like: Floats | None = None) -> Figure:
     """Values (c,), on their own scale or on that of the map that they are to be compared with."""
     scene, values = Scene(mesh), np.asarray(values, dtype=float)
-    scale = _map_scale(values if like is None else like)
+    scale = map_scale(values if like is None else like)
     figure, panel, box = scene.figure(beside=1.0)
     places = _places(values[scene.cells], scale)
     scene.show(panel, scene.image(places, _palette(ERROR_COLOURS), box, (0.5, 0.65, 7)))
     _colour_bar(panel, scale, ERROR_COLOURS, name, (values.min(), values.max()))
     figure.suptitle(title)
-    return figure
-
-
-def solution_figure(title: str, mesh: Mesh, fields: Fields) -> Figure:
-    """The shown field, on the deformed shape if the solution is a vector."""
-    moves = fields.solution.shape[2] == mesh.dimension
-    factor = _magnification(fields, mesh.extent) if moves else 0.0
-    scene = Scene(mesh, factor * fields.solution if moves else None)
-    values = np.nan_to_num(scene.on_triangles(fields.nodal[fields.shown]))
-    scale, colours = Normalize(*_bulk_range(values, mesh.sizes[scene.cells] ** 2)), colormaps["viridis"]
-    figure, panel, box = scene.figure(beside=1.0, below=0.2 * moves)
-    scene.show(panel, scene.image(_places(values, scale), _palette(colours), box, (0.4, 0.3, 14)))
-    if moves and mesh.dimension == 2:
-        scene.outline(panel, mesh.boundary_faces, color="#888888", lw=0.6)
-    _colour_bar(panel, scale, colours, fields.shown, (values.min(), values.max()))
-    drawn = f"{factor:,.0f} times its size" if factor > 1 else f"{factor:g} of its size" if factor < 1 else "to scale"
-    figure.suptitle(f"{title}\n{fields.solution_name} drawn {drawn}" if moves else title)
     return figure
 
 
@@ -99,7 +82,7 @@ def meshes_figure(title: str, frames: Sequence[tuple[str, bytes]]) -> Figure:
     return figure
 
 
-def _map_scale(values: Floats) -> Normalize:
+def map_scale(values: Floats) -> Normalize:
     """Logarithmic if a few cells stand far above the rest."""
     values = np.nan_to_num(values, posinf=0.0, neginf=0.0)
     low, high = min(float(values.min()), 0.0), float(values.max())
@@ -123,29 +106,6 @@ def _colour_bar(panel: Axes, scale: Any, colours: Colormap, name: str, span: tup
     extend: Any = ("neither", "min", "max", "both")[beyond]
     bar = panel.figure.colorbar(ScalarMappable(scale, colours), ax=panel, shrink=0.85, pad=0.02, extend=extend)
     peak = f"\nlargest on this mesh: {span[1]:.3g}" if span[1] > scale.vmax else ""  # the colours hide it
-    bar.set_label(label(name.replace("_", " ").replace("von mises", "von Mises stress"), 45) + peak)
+    bar.set_label(label(name.replace("_", " "), 45) + peak)
     if isinstance(scale, LogNorm):
         log_ticks(bar.ax.yaxis, *bar.ax.get_ylim())
-
-
-def _bulk_range(values: Floats, areas: Floats) -> tuple[float, float]:
-    """The range of values (t, 6), less singular peaks, which would leave the rest one colour."""
-    low, high = float(values.min()), float(values.max())
-    bulk = float(np.quantile(values.max(axis=1), 0.99, weights=areas, method="inverted_cdf"))
-    if high - low > 1.3 * (bulk - low) > 0:
-        high = bulk
-    if high - low <= 1e-9 * abs(high):  # a uniform field: do not spread its round-off over the colours
-        return low - (0.5 * abs(low) or 1.0), high + (0.5 * abs(high) or 1.0)
-    return low, high
-
-
-def _magnification(fields: Fields, extent: float) -> float:
-    """1 where the true motion is plain to see; else a round factor that makes it a twentieth of the part.
-
-    Only a linear result is ever shrunk: a sheet at large strains, which reports its thinning, has its true shape.
-    """
-    share = float(np.sqrt(np.einsum("cai,cai->ca", fields.solution, fields.solution).max())) / extent
-    if not share > 0 or 0.03 <= share <= (np.inf if "thickness_ratio" in fields.nodal else 0.15):
-        return 1.0
-    power = 10.0 ** np.floor(np.log10(0.07 / share))
-    return float(max(step * power for step in (1, 2, 5) if step == 1 or step * power <= 0.07 / share))

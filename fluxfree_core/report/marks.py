@@ -44,7 +44,9 @@ def marked_figure(title: str, mesh: Mesh, marks: Sequence[Mark]) -> Figure:
     """Later marks lie on top of earlier ones."""
     scene, plane = Scene(mesh, margin=0.085), mesh.dimension == 2
     entries = [mark for mark in marks if mark.text][:_MOST_ENTRIES]
-    figure, panel, box = scene.figure(beside=0.5 * plane, below=0.2 + 0.25 * plane + 0.18 * ((len(entries) + 1) // 2))
+    columns = 2 if all(len(mark.text) <= 42 for mark in entries) else 1
+    legend_height = 0.18 * -(-len(entries) // columns)
+    figure, panel, box = scene.figure(beside=0.5 * plane, below=0.2 + 0.25 * plane + legend_height)
     places, palette = np.zeros(len(scene.cells)), [np.array(_BODY)]
     for mark in marks:
         places[_tinted(scene, mark)] = len(palette)
@@ -68,7 +70,7 @@ def marked_figure(title: str, mesh: Mesh, marks: Sequence[Mark]) -> Figure:
             _draw_tag(panel, scene, mark, box[0] / DPI / scene.span[0], taken)
     if entries:
         handles = [Patch(color=mark.colour, alpha=1 if mark.cells is None else 0.35, lw=0) for mark in entries]
-        figure.legend(handles, [label(mark.text, 48) for mark in entries], loc="outside lower center", ncols=2)
+        figure.legend(handles, [label(mark.text, 90) for mark in entries], loc="outside lower center", ncols=columns)
     figure.suptitle(title)
     return figure
 
@@ -111,7 +113,7 @@ def _draw_tag(panel: Axes, scene: Scene, mark: Mark, inches: float, taken: list[
 
     `inches` is the length on paper of the mesh's unit.
     """
-    mesh, text = scene.mesh, label(mark.tag, 24)
+    mesh, text = scene.mesh, label(mark.tag, 32)
     if mesh.dimension == 2 and mark.faces is not None:
         centres, normals = mesh.points[mesh.faces[mark.faces]].mean(axis=1), mesh.face_geometry(mark.faces)[1]
     else:

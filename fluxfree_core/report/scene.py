@@ -56,7 +56,7 @@ class Scene:
             points = np.concatenate([points, self.corners.reshape(-1, mesh.dimension)])
         self.cameras = cameras(np.ptp(points, axis=0))  # (sides, 3, d)
         if focus is not None and focus.eye is not None:
-            self.cameras = _camera(focus.eye, np.eye(3)[1 if abs(focus.eye[1]) < 0.8 else 2])[None]
+            self.cameras = _camera(focus.eye, _up(np.ptp(mesh.points, axis=0), focus.eye))[None]
         seen = np.einsum("srj,nj->snr", self.cameras, points)
         low, high = seen.min(axis=1), seen.max(axis=1)
         span = (high - low)[0, :2]
@@ -160,6 +160,12 @@ def cameras(extents: Floats) -> Floats:
     front, up = np.eye(3)[facing], np.eye(3)[2 if facing == 1 else 1]
     camera = _camera(front + 0.6 * np.cross(up, front) + 0.5 * up, up)
     return np.array([camera, camera * [[-1], [1], [-1]]])
+
+
+def _up(extents: Floats, eye: Floats) -> Floats:
+    """The axis that is up in the views of the whole part, unless the eye looks along it."""
+    axis = int(np.abs(cameras(extents)[0, 1]).argmax())
+    return np.eye(3)[axis if abs(eye[axis]) < 0.95 else (axis + 1) % 3]
 
 
 def _camera(eye: Floats, up: Floats) -> Floats:

@@ -6,11 +6,12 @@ from matplotlib.figure import Figure
 from ..arrays import Floats, Integers
 from ..mesh.simplices import Mesh
 from ..physics.places import cells_of, faces_of
-from ..problem.statement import Load, Place, Problem, Support
+from ..physics.resultants import support_groups
+from ..problem.statement import Load, Problem, Support
 from .figures import colour
 from .marks import Glyphs, Mark, marked_figure
+from .wording import Units, acts_on_cells, is_taken_on_faces, load_words, place_words, support_words, units_of
 
-_ON_CELLS = ("body", "gravity", "temperature")
 _SUPPORT_COLOURS = ("#0072b2", "#009e73", "#56b4e9", "#3b3b98")
 _LOAD_COLOURS = ("#d55e00", "#e69f00", "#a6231c", "#8c564b")
 _OUTPUT_COLOURS = ("#b03fa0", "#6a3d9a", "#f08fc0")
@@ -28,21 +29,18 @@ def parts_figure(title: str, mesh: Mesh) -> Figure:
 
 def problem_figure(title: str, problem: Problem, mesh: Mesh) -> Figure:
     marks = [
-        Mark(f"material of {_name(material.region)}", colour(n + 3), cells=cells_of(material.region, mesh))
+        Mark(f"material of {place_words(material.region)}", colour(n + 3), cells=cells_of(material.region, mesh))
         for n, material in enumerate(problem.materials)
         if material.region.names or material.region.where
     ]
     for number, output in enumerate(o for o in problem.outputs if o.place.names or o.place.where):
         text, shade = f"output {output.name}", _OUTPUT_COLOURS[number % len(_OUTPUT_COLOURS)]
-        if output.kind in ("boundary_mean", "reaction", "opening"):
+        if is_taken_on_faces(output):
             marks.append(Mark(text, shade, faces=faces_of(output.place, mesh), tag=output.name))
         else:
             marks.append(Mark(text, shade, cells=cells_of(output.place, mesh), tag=output.name))
-    groups: dict[object, list[Support]] = {}
-    for support in problem.supports:
-        groups.setdefault((support.boundary.names, support.key[:2]), []).append(support)
-    marks += [_support_mark(number, group, mesh) for number, group in enumerate(groups.values())]
-    marks += [_load_mark(number, load, mesh) for number, load in enumerate(problem.loads)]
+    marks += [_support_mark(number, group, mesh) for number, group in enumerate(support_groups(problem))]
+    marks += [_load_mark(number, load, mesh, units_of(problem)) for number, load in enumerate(problem.loads)]
     return marked_figure(title, mesh, marks)
 
 
@@ -50,30 +48,23 @@ def _support_mark(number: int, supports: list[Support], mesh: Mesh) -> Mark:
     faces = faces_of(supports[0].boundary, mesh)
     points, owners = _spread(mesh, mesh.faces[faces], 0.045 if mesh.dimension == 2 else 0.07)
     normals = mesh.face_geometry(faces)[1][owners]
-    glyphs, words = [], []
+    glyphs = []
     for support in supports:
         if isinstance(support.direction, str) or len(support.direction) == 1:
             glyphs.append(Glyphs(points, -normals, normals))
-            words.append("normal" if isinstance(support.direction, str) else "value")
         else:
             direction = np.array(support.direction)
-            inward = np.where((normals @ direction > 1e-6)[:, None], -direction, direction)
-            glyphs.append(Glyphs(points, inward, normals))
-            along = np.flatnonzero(direction)
-            words.append(
-                "xyz"[along[0]] if len(along) == 1 else "({})".format(", ".join(f"{v:.2g}" for v in direction))
+            glyphs.append(
+                Glyphs(points, np.where((normals @ direction > 1e-6)[:, None], -direction, direction), normals)
             )
-    verb = "prescribed" if any(support.value for support in supports) else "held"
-    text = f"{_name(supports[0].boundary)}: {', '.join(words)} {verb}"
+    text = f"{place_words(supports[0].boundary)}: {support_words(supports)}"
     return Mark(text, _SUPPORT_COLOURS[number % len(_SUPPORT_COLOURS)], faces, glyphs=glyphs, wedges=True)
 
 
-def _load_mark(number: int, load: Load, mesh: Mesh) -> Mark:
-    shade = _LOAD_COLOURS[number % len(_LOAD_COLOURS)]
-    is_vector = len(load.values) == mesh.dimension
-    kind = {"body": "body force" if is_vector else "source", "traction": "traction" if is_vector else "flux"}
-    text = f"{_name(load.place)}: {kind.get(load.kind, load.kind)}{' (fixed)' * load.fixed}"
-    on_cells = load.kind in _ON_CELLS
+def _load_mark(number: int, load: Load, mesh: Mesh, units: Units) -> Mark:
+    shade, size = _LOAD_COLOURS[number % len(_LOAD_COLOURS)], load_words(load, mesh, units)
+    text = f"{place_words(load.place)}: {size}"
+    on_cells, is_vector = acts_on_cells(load), len(load.values) == mesh.dimension
     members = cells_of(load.place, mesh) if on_cells else faces_of(load.place, mesh)
     if on_cells and not is_vector:
         return Mark(text, shade, cells=members)
@@ -84,12 +75,8 @@ def _load_mark(number: int, load: Load, mesh: Mesh) -> Mark:
     vectors = np.nan_to_num(np.stack([np.broadcast_to(value(points), len(points)) for value in load.values], axis=1))
     normals = np.zeros_like(points) if on_cells else mesh.face_geometry(members)[1][owners]
     vectors = vectors if is_vector else -vectors[:, :1] * normals
-    vectors = vectors / (np.linalg.norm(vectors, axis=1).max() or 1.0)
-    return Mark(text, shade, None if on_cells else members, glyphs=[Glyphs(points, vectors, normals)])
-
-
-def _name(place: Place) -> str:
-    return ", ".join(place.names) or ("selected part" if place.where else "whole part")
+    glyphs = [Glyphs(points, vectors / (np.linalg.norm(vectors, axis=1).max() or 1.0), normals)]
+    return Mark(text, shade, glyphs=glyphs) if on_cells else Mark(text, shade, members, glyphs=glyphs, tag=size)
 
 
 def _spread(mesh: Mesh, simplices: Integers, spacing: float) -> tuple[Floats, Integers]:

@@ -1,6 +1,6 @@
 """What a run needs to know of a case and its mesher, which come from packages that this one never imports."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from math import factorial
 from typing import Protocol
 
@@ -31,6 +31,8 @@ class Case(Protocol):
 class Mesher(loop.Mesher, Protocol):
     @property
     def notes(self) -> Sequence[str]: ...
+
+    def describe_boundaries(self) -> Mapping[str, tuple[str, float | None]]: ...
 
 
 def cell_limit(case: Case, dimension: int | None) -> int:

@@ -1,6 +1,6 @@
 """Writes the files of a run: the light ones after every pass, the heavy ones now and then and at the end."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from time import monotonic
 
 from matplotlib.figure import Figure
@@ -12,11 +12,16 @@ from ..progress import announce
 from ..report import maps, plots
 from ..report.console import Display
 from ..report.figures import figure_bytes, house_style, label
-from ..report.page import page_html
+from ..report.hot_spots import Spot, hot_spots
+from ..report.page import LastPass, page_html
+from ..report.problem_tables import ProblemTables
 from ..report.sketches import problem_figure
+from ..report.solid_view import result_view
+from ..report.solution import close_ups_figure, solution_figure
 from ..report.summary import MAIN_RUN, Record, json_text, main_passes
 from ..report.tables import convergence_csv, pass_caption
 from ..report.vtu import write_vtu
+from ..report.wording import units_of
 from .case import Case
 from .checkpoint import Checkpoint, save_checkpoint
 from .folder import PRIVATE, Folder, file_stem
@@ -27,7 +32,7 @@ _USUAL_FILES = (
     *("summary.json", "convergence.csv", "convergence.svg", "report.html", "solution.vtu", CERTIFICATE),
     *(*_OF_THE_SUMMARY, "solution.png", "local_bound.png"),
 )
-_OF_A_RUN = r"(?!study\.|parts\.png)"  # a study or a check may have used the folder too
+_OF_A_RUN = r"(?!study\.|parts\.)"  # a study or a check may have used the folder too
 _PICTURES = _OF_A_RUN + r"[^/.]*\.png"
 _PATIENCE = 20.0  # seconds that the heavy files may lag behind, if they are quick to write
 _WORK_PER_DRAWING = 10  # else they take no more than one part in this many of the time
@@ -43,6 +48,7 @@ class Results:
         self._resumed = bool(main_passes(summary))
         self._undrawn: Analysis | None = None  # the main run's last pass, until its fields are written
         self._uncertified: Analysis | None = None
+        self._last_pass = LastPass()
         self._due = monotonic() + _PATIENCE
         self.resumable = True
         self.written = False
@@ -112,12 +118,22 @@ class Results:
         with self._folder.writing("solution.vtu") as draft:
             write_vtu(draft, analysis.mesh, fields)
         title = f"{label(self._case.title, 60)}\n{pass_caption(len(passes), passes[-1])}"
+        units, mesh = units_of(self._case.problem), analysis.mesh
+        unit = units.get("stress", "") if fields.shown == "von_mises" else ""
+        spots = hot_spots(passes[-1], mesh, fields, unit)
         stale = set(self._folder.names(_PICTURES)) - set(_OF_THE_SUMMARY)
         with house_style():
-            for name, figure in _pass_figures(title, analysis, fields):
+            for name, figure in _pass_figures(title, analysis, fields, spots, unit):
                 stale.discard(file := f"{file_stem(name)}.png")
                 self._folder.write(file, figure_bytes(figure))
         self._folder.remove(stale)
+        tables = ProblemTables(self._case.problem, mesh)
+        self._last_pass = LastPass(
+            spots=spots,
+            outputs=tables.outputs(),
+            tables=[*tables.loads(), tables.supports(fields.reactions), tables.materials()],
+            view=result_view(mesh, fields, spots, units) if mesh.dimension == 3 else None,
+        )
 
     def _write_plots_and_page(self) -> None:
         announce("writing the report")
@@ -136,15 +152,20 @@ class Results:
             if "problem.png" not in ours or self._resumed:
                 folder.write("problem.png", figure_bytes(problem_figure(title, self._case.problem, self._first_mesh)))
         pictures = {name.removesuffix(".png"): folder.read(name) for name in folder.names(_PICTURES)}
-        folder.write("report.html", page_html(summary, pictures, frames, self._case.text, self._case.overrides))
+        page = page_html(summary, pictures, frames, self._case.text, self._case.overrides, self._last_pass)
+        folder.write("report.html", page)
 
 
 def _frame_name(number: int) -> str:
     return f"passes/{number:03}.png"
 
 
-def _pass_figures(title: str, analysis: Analysis, fields: Fields) -> Iterator[tuple[str, Figure]]:
-    yield "solution", maps.solution_figure(title, analysis.mesh, fields)
+def _pass_figures(
+    title: str, analysis: Analysis, fields: Fields, spots: Sequence[Spot], unit: str
+) -> Iterator[tuple[str, Figure]]:
+    yield "solution", solution_figure(title, analysis.mesh, fields, spots, unit)
+    if spots:
+        yield "hot_spots", close_ups_figure(analysis.mesh, fields, spots, unit)
     for name, values in fields.cellwise.items():
         like = fields.cellwise.get("local_bound") if name == "local_error" else None
         yield name, maps.map_figure(title, name, analysis.mesh, values, like)

@@ -63,7 +63,7 @@ def run_grid(
 
     Raises `RunError` at the end if a run has failed.
     """
-    runs = [
+    runs: list[Record] = [
         _run(dict(zip(plan.keys, point.values, strict=True)), "waiting") | {"fingerprint": jobs[number].fingerprint}
         for number, point in enumerate(plan.points)
     ]

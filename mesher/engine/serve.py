@@ -22,7 +22,7 @@ def serve() -> None:
     except Exception as error:
         while requests.get():
             send(outgoing, {"unavailable": str(error), "library": not isinstance(error, ImportError)})
-    tasks = {"load": session.load, "mesh": session.mesh, "project": session.project}
+    tasks = {"load": session.load, "describe": session.describe, "mesh": session.mesh, "project": session.project}
     while True:
         request = requests.get()
         try:

@@ -3,6 +3,7 @@
 import gmsh
 
 from .confinement import start_gmsh
+from .describe import describe
 from .drawing import add_features, draw
 from .files import read_cad
 from .generate import generate
@@ -32,6 +33,9 @@ class Session:
             "box": model.box().tolist(),
             "measures": model.measures(),
         }
+
+    def describe(self, request: Message) -> Message:
+        return describe(self.model)
 
     def mesh(self, request: Message) -> Message:
         generate(self.model, request)

@@ -8,7 +8,10 @@ from report.made_up import analysis_of, block, nodes_of, summary_of
 from fluxfree_core.physics.analysis import Interval, Refinement
 from fluxfree_core.report import maps, plots
 from fluxfree_core.report.figures import figure_bytes, house_style
+from fluxfree_core.report.hot_spots import hot_spots
+from fluxfree_core.report.scales import solution_scale
 from fluxfree_core.report.scene import Scene
+from fluxfree_core.report.solution import close_ups_figure, solution_figure
 from fluxfree_core.report.vtu import write_vtu
 
 GREYS = np.linspace(0, 1, 256)[:, None] * np.ones(3)
@@ -92,7 +95,48 @@ def test_fields_that_are_zero_are_drawn_without_complaint():
     mesh = block(2)
     fields, zeros = analysis_of(mesh).fields(), np.zeros(len(mesh.cells))
     still = replace(fields, solution=0 * fields.solution, nodal={"von_mises": 0 * fields.nodal["von_mises"]})
-    for figure in (maps.solution_figure("", mesh, still), maps.map_figure("", "local_bound", mesh, zeros)):
+    for figure in (solution_figure("", mesh, still), maps.map_figure("", "local_bound", mesh, zeros)):
         assert figure_bytes(figure).startswith(b"\x89PNG")
     assert maps.frame_png(mesh, Refinement(0.0, zeros, 2), 0.0).startswith(b"\x89PNG")
     assert plots.effectivity_figure("", zeros, zeros) is None
+
+
+def peaked(mesh, *peaks):
+    """Fields with a stress of 1, and a narrow peak of each height at its point."""
+    nodes = nodes_of(mesh)
+    stress = 1 + sum((height - 1) * np.exp(-1000 * ((nodes - point) ** 2).sum(axis=2)) for point, height in peaks)
+    return replace(analysis_of(mesh).fields(), nodal={"von_mises": stress})
+
+
+def test_the_largest_computed_stress_is_marked_as_an_estimate_and_tops_the_colours():
+    fields = peaked(mesh := block(2, 32), ((0.25, 0.5), 40))
+    (spot,) = spots = hot_spots({"outputs": {}}, mesh, fields)
+    assert (spot.place, spot.figure, spot.claim) == ("(0.25, 0.5)", "about 40.0", "an estimate, NOT guaranteed")
+    assert solution_scale(mesh, fields.nodal["von_mises"], spots).high == pytest.approx(40)
+    assert hot_spots({"outputs": {}}, mesh, peaked(mesh, ((0, 0), 1))) == []
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_a_singular_place_does_not_take_the_colours_from_the_real_peak(dimension):
+    real, other, singular = (point[:dimension] for point in ([0.5, 0.5, 0.5], [1, 0.5, 0.5], [0, 0, 0]))
+    fields = peaked(mesh := block(dimension, 8), (real, 5), (other, 3), (singular, 4.9))
+    fields.nodal["von_mises"][(nodes_of(mesh) == 0).all(axis=2)] = 100
+    gauge = {"lower": 4.8, "upper": 4.9, "kind": "guaranteed", "geometry_error": None, "radius": 0.02}
+    peak = gauge | {"location": real, "singular": [singular], "runners_up": [gauge | {"location": other}]}
+    spots = hot_spots({"outputs": {"peak": peak}}, mesh, fields)
+    assert [(spot.letter, spot.name) for spot in spots] == [
+        ("A", "peak"),
+        ("B", "peak, runner-up 1"),
+        ("C", "singular"),
+    ]
+    assert solution_scale(mesh, fields.nodal["von_mises"], spots).high == pytest.approx(5.1)
+
+    # Each close-up has its place in the middle, also the one inside a solid: red, green and magenta.
+    figure = close_ups_figure(mesh, fields, spots)
+    images = [np.asarray(panel.artists[0]._image, dtype=int) for panel in figure.axes[:3]]
+    red, green, magenta = (
+        image[len(image) // 2 - 3, len(image) // 2 + side] for image, side in zip(images, (3, -3, 3), strict=True)
+    )
+    assert red[0] > 2 * max(red[1:])
+    assert green[1] > max(green[::2])
+    assert min(magenta[::2]) > 2 * magenta[1]

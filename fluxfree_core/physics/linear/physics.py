@@ -1,6 +1,6 @@
 """One pass of linear elasticity or diffusion."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from math import factorial
 
@@ -13,6 +13,7 @@ from ...problem.statement import Problem
 from ...progress import work_clock
 from ...settings import Settings
 from ..analysis import Analysis, Fields, Interval, Refinement, State
+from ..resultants import support_resultants
 from .bounded import Bounded, bound
 from .enrichment import Enriched, compare, enrich
 from .fields import linear_fields
@@ -102,7 +103,8 @@ class LinearPhysics:
         @cache
         def fields() -> Fields:
             local = {} if true_error.by_cell is None else {"local_error": true_error.by_cell()}
-            return linear_fields(solved.discrete, solved.space, solved.values, maps | local)
+            solution = solved.discrete, solved.space, solved.values
+            return replace(linear_fields(*solution, maps | local), reactions=support_resultants(*solution))
 
         return Analysis(
             mesh=mesh,
