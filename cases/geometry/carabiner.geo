@@ -1,41 +1,50 @@
-// A closed, D-shaped carabiner: an octagonal bar, mitred at each bend, so that every face is plane. Millimetres.
+// A closed, D-shaped carabiner: a round bar, bent round three centres. Millimetres.
 SetFactory("OpenCASCADE");
+bar = 5.5;  // its radius
+bend = 16;  // the radius of its middle line in the bends
+wrap = Pi / 4;  // how far the lower rope lies round its bend, to either side
 
-// The opening, anticlockwise. Sides 0 and 7 are level and centred on x = 0: the ropes pull on them.
-x[] = {-4, 4, 11, 16, 30, 29, 20, 6, -6, -11, -13, -13, -10};
-y[] = {-40, -40, -35, -24, 14, 27, 37, 42, 42, 38, 30, -28, -36};
-bends = #x[];
+// The centres, anticlockwise: of the lower rope's bend, of the nose, and of the upper rope's bend.
+x[] = {0, 19, 0};
+y[] = {-29, 15, 31};
+rising = Atan2(y[1] - y[0], x[1] - x[0]) - Pi / 2;
+falling = Atan2(y[2] - y[1], x[2] - x[1]) - Pi / 2;
 
-// The section, 11 across: the distance out from the opening, and z.
-out[] = {0, 0, 3, 8, 11, 11, 8, 3};
-z[] = {-2.5, 2.5, 5.5, 5.5, 2.5, -2.5, -5.5, -5.5};
-
-For i In {0:bends - 1}
-  before = (i + bends - 1) % bends;
-  after = (i + 1) % bends;
-  a = Atan2(y[i] - y[before], x[i] - x[before]);
-  b = Atan2(y[after] - y[i], x[after] - x[i]);
-  mitre = 1 + Cos(a - b);
-  For k In {0:7}
-    Point(8 * i + k + 1) = {x[i] + out[k] * (Sin(a) + Sin(b)) / mitre, y[i] - out[k] * (Cos(a) + Cos(b)) / mitre, z[k]};
-  EndFor
+// The stations of the middle line: the bend of each, and its direction from that centre. The ropes lie on the
+// first piece and on the sixth.
+centre[] = {0, 0, 0, 1, 1, 2, 2, 2, 0};
+angle[] = {-Pi / 2 - wrap, -Pi / 2 + wrap, rising, rising, falling, falling, Pi - falling, Pi, Pi};
+stations = #centre[];
+For k In {0:stations - 1}
+  c = centre[k];
+  Point(k + 1) = {x[c] + bend * Cos(angle[k]), y[c] + bend * Sin(angle[k]), 0};
 EndFor
+For c In {0:2}
+  Point(21 + c) = {x[c], y[c], 0};
+EndFor
+For k In {0:stations - 1}
+  next = (k + 1) % stations;
+  If (centre[k] == centre[next])
+    Circle(k + 1) = {k + 1, 21 + centre[k], next + 1};
+  Else
+    Line(k + 1) = {k + 1, next + 1};
+  EndIf
+EndFor
+Wire(1) = {1:stations};
 
-// From each point one line runs round the section, and one (200 + its number) along the bar.
-points = 8 * bends;
-For p In {1:points}
-  round[p] = p + 1 - 8 * (p % 8 == 0);
-  along[p] = (p + 7) % points + 1;
-  Line(p) = {p, round[p]};
-  Line(200 + p) = {p, along[p]};
+// The section at the first station, in thirds. The first faces the opening.
+For k In {0:2}
+  turn = (2 * k - 1) * Pi / 3;
+  radius = bend - bar * Cos(turn);
+  Point(31 + k) = {x[0] + radius * Cos(angle[0]), y[0] + radius * Sin(angle[0]), bar * Sin(turn)};
 EndFor
-For p In {1:points}
-  Curve Loop(p) = {p, 200 + round[p], -along[p], -(200 + p)};
-  Plane Surface(p) = {p};
-EndFor
-Surface Loop(1) = {1:points};
-Volume(1) = {1};
+Circle(31) = {31, 1, 32};
+Circle(32) = {32, 1, 33};
+Circle(33) = {33, 1, 31};
+Curve Loop(2) = {31:33};
+Plane Surface(1) = {2};
+Extrude { Surface{1}; } Using Wire {1}
 
 Physical Volume("body") = {1};
-Physical Surface("lower_pad") = {1};
-Physical Surface("upper_pad") = {8 * 7 + 1};
+Physical Surface("lower_pad") = {2};
+Physical Surface("upper_pad") = {7};

@@ -11,11 +11,15 @@ from PIL import Image
 
 from ..arrays import Flags, Floats, Integers
 from ..mesh.build import face_corners
+from ..mesh.lagrange import exponents, lattice, shape_functions
+from ..mesh.rows import unique_rows
+from ..mesh.shape import cell_positions, face_positions
 from ..mesh.simplices import Mesh
 from .figures import DPI, WIDTH, fill_panel, new_figure
 from .raster import paint
 
 _SAMPLES = 2  # pixels painted, each way, for each one kept
+_TILES = 100_000  # flat pieces in which a curved mesh is painted
 _LAMP = np.array([-0.25, 0.55, 0.8])  # right, up, toward the eye
 
 
@@ -49,11 +53,13 @@ class Scene:
         """`shift` (c, a, d) moves the cells; `margin` is the free border, as a fraction of the picture."""
         self.mesh = mesh
         self.cells, self.nodes = surface_triangles(mesh, None if focus is None else focus.cells(mesh))
-        self.corners = mesh.points[mesh.cells[self.cells[:, None], self.nodes[:, :3]]]  # (t, 3, d)
-        points = self.corners.reshape(-1, mesh.dimension)
+        self._places, self._tiles = tiling(_divisions(mesh, len(self.cells)))
+        self._points = triangle_points(mesh, self.cells, self.nodes, self._places)  # (t, n, d)
+        points = self._points.reshape(-1, mesh.dimension)
         if shift is not None:
-            self.corners = self.corners + self.on_triangles(shift)[:, :3]
-            points = np.concatenate([points, self.corners.reshape(-1, mesh.dimension)])
+            self._points = self._points + shape_functions(self._places, 2) @ self.on_triangles(shift)
+            points = np.concatenate([points, self._points.reshape(-1, mesh.dimension)])
+        self.corners = self._points[:, :3]
         self.cameras = cameras(np.ptp(points, axis=0))  # (sides, 3, d)
         if focus is not None and focus.eye is not None:
             self.cameras = _camera(focus.eye, _up(np.ptp(mesh.points, axis=0), focus.eye))[None]
@@ -101,10 +107,13 @@ class Scene:
             order="C",
         )
         scaled_pen = np.array([_SAMPLES * pen[0], pen[1], _SAMPLES * pen[2]], dtype=float)
-        for seen in self.project(self.corners.reshape(-1, self.mesh.dimension)):
-            corners = self._in_pixels(seen).reshape(-1, 3, 3)
-            light = _light(seen.reshape(-1, 3, 3)) if self.mesh.dimension == 3 else np.ones(len(corners))
-            paint(pixels, self._depths, corners, values, light, np.array(palette, float, order="C"), scaled_pen)
+        colours = np.array(palette, float, order="C")
+        for seen in self.project(self._points.reshape(-1, self.mesh.dimension)):
+            points = self._in_pixels(seen).reshape(len(values), -1, 3)
+            light = np.ones((len(values), len(self._tiles)))
+            if self.mesh.dimension == 3:
+                light = _light(seen.reshape(points.shape)[:, self._tiles].reshape(-1, 3, 3)).reshape(light.shape)
+            paint(pixels, self._depths, points, self._tiles, self._places, values, light, colours, scaled_pen)
         return Image.fromarray(pixels).reduce(_SAMPLES)
 
     def visible(self, seen: Floats) -> Flags:
@@ -126,8 +135,9 @@ class Scene:
 
     def outline(self, panel: Axes, faces: Integers, **style: Any) -> None:
         """Draw faces of a plane mesh, unmoved, as one line."""
-        ends = self.mesh.points[self.mesh.faces[faces]]
-        panel.plot(*np.concatenate([ends, np.full_like(ends[:, :1], np.nan)], axis=1).reshape(-1, 2).T, **style)
+        along = np.linspace(0, 1, 13 if self.mesh.curves else 2)
+        lines = face_positions(self.mesh, self.mesh.curves, faces, np.column_stack([1 - along, along]))
+        panel.plot(*np.concatenate([lines, np.full_like(lines[:, :1], np.nan)], axis=1).reshape(-1, 2).T, **style)
 
     def _in_pixels(self, seen: Floats) -> Floats:
         height, width = self._depths.shape
@@ -149,6 +159,31 @@ def surface_triangles(mesh: Mesh, kept: Flags | None = None) -> tuple[Integers, 
     filled = np.append(kept, False)[mesh.face_cells]  # (f, 2); the last entry stands for "no cell"
     cells, local = np.divmod(mesh.face_sides[filled & ~filled[:, ::-1]], 4)
     return cells, np.array(nodes)[local]
+
+
+def triangle_points(mesh: Mesh, cells: Integers, nodes: Integers, places: Floats) -> Floats:
+    """(t, n, d) where the barycentric `places` (n, 3) of `surface_triangles` lie on the curved mesh."""
+    points = np.empty((len(cells), len(places), mesh.dimension))
+    kinds, which = unique_rows(nodes[:, :3])
+    for kind, corners in enumerate(kinds):
+        inside = places @ np.eye(mesh.dimension + 1)[corners]
+        points[which == kind] = cell_positions(mesh, mesh.curves, cells[which == kind], inside)
+    return points
+
+
+def tiling(divisions: int) -> tuple[Floats, Integers]:
+    """A triangle in small ones: their barycentric points (n, 3), the corners first, and the triangles (s, 3)."""
+    places = lattice(2, divisions)
+    number = {tuple(steps): n for n, steps in enumerate(np.rint(places * divisions).astype(int).tolist())}
+    unit = np.eye(3, dtype=int)
+    tiles = [base + unit for base in exponents(3, divisions - 1)]
+    tiles += [base + 1 - unit for base in exponents(3, divisions - 2)] if divisions > 1 else []
+    return places, np.array([[number[tuple(steps)] for steps in tile.tolist()] for tile in tiles])
+
+
+def _divisions(mesh: Mesh, triangles: int) -> int:
+    """Of each edge, so that curves look smooth and a fine mesh takes little longer than a flat one."""
+    return 1 if mesh.curves is None else int(np.clip(np.sqrt(_TILES / max(triangles, 1)), 2, 8))
 
 
 def cameras(extents: Floats) -> Floats:

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from fluxfree_core.mesh.quadrature import quadrature
+from fluxfree_core.mesh.shape import cell_volumes, face_area_vectors, face_positions
 from fluxfree_core.problem.geometry import Geometry, Patch
 from mesher import make_mesher
 from tests.mesher.shapes import areas, first_mesh, mesh_and_notes, qualities, refusal, true_volume, volumes
@@ -166,13 +168,17 @@ def test_offsets_on_doubly_curved_faces_restore_the_volume(script, solid, volume
     assert abs(true_volume(mesh) - volume) < 0.1 * abs(mesh.volumes.sum() - volume)
 
 
-def test_the_carabiner_is_faceted_and_its_pads_lie_on_one_line():
-    mesh = first_mesh(file=SHIPPED / "carabiner.geo", size=8.0)
-    assert mesh.curved is None
+def test_the_carabiner_is_a_round_bar_whose_pads_lie_on_one_line():
+    mesh = first_mesh(file=SHIPPED / "carabiner.geo", size=8.0, degree=2)
+    length = 2 * np.pi * 16 + 60 + np.hypot(19, 44) + np.hypot(19, 16)
+    assert cell_volumes(mesh, mesh.true_shape).sum() == approx(np.pi * 5.5**2 * length, rel=1e-6)
+    points, weights = quadrature(2, 8)
     for name in ("upper_pad", "lower_pad"):
-        weights = mesh.face_geometry(mesh.face_numbers(mesh.boundaries[name]))[0]
-        centroid = np.average(mesh.points[mesh.boundaries[name]].mean(axis=1), axis=0, weights=weights)
-        assert centroid[::2] == approx([0, 0], abs=1e-12)
+        faces = mesh.face_numbers(mesh.boundaries[name])
+        areas = np.linalg.norm(face_area_vectors(mesh, mesh.true_shape, faces, points), axis=2) * weights
+        centroid = np.einsum("fq,fqj->j", areas / areas.sum(), face_positions(mesh, mesh.true_shape, faces, points))
+        assert centroid[::2] == approx([0, 0], abs=1e-4)
+        assert 39 < abs(centroid[1]) < 43
 
 
 def test_the_bracket_is_what_its_script_makes_and_face_9_is_the_eye(tmp_path):
