@@ -89,11 +89,19 @@ def bound(case: config.Case, points: ArrayLike | None = None, cells: ArrayLike |
         return single.bound_arrays(case, points, cells)
 
 
-def verify(path: str | PathLike[str]) -> str:
-    """Check a certificate, and return a report on what it proves. Raises `ValueError` if it is false."""
-    from fluxfree_core.certificate.verify import verify as verify_file
+def verify(path: str | PathLike[str], case: config.Case | None = None) -> str:
+    """Check a certificate, and return a report on what it proves.
 
-    return verify_file(path)
+    Raises `ValueError` if it is false, or if it is not about the `case` that is given.
+    """
+    if case is None:
+        from fluxfree_core.certificate.checker.verdict import verify as verify_file
+
+        return verify_file(path)
+    with _meshing(case) as part:
+        from fluxfree_core.certificate.same_case import verify_against
+
+        return verify_against(path, case.path.name, case.problem, case.settings, part.first_mesh())
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -146,9 +154,12 @@ def _example_command(arguments: Namespace) -> int:
 
 
 def _verify_command(arguments: Namespace) -> int:
-    from fluxfree_core.certificate.verify import main as verify_main
+    from fluxfree_core.certificate.checker.command import main as verify_main
 
-    return verify_main([arguments.certificate])
+    if arguments.set and not arguments.case:
+        raise InputError("--set changes a case, and none is named", "Add --case CASE.yaml.")
+    case = load_case(arguments.case, arguments.set) if arguments.case else None
+    return verify_main([arguments.certificate], lambda path: verify(path, case))
 
 
 def _audit_command(arguments: Namespace) -> int:

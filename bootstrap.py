@@ -39,7 +39,8 @@ def main(arguments: list[str]) -> int:
 
 def needs_gmsh(arguments: list[str]) -> bool:
     """Someone who only checks a certificate is not asked to install a mesher's libraries."""
-    return arguments[:1] not in (["verify"], ["example"], ["--version"]) and not {"-h", "--help"} & set(arguments)
+    has_no_case = arguments[:1] in (["verify"], ["example"], ["--version"]) and "--case" not in " ".join(arguments)
+    return not has_no_case and not {"-h", "--help"} & set(arguments)
 
 
 def make_environment() -> None:

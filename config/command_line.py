@@ -22,7 +22,7 @@ _COMMANDS: dict[str, tuple[str, tuple[str, ...]]] = {
         ("case OR-PART", *_OF_A_CASE[1:]),
     ),
     "example": ("List the shipped cases, or copy one here.", ("name",)),
-    "verify": ("Check the claims of a certificate.", ("certificate",)),
+    "verify": ("Check the claims of a certificate.", ("certificate", "--case", "--set")),
     "audit": ("Bound the error of another program's result.", (*_OF_A_CASE, "result", "--field")),
     "study": (
         "Run a case over a grid of parameters or settings.",
@@ -48,6 +48,7 @@ _ARGUMENTS: dict[str, dict[str, Any]] = {
     "name": {"metavar": "NAME", "nargs": "?", "help": "the example to copy"},
     "certificate": {"metavar": "CERTIFICATE", "help": "a run's certificate.npz"},
     "result": {"metavar": "RESULT", "type": Path, "help": "a VTU or XDMF file with the nodal solution"},
+    "--case": {"metavar": "CASE.yaml", "help": "also check that the certificate is about this case"},
     "--field": {"metavar": "NAME", "help": "the array that holds the solution, if that is not plain"},
     "--out": {"metavar": "DIR", "type": Path, "help": "the folder for the results (default: under results/)"},
     "--set": {

@@ -52,7 +52,10 @@ HEAT = {
         {"name": "work", "compliance": True},
     ],
 }
-FLOW = HEAT | {"material": {"conductivity": 0.5, "reaction": 1, "velocity": ["1 + y", 0]}}
+FLOW = HEAT | {
+    "material": {"conductivity": 0.5, "reaction": 1, "velocity": ["1 + y", 0]},
+    "outputs": [*HEAT["outputs"], {"name": "carried", "reaction": "total", "boundary": "left"}],
+}
 SOLID = {
     "material": {"young": 1, "poisson": 0.3, "expansion": 0.1},
     "supports": [{"boundary": "left", "fix": "all"}, {"boundary": "back", "fix": "z"}],

@@ -43,6 +43,11 @@ def node_numbers(space: Space) -> Integers:
     return space.cell_nodes[:, (stored.lattice(dimension, degree)[:, None] == ours).all(axis=2).argmax(axis=1)]
 
 
+def stored_mesh(arrays: Mapping[str, Any]) -> Mesh:
+    """The mesh of a certificate, without names."""
+    return Mesh(arrays["points"], arrays["cells"].astype(np.int64))
+
+
 @cache
 def _modes_at_nodes(dimension: int, degree: int) -> Floats:
     return modes(stored.lattice(dimension, degree) / max(degree, 1), degree)

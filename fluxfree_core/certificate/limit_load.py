@@ -2,10 +2,10 @@
 
 from typing import Any
 
-import numpy as np
-
+from ..fem.form import Loading
 from ..physics.analysis import Analysis
 from ..physics.limit_load.bernstein import basis
+from ..physics.limit_load.body import Body
 from ..physics.limit_load.collapse import Collapse
 from .checker.polynomials import lattice
 from .contents import Contents, nodal, node_numbers
@@ -18,19 +18,24 @@ def limit_load_contents(analysis: Analysis, collapse: Collapse) -> Contents:
     manifest: dict[str, Any] = {"physics": "limit_load", "claims": {}, "notes": notes}
     if not collapse.is_admissible:
         return Contents(body.mesh, manifest, {})
-    manifest["model"] = "plane_strain" if body.plane_strain else "plane_stress"
+    manifest["model"] = plane_model(body)
     manifest["claims"] = {"factor": collapse.static.factor, "lower": interval.lower, "upper": interval.upper}
     at_nodes = basis(lattice(2, body.stress_degree) / body.stress_degree, body.stress_degree)
-    arrays: dict[str, np.ndarray] = {
-        "strength": body.strengths,
-        "held": body.form.held,
+    fields = {
         "stress": at_nodes @ collapse.stress[:, :, [0, 1, 0], [0, 1, 1]],
         "nodes": node_numbers(body.space),
         "velocity": collapse.kinematic.velocity,
     }
-    for prefix, loading in (("", body.scaled), ("fixed_", body.fixed)):
-        if loading is not None and loading.body is not None:
-            arrays[f"{prefix}body"] = nodal(2, loading.body)
-        if loading is not None and loading.traction is not None:
-            arrays[f"{prefix}traction"] = nodal(1, loading.traction)
-    return Contents(body.mesh, manifest, arrays)
+    return Contents(body.mesh, manifest, body_arrays(body) | fields)
+
+
+def plane_model(body: Body) -> str:
+    return "plane_strain" if body.plane_strain else "plane_stress"
+
+
+def body_arrays(body: Body) -> dict[str, Any]:
+    arrays: dict[str, Any] = {"strength": body.strengths, "held": body.form.held}
+    for prefix, loading in (("", body.scaled), ("fixed_", body.fixed or Loading())):
+        arrays[f"{prefix}body"] = None if loading.body is None else nodal(2, loading.body)
+        arrays[f"{prefix}traction"] = None if loading.traction is None else nodal(1, loading.traction)
+    return arrays

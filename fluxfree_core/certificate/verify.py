@@ -804,6 +804,8 @@ def cheapest_tree(mesh: Mesh, costs: Array) -> tuple[Array, Array, Array, Array]
 
 # outputs: Makes the loads of each output's adjoint from the output's definition.
 
+REACTIONS = ("reaction", "total_inflow")  # their adjoints prescribe values
+
 
 def output_loads(problem: Problem, output: Any, marks: Array) -> tuple[Loads, float, str]:
     """The loads of an output's adjoint, a constant to add, and the definition from which both are made."""
@@ -811,7 +813,7 @@ def output_loads(problem: Problem, output: Any, marks: Array) -> tuple[Loads, fl
     if kind == "compliance":
         loads = nothing._replace(body=problem.loads.body, traction=problem.loads.traction)
         return loads, 0, "the work of the loads"
-    on_faces = kind in ("boundary_mean", "opening", "reaction")
+    on_faces = kind in ("boundary_mean", "opening", *REACTIONS)
     sizes = mesh.areas if on_faces else mesh.volumes
     marks = marks[len(mesh.cells) :] if on_faces else marks[: len(mesh.cells)]
     parts = [marks == part for part in range(1, 3 if kind == "opening" else 2)]
@@ -823,10 +825,14 @@ def output_loads(problem: Problem, output: Any, marks: Array) -> tuple[Loads, fl
         return nothing._replace(traction=-means * mesh.normals[:, None]), 0, f"the opening between {place}"
     weights = np.array([number(weight) for weight in output["weights"]])
     words, constant = f"the {kind.replace('_', ' ')} with weights {show(weights)} on {place}", 0.0
-    if kind in ("boundary_mean", "region_mean", "reaction"):
-        values = (parts[0][:, None, None] if kind == "reaction" else means) * weights.reshape(problem.m)
-        name = {"boundary_mean": "traction", "region_mean": "body", "reaction": "prescribed"}[kind]
-        return nothing._replace(**{name: values}), 0, words
+    if kind in REACTIONS:
+        prescribed = parts[0][:, None, None] * weights.reshape(problem.m)
+        if kind == "total_inflow":  # the flow carries the prescribed values in
+            carried = prescribed * problem.loads.prescribed @ problem.held
+            constant = -products(mesh.d - 1, mesh.areas, carried[None], problem.outflow[None]).item()
+        return nothing._replace(prescribed=prescribed), constant, words
+    if kind in ("boundary_mean", "region_mean"):
+        return nothing._replace(**{"traction" if on_faces else "body": means * weights.reshape(problem.m)}), 0, words
     if kind == "mean_stress":
         weights = weights.reshape(problem.t) / problem.thickness
         constant = -weights @ integral(mesh.d, means.ravel() * sizes, problem.loads.prestress)
@@ -1024,7 +1030,7 @@ class LinearProof:
         left = self.gram[np.ix_([0, case], [0, case])] - part
         radius = np.sqrt(np.diag(left).clip(min=0) + 1e-10 * np.diag(part)).prod() / 2
         value = constant + load_work(self.problem, loads, self.space)
-        value += (-1 if output["kind"] == "reaction" else 1) * (self.residuals[case] + part[0, 1] + left[0, 1] / 2)
+        value += (-1 if output["kind"] in REACTIONS else 1) * (self.residuals[case] + part[0, 1] + left[0, 1] / 2)
         noise = EPSILON * abs(constant) + 10 * self.witness_noise * self.norms[0] * self.norms[case]
         for one, other in (0, case), (case, 0):
             # One case's imbalance works on the other's error, and its misfit on the other's reactions.
@@ -1083,6 +1089,7 @@ DOUBTS_OF_FORMAT_1 = ("so the bound", "ends inside a face or a cell", "misses eq
 
 
 class Report(NamedTuple):
+    manifest: Any
     lines: list[str]
     is_estimate: bool  # the problem in the file only stands in for the one that the run was asked to solve
 
@@ -1139,7 +1146,8 @@ def report_on(path: str | os.PathLike[str]) -> Report:
     with opened(path) as file:
         findings = examine(file)
         claims = [claim.settle() for claim in findings.claims]
-        return Report([*findings.problem, *claims, *findings.remarks, *note_lines(file.manifest)], is_estimate(file))
+        lines = [*findings.problem, *claims, *findings.remarks, *note_lines(file.manifest)]
+        return Report(file.manifest, lines, is_estimate(file))
 
 
 def verify(path: str | os.PathLike[str]) -> str:

@@ -9,7 +9,7 @@ from .energies import energy_products, explained, load_work, surface_products
 from .equilibrium import balance
 from .load_paths import LoadPaths
 from .mesh import Mesh, Space
-from .outputs import output_loads
+from .outputs import REACTIONS, output_loads
 from .problem import Loads, Problem
 from .round_off import SAFETY, gap_norm, gross_norm, offset_norm, round_off, support_gaps
 
@@ -116,7 +116,7 @@ class LinearProof:
         left = self.gram[np.ix_([0, case], [0, case])] - part
         radius = np.sqrt(np.diag(left).clip(min=0) + 1e-10 * np.diag(part)).prod() / 2
         value = constant + load_work(self.problem, loads, self.space)
-        value += (-1 if output["kind"] == "reaction" else 1) * (self.residuals[case] + part[0, 1] + left[0, 1] / 2)
+        value += (-1 if output["kind"] in REACTIONS else 1) * (self.residuals[case] + part[0, 1] + left[0, 1] / 2)
         noise = EPSILON * abs(constant) + 10 * self.witness_noise * self.norms[0] * self.norms[case]
         for one, other in (0, case), (case, 0):
             # One case's imbalance works on the other's error, and its misfit on the other's reactions.

@@ -6,8 +6,10 @@ import numpy as np
 
 from .basics import Array, number, require, show
 from .description import where
-from .polynomials import integral
+from .polynomials import integral, products
 from .problem import Loads, Problem
+
+REACTIONS = ("reaction", "total_inflow")  # their adjoints prescribe values
 
 
 def output_loads(problem: Problem, output: Any, marks: Array) -> tuple[Loads, float, str]:
@@ -16,7 +18,7 @@ def output_loads(problem: Problem, output: Any, marks: Array) -> tuple[Loads, fl
     if kind == "compliance":
         loads = nothing._replace(body=problem.loads.body, traction=problem.loads.traction)
         return loads, 0, "the work of the loads"
-    on_faces = kind in ("boundary_mean", "opening", "reaction")
+    on_faces = kind in ("boundary_mean", "opening", *REACTIONS)
     sizes = mesh.areas if on_faces else mesh.volumes
     marks = marks[len(mesh.cells) :] if on_faces else marks[: len(mesh.cells)]
     parts = [marks == part for part in range(1, 3 if kind == "opening" else 2)]
@@ -28,10 +30,14 @@ def output_loads(problem: Problem, output: Any, marks: Array) -> tuple[Loads, fl
         return nothing._replace(traction=-means * mesh.normals[:, None]), 0, f"the opening between {place}"
     weights = np.array([number(weight) for weight in output["weights"]])
     words, constant = f"the {kind.replace('_', ' ')} with weights {show(weights)} on {place}", 0.0
-    if kind in ("boundary_mean", "region_mean", "reaction"):
-        values = (parts[0][:, None, None] if kind == "reaction" else means) * weights.reshape(problem.m)
-        name = {"boundary_mean": "traction", "region_mean": "body", "reaction": "prescribed"}[kind]
-        return nothing._replace(**{name: values}), 0, words
+    if kind in REACTIONS:
+        prescribed = parts[0][:, None, None] * weights.reshape(problem.m)
+        if kind == "total_inflow":  # the flow carries the prescribed values in
+            carried = prescribed * problem.loads.prescribed @ problem.held
+            constant = -products(mesh.d - 1, mesh.areas, carried[None], problem.outflow[None]).item()
+        return nothing._replace(prescribed=prescribed), constant, words
+    if kind in ("boundary_mean", "region_mean"):
+        return nothing._replace(**{"traction" if on_faces else "body": means * weights.reshape(problem.m)}), 0, words
     if kind == "mean_stress":
         weights = weights.reshape(problem.t) / problem.thickness
         constant = -weights @ integral(mesh.d, means.ravel() * sizes, problem.loads.prestress)

@@ -26,6 +26,7 @@ DOUBTS_OF_FORMAT_1 = ("so the bound", "ends inside a face or a cell", "misses eq
 
 
 class Report(NamedTuple):
+    manifest: Any
     lines: list[str]
     is_estimate: bool  # the problem in the file only stands in for the one that the run was asked to solve
 
@@ -82,7 +83,8 @@ def report_on(path: str | os.PathLike[str]) -> Report:
     with opened(path) as file:
         findings = examine(file)
         claims = [claim.settle() for claim in findings.claims]
-        return Report([*findings.problem, *claims, *findings.remarks, *note_lines(file.manifest)], is_estimate(file))
+        lines = [*findings.problem, *claims, *findings.remarks, *note_lines(file.manifest)]
+        return Report(file.manifest, lines, is_estimate(file))
 
 
 def verify(path: str | os.PathLike[str]) -> str:

@@ -1,0 +1,81 @@
+"""A linear problem and its outputs as a certificate states them."""
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Integers
+from ..fem.form import Form
+from ..physics.linear.discrete import Discrete
+from ..physics.linear.outputs import Adjoint
+from ..physics.places import cells_of, faces_of
+from ..physics.supports import boundary_places
+from ..problem.statement import Output, Place
+from .contents import nodal
+
+CHECKED_OUTPUTS = (
+    "boundary_mean", "region_mean", "mean_stress", "mean_strain", "opening", "compliance", "reaction", "total_inflow",
+)  # fmt: skip
+
+
+def voigt_places(form: Form) -> Integers:
+    """(t,) the places of the stored components in a flattened stress (m, d)."""
+    axes = range(form.mesh.dimension)
+    if form.components == 1:
+        return np.array(axes)
+    return np.array([i * len(axes) + j for i, j in [*enumerate(axes), *combinations(axes, 2)]])
+
+
+def problem_arrays(discrete: Discrete) -> dict[str, Any]:
+    form, loading = discrete.form, discrete.loading
+    dimension, voigt = form.mesh.dimension, voigt_places(form)
+    used, materials = np.unique(form.materials, return_inverse=True)
+    stiffness = form.stiffness[np.ix_(used, voigt, voigt)]
+    prestress = loading.prestress
+    if prestress is not None:
+        prestress = prestress.reshape(len(prestress), -1, prestress.shape[-1])[:, voigt]
+    on_cells = {"body": loading.body, "prestress": prestress, "velocity": form.velocity}
+    on_faces = {"traction": loading.traction, "prescribed": loading.prescribed}
+    return {
+        "stiffness": (stiffness + stiffness.transpose(0, 2, 1)) / 2,
+        "materials": materials,
+        "reaction": form.reaction,
+        "transfer": None if form.transfer is None else form.transfer[:, 0],
+        "held": form.held,
+        **{name: None if modes is None else nodal(dimension, modes) for name, modes in on_cells.items()},
+        **{name: None if modes is None else nodal(dimension - 1, modes) for name, modes in on_faces.items()},
+    }
+
+
+def output_marks(form: Form, output: Output) -> np.ndarray:
+    """(c + f,) 1 on the cells or boundary faces of an output, and 2 on the second lip of an opening."""
+    mesh, place = form.mesh, output.place
+    marks = np.zeros(len(mesh.cells) + len(mesh.boundary_faces), np.uint8)
+    if output.kind in ("boundary_mean", "reaction", "total_inflow", "opening"):
+        lips = [Place((name,), place.where, place.key) for name in place.names]
+        for mark, part in enumerate(lips if output.kind == "opening" else [place], 1):
+            marks[len(mesh.cells) + boundary_places(mesh, faces_of(part, mesh))] = mark
+    elif output.kind != "compliance":
+        marks[cells_of(place, mesh)] = 1
+    return marks
+
+
+def output_definition(discrete: Discrete, output: Output, adjoint: Adjoint) -> dict[str, Any]:
+    """Its entry in the manifest, but for the interval."""
+    form = discrete.form
+    claim: dict[str, Any] = {"name": output.name, "kind": output.kind}
+    if output.kind in ("compliance", "opening"):
+        return claim
+    if output.kind not in ("mean_stress", "mean_strain"):
+        return claim | {"weights": list(output.weights)}
+    dimension, voigt, tensor = form.mesh.dimension, voigt_places(form), np.reshape(output.weights, (3, 3))
+    if output.kind == "mean_stress" and not tensor[dimension:].any():
+        inside = tensor[:dimension, :dimension]
+        return claim | {"weights": (inside * (2 - np.eye(dimension))).ravel()[voigt].tolist()}
+    # The file has only the law in the plane, so a component across it is given by the strains that cause it.
+    laws = [discrete.laws[material] for material in np.unique(form.materials)]
+    maps = [law.stress if output.kind == "mean_stress" else law.strain for law in laws]
+    weights = np.array([np.tensordot(tensor, own)[voigt] for own in maps])
+    weights = weights[0] if (weights == weights[0]).all() else weights.ravel()
+    return claim | {"kind": "mean_strain", "weights": weights.tolist(), "constant": adjoint.constant}
