@@ -15,7 +15,7 @@ model: plane_stress
 parameters: {radius: 1, edge: 2, end: 4, band: 7}
 geometry:
   outline: [[0, 0, base], [end, 0], [8, 0], [8, 4, top], [0, 4]]
-  holes: [{circle: {centre: [3, 2], radius: radius}, name: bore}]
+  holes: [{circle: [3, 2, radius], name: bore}]
   regions: {tip: [[band, 0], [8, 0], [8, 4], [band, 4]]}
   cracks: [{points: [[5, edge], [6, edge]], lips: [upper, lower]}]
 material: [{young: 10, poisson: 0.3}, {region: tip, young: 20, poisson: 0.3}]
