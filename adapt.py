@@ -98,9 +98,11 @@ def verify(path: str | PathLike[str], case: config.Case | None = None) -> str:
         from fluxfree_core.certificate.checker.verdict import verify as verify_file
 
         return verify_file(path)
-    with _meshing(case) as part:
-        from fluxfree_core.certificate.same_case import verify_against
+    from fluxfree_core.certificate.same_case import SHAPE_DEGREE, verify_against
+    from fluxfree_core.runs.case import cell_limit
 
+    limit = cell_limit(case, case.geometry.dimension)
+    with _located(case), mesher.make_mesher(case.geometry, limit, SHAPE_DEGREE) as part:
         return verify_against(path, case.path.name, case.problem, case.settings, part.first_mesh())
 
 

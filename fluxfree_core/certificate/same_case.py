@@ -26,6 +26,7 @@ from .limit_load import body_arrays, plane_model
 from .same_shape import named_like
 from .statement import CHECKED_OUTPUTS, output_definition, output_marks, problem_arrays
 
+SHAPE_DEGREE = 3  # of the cells on which the case's part is compared. Its true shape is of a higher degree still.
 SAME = 1e-12  # of the largest value on a cell or a face. The same code makes both arrays, so little need be allowed.
 WORDS = {
     "stiffness": "material",
@@ -57,7 +58,7 @@ class Remarks:
 
 def verify_against(path: str | PathLike[str], name: str, problem: Problem, settings: Settings, part: Mesh) -> str:
     """As `verify`, for a certificate that must also be about this problem. `part` is any mesh of its geometry."""
-    make_physics(problem, settings).check(part)
+    make_physics(problem, settings).check(replace(part, curves=None))
     report = report_on(path)
     with np.load(path, allow_pickle=False) as arrays:
         stored = Stored(report.manifest, arrays)
