@@ -58,7 +58,7 @@ SCALE = Quantity("a pure number, or the length of the file's unit", LENGTH.dimen
 # By the class of the block. Any key that is not here is a pure number. A list gives the columns of a table.
 KEYS: dict[str, dict[str, Quantity | OrInHeat | list[Quantity]]] = {
     "CaseFile": {"thickness": LENGTH, "gravity": ACCELERATION, "exact": OrInHeat(LENGTH, TEMPERATURE)},
-    "Geometry": dict.fromkeys(("outline", "holes", "regions", "extrude", "size"), LENGTH) | {"scale": SCALE},
+    "Geometry": {**dict.fromkeys(("outline", "holes", "regions", "extrude", "size"), LENGTH), "scale": SCALE},
     "Shape": dict.fromkeys(("circle", "points"), LENGTH),
     "Vertex": dict.fromkeys(("point", "through", "centre"), LENGTH),
     "Crack": {"points": LENGTH},

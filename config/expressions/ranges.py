@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluxfree_core.arrays import Floats
+from fluxfree_core.arrays import Flags, Floats
 
 from .program import ARITHMETIC, AXES, Program, Step, compute
 
@@ -54,7 +54,7 @@ def _at_ends(function: Callable[[Floats, Floats], Floats], a: Range, b: Range) -
     return Range(ends.min(axis=0), ends.max(axis=0))
 
 
-def _only_if(known: Floats, found: Range) -> Range:
+def _only_if(known: Flags, found: Range) -> Range:
     return Range(np.where(known, found.low, -np.inf), np.where(known, found.high, np.inf))
 
 
@@ -76,7 +76,7 @@ def _power(a: Range, b: Range) -> Range:
 
 def _wave(function: np.ufunc, crest: float) -> Callable[[Range], Range]:
     def rule(a: Range) -> Range:
-        def passes(angle: float) -> Floats:
+        def passes(angle: float) -> Flags:
             return np.floor((a.high - angle) / (2 * np.pi)) >= (a.low - angle) / (2 * np.pi)
 
         ends = function(a.low), function(a.high)

@@ -75,7 +75,7 @@ def adapt(mesher: Mesher, physics: Physics, settings: AdaptSettings, start: Star
         clock = work_clock()
         mesh = start.mesh if refinement.keep_mesh else analysis.mesh  # a physics may have split cells
         if not refinement.keep_mesh:
-            sizes = next_sizes(mesh, refinement, settings, passes_without_progress(measures))
+            sizes = next_sizes(mesh, refinement, settings, measures)
             # The prediction is rough: only a clear excess is refused before the mesh itself is there.
             check_budget(physics, mesh.dimension, 0.8 * predicted_cells(mesh, sizes), settings, is_first=False)
             if not settings.nested:

@@ -1,5 +1,7 @@
 """The rules that turn the local bounds into the sizes of the next mesh."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..arrays import Floats
@@ -7,7 +9,7 @@ from ..mesh.simplices import Mesh
 from ..mesh.sizing import even_sizes, smallest_size, vertex_means, vertex_minima
 from ..physics.analysis import Refinement
 from ..settings import AdaptSettings
-from .stall import RECOVER
+from .stall import RECOVER, has_relapsed, passes_without_progress
 
 # Shares of the tolerance. A long step tends to gain more than planned, a short one less.
 FAR_AIM, NEAR_AIM = 0.97, 0.9
@@ -16,13 +18,13 @@ SHORTFALL = {2: 1.0, 3: 1.3}  # along singular edges the error falls more slowly
 MOST_CURVE_GROWTH = 1.0  # a curve is never meshed more coarsely than before
 
 
-def next_sizes(mesh: Mesh, refinement: Refinement, settings: AdaptSettings, idle_passes: int = 0) -> Floats:
-    """(v,) `idle_passes` is how many passes have brought no progress."""
+def next_sizes(mesh: Mesh, refinement: Refinement, settings: AdaptSettings, measures: Sequence[float] = ()) -> Floats:
+    """(v,) `measures` are those of all passes so far."""
     if settings.rule == "uniform":
         return vertex_means(mesh, mesh.sizes) / 4 ** (1 / mesh.dimension)
     if refinement.measure <= settings.tolerance < refinement.geometry_measure or not refinement.indicators.any():
         sizes = vertex_means(mesh, mesh.sizes)
-    elif idle_passes >= RECOVER:
+    elif passes_without_progress(measures) >= RECOVER or has_relapsed(measures):
         sizes = _bulk(mesh, refinement, settings)
     else:
         sizes = _RULES[settings.rule](mesh, refinement, settings)

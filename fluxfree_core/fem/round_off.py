@@ -36,4 +36,4 @@ def _force_sizes(system: System, loading: Loading, values: Floats) -> Floats:
     moduli = np.abs(form.stiffness).max(axis=(1, 2))[form.materials]
     pushes = np.sqrt(energies * moduli * mesh.volumes) * np.abs(mesh.inverse_jacobians).max(axis=(1, 2))
     at_nodes = np.bincount(space.cell_nodes.ravel(), np.repeat(pushes, space.cell_nodes.shape[1]), space.size)
-    return at_nodes[:, None] + np.abs(load_vector(form, loading, space))
+    return np.abs(load_vector(form, loading, space)) + at_nodes[:, None].astype(float)

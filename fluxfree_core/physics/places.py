@@ -10,6 +10,7 @@ from ..arrays import Flags, Floats, Integers
 from ..errors import InputError, show_key, show_point
 from ..mesh.simplices import Mesh
 from ..problem.statement import Output, Place, Problem
+from .curved_places import FacesOnCurves
 
 OUTPUTS_ON_FACES = ("boundary_mean", "reaction", "total_inflow")
 NUDGE = 1e-4  # of the part's extent: a border this near to a flat side is meant to lie on it
@@ -17,14 +18,12 @@ NUDGE = 1e-4  # of the part's extent: a border this near to a flat side is meant
 
 def faces_of(place: Place, mesh: Mesh) -> Integers:
     """The numbers of the boundary faces of a place."""
-    faces = _named_faces(place, mesh)
-    return faces[_chosen(_snapped(place, mesh), mesh, mesh.faces[faces], "boundary face")]
+    return _Choice(place, mesh, on_faces=True).numbers()
 
 
 def cells_of(place: Place, mesh: Mesh) -> Integers:
     """The numbers of the cells of a place."""
-    cells = _named_cells(place, mesh)
-    return cells if place.where is None else cells[_chosen(_snapped(place, mesh), mesh, mesh.cells[cells], "cell")]
+    return _Choice(place, mesh, on_faces=False).numbers()
 
 
 def material_numbers(problem: Problem, mesh: Mesh) -> Integers:
@@ -57,8 +56,7 @@ def idle_term_notes(problem: Problem, mesh: Mesh) -> tuple[str, ...]:
     notes = []
     for place, on_faces in _places(problem):
         for term in [] if place.where is None else place.where.alternatives():
-            alone = _snapped(replace(place, where=term), mesh)
-            if not _inside(alone, mesh, _candidates(place, mesh, on_faces)).all(axis=1).any():
+            if not _Choice(replace(place, where=term), mesh, on_faces=on_faces).chosen.any():
                 what = "boundary face" if on_faces else "cell"
                 notes.append(f"In {show_key(place.key)}, `{term}` picks no {what}, so it has no effect.")
     return tuple(dict.fromkeys(notes))
@@ -72,16 +70,6 @@ def _places(problem: Problem) -> list[tuple[Place, bool]]:
         *((material.region, False) for material in problem.materials),
         *((output.place, output.kind in OUTPUTS_ON_FACES) for output in problem.outputs),
     ]
-
-
-def _candidates(place: Place, mesh: Mesh, on_faces: bool) -> Integers:
-    return mesh.faces[_named_faces(place, mesh)] if on_faces else mesh.cells[_named_cells(place, mesh)]
-
-
-def _snapped(place: Place, mesh: Mesh) -> Place:
-    if place.where is None:
-        return place
-    return replace(place, where=place.where.snapped(mesh.points[mesh.faces[mesh.boundary_faces]], NUDGE * mesh.extent))
 
 
 def cut_note(place: Place) -> str:
@@ -125,53 +113,71 @@ def _tolerance(mesh: Mesh, corners: Floats) -> Floats:
     return np.minimum(1e-6 * mesh.extent, 1e-3 * size) + 1e-15 * np.abs(mesh.points).max()
 
 
-def _inside(place: Place, mesh: Mesh, simplices: Integers) -> Flags:
-    """Whether `where` holds at the corners of each simplex, then a quarter of the way to its centre, and there."""
-    if place.where is None:
-        return np.ones(simplices.shape, dtype=bool)
-    corners = mesh.points[simplices]
-    centres = corners.mean(axis=1, keepdims=True)
-    points = np.concatenate([corners, corners + (centres - corners) / 4, centres], axis=1)
-    return place.where(points, _tolerance(mesh, corners))
-
-
 def _is_cut(place: Place, mesh: Mesh, on_faces: bool) -> bool:
-    place = _snapped(place, mesh)
-    if place.where is None:
-        return False
-    simplices = _candidates(place, mesh, on_faces)
-    corners, inside = mesh.points[simplices], _inside(place, mesh, simplices)
-    proven = place.where.proves(corners, _tolerance(mesh, corners), np.asarray(inside.all(axis=1)))
-    return not proven or bool(_on_curve(place, mesh, simplices, inside).any())
+    return place.where is not None and not _Choice(place, mesh, on_faces=on_faces).is_proven()
 
 
-def _on_curve(place: Place, mesh: Mesh, simplices: Integers, inside: Flags) -> Flags:
-    """The faces that are left out only because they are flat: `where` holds at their corners and just off them."""
-    if place.where is None or simplices.shape[1] != mesh.dimension:
-        return np.zeros(len(simplices), dtype=bool)
-    missed = np.asarray(inside[:, : mesh.dimension].all(axis=1) & ~inside.all(axis=1))
-    if missed.any():
-        areas, normals = mesh.face_geometry(mesh.face_numbers(simplices[missed]))
-        steps = 0.002 * areas[:, None] ** (1 / (mesh.dimension - 1))
-        centres = mesh.points[simplices[missed]].mean(axis=1, keepdims=True)
-        missed[missed] = place.where(centres + np.arange(-100, 101)[:, None] * (steps * normals)[:, None], steps).any(1)
-    return missed
+class _Choice:
+    """Which of a place's named faces or cells its `where` picks."""
 
-
-def _chosen(place: Place, mesh: Mesh, simplices: Integers, what: str) -> Flags:
-    inside = _inside(place, mesh, simplices)
-    chosen = np.asarray(inside.all(axis=1))
-    if not chosen.any() and _on_curve(place, mesh, simplices, inside).any():
-        raise InputError(
-            "this holds on a curve, but not on the flat faces that stand for it",
-            "Give the curve a name and use `boundary`, or let the condition take in a band round it.",
-            place.key,
+    def __init__(self, place: Place, mesh: Mesh, *, on_faces: bool) -> None:
+        self.place, self.mesh, self.on_faces = place, mesh, on_faces
+        self.candidates = _named_faces(place, mesh) if on_faces else _named_cells(place, mesh)
+        self.chosen: Flags = np.ones(len(self.candidates), dtype=bool)
+        if place.where is None:
+            return
+        self.where = place.where.snapped(mesh.points[mesh.faces[mesh.boundary_faces]], NUDGE * mesh.extent)
+        self.corners = corners = mesh.points[(mesh.faces if on_faces else mesh.cells)[self.candidates]]
+        self.tolerance, centres = _tolerance(mesh, corners), corners.mean(axis=1, keepdims=True)
+        samples = np.concatenate([corners, corners + (centres - corners) / 4, centres], axis=1)
+        inside = self.where(samples, self.tolerance)
+        self.at_corners, self.when_flat = (
+            np.asarray(inside[:, : corners.shape[1]].all(axis=1)),
+            np.asarray(inside.all(axis=1)),
         )
-    if not chosen.any():
+        self.chosen = self.when_flat.copy()
+        if on_faces and (self.at_corners & ~self.when_flat).any():
+            rows = np.flatnonzero(self.at_corners & ~self.when_flat)
+            curved = FacesOnCurves(mesh, self.candidates[rows], self.tolerance[rows])
+            self.chosen[rows[curved.rows]] = curved.hold(self.where)
+
+    def numbers(self) -> Integers:
+        if self.chosen.any():
+            return self.candidates[self.chosen]
+        if self._misses_a_curve():
+            raise InputError(
+                "this holds on a curve, but not on the flat faces that stand for it",
+                "Give the curve a name and use `boundary`, or let the condition take in a band round it.",
+                self.place.key,
+            )
+        low, high = (show_point(ends) for ends in (self.mesh.points.min(axis=0), self.mesh.points.max(axis=0)))
         raise InputError(
-            f"this selects no whole {what}",
-            f"The part spans {show_point(mesh.points.min(axis=0))} to {show_point(mesh.points.max(axis=0))}. "
+            f"this selects no whole {'boundary face' if self.on_faces else 'cell'}",
+            f"The part spans {low} to {high}. "
             "A point, or a line in 3D, would carry infinite energy: select a small patch that the mesh follows.",
-            place.key,
+            self.place.key,
         )
-    return chosen
+
+    def is_proven(self) -> bool:
+        """That `where` holds all over what is chosen and nowhere on the rest, both when flat and when curved."""
+        mesh, as_flat = self.mesh, self.chosen == self.when_flat
+        if not self.where.proves(self.corners[as_flat], self.tolerance[as_flat], self.chosen[as_flat]):
+            return False
+        if self._misses_a_curve():
+            return False
+        faces, chosen, tolerance = self.candidates, self.chosen, self.tolerance
+        if not self.on_faces:  # a curved cell is the straight one, and the slivers up to its faces
+            faces = mesh.cell_faces[self.candidates].ravel()
+            chosen, tolerance = (np.repeat(by_cell, mesh.dimension + 1, axis=0) for by_cell in (chosen, tolerance))
+        curved = FacesOnCurves(mesh, faces, tolerance)
+        return curved.prove(self.where, chosen[curved.rows])
+
+    def _misses_a_curve(self) -> bool:
+        """Whether faces are left out only because they are flat: `where` holds at their corners and just off them."""
+        missed = self.at_corners & ~self.chosen
+        if not self.on_faces or not missed.any():
+            return False
+        areas, normals = self.mesh.face_geometry(self.candidates[missed])
+        steps = 0.002 * areas[:, None] ** (1 / (self.mesh.dimension - 1))
+        centres = self.corners[missed].mean(axis=1, keepdims=True)
+        return bool(self.where(centres + np.arange(-100, 101)[:, None] * (steps * normals)[:, None], steps).any())

@@ -109,10 +109,16 @@ def test_a_where_that_ends_inside_a_face_is_no_guarantee(start):
 
 
 def test_a_where_does_not_drop_a_curve_silently():
+    polygon = box(
+        2,
+        4,
+        jitter=0,
+        move=lambda points: (1 + points[:, :1]) * np.hstack([np.cos(points[:, 1:]), np.sin(points[:, 1:])]),
+    )
     with pytest.raises(InputError, match="holds on a curve"):
-        run(1, geometry=RING, loads=[{"where": "hypot(x, y) == 1", "pressure": 1}])
-    both = run(1, geometry=RING, loads=[{"where": "hypot(x, y) <= 1 or hypot(x, y) >= 2", "pressure": 1}])
-    assert both[0].analysis.kind == "estimate"
+        analyse(polygon, loads=[{"where": "hypot(x, y) == 1", "pressure": 1}])
+    both = [{"where": "hypot(x, y) <= 1 or hypot(x, y) >= 2", "pressure": 1}]
+    assert analyse(polygon, supports={"boundary": "bottom", "fix": "all"}, loads=both).kind == "estimate"
 
 
 @pytest.mark.parametrize("dimension", [2, 3])

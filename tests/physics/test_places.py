@@ -106,3 +106,35 @@ def test_a_side_that_is_off_by_rounding_is_still_on_its_border():
 def test_a_term_that_picks_nothing_gets_a_note():
     analysis = analyse(box(2, 2), supports=CLAMP, loads={"where": "y == 1 or (x - 1) / 2 == 1", "pressure": 1})
     assert analysis.notes == ("In loads.where, `(x - 1) / 2 == 1` picks no boundary face, so it has no effect.",)
+
+
+@pytest.mark.parametrize(
+    ("where", "names", "extrude"),
+    [
+        ("x^2 + y^2 == 1", ["bore"], None),
+        ("x^2 + y^2 == 1", ["bore"], 1),
+        ("hypot(x, y) <= 1 or hypot(x, y) > 2 - 1e-6", ["bore", "rim"], None),
+    ],
+)
+def test_a_where_picks_the_faces_on_a_true_curve(where, names, extrude):
+    ring = {"outline": {"circle": [0, 0, 2], "name": "rim"}, "holes": [{"circle": [0, 0, 1], "name": "bore"}]}
+    loads = [{"where": where, "pressure": 1}, {"boundary": names, "pressure": 1}]
+    made = case(3 if extrude else 2, geometry=ring | {"extrude": extrude, "size": 1}, loads=loads)
+    with make_mesher(made.geometry, 10**5) as mesher:
+        mesh = mesher.first_mesh()
+    assert np.array_equal(*(faces_of(load.place, mesh) for load in made.problem.loads))
+    assert not cut_places(made.problem, mesh)
+
+
+@pytest.mark.parametrize("load", [{"pressure": 1}, {"body_force": [0, 1]}])
+def test_an_arc_that_crosses_a_border_which_its_chord_does_not_is_no_guarantee(load):
+    def problem(border):
+        disc = {"outline": {"circle": [0, 0, 1]}, "size": 1}
+        return case(geometry=disc, loads=[load | {"where": f"x * {normal[0]} + y * {normal[1]} < {border}"}])
+
+    normal = (1, 0)
+    with make_mesher(problem(2).geometry, 10**5) as mesher:
+        mesh = mesher.first_mesh()
+    middle = mesh.points[mesh.faces[mesh.boundary_faces[0]]].mean(axis=0)
+    normal, height = middle / np.linalg.norm(middle), np.linalg.norm(middle)
+    assert cut_places(problem((1 + height) / 2).problem, mesh) and not cut_places(problem(1.01).problem, mesh)

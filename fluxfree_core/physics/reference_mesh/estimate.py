@@ -8,9 +8,11 @@ from ...arrays import Floats
 from ...bounds.intervals import error_interval
 from ...bounds.lower import ErrorApproximations
 from ...fem.form import Loading
+from ...fem.round_off import ROUNDING
 from ...fem.system import System
 from ...progress import announce, work_clock
 from ...settings import BoundSettings
+from ..linear.bounded import WEAKEST
 from ..linear.discrete import Discrete
 from ..linear.enrichment import norm_of
 from ..linear.outputs import Adjoint
@@ -32,6 +34,7 @@ class Estimate:
     approximations: ErrorApproximations | None
     defects: Floats  # (x,) the unbalanced force, relative to those in the solution
     scales: Floats  # (x,) the energy norms against which round-off is measured
+    drifts: Floats  # (x,) how much the rounding of the problem's forces can change the work of each case's loads
     seconds: dict[str, float]
 
     @property
@@ -53,6 +56,7 @@ class Estimate:
         explained = np.zeros((2, 2)) if self.approximations is None else self.approximations.explained(cases)
         centre, radius = error_interval(self.products.sum(axis=0)[np.ix_(cases, cases)], explained)
         radius += self.noise(0) * self.scales[1 + number] + self.noise(1 + number) * self.scales[0]
+        radius += self.drifts[1 + number]
         centre = self.output_values[number] + sign * centre
         return float(centre - radius), float(centre + radius)
 
@@ -85,13 +89,28 @@ def estimate(
     approximations = (
         _approximate_errors(norm, stars.continuous, residuals, settings.enhance) if form.symmetric else None
     )
+    seconds = {"solve": solved - start, "bound": bounded - solved, "lower_bound": work_clock() - bounded}
     forces = np.maximum(np.abs(loads).max(axis=(1, 2)), primal.stiffest * np.abs(values).max(axis=(1, 2)))
     return Estimate(
-        space, values[0], float(energy), float(energy / 2 - work), output_values,
-        stars.products.reshape(len(form.mesh.cells), -1, len(cases), len(cases)).sum(axis=1), approximations,
-        stars.unbalanced / np.where(forces > 0, forces, 1), forces / np.sqrt(primal.stiffest),
-        {"solve": solved - start, "bound": bounded - solved, "lower_bound": work_clock() - bounded},
-    )  # fmt: skip
+        space=space,
+        values=values[0],
+        energy=float(energy),
+        potential=float(energy / 2 - work),
+        output_values=output_values,
+        products=stars.products.reshape(len(form.mesh.cells), -1, len(cases), len(cases)).sum(axis=1),
+        approximations=approximations,
+        defects=np.maximum(stars.unbalanced / np.where(forces > 0, forces, 1), _weakness(primal)),
+        scales=forces / np.sqrt(primal.stiffest),
+        drifts=ROUNDING * forces[0] * np.abs(values).sum(axis=(1, 2)),
+        seconds=seconds,
+    )
+
+
+def _weakness(operator: Operator) -> float:
+    """The share of itself by which rounded forces move a solution, if that is so much that no solve can be trusted."""
+    ones = np.ones((operator.space.size, operator.form.components))
+    share = float(np.finfo(float).eps * operator.stiffest * np.abs(operator.correction(ones)).max())
+    return share if share > WEAKEST else 0.0
 
 
 def _solve(operator: Operator, loading: Loading) -> tuple[Floats, Floats, Floats]:

@@ -20,6 +20,7 @@ from ..linear.bounded import defect_caveats
 from ..linear.discrete import HIGHEST_STRESS_DEGREE, Discrete
 from ..linear.fields import linear_fields
 from ..linear.geometry_error import geometry_error, geometry_shares
+from ..linear.norm import stress_norm
 from ..linear.outputs import Adjoint, adjoint_of
 from ..linear.reference import Overkill
 from ..linear.solved import pose, solve
@@ -64,13 +65,17 @@ class ReferenceMeshPhysics:
         plain = None if mesh.curved is None else solve(problem, mesh, self._degree, BoundSettings())
         shares = None if plain is None else geometry_shares(plain)
         geometry = None if shares is None else float(np.sqrt(geometry_error(shares)))
-        bounds, norm = found.cell_bounds, float(np.sqrt(max(found.energy, 0)))
+        bounds, norm = found.cell_bounds, self._norm(discrete, system.space, found)
         upper, maps = float(np.linalg.norm(bounds[:, 0])), {"local_bound": bounds[:, 0]}
         is_round_off = upper <= 100 * found.noise(0) and (upper <= 1e-9 * norm or norm <= 1e-6 * found.scales[0])
-        refinement = Refinement(
-            0.0 if is_round_off else relative(upper, norm), bounds[:, 0], settings.degree, 1,
-            relative(geometry or 0, norm), None if shares is None else np.abs(shares),
-        )  # fmt: skip
+        refinement = Refinement.for_norm(
+            measure=0.0 if is_round_off else relative(upper, norm),
+            cell_bounds=bounds[:, 0],
+            order=settings.degree,
+            norm=0.0 if is_round_off and norm <= 1e-6 * found.scales[0] else norm,
+            geometry_error=geometry,
+            geometry_shares=shares,
+        )
         outputs = {}
         for number, (output, adjoint) in enumerate(zip(problem.outputs, adjoints, strict=True)):
             shares = None if plain is None else geometry_shares(plain, number)
@@ -83,11 +88,13 @@ class ReferenceMeshPhysics:
             )
             if output.name == settings.adapt.goal:
                 maps["gap_share"] = gap_shares(bounds[:, 0], bounds[:, 1 + number])
-                refinement = Refinement(
-                    interval.relative_gap, np.sqrt(maps["gap_share"]), settings.degree, 2,
-                    relative(interval.geometry_error or 0, interval.value),
-                    None if shares is None else np.abs(shares), 1,
-                )  # fmt: skip
+                refinement = Refinement.for_goal(
+                    interval,
+                    gap_shares=maps["gap_share"],
+                    order=settings.degree,
+                    geometry_shares=shares,
+                    is_exact=is_round_off,
+                )
 
         seconds, clock, error, error_range = dict(found.seconds), work_clock(), None, None
         if problem.exact:
@@ -115,6 +122,13 @@ class ReferenceMeshPhysics:
             notes=tuple(dict.fromkeys((*caveats, *discrete.notes, *(d for own in adjoints for d in own.caveats)))),
             details={"reference_dofs": found.values.size},
         )
+
+    def _norm(self, discrete: Discrete, space: Space, found: Estimate) -> float:
+        form, loading = discrete.form, discrete.loading
+        is_all_stress = all(term is None for term in (loading.prestress, form.reaction, form.surface_weight()))
+        if self._bilinear and is_all_stress:  # no Lagrange space on the triangles holds this solution exactly
+            return float(np.sqrt(max(found.energy, 0)))
+        return stress_norm(form, loading, space, _at_nodes(found, space))
 
     def _pose(self, mesh: Mesh) -> tuple[Discrete, System, list[Adjoint]]:
         settings, most = self.settings, MOST_STEPS[mesh.dimension]

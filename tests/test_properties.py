@@ -1,0 +1,245 @@
+"""Random problems of every physics, whose guaranteed claims must not contradict one another.
+
+`FLUXFREE_TRIALS=200 pytest tests/test_properties.py` is a long run. A failure names its seed.
+"""
+
+import os
+from dataclasses import dataclass, field
+from itertools import combinations
+
+import numpy as np
+import pytest
+from certificates import written
+from problems import box, case
+
+from config.expressions.scope import Scope
+from config.unit_checks import UnitChecks
+from fluxfree_core.certificate.verify import verify
+from fluxfree_core.kernels.parallel import serial_blas
+from fluxfree_core.physics.registry import make_physics
+from mesher import make_mesher
+
+SEEDS = range(int(os.environ.get("FLUXFREE_TRIALS", "2")))
+
+
+@dataclass
+class Trial:
+    """A case whose numbers all have units, on a box of side `L`. `unstressed` adds a field that causes no stress."""
+
+    dimension: int
+    keys: dict
+    unstressed: dict = field(default_factory=dict)
+    degrees: tuple = (1, 2, 3, 4)
+
+
+class Dice:
+    def __init__(self, *seed):
+        self.generator = np.random.default_rng(seed)
+
+    def pick(self, *options):
+        return options[self.generator.integers(len(options))]
+
+    def some(self, *options):
+        """At least one of them."""
+        first = self.generator.integers(len(options))
+        return [option for number, option in enumerate(options) if number == first or self.generator.random() < 0.4]
+
+    def size(self, least, most):
+        """Between two powers of ten."""
+        return float(f"{10 ** self.generator.uniform(least, most):.3g}")
+
+    def field(self, unit, is_smooth=True):
+        shapes = ["1", "x / L", "(1 - 2 * y / L)", "x * y / L^2"] + ["sin(3 * x / L + y / L)"] * is_smooth
+        return f"{self.generator.normal():.3f} * {self.pick(*shapes)} * {unit}"
+
+    def vector(self, dimension, unit, is_smooth=True):
+        return [self.field(unit, is_smooth and dimension == 2) for _ in range(dimension)]
+
+
+def mechanical(dice, dimension, is_smooth=True):
+    """The keys that all solids share. The rollers leave it free to expand."""
+    rollers = [{"boundary": side, "fix": axis} for side, axis in [("left", "x"), ("bottom", "y"), ("back", "z")]]
+    loads = dice.some(
+        {"boundary": "right", "traction": dice.vector(dimension, "p", is_smooth)},
+        {"boundary": "top", "traction": dice.vector(dimension, "p", is_smooth)},
+        {"region": "half", "body_force": dice.vector(dimension, "p / L", is_smooth)},
+    )
+    return {
+        "model": "solid" if dimension == 3 else dice.pick("plane_stress", "plane_strain"),
+        "parameters": {"L": f"{dice.size(-4, 2)} m", "p": f"{dice.size(0, 8)} Pa", "E": f"{dice.size(5, 12)} Pa"},
+        "supports": dice.pick([{"boundary": "left", "fix": "all"}], rollers[:dimension]),
+        "loads": loads,
+    } | ({"thickness": "L / 7"} if dimension == 2 else {})
+
+
+def moved(supports, dimension):
+    """The same supports after a translation that is large beside the deformation."""
+    shift = {axis: f"{size} * L * p / E" for axis, size in zip("xyz"[:dimension], (300, -200, 100), strict=False)}
+    return [
+        {"boundary": held["boundary"], "displacement": {a: shift[a] for a in shift if held["fix"] in (a, "all")}}
+        for held in supports
+    ]
+
+
+def elasticity(dice):
+    dimension = dice.pick(2, 2, 2, 3)
+    keys = mechanical(dice, dimension)
+    steel = {"young": "E", "poisson": dice.pick(0, 0.3, 0.49), "expansion": "1e-5 / K"}
+    keys["material"] = [steel, {"region": "half", "young": f"{dice.pick(1, dice.size(-7, 4))} * E"}]
+    keys["outputs"] = [
+        {"name": "sag", "mean_displacement": "y", "boundary": "right"},
+        {"name": "stress", "mean_stress": dice.pick("xx", "xy"), "region": "half"},
+        {"name": "strain", "mean_strain": "yy"},
+        {"name": "support", "reaction": "x", "boundary": "left"},
+        {"name": "work", "compliance": True},
+    ]
+    if dice.pick(True, False):
+        keys["loads"].append({"temperature": dice.field("1e5 K * p / E")})
+    unstressed = {"supports": moved(keys["supports"], dimension)}
+    if len(keys["supports"]) > 1:
+        unstressed["loads"] = [*keys["loads"], {"temperature": "3e7 K * p / E"}]
+    return Trial(dimension, keys, unstressed, (1, 2, 3, 4) if dimension == 2 else (1, 2))
+
+
+def diffusion(dice):
+    dimension, has_flow = dice.pick(2, 2, 3), dice.pick(True, False, False)
+    material = {"velocity": ["9 * k / L * (1 + y / L)", 0, 0][:dimension]} if has_flow else {}
+    film = {"boundary": "top", "transfer": f"{dice.size(-9, 3)} * k / L", "ambient": f"level + {dice.field('1 K')}"}
+    is_held = has_flow or dice.pick(True, False)
+    keys = {
+        "physics": "diffusion",
+        "parameters": {"L": f"{dice.size(-4, 2)} m", "k": f"{dice.size(-2, 3)} W/(m K)", "level": "0 K"},
+        "material": [
+            {"conductivity": "k"} | material,
+            {"region": "half", "conductivity": f"{dice.pick(1, dice.size(-1, 6))} * k"},
+        ],
+        "supports": [{"boundary": "left", "value": "level + 1 K * y / L"}] * is_held,
+        "loads": [
+            film,
+            *dice.some(
+                {"source": dice.field("1 K * (k / L^2)")}, {"boundary": "right", "flux": dice.field("1 K * (k / L)")}
+            ),
+        ],
+        "outputs": [
+            {"name": "wall", "mean_value": True, "boundary": "right"},
+            {"name": "core", "mean_value": True, "region": "half"},
+            *[{"name": "heat", "reaction": True, "boundary": "left"}] * is_held,
+        ],
+    } | ({"thickness": "L / 7"} if dimension == 2 else {})
+    return Trial(dimension, keys, {"parameters": keys["parameters"] | {"level": "1000 K"}}, (1, 2, 3))
+
+
+def viscoelasticity(dice):
+    keys = mechanical(dice, 2) | {"physics": "viscoelasticity", "time": {"history": [[0, 0], [1, 1], [3, 0.5]]}}
+    keys["material"] = [
+        {"young": "E", "poisson": 0.3, "relaxation_time": dice.size(-1, 1)},
+        {"region": "half", "young": f"{dice.size(-3, 2)} * E", "relaxation_time": dice.size(-1, 1)},
+    ]
+    return Trial(2, keys, {"supports": moved(keys["supports"], 2)}, (2, 3))
+
+
+def limit_load(dice):
+    keys = mechanical(dice, 2, is_smooth=False) | {"physics": "limit_load"}
+    keys["material"] = [{"yield_stress": "3 * p"}, {"region": "half", "yield_stress": f"{dice.size(-1, 1)} * p"}]
+    keys["loads"].append({"boundary": "right", "traction": [0, "p / 3"]})
+    return Trial(2, keys, degrees=(2,))
+
+
+TRIALS = [elasticity, diffusion, viscoelasticity, limit_load]
+
+
+def in_si(text):
+    return Scope(units=UnitChecks("m")).parse(text).number
+
+
+def analysed(trial, dice, **changes):
+    """On a random mesh, with a random degree and in random units. Returns the problem too."""
+    units, divisions = dice.pick("m", "mm"), 2 * dice.pick(1, 1 + (trial.dimension == 2), 7 - 2 * trial.dimension)
+    side = in_si(trial.keys["parameters"]["L"]) * (1000 if units == "mm" else 1)
+    mesh = box(trial.dimension, divisions, seed=dice.pick(*range(99)), move=lambda points: side * points)
+    settings = {"units": units, "element": {"degree": dice.pick(*trial.degrees)}}
+    return solved(case(trial.dimension, **trial.keys | settings | changes), mesh)
+
+
+def solved(made, mesh):
+    with serial_blas():
+        return made.problem, make_physics(made.problem, made.settings).analyse(mesh, {})
+
+
+def guaranteed(problem, analysis):
+    """The guaranteed intervals by name, in SI units."""
+    sizes = {output.name: in_si(f"1 {output.unit}") for output in problem.outputs}
+    found = {name: interval for name, interval in analysis.outputs.items() if interval.kind == "guaranteed"}
+    return {name: (sizes[name] * interval.lower, sizes[name] * interval.upper) for name, interval in found.items()}
+
+
+def assert_overlap(first, second):
+    for name in first.keys() & second.keys():
+        (low, high), (other_low, other_high) = first[name], second[name]
+        assert max(low, other_low) - min(high, other_high) <= 1e-15 * abs(low), (name, first[name], second[name])
+
+
+def assert_verifies(analysis, folder):
+    if analysis.kind == "guaranteed" and analysis.evidence is not None:
+        (folder / "certificate.npz").write_bytes(written(analysis))
+        with serial_blas():
+            assert verify(folder / "certificate.npz").splitlines()[-1].startswith("VERIFIED")
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("physics", TRIALS)
+def test_guaranteed_intervals_overlap_and_verify(physics, seed, tmp_path):
+    dice = Dice(1, seed)
+    trial = physics(dice)
+    runs = [analysed(trial, dice) for _ in range(3)]
+    for first, second in combinations(runs, 2):
+        assert_overlap(guaranteed(*first), guaranteed(*second))
+    assert_verifies(runs[0][1], tmp_path)
+    # Only a problem at the edge of double precision may go without a guarantee.
+    assert all(run.kind == "guaranteed" or any("round-off" in note for note in run.notes) for _, run in runs)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize(
+    ("physics", "method"),
+    [(physics, "equilibrated") for physics in TRIALS[:3]] + [(physics, "reference_mesh") for physics in TRIALS[:2]],
+)
+def test_a_field_without_stress_changes_neither_the_measure_nor_the_indicators(physics, method, seed):
+    trial, bound = physics(Dice(2, seed)), {"method": method, "subdivisions": 2}
+    _, plain = analysed(trial, Dice(3, seed), bound=bound)
+    _, shifted = analysed(trial, Dice(3, seed), bound=bound, **trial.unstressed)
+    if "estimate" in (plain.kind, shifted.kind):
+        assert any("round-off" in note for note in plain.notes + shifted.notes)
+        return
+    assert shifted.refinement.measure == pytest.approx(plain.refinement.measure, rel=1e-2, abs=1e-5)
+    difference = shifted.refinement.indicators - plain.refinement.indicators
+    assert np.linalg.norm(difference) <= 1e-2 * plain.upper + 1e-5 * plain.norm
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_rings_round_a_crack_tip_agree(seed, tmp_path):
+    dice = Dice(4, seed)
+    tip, quantities = [dice.size(-0.3, 0), dice.size(-1, -0.5)], [("stress_intensity", 1), ("stress_intensity", 2)]
+    crack = {"points": [[0, 0], tip], "lips": ["upper", "lower"]}
+    outline = [[0, -1, "base"], [2, -1], [2, 1, "top"], [0, 1]]
+    keys = {
+        "units": "m",
+        "supports": {"boundary": "base", "fix": "all"},
+        "loads": {"boundary": "top", "traction": [dice.generator.normal(), 1]},
+    }
+    found = []
+    for outer in (0.2, 0.3, 0.45):
+        ring = {"tip": tip, "ring": [outer * dice.size(-0.7, -0.2), outer]}
+        named = enumerate([*quantities, ("energy_release_rate", True)])
+        made = case(
+            geometry={"outline": outline, "cracks": [crack], "size": dice.size(-1, -0.7)},
+            outputs=[{"name": f"tip{number}", key: value} | ring for number, (key, value) in named],
+            element={"degree": dice.pick(1, 2, 3)},
+            **keys,
+        )
+        with make_mesher(made.geometry, 10**5) as mesher:
+            found.append(solved(made, mesher.first_mesh()))
+    for first, second in combinations(found, 2):
+        assert_overlap(guaranteed(*first), guaranteed(*second))
+    assert guaranteed(*found[-1])
+    assert_verifies(found[0][1], tmp_path)
