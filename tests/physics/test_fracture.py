@@ -19,6 +19,7 @@ from fluxfree_core.mesh.bisection import refine_cells
 from fluxfree_core.mesh.build import build_mesh
 from fluxfree_core.physics.fracture import release_rate, stress_intensity
 from fluxfree_core.physics.fracture.ring import find_ring
+from fluxfree_core.physics.fracture.tip_field import TipField
 from fluxfree_core.physics.linear.solved import pose
 from fluxfree_core.physics.registry import make_physics
 from mesher import make_mesher
@@ -26,6 +27,7 @@ from mesher import make_mesher
 CASES = Path(__file__).parents[2] / "cases"
 CLAMP = {"boundary": "bottom", "fix": "all"}
 PULL = {"boundary": "top", "traction": [0, 1]}
+WARMING = {"young": 7, "poisson": 0, "expansion": 0.5}
 FIBRES = {"young": [4, 1], "poisson": 0.2, "shear": 0.5, "angle": 30}
 
 
@@ -108,6 +110,120 @@ def test_the_factors_agree_with_the_release_rate(model, modulus):
         outputs=[at_tip(), at_tip("K1"), at_tip("K2")],
     )
     assert_holds(outputs["G"], (outputs["K1"].value ** 2 + outputs["K2"].value ** 2) / modulus)
+
+
+def upper_half(mesh):
+    """Of an unturned strip, with the line of symmetry ahead of the tip as `ligament`."""
+    half = build_mesh(mesh.points, mesh.cells[mesh.points[mesh.cells, 1].sum(axis=1) > 0])
+    faces = half.faces[half.boundary_faces]
+    x, y = half.points[faces].mean(axis=1).T
+    named = {"top": y == 1, "lips": (y == 0) & (x < 0), "ligament": (y == 0) & (x > 0)}
+    return build_mesh(half.points, half.cells, {name: faces[chosen] for name, chosen in named.items()})
+
+
+MIRROR = {"boundary": "ligament", "fix": "y"}
+
+
+@pytest.mark.parametrize(
+    ("temperature", "gradient", "angle"),
+    [("1 + x - 2 * y + x * y^2", ["1 + y^2", "2 * x * y - 2"], 0), ("cos(x + y)", ["-sin(x + y)"] * 2, 0.7)],
+)
+def test_loads_that_move_nothing_change_nothing(temperature, gradient, angle):
+    """A body force and a pressure hold the thermal stress `-3.5 T`, so the grips' solution stays as it is."""
+    outputs = outputs_of(
+        strip(8, 2, graded=9, angle=angle),
+        model="plane_stress",
+        material=WARMING,
+        thickness=0.3,
+        supports=[CLAMP, {"boundary": "top", "displacement": np.array([0.3, 0.2]) @ turned(angle)}],
+        loads=[
+            {"temperature": temperature},
+            {"body_force": [f"3.5 * ({slope})" for slope in gradient]},
+            {"where": True, "pressure": f"3.5 * ({temperature})"},
+        ],
+        outputs=[at_tip(), at_tip("K1", (0.4, 0.9)), at_tip("K2", (0.4, 0.9))],
+    )
+    opening, sliding = 7 * 0.2**2 / 4, 7 * 0.3**2 / 8
+    assert_holds(outputs["G"], opening + sliding)
+    assert_holds(outputs["K1"], np.sqrt(7 * opening))
+    assert_holds(outputs["K2"], np.sqrt(7 * sliding))
+    assert outputs["K1"].relative_gap < 0.01
+
+
+@pytest.mark.parametrize("is_half", [False, True])
+@pytest.mark.parametrize(
+    ("load", "energy"),
+    [
+        ({"temperature": -1}, 7 * 0.5**2),  # far ahead the grips stop the shrinking
+        ({"boundary": "lips", "pressure": 2}, 2**2 / 7),  # far behind each arm is squeezed
+        ({"body_force": [0, "6 * y"]}, 1 / 7),  # without a crack, the stress on the middle line is 1
+    ],
+)
+def test_a_long_strip_between_fixed_grips_under_each_load(load, energy, is_half):
+    mesh = strip(8, 2, graded=9)
+    outputs = outputs_of(
+        upper_half(mesh) if is_half else mesh,
+        model="plane_stress",
+        material=WARMING,
+        supports=[MIRROR if is_half else {"boundary": "bottom", "fix": "y"}, {"boundary": "top", "fix": "y"}],
+        loads=load,
+        outputs=[at_tip(), at_tip("K1", (0.4, 0.9))],
+    )
+    assert_holds(outputs["G"], energy)
+    assert_holds(outputs["K1"], np.sqrt(7 * energy))
+
+
+def test_a_factor_allows_a_jump_in_a_load_whatever_the_ring():
+    loads = [{"boundary": "lips", "where": "x >= -2/3", "traction": [1, 2]}, {"where": "x >= 0", "temperature": 1}]
+    rings = [at_tip(name, ring) for name, ring in (("K1", (0.2, 0.6)), ("K1_wide", (0.7, 0.95)))]
+    narrow, wide = outputs_of(
+        strip(graded=10), material=WARMING, loads=loads, outputs=rings, element={"degree": 3}
+    ).values()
+    assert overlap(narrow, wide.lower, wide.upper)
+    assert narrow.relative_gap < 0.01
+
+
+def test_a_load_with_a_kink_in_the_ring_gives_an_estimate():
+    outputs = outputs_of(
+        strip(), loads={"boundary": "lips", "pressure": "abs(x + 0.5)"}, outputs=[at_tip(), at_tip("K1")]
+    )
+    assert [output.kind for output in outputs.values()] == ["estimate"] * 2
+
+
+def test_a_free_part_may_carry_a_pressure_in_its_crack():
+    made = case(loads={"boundary": "lips", "pressure": "1 - x"}, outputs=[at_tip(), at_tip("K1"), at_tip("K2")])
+    physics, mesh = make_physics(made.problem, made.settings), strip(graded=8)
+    assert not physics.check(mesh)
+    outputs = physics.analyse(mesh, {}).outputs
+    assert_holds(outputs["G"], 0.91 * outputs["K1"].value ** 2)
+    assert overlap(outputs["K2"], 0, 0)
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"outputs": at_tip("K2")}, "line of symmetry"),
+        ({"loads": {"boundary": "ligament", "traction": [1, 0]}}, "meets a load"),
+        ({"loads": {"boundary": "lips", "traction": [1, 0]}}, "a jump"),
+        ({"supports": {"boundary": "ligament", "fix": "all"}}, "no crack tip"),
+        (
+            {"supports": [{"boundary": "top", "fix": "all"}, {"boundary": "ligament", "displacement": {"y": "x"}}]},
+            "a support",
+        ),
+    ],
+)
+def test_refusals_in_a_half_model(keys, words):
+    with pytest.raises(InputError, match=words):
+        outputs_of(upper_half(strip()), **{"supports": [MIRROR, {"boundary": "top", "fix": "x"}]} | keys)
+
+
+def test_the_pressurised_crack_holds_its_closed_form_on_every_pass():
+    """A row of cracks of length 2 a at a pitch of 2 b has `K = p sqrt(2 b tan(pi a / 2 b))`."""
+    exact = np.sqrt(8 * np.tan(np.pi / 8))
+    for outputs in passes_of("pressurised_crack"):
+        assert overlap(outputs["K_I"], exact, exact)
+        assert overlap(outputs["G"], 0.91 * exact**2, 0.91 * exact**2)
+    assert outputs["K_I"].relative_gap <= 1e-4
 
 
 def passes_of(name):
@@ -214,11 +330,11 @@ def test_the_korn_constant_of_a_triangle(apex):
 
 
 def test_the_tip_field_is_projected_exactly_on_a_cell_that_is_near_the_tip():
-    field = stress_intensity.TipGradient(np.zeros(2), turned(0.4), 1.0, 1.8, 2, (1, 0))
+    field = TipField(turned(0.4), shear=1.0, kolosov=1.8, mode=2)
     corners = np.array([[[0.2, 0], [1, 0.1], [0.1, 1]]])
     samples = stress_intensity._project(field, corners, 2)
     points, weights = quadrature(2, 300)
-    values = field(points @ corners[0])
+    values = field.derivative(points @ corners[0], np.array([1, 0]))[:, 1]
     assert samples.resolved
     assert samples.modes[0, 2] == pytest.approx(weights * values @ modes(points, 2), abs=1e-13)
     assert samples.remainders[0] ** 2 > weights @ values**2 - (samples.modes[0, 2] ** 2).sum()
@@ -232,9 +348,9 @@ def test_cells_too_large_for_the_ring_give_an_estimate():
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        ({"loads": {"boundary": "lips", "pressure": 1}}, r"meets a load \(loads"),
-        ({"loads": {"body_force": [0, 1]}}, "meets a load"),
-        ({"loads": {"where": "x >= 2/3", "body_force": [0, 1]}}, r"(?s)meets a load.*under 0\.666667"),
+        ({"loads": {"boundary": "lips", "traction": [0, 1]}}, "jump in the load on its lips"),
+        ({"loads": {"boundary": "lips", "where": "x <= -2/3", "pressure": 1}}, r"(?s)a jump.*under 0\.666667"),
+        ({"loads": {"where": "x >= 2/3", "temperature": 1}, "material": WARMING}, r"(?s)thermal.*under 0\.666667"),
         (
             {"supports": [CLAMP, {"where": "y == 0 and x <= -2/3", "fix": "x"}]},
             r"meets a support \(supports\[1\]",

@@ -10,9 +10,9 @@ from ...fem.form import Loading, load_work
 from ...fem.polynomials import resized
 from ...fem.system import System
 from ...problem.statement import Output, Place
-from ..fracture.release_rate import linearised_release_rate, quadratic_constant, release_caveats
+from ..fracture.release_rate import energy_release_rate
 from ..fracture.ring import find_ring
-from ..fracture.stress_intensity import interaction
+from ..fracture.stress_intensity import stress_intensity
 from ..places import cells_of, cut_note, faces_of, output_is_cut
 from ..supports import boundary_places
 from .discrete import Discrete
@@ -157,12 +157,10 @@ def _carried_in(discrete: Discrete, faces: Integers) -> float:
 def _at_tip(output: Output, discrete: Discrete, system: System, primal: Floats) -> Adjoint:
     ring = find_ring(output, discrete)
     if output.kind == "stress_intensity":
-        prestress, remainder, caveats = interaction(output, ring, discrete, system.space.degree)
-        return Adjoint(Loading(prestress=prestress), oscillation=remainder, caveats=(*ring.caveats, *caveats))
-    # The derivative at `primal` does twice the value's work on it.
-    prestress, value = linearised_release_rate(ring, discrete, system.space, primal)
-    quadratic, caveats = quadratic_constant(ring, discrete), (*ring.caveats, *release_caveats(ring))
-    return Adjoint(Loading(prestress=prestress), -value, quadratic=quadratic, caveats=caveats)
+        own = stress_intensity(output, ring, discrete, system.space.degree)
+    else:
+        own = energy_release_rate(ring, discrete, system.space, primal)
+    return Adjoint(own.loading, own.constant, oscillation=own.remainder, quadratic=own.quadratic, caveats=own.caveats)
 
 
 _ADJOINTS = {

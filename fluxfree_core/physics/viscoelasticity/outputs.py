@@ -34,7 +34,7 @@ def output_signal(evolution: Evolution, adjoint: Adjoint, dual: Floats) -> Float
     """(n, g) the computed output through the history. `dual` (n, m) is the adjoint's elastic solution."""
     shapes = evolution.shapes
     values = np.zeros(len(shapes.solutions))
-    for shape in np.flatnonzero(evolution.weights.any(axis=(0, 1))):
+    for shape in np.flatnonzero(evolution.weights.any(axis=(0, 1))).tolist():
         (form, loading), displacement = shapes.cases[shape], shapes.solutions[shape].values
         if adjoint.loading.prescribed is None:
             values[shape] = load_work(form, adjoint.loading, shapes.space, displacement)

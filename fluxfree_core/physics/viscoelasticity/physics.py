@@ -60,7 +60,8 @@ class Viscoelasticity:
 
     def check(self, mesh: Mesh) -> tuple[str, ...]:
         discretes, _, adjoints = self._pose(mesh)
-        caveats = [caveat for own in (*discretes, *adjoints) for caveat in own.caveats]
+        caveats = [caveat for discrete in discretes for caveat in discrete.caveats]
+        caveats += [caveat for adjoint in adjoints for caveat in adjoint.caveats]
         return tuple(dict.fromkeys((*caveats, *self._notes(discretes))))
 
     def cost(self, dimension: int) -> tuple[float, float]:
