@@ -14,7 +14,7 @@ from ..arrays import Floats
 from ..physics.analysis import Curves
 from .figures import MARKERS, colour, label, log_ticks, new_figure
 from .summary import MAIN_RUN, Record, effectivity, fitted_slope, main_passes, percent_of_norm
-from .verdict import KIND_WORDS
+from .verdict import KIND_WORDS, unit_of
 
 MOST_OUTPUTS = 6  # in one picture
 
@@ -111,7 +111,7 @@ def _draw_interval(panel: Axes, name: str, passes: list[Record]) -> None:
     handles += [panel.axhline(end, color=colour(1), lw=1, label="limit") for end in limits][:1]
     panel.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
     panel.grid(True)
-    panel.set_ylabel(label(name, 30))
+    panel.set_ylabel(label(name, 30) + (unit_of(last) and f" in{unit_of(last)}"))
     panel.legend(handles=handles)
 
 

@@ -22,7 +22,6 @@ from .wording import (
     output_words,
     place_words,
     support_words,
-    units_of,
 )
 
 
@@ -45,7 +44,7 @@ class ProblemTables:
     """Sizes are those of the meshed shape, which the bounds are about."""
 
     def __init__(self, problem: Problem, mesh: Mesh) -> None:
-        self._problem, self._mesh, self._units = problem, mesh, units_of(problem)
+        self._problem, self._mesh, self._units = problem, mesh, problem.units
         self._volumes = cell_volumes(mesh, mesh.curves)
 
     def loads(self) -> list[Table]:

@@ -10,7 +10,7 @@ from ..physics.resultants import support_groups
 from ..problem.statement import Load, Problem, Support
 from .figures import colour
 from .marks import Glyphs, Mark, marked_figure
-from .wording import Units, acts_on_cells, is_taken_on_faces, load_words, place_words, support_words, units_of
+from .wording import Units, acts_on_cells, is_taken_on_faces, load_words, place_words, support_words
 
 _SUPPORT_COLOURS = ("#0072b2", "#009e73", "#56b4e9", "#3b3b98")
 _LOAD_COLOURS = ("#d55e00", "#e69f00", "#a6231c", "#8c564b")
@@ -40,7 +40,7 @@ def problem_figure(title: str, problem: Problem, mesh: Mesh) -> Figure:
         else:
             marks.append(Mark(text, shade, cells=cells_of(output.place, mesh), tag=output.name))
     marks += [_support_mark(number, group, mesh) for number, group in enumerate(support_groups(problem))]
-    marks += [_load_mark(number, load, mesh, units_of(problem)) for number, load in enumerate(problem.loads)]
+    marks += [_load_mark(number, load, mesh, problem.units) for number, load in enumerate(problem.loads)]
     return marked_figure(title, mesh, marks)
 
 

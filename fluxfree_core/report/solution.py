@@ -9,8 +9,11 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator
 
 from ..arrays import Floats
+from ..mesh.lagrange import lattice
+from ..mesh.shape import face_positions
 from ..mesh.simplices import Mesh
 from ..physics.analysis import Fields
 from .figures import DPI, WIDTH, label, new_figure
@@ -48,7 +51,8 @@ def close_ups_figure(mesh: Mesh, fields: Fields, spots: Sequence[Spot], unit: st
     scale = solution_scale(mesh, fields.nodal[fields.shown], spots)
     spots = spots[:_MOST_CLOSE_UPS]
     columns = 2 if len(spots) == 4 else min(len(spots), 3)
-    rows, side = -(-len(spots) // columns), min((WIDTH - 1.1) / columns, 2.6)
+    rows = -(-len(spots) // columns)
+    side = min((WIDTH - 1.1) / columns, 2.6 if rows == 1 else 1.8)
     figure = new_figure(rows * (side + 0.5) + 0.1, max(columns * side + 1.1, 4.2))
     figure.set_layout_engine("compressed")
     panels = figure.subplots(rows, columns, squeeze=False).ravel()
@@ -85,8 +89,11 @@ def focus_on(mesh: Mesh, spot: Spot) -> Focus:
     corners = mesh.points[mesh.faces[mesh.boundary_faces]]
     centres, (areas, normals) = corners.mean(axis=1), mesh.face_geometry(mesh.boundary_faces)
     gaps = np.linalg.norm(centres - spot.point, axis=1) - np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1)
-    normal = normals[gaps.argmin()]
-    if gaps.min() > 0.1 * mesh.sizes[cell]:
+    nearest = np.argsort(gaps)[:30]
+    samples = face_positions(mesh, mesh.curves, mesh.boundary_faces[nearest], lattice(2, 10)) - spot.point
+    row, column = divmod(int(np.linalg.norm(samples, axis=2).argmin()), samples.shape[1])
+    normal = normals[nearest[row]]
+    if samples[row, column] @ normal > 0.1 * mesh.sizes[cell]:  # its depth under the surface
         along_surface = np.eye(3)[np.abs(normal).argmin()]  # so that the cut shows the depth
         return Focus(spot.point, reach, along_surface, cuts=True)
     eye = areas[gaps <= 0.3 * reach] @ normals[gaps <= 0.3 * reach]
@@ -162,7 +169,9 @@ def _colour_bar(panels: list[Axes], fields: Fields, scale: Scale, unit: str) -> 
 
 
 def _ticks(scale: Scale) -> Floats:
-    """Both ends of the scale, and round values that are about evenly spread between them."""
-    places = np.array([0.2, 0.4, 0.6, 0.8])
-    steps = np.array([_round_below(gap) for gap in scale.values_at(places + 0.06) - scale.values_at(places - 0.06)])
-    return np.array([scale.low, *(steps * (scale.values_at(places) / steps).round()), scale.high])
+    """Both ends of the scale, and round values that are spread between them and keep clear of them."""
+    if scale.power == 1:
+        inner = np.array(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]).tick_values(scale.low, scale.high))
+    else:
+        inner = np.unique([float(f"{value:.0e}") for value in scale.values_at(np.array([0.25, 0.45, 0.65, 0.85]))])
+    return np.array([scale.low, *inner[np.abs(scale.places(inner) / 254 - 0.5) < 0.43], scale.high])

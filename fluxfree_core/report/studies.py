@@ -16,7 +16,7 @@ from .plots import MOST_OUTPUTS
 from .summary import FORMAT, Record, percent_of_norm
 from .tables import csv_text, flat_pass, output_interval, pass_caption
 from .text import counted, up
-from .verdict import ANSWERS, KIND_WORDS, SUCCESSES, Tone, Verdict, limits_headline, limits_tone, sign_warning
+from .verdict import ANSWERS, KIND_WORDS, SUCCESSES, Tone, Verdict, limits_headline, limits_tone, sign_warning, unit_of
 
 _MOST_LINES = 12  # in a legend
 _OVER_RUNS = {
@@ -92,10 +92,14 @@ def grid_rows(study: Record) -> list[list[str]]:
         if last := run["last"]:
             share, outputs = percent_of_norm(last, "upper"), last["outputs"]
             row += [f"{last['dofs']:,}", "" if share is None else f"{up(share)}%"]
-            row += [output_interval(outputs[name]) if name in outputs else "" for name in names]
+            row += [_output_entry(outputs.get(name)) for name in names]
             row.append(_weakest_claim([last, *outputs.values()]))
         rows.append(row + [""] * (len(rows[0]) - len(row)))
     return rows
+
+
+def _output_entry(output: Record | None) -> str:
+    return output_interval(output) + unit_of(output) if output else ""
 
 
 def _limit_entries(run: Record) -> list[str]:
@@ -159,8 +163,9 @@ def _readings(study: Record) -> list[tuple[str, Reading]]:
     lasts = [run["last"] for run in study["runs"] if run["last"]]
     readings: list[tuple[str, Reading]] = []
     for name in _output_names(study):
-        claim = _weakest_claim([last["outputs"][name] for last in lasts if name in last["outputs"]])
-        readings.append((f"{label(name, 24)} ({claim})", partial(of_output, name)))
+        outputs = [last["outputs"][name] for last in lasts if name in last["outputs"]]
+        unit = unit_of(outputs[0]) and f" in{unit_of(outputs[0])}"
+        readings.append((f"{label(name, 24)}{unit} ({_weakest_claim(outputs)})", partial(of_output, name)))
     if any(percent_of_norm(last, "upper") is not None for last in lasts):
         heading = f"error, % of the norm ({_weakest_claim(lasts)})"
         readings.append((heading, lambda last: (percent_of_norm(last, "lower") or 0, percent_of_norm(last, "upper"))))

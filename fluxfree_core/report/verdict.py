@@ -170,7 +170,8 @@ def _in_brackets(name: str, value: str) -> str:
 
 def _limit_notes(limit: Limit, summary: Record) -> list[str]:
     notes = [limit.sign_note()] if limit.has_other_sign else []
-    if limit.standing == "undecided" and outcome(summary) in ("converged", "limit_decided"):
+    is_finite = None not in (limit.output["lower"], limit.output["upper"])
+    if limit.standing == "undecided" and is_finite and outcome(summary) in ("converged", "limit_decided"):
         goal = "" if summary["goal"] == limit.name else "make it adapt.goal and "
         notes.append(f"To decide the limit on {limit.name}, {goal}lower adapt.tolerance.")
     return notes

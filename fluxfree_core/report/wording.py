@@ -8,7 +8,7 @@ from ..arrays import Floats
 from ..errors import show_point
 from ..mesh.simplices import Mesh
 from ..physics.places import cells_of, faces_of
-from ..problem.statement import Load, Output, Place, Problem, Support
+from ..problem.statement import Load, Output, Place, Support
 
 Units = Mapping[str, str]
 """The names of the units of "length", "force", "stress" and "mass". Empty where the case states none."""
@@ -26,10 +26,6 @@ _OUTPUT_NAMES = {
     "opening": ("mean opening",) * 2,
     "collapse_load": ("factor on the loads at collapse",) * 2,
 }
-
-
-def units_of(problem: Problem) -> Units:
-    return {}
 
 
 def acts_on_cells(load: Load) -> bool:

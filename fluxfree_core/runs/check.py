@@ -11,7 +11,7 @@ from ..report.problem_tables import ProblemTables, Table, parts_table, span
 from ..report.sketches import parts_figure, problem_figure
 from ..report.solid_view import parts_view
 from ..report.text import counted
-from ..report.wording import Units, units_of
+from ..report.wording import Units
 from .case import Case, Mesher
 from .folder import Folder
 
@@ -25,7 +25,7 @@ def check_part(title: str, mesher: Mesher, out: Path, display: Display) -> None:
 def check(case: Case, mesher: Mesher, out: Path, display: Display) -> None:
     """List and draw the named parts, then check the problem, list it and draw it. Nothing is solved."""
     # The names come first, because a case that fails the check is often in search of one.
-    units = units_of(case.problem)
+    units = case.problem.units
     mesh = _show_parts(case.title, mesher, units, out, display)
     notes = make_physics(case.problem, case.settings).check(mesh)
     tables = ProblemTables(case.problem, mesh)

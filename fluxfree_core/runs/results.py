@@ -21,7 +21,6 @@ from ..report.solution import close_ups_figure, solution_figure
 from ..report.summary import MAIN_RUN, Record, json_text, main_passes
 from ..report.tables import convergence_csv, pass_caption
 from ..report.vtu import write_vtu
-from ..report.wording import units_of
 from .case import Case
 from .checkpoint import Checkpoint, save_checkpoint
 from .folder import PRIVATE, Folder, file_stem
@@ -118,7 +117,7 @@ class Results:
         with self._folder.writing("solution.vtu") as draft:
             write_vtu(draft, analysis.mesh, fields)
         title = f"{label(self._case.title, 60)}\n{pass_caption(len(passes), passes[-1])}"
-        units, mesh = units_of(self._case.problem), analysis.mesh
+        units, mesh = self._case.problem.units, analysis.mesh
         unit = units.get("stress", "") if fields.shown == "von_mises" else ""
         spots = hot_spots(passes[-1], mesh, fields, unit)
         stale = set(self._folder.names(_PICTURES)) - set(_OF_THE_SUMMARY)

@@ -71,15 +71,15 @@ def test_ctrl_c_ends_a_busy_child(tmp_path):
 def test_the_child_ignores_the_users_modules_and_ends_with_a_killed_parent(tmp_path):
     for name in ("config", "mesher", "numpy", "json"):
         (tmp_path / f"{name}.py").write_text("raise SystemExit")
-    (tmp_path / "endless.geo").write_text(f'Printf("busy") > "{tmp_path / "busy"}";\n{ENDLESS}')
+    (tmp_path / "endless.geo").write_text(ENDLESS)
     program = f"""
-import os, pathlib, sys, threading, time, mesher
+import os, pathlib, psutil, sys, threading, time, mesher
 from fluxfree_core.problem.geometry import Geometry
 os.chdir({str(tmp_path)!r})
 part = mesher.make_mesher(Geometry(file=pathlib.Path("endless.geo")), 100)
 work = threading.Thread(target=part.first_mesh)
 work.start()
-while work.is_alive() and not os.path.exists("busy"):
+while work.is_alive() and psutil.Process(part._process.pid).cpu_times().user < 1:  # then it is in the script
     time.sleep(0.01)
 print(part._process.pid, "gmsh" in sys.modules, flush=True)
 work.join()
@@ -90,7 +90,6 @@ work.join()
         child = psutil.Process(int(pid))
         parent.kill()
     assert imported == b"False"
-    assert (tmp_path / "busy").exists()
     for _ in range(300):
         if not psutil.wait_procs([child], 0.1)[1] or child.status() == psutil.STATUS_ZOMBIE:
             return

@@ -303,6 +303,8 @@
         const seen = place.clone().addScaledVector(motion, this.magnification).project(this.camera);
         Object.assign(mark.style, {left: `${50 + 50 * seen.x}%`, top: `${50 - 50 * seen.y}%`});
       }
+      clearTimeout(this.resting);
+      this.resting = setTimeout(() => this.dimHiddenMarks(), 150);  // too slow for every frame of a turn
       control("axes").querySelectorAll("g").forEach((arrow, axis) => {
         const {x, y} = new THREE.Vector3().setComponent(axis, 1).transformDirection(this.camera.matrixWorldInverse);
         arrow.children[0].setAttribute("d", `M0 0L${22 * x} ${-22 * y}`);
@@ -310,12 +312,26 @@
       });
     }
 
+    /** The first point of the part, as it is drawn, on a ray. */
+    firstHit(ray) {
+      const {plane} = this;
+      return ray.intersectObjects([this.skin.body, this.section.body])
+        .find(({object, point}) => !plane || object === this.section.body || plane.distanceToPoint(point) >= 0);
+    }
+
+    dimHiddenMarks() {
+      const toEye = this.camera.getWorldDirection(new THREE.Vector3()).negate(), margin = 0.004 * this.model.extent;
+      for (const {mark, place, motion} of this.marks) {
+        const start = place.clone().addScaledVector(motion, this.magnification).addScaledVector(toEye, margin);
+        mark.classList.toggle("hidden", !!this.firstHit(new THREE.Raycaster(start, toEye)));
+      }
+    }
+
     /** Says which face is under the pointer, where that point is on the undeformed part, and its values. */
     probe({clientX, clientY}) {
-      const {left, top, width, height} = this.canvas.getBoundingClientRect(), ray = new THREE.Raycaster(), {plane, model} = this;
+      const {left, top, width, height} = this.canvas.getBoundingClientRect(), ray = new THREE.Raycaster(), {model} = this;
       ray.setFromCamera(new THREE.Vector2(2 * (clientX - left) / width - 1, 1 - 2 * (clientY - top) / height), this.camera);
-      const hit = ray.intersectObjects([this.skin.body, this.section.body])
-        .find(({object, point}) => !plane || object === this.section.body || plane.distanceToPoint(point) >= 0);
+      const hit = this.firstHit(ray);
       if (!hit) return;
       const {sheet} = hit.object === this.skin.body ? this.skin : this.section;
       const corners = [hit.face.a, hit.face.b, hit.face.c], weights = hit.barycoord.toArray();
