@@ -101,9 +101,10 @@
     if (!plane) return sheet;
     const drawn = model.points.map((value, at) => value + magnification * (model.motion?.[at] ?? 0));
     const heights = Float64Array.from({length: drawn.length / 3}, (_, node) => plane.distanceToPoint(point.fromArray(drawn, 3 * node)));
-    for (let cell = 0; 4 * cell < model.tetrahedra.length; cell++) {
-      const vertices = model.tetrahedra.subarray(4 * cell, 4 * cell + 4), above = corner => heights[vertices[corner]] > 0;
-      if (above(0) === above(1) && above(0) === above(2) && above(0) === above(3)) continue;
+    const {tetrahedra} = model, isAbove = at => heights[tetrahedra[at]] > 0;
+    for (let cell = 0, at = 0; at < tetrahedra.length; cell++, at += 4) {
+      if ((isAbove(at) + isAbove(at + 1) + isAbove(at + 2) + isAbove(at + 3)) % 4 === 0) continue;
+      const vertices = tetrahedra.subarray(at, at + 4), above = corner => heights[vertices[corner]] > 0;
       const crossed = TETRAHEDRON_EDGES.filter(([a, b]) => above(a) !== above(b)), first = sheet.faces.length;
       if (crossed.length === 4) crossed.push(...crossed.splice(2, 1));  // in this order they go round
       for (const edge of crossed) {
