@@ -84,7 +84,7 @@ def bound(case: config.Case, points: ArrayLike | None = None, cells: ArrayLike |
 
     if points is None and cells is None:
         with _meshing(case) as part:
-            return single.bound_mesh(case, part.first_mesh())
+            return single.bound_mesh(case, part.first_mesh(), part.notes)
     with _located(case):
         return single.bound_arrays(case, points, cells)
 
@@ -217,7 +217,8 @@ def _meshing(case: config.Case) -> Iterator[mesher.Mesher]:
     """The part's mesher. gmsh starts in the background, while the numerics are imported."""
     from fluxfree_core.runs.case import cell_limit
 
-    with _located(case), mesher.make_mesher(case.geometry, cell_limit(case, case.geometry.dimension)) as part:
+    limit = cell_limit(case, case.geometry.dimension)
+    with _located(case), mesher.make_mesher(case.geometry, limit, problem=case.problem) as part:
         yield part
 
 

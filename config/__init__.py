@@ -12,13 +12,11 @@ if TYPE_CHECKING:
     from .case import Case, load_case, parse_case
     from .command_line import parse_command
     from .jobs import study_jobs
-    from .linked import linked_files
     from .study import Study, load_study
 
 __all__ = [
     "Case",
     "Study",
-    "linked_files",
     "load_case",
     "load_geometry",
     "load_study",
@@ -32,7 +30,6 @@ _MODULES = {
     "case": ("Case", "load_case", "parse_case"),
     "command_line": ("parse_command",),
     "jobs": ("study_jobs",),
-    "linked": ("linked_files",),
     "study": ("Study", "load_study"),
 }
 

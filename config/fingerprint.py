@@ -7,10 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from fluxfree_core.problem.geometry import Geometry
+from fluxfree_core.problem.linked import linked_files
 from fluxfree_core.problem.statement import Problem
 from fluxfree_core.settings import Settings
-
-from .linked import linked_files
 
 
 def fingerprint(geometry: Geometry, problem: Problem, settings: Settings) -> str:

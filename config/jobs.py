@@ -5,10 +5,10 @@ from functools import cache
 from pathlib import Path
 
 from fluxfree_core.errors import InputError
+from fluxfree_core.problem.linked import linked_files
 from fluxfree_core.runs.jobs import Job, packed
 
 from .case import load_case
-from .linked import linked_files
 from .study import GridPoint, Study
 
 

@@ -1,9 +1,10 @@
-"""Everything that gmsh and meshio read: geometry, remeshing to given sizes, and mesh files."""
+"""Geometry: meshing it with gmsh to given sizes, and reading other programs' meshes, decks and results."""
 
 from pathlib import Path
 
 from fluxfree_core.errors import InputError
 from fluxfree_core.problem.geometry import Geometry
+from fluxfree_core.problem.statement import Problem
 
 from .base import FILE_KEY, Mesher
 from .cad import CadMesher
@@ -20,10 +21,11 @@ def is_geometry_file(path: Path) -> bool:
     return path.suffix.lower() in (*CAD_SUFFIXES, *READERS)
 
 
-def make_mesher(geometry: Geometry, max_cells: int, degree: int = 1) -> Mesher:
+def make_mesher(geometry: Geometry, max_cells: int, degree: int = 1, problem: Problem | None = None) -> Mesher:
     """The mesher of a part. It returns at once: gmsh, if it is needed, starts in the background.
 
-    `degree` is that of the cells' map where the geometry leaves it open; 1 gives flat faces.
+    `degree` is that of the cells' map where the geometry leaves it open; 1 gives flat faces. With the `problem`,
+    the parts of a file also go by the other names that it uses for them.
     """
     if geometry.file is None:
         return CadMesher(geometry, max_cells, degree)
@@ -35,4 +37,4 @@ def make_mesher(geometry: Geometry, max_cells: int, degree: int = 1) -> Mesher:
             FILE_KEY,
         )
     check_file(geometry.file, FILE_KEY)
-    return CadMesher(geometry, max_cells, degree) if suffix in CAD_SUFFIXES else ImportedMesher(geometry, max_cells)
+    return (CadMesher if suffix in CAD_SUFFIXES else ImportedMesher)(geometry, max_cells, degree, problem)

@@ -7,6 +7,8 @@ from fluxfree_core.arrays import Floats
 from fluxfree_core.errors import InputError
 from fluxfree_core.mesh.simplices import Mesh
 
+from .names import Glossary
+
 FILE_KEY = ("geometry", "file")
 CELL_VOLUME = {2: 0.433, 3: 0.2}  # of gmsh's cells of size 1
 
@@ -14,6 +16,7 @@ CELL_VOLUME = {2: 0.433, 3: 0.2}  # of gmsh's cells of size 1
 class Mesher(ABC):
     notes: tuple[str, ...] = ()
     """What the user should know about how the geometry was read. Complete once a mesh has been made."""
+    glossary: Glossary
 
     @abstractmethod
     def first_mesh(self) -> Mesh: ...
@@ -35,8 +38,10 @@ class Mesher(ABC):
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *exception: object) -> None:
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         self.close()
+        if isinstance(error, InputError) and (explained := self.glossary.explained(error)) is not error:
+            raise explained from None
 
     def _note(self, *notes: str) -> None:
         self.notes = tuple(dict.fromkeys(self.notes + notes))

@@ -6,12 +6,14 @@ from fluxfree_core.arrays import Floats
 from fluxfree_core.errors import InputError, RunError
 from fluxfree_core.mesh.simplices import Mesh
 from fluxfree_core.problem.geometry import Geometry
+from fluxfree_core.problem.statement import Problem
 
 from .assemble import assemble
 from .base import CELL_VOLUME, FILE_KEY, Mesher, too_many_cells
 from .curving import curve
 from .draft import Ask, read_draft
 from .engine.wire import Message
+from .names import glossary_of
 from .process import GmshError, GmshProcess, acquire, release
 from .request import frame_of, load_request
 from .review import review
@@ -33,10 +35,11 @@ ATTEMPTS: tuple[tuple[float, Message], ...] = (
 
 
 class CadMesher(Mesher):
-    def __init__(self, geometry: Geometry, max_cells: int, degree: int = 1) -> None:
+    def __init__(self, geometry: Geometry, max_cells: int, degree: int = 1, problem: Problem | None = None) -> None:
         check_drawing(geometry)
         self._geometry, self._max_cells = geometry, max_cells
         self._degree = geometry.degree or degree
+        self.glossary = glossary_of(problem)
         self._frame = frame_of(geometry)
         self._request = load_request(geometry, self._frame)
         self._process: GmshProcess | None = acquire()
@@ -112,6 +115,7 @@ class CadMesher(Mesher):
                 if self._model is None:
                     self._model = self._process.ask(self._request, PATIENCE)
                     self._note(*self._model["notes"])
+                    self.glossary.add_model(self._model)
                 return self._model
             except GmshError as error:
                 failure = str(error)

@@ -1,116 +1,135 @@
-"""Turns a mesh file's content into a `Mesh` of straight simplices with named parts."""
+"""Turns a mesh file's content into a `Mesh` of simplices with named parts."""
 
-from collections import defaultdict
-from dataclasses import replace
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
 from fluxfree_core.arrays import Floats, Integers
-from fluxfree_core.errors import InputError
-from fluxfree_core.mesh.build import build_mesh
-from fluxfree_core.mesh.rows import find_rows, unique_rows
+from fluxfree_core.errors import show_point
+from fluxfree_core.mesh.rows import unique_rows
 from fluxfree_core.mesh.simplices import Mesh
 
-from .base import FILE_KEY
-from .numbering import number_unnamed
-from .readers.raw import MID_SIDES, Block, RawMesh
+from .elements import cut, interpolate, side_triangles, vertices_of
+from .readers.raw import Block, RawMesh
+from .skin import Reading, Skin, skin_of
 
-DIAGONALS = np.array([[[0, 1, 2], [0, 2, 3]], [[0, 1, 3], [1, 2, 3]]])  # the two ways to halve a quadrilateral
-
-
-def body_of(raw: RawMesh) -> tuple[Floats, list[Block]]:
-    """The points (n, d) and the blocks of the highest dimension."""
-    dimension = max(block.dimension for block in raw.blocks)
-    blocks = [block for block in raw.blocks if block.dimension == dimension]
-    for block in blocks:
-        if block.shape not in MID_SIDES:
-            raise InputError(f"the mesh has {block.shape} cells", "Mesh the solid with tetrahedra only.", FILE_KEY)
-    if dimension > raw.points.shape[1]:
-        raise InputError("the mesh has tetrahedra, but its nodes have no z", "Export it again.", FILE_KEY)
-    spans = np.ptp(np.concatenate([raw.points[block.nodes.ravel()] for block in blocks]), axis=0)
-    if (spans[dimension:] > 1e-7 * spans.max()).any():
-        raise InputError(
-            "the mesh is a surface that does not lie in the x-y plane",
-            "For a solid, mesh and save its volume too (in gmsh, add a Physical Volume). "
-            "Turn a plane part into the x-y plane.",
-            FILE_KEY,
-        )
-    return raw.points[:, :dimension].astype(float), blocks
+PLURALS = {"quadrilateral": "quadrilaterals", "hexahedron": "hexahedra", "wedge": "wedges", "pyramid": "pyramids"}
 
 
-def to_mesh(raw: RawMesh, scale: float) -> tuple[Mesh, list[str]]:
-    """The mesh, and notes on what was changed."""
-    points, blocks = body_of(raw)
-    notes = list(raw.notes)
-    if count := sum(len(block.nodes) for block in blocks if block.shape == "quadrilateral"):
-        notes.append(f"{count:,} quadrilaterals are each split into two triangles.")
-    if count := sum(len(block.nodes) for block in blocks if block.nodes.shape != block.corners.shape):
-        notes.append(f"{count:,} cells of higher order are straightened: only their corners are used.")
-    simplices = [_halved(block, points) if block.shape == "quadrilateral" else block for block in blocks]
+@dataclass(frozen=True, eq=False)
+class Simplices:
+    """The body of a file, in its own numbering. Centres of elements may follow its nodes."""
+
+    data: Floats  # (n, k) the coordinates, and then any values at the nodes
+    cells: Integers  # (c, d + 1) each row ascending
+    bulges: Floats  # (c, edges, k) the data in the middle of each edge, less the mean of its ends
+    regions: dict[str, Integers]
+
+    @property
+    def points(self) -> Floats:
+        return self.data[:, : self.cells.shape[1] - 1]
+
+
+def simplices_of(raw: RawMesh, values: Floats | None = None) -> Simplices:
+    """With `values` (n, m) at the nodes, the simplices follow the elements' own maps, on which those depend."""
+    data = raw.points if values is None else np.hstack([raw.points, values])
+    pairs = list(combinations(range(raw.dimension + 1), 2))
+    slots = np.zeros((raw.dimension + 1,) * 2, dtype=np.int64)
+    for slot, pair in enumerate(pairs):
+        slots[pair] = slots[pair[::-1]] = slot
+    cells: list[Integers] = []
+    all_data, bulges, regions = [data], [], defaultdict(list)
+    for block in raw.body:
+        pieces = cut(block, raw.points)
+        centres, own_bulges = interpolate(block, pieces, raw.points, data, exact=values is not None)
+        for name, rows in block.groups.items():
+            regions[name].append(sum(map(len, cells)) + np.flatnonzero(np.isin(pieces.parents, rows)))
+        vertices = vertices_of(block, pieces, sum(map(len, all_data)))
+        order = np.argsort(vertices, axis=1)[:, pairs]
+        bulges.append(np.take_along_axis(own_bulges, slots[order[..., 0], order[..., 1], None], axis=1))
+        cells.append(np.sort(vertices, axis=1))
+        all_data += [centres] * bool(vertices.max(initial=0) >= len(data))
     # A file may list an element once for each group that it is in.
-    cells, places = unique_rows(np.sort(np.concatenate([block.corners for block in simplices]), axis=1))
-    regions = defaultdict(list)
-    for block, own in zip(simplices, np.split(places, np.cumsum([len(b.nodes) for b in simplices])), strict=False):
+    distinct, places = unique_rows(np.concatenate(cells))
+    kept = np.empty(len(distinct), dtype=np.int64)
+    kept[places] = np.arange(len(places))
+    named = {name: places[np.concatenate(rows)] for name, rows in regions.items()}
+    return Simplices(np.concatenate(all_data), distinct, np.concatenate(bulges)[kept], named)
+
+
+def split_notes(raw: RawMesh) -> list[str]:
+    counts = Counter[str]()
+    for block in raw.body:
+        counts[block.shape] += len(block.nodes)
+    split = " and ".join(f"{count:,} {PLURALS[shape]}" for shape, count in counts.items() if shape in PLURALS)
+    return [f"{split} are split into {'triangles' if raw.dimension == 2 else 'tetrahedra'}."] * bool(split)
+
+
+def boundaries_of(raw: RawMesh, mesh: Mesh) -> dict[str, Integers]:
+    """The faces (f, d) of each group of sides and each set of nodes. What is lost is added to the file's notes."""
+    found, stray = defaultdict(list), 0
+    sides = [block for block in raw.blocks if block.dimension == mesh.dimension - 1]
+    for block, (numbers, parents) in zip(sides, _face_numbers(sides, mesh), strict=True):
+        stray += len(np.setdiff1d(parents[numbers < 0], np.concatenate([parents[:0], *block.groups.values()])))
         for name, rows in block.groups.items():
-            regions[name].append(own[rows])
-    boundaries = _boundaries(raw, Mesh(points, cells), blocks, notes)
-    mesh = build_mesh(points * scale, cells, boundaries, {name: np.concatenate(own) for name, own in regions.items()})
-    everything = [name for name, nodes in raw.node_sets.items() if np.isin(cells, nodes).all()]
-    named_boundaries, named_regions = number_unnamed(mesh, everything)
-    return replace(mesh, boundaries=named_boundaries, regions=named_regions), notes
-
-
-def _halved(block: Block, points: Floats) -> Block:
-    """Split along the diagonal that makes the better triangles: in a dented quadrilateral, the inner one."""
-    options = block.corners[:, DIAGONALS]  # (c, diagonal, half, corner)
-    corners = (points[:, 0] + 1j * points[:, 1])[options]
-    edges = np.roll(corners, -1, axis=3) - corners
-    areas = (edges[..., 0].conj() * edges[..., 1]).imag
-    shapes = areas * np.sign(areas.sum(axis=2, keepdims=True)) / (np.abs(edges) ** 2).sum(axis=3).clip(min=1e-300)
-    worst = shapes.min(axis=2)
-    halves = options[np.arange(len(options)), (worst[:, 1] > worst[:, 0] + 1e-9).astype(int)].reshape(-1, 3)
-    kept = np.flatnonzero((halves != np.roll(halves, 1, axis=1)).all(axis=1))  # a collapsed one is one triangle
-    return Block(
-        "triangle",
-        halves[kept],
-        {n: np.flatnonzero(np.isin(kept // 2, rows)) for n, rows in block.groups.items()},
-    )
-
-
-def _boundaries(raw: RawMesh, mesh: Mesh, body: list[Block], notes: list[str]) -> dict[str, Integers]:
-    found = defaultdict(list)
-    sides = [block for block in raw.blocks if block.groups and block.shape == ("line", "triangle")[mesh.dimension - 2]]
-    numbers = mesh.face_numbers(np.concatenate([mesh.faces[:0], *(block.corners for block in sides)]))
-    for block, own in zip(sides, np.split(numbers, np.cumsum([len(b.nodes) for b in sides])), strict=False):
-        for name, rows in block.groups.items():
-            faces = own[rows]
+            faces = numbers[np.isin(parents, rows)]
             found[name].append(faces[np.isin(faces, mesh.boundary_faces)] if block.outer_only else faces)
+    if stray:
+        raw.notes.append(
+            f"{stray:,} {'line' if mesh.dimension == 2 else 'surface'} element(s) off the body are left out."
+        )
+    if sets := {name: nodes for name, nodes in raw.node_sets.items() if name not in found}:
+        skin = skin_of(raw)
+        readings = {name: skin.read(nodes) for name, nodes in sets.items()}
+        blocks = [skin.block(reading.sides, name) for name, reading in readings.items()]
+        for (name, reading), (numbers, _) in zip(readings.items(), _face_numbers(blocks, mesh), strict=True):
+            found[name].append(numbers)
+            if remark := _remark(name, reading, skin):
+                raw.remarks[name] = f"{raw.remarks.get(name, '')} {remark}".strip()
     boundaries = {}
     for name, pieces in found.items():
         faces = np.concatenate(pieces)
         if (faces < 0).any():
-            notes.append(f"The group '{name}' is left out: some of its elements are not sides of any cell.")
+            raw.notes.append(f"The group '{name}' is left out: some of its elements are not sides of any cell.")
         elif len(faces):
             boundaries[name] = mesh.faces[faces]
-    for name, nodes in raw.node_sets.items():
-        if name not in found and len(faces := _faces_within(nodes, mesh, body)):
-            boundaries[name] = faces
     return boundaries
 
 
-def _faces_within(nodes: Integers, mesh: Mesh, body: list[Block]) -> Integers:
-    """The boundary faces all of whose nodes are in the set. Mid-side nodes count if the set has any."""
-    member = np.zeros(len(mesh.points), dtype=bool)
-    member[nodes] = True
-    faces = mesh.faces[mesh.boundary_faces]
-    faces = faces[member[faces].all(axis=1)]
-    held = []
-    for block in body:
-        pairs, count = np.array(MID_SIDES[block.shape]), block.corners.shape[1]
-        if block.nodes.shape[1] > count:
-            held.append(block.nodes[:, pairs][member[block.nodes[:, count : count + len(pairs)]]])
-    if not sum(map(len, held)):
-        return faces
-    edges = unique_rows(np.sort(np.concatenate(held), axis=1))[0]
-    own = faces[:, [[0, 1]] if mesh.dimension == 2 else [[0, 1], [0, 2], [1, 2]]]
-    return faces[(find_rows(edges, own.reshape(-1, 2)).reshape(own.shape[:2]) >= 0).all(axis=1)]
+def _face_numbers(blocks: list[Block], mesh: Mesh) -> list[tuple[Integers, Integers]]:
+    """For each block of sides: the mesh's faces that make them up, or -1, and the row that each comes from."""
+    faces, parents = [mesh.faces[:0]], []
+    for block in blocks:
+        own = block.corners[:, None]
+        if block.shape == "quadrilateral":
+            own = np.take_along_axis(own, side_triangles(block.corners), axis=2)
+        proper = (own != np.roll(own, 1, axis=2)).all(axis=2)
+        faces.append(own[proper])
+        parents.append(np.nonzero(proper)[0])
+    numbers = np.split(mesh.face_numbers(np.concatenate(faces)), np.cumsum([len(rows) for rows in parents]))
+    return list(zip(numbers, parents, strict=False))
+
+
+def _remark(name: str, reading: Reading, skin: Skin) -> str:
+    def near(sides: Integers) -> str:
+        return show_point(skin.points[skin.corners[sides[0]]].mean(axis=0))
+
+    remarks = []
+    if len(reading.lone):
+        remarks.append(
+            f"{len(reading.lone):,} node(s) of '{name}', as at {show_point(skin.points[reading.lone[0]])}, are left "
+            "out: they are on no outer side that the set holds whole, and a point or a line carries nothing."
+        )
+    if len(reading.dropped):
+        remarks.append(
+            f"'{name}' does not take in {len(reading.dropped):,} side(s), as at {near(reading.dropped)}, whose nodes "
+            "it holds only because they cut a corner."
+        )
+    if len(reading.doubtful):
+        remarks.append(
+            f"'{name}' takes in the side at {near(reading.doubtful)}, whose nodes it would hold for the sides next to "
+            "it anyway. If that is not meant, narrow it with `where`."
+        )
+    return " ".join(remarks)

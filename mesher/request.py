@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from fluxfree_core.arrays import Floats
 from fluxfree_core.problem.geometry import Geometry, Loop, Patch
+from fluxfree_core.problem.linked import linked_files
 
 from .engine.wire import Message
 
@@ -72,6 +73,7 @@ def load_request(geometry: Geometry, frame: Frame) -> Message:
         request: Message = {
             "file": str(geometry.file.absolute()),
             "script": geometry.file.suffix.lower() == ".geo",
+            "linked": [str(path) for path in linked_files(geometry.file)],
         }
     else:
         request = {"outline": loop(geometry.outline), "holes": [loop(hole) for hole in geometry.holes]}

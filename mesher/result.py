@@ -8,11 +8,11 @@ import numpy as np
 from fluxfree_core.arrays import Floats, Integers
 from fluxfree_core.errors import InputError
 
-from .convert import body_of
+from .elements import edge_nodes
 from .readers import read_raw
-from .readers.raw import MID_SIDES, Block
+from .readers.raw import Block
 
-CUSTOMARY = ("displacement", "displacements", "u", "disp", "solution", "temperature", "t")
+CUSTOMARY = ("displacement", "displacements", "u", "disp", "solution", "temperature", "t", "value")
 ROUNDING = 4 * float(np.finfo(np.float32).eps)
 
 
@@ -25,10 +25,7 @@ def read_result(path: Path | str, field: str | None = None) -> tuple[Floats, Int
     if path.suffix.lower() not in (".vtu", ".xdmf"):
         raise InputError(f"{path.name} is not a .vtu or .xdmf file", "Export the result as one of the two.")
     raw = read_raw(path, ())
-    try:
-        points, blocks = body_of(raw)
-    except InputError as error:
-        raise InputError(error.fault, error.cure, location=path.name) from error
+    points, blocks = raw.points, raw.body
     dimension = points.shape[1]
     nodes = _nodes(blocks, points, path)
     name = _field_name(raw.fields, field, path)
@@ -59,9 +56,8 @@ def _nodes(blocks: list[Block], points: Floats, path: Path) -> Integers:
     nodes = np.concatenate([block.nodes for block in blocks])
     if widths == {dimension + 1}:
         return nodes
-    stored = [tuple(sorted(pair)) for pair in MID_SIDES[blocks[0].shape]]
     corners = nodes[:, : dimension + 1]
-    middles = nodes[:, [dimension + 1 + stored.index(pair) for pair in pairs]]
+    middles = np.concatenate([edge_nodes(block, points)[..., 0] for block in blocks])
     ends = points[corners[:, pairs]]
     if (np.abs(points[middles] - ends.mean(axis=2)).max(axis=2) > ROUNDING * np.abs(ends).max(axis=(2, 3))).any():
         raise InputError(
@@ -76,7 +72,7 @@ def _field_name(fields: dict[str, Floats], wanted: str | None, path: Path) -> st
         real = [name for name, values in fields.items() if values.dtype.kind == "f"]
         vectors = [name for name in real if fields[name].shape[1:] in ((2,), (3,))]
         customary = [name for word in CUSTOMARY for name in real if name.lower() == word]
-        for candidates in ([name for name in customary if name in vectors][:1], vectors, customary[:1], real):
+        for candidates in ([name for name in customary if name in vectors][:1], customary[:1], vectors, real):
             if len(candidates) == 1:
                 return candidates[0]
             if candidates:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fluxfree_core.errors import InputError, show_point
-from fluxfree_core.mesh.build import components
+from fluxfree_core.errors import show_point
+from fluxfree_core.mesh.pieces import covered_faces, piece_notes
 from fluxfree_core.mesh.simplices import Mesh
 
 from .base import FILE_KEY
@@ -12,10 +12,10 @@ SLIVER = 1e-3  # height over longest edge
 
 
 def review(mesh: Mesh) -> list[str]:
-    """Notes on coincident nodes and slivers. Pieces that touch without being joined are refused."""
+    """Notes on separate pieces, cracks and slivers. Pieces that touch without being joined are refused."""
     heights = 1 / np.linalg.norm(mesh.hat_gradients, axis=2).max(axis=1)
     shapes = heights / mesh.edge_lengths.max(axis=1)
-    notes = _coincident_nodes(mesh)
+    notes = [*piece_notes(mesh, FILE_KEY), *(_coincident_nodes(mesh) or _unjoined_faces(mesh))]
     if slivers := np.count_nonzero(shapes < SLIVER):
         place = show_point(mesh.points[mesh.cells[shapes.argmin()]].mean(axis=0))
         notes.append(f"{slivers} cell(s) are slivers, the worst near {place}. The bound holds, but may be less sharp.")
@@ -32,15 +32,19 @@ def _coincident_nodes(mesh: Mesh) -> list[str]:
     twins = outer[nearest[distances[:, 1] < 1e-4 * shortest[outer]]]
     if len(twins) == 0:
         return []
-    pieces = components(len(mesh.points), np.repeat(mesh.cells[:, 0], mesh.dimension), mesh.cells[:, 1:].ravel())
-    apart = twins[pieces[twins[:, 0]] != pieces[twins[:, 1]]]
-    if len(np.unique(apart)) > 2:
-        raise InputError(
-            f"pieces of the mesh touch at {show_point(mesh.points[apart[0, 0]])}, but share no nodes there",
-            "No force would pass. Merge the nodes (in gmsh: Coherence), or move the pieces apart.",
-            FILE_KEY,
-        )
     return [
         f"{len(twins)} nodes coincide with others, as at {show_point(mesh.points[twins[0, 0]])}. "
         "They are not merged, so no force passes there, as across a crack. If none is meant, merge them."
+    ]
+
+
+def _unjoined_faces(mesh: Mesh) -> list[str]:
+    faces = covered_faces(mesh)
+    if shape := mesh.true_shape or mesh.curves:  # the chords of a narrow curved slot may cross
+        faces = faces[shape.rows(mesh.face_cells[faces, 0]) < 0]
+    if len(faces) == 0:
+        return []
+    return [
+        f"{len(faces):,} outer faces, as at {show_point(mesh.points[mesh.faces[faces[0]]].mean(axis=0))}, lie against "
+        "cells whose nodes they do not share. No force passes there, as across a crack. If none is meant, mesh again."
     ]

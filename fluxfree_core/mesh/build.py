@@ -45,7 +45,7 @@ def build_traced_mesh(
 ) -> tuple[Mesh, Integers, Integers]:
     """As `build_mesh`, and also the given number of each vertex (v,) and of each cell (c,)."""
     raw = Mesh(np.asarray(points, dtype=np.float64), np.sort(np.asarray(cells, dtype=np.int64), axis=1))
-    _check(raw)
+    check_cells(raw)
     fans, source_vertices = _fans(raw)
     vertex_order = curve_order(raw.points[source_vertices])
     corners = _ranks(vertex_order)[fans]
@@ -125,7 +125,9 @@ def _fans(mesh: Mesh) -> tuple[Integers, Integers]:
     return labels.reshape(-1, count), vertices
 
 
-def _check(mesh: Mesh) -> None:
+def check_cells(mesh: Mesh) -> None:
+    """Refuse cells that are flat, or that overlap their neighbours."""
+
     def refuse(fault: str, vertices: Integers) -> InputError:
         place = ", ".join(f"{value:.6g}" for value in mesh.points[vertices].mean(axis=0))
         return InputError(f"{fault} near ({place})", "Repair the mesh or its geometry there.", ("geometry",))

@@ -1,11 +1,14 @@
 """Solves and bounds a single mesh, for programs that do their own refinement."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
 from ..mesh.build import build_traced_mesh
+from ..mesh.pieces import piece_notes
 from ..mesh.simplices import Mesh
 from ..physics.analysis import Analysis
 from ..physics.registry import make_physics
@@ -13,16 +16,17 @@ from ..report.summary import Record, pass_record
 from .case import Case
 
 
-def bound_mesh(case: Case, mesh: Mesh) -> Record:
+def bound_mesh(case: Case, mesh: Mesh, notes: Sequence[str]) -> Record:
     """A pass as in `summary.json`, with the mesh's `points` and `simplices` and the cells' `indicators`."""
-    return _record(case, _analyse(case, mesh)) | {"points": mesh.points, "simplices": mesh.cells}
+    return _record(case, _analyse(case, mesh), notes) | {"points": mesh.points, "simplices": mesh.cells}
 
 
 def bound_arrays(case: Case, points: Any, cells: Any) -> Record:
     """As `bound_mesh`, in the numbering of the given points (v, d) and cells (c, d + 1)."""
     points, cells = _checked(points, cells, {None: (2, 3), "solid": (3,)}.get(case.problem.model, (2,)))
     mesh, _, given_cells = build_traced_mesh(points, cells)
-    record = _record(case, _analyse(case, mesh))
+    notes = piece_notes(mesh, ())
+    record = _record(case, _analyse(case, mesh), notes)
     indicators = record["indicators"][np.argsort(given_cells)]
     return record | {"points": points, "simplices": cells, "indicators": indicators}
 
@@ -33,7 +37,8 @@ def _analyse(case: Case, mesh: Mesh) -> Analysis:
     return physics.analyse(mesh, {})
 
 
-def _record(case: Case, analysis: Analysis) -> Record:
+def _record(case: Case, analysis: Analysis, notes: Sequence[str]) -> Record:
+    analysis = replace(analysis, notes=(*notes, *analysis.notes))
     return pass_record(analysis, 0.0, case.problem.outputs) | {"indicators": analysis.refinement.indicators}
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .confinement import read_only
 from .model import Model, Parts, number_the_rest
-from .script import run_script
+from .script import forget_script, run_script
 from .wire import Array, Message, RefusalError
 
 FORMATS = {".step": "step", ".stp": "step", ".iges": "iges", ".igs": "iges", ".brep": "brep"}
@@ -18,10 +18,14 @@ WORDS = {2: "surface", 3: "solid"}
 def read_cad(request: Message) -> Model:
     path = Path(request["file"])
     if request["script"]:
-        run_script(path)
+        script = run_script(path, request["linked"])
         model = _named_model(path, request["dimension"])
         if request["patches"] and not model.is_occ():
-            model = _rebuilt_for_cutting(path, model)
+            model = _rebuilt_for_cutting(path, request["linked"], model)
+        model.notes += script.notes
+        for dimension, tag in gmsh.model.getPhysicalGroups():
+            name = gmsh.model.getPhysicalName(dimension, tag)
+            model.groups.append((dimension, name or str(tag), tag if name and dimension in script.numbered else 0))
         if gmsh.option.getNumber("Mesh.ScalingFactor") != 1:
             model.notes.append(f"Mesh.ScalingFactor in {path.name} is ignored: use geometry.scale.")
         _forget_mesh_settings()
@@ -39,7 +43,7 @@ def read_cad(request: Message) -> Model:
 
 
 def _import(path: Path, dimension: int | None) -> None:
-    gmsh.option.setString("Geometry.OCCTargetUnit", "MM")
+    """In millimetres, which is OpenCASCADE's own unit."""
     try:
         gmsh.model.occ.importShapes(str(path), format=FORMATS[path.suffix.lower()])
     except Exception as error:
@@ -94,7 +98,7 @@ def _is_plane(model: Model) -> bool:
     return bool(spans[2] <= 1e-6 * spans.max() + 2.1e-7 * model.is_occ())  # OpenCASCADE pads its boxes
 
 
-def _rebuilt_for_cutting(path: Path, model: Model) -> Model:
+def _rebuilt_for_cutting(path: Path, linked: list[str], model: Model) -> Model:
     """Only OpenCASCADE can cut a patch out. It is used if it makes the same shape of the script."""
 
     def samples(tag: int) -> Array:
@@ -104,8 +108,8 @@ def _rebuilt_for_cutting(path: Path, model: Model) -> Model:
     curves = {tag: samples(tag) for tag in model.entities(1)}
     tolerance = 1e-6 * np.ptp(model.box(), axis=0).max()
     try:
-        gmsh.clear()
-        run_script(path, 'SetFactory("OpenCASCADE"); ')
+        forget_script()
+        run_script(path, linked, 'SetFactory("OpenCASCADE"); ')
         rebuilt = _named_model(path, model.dimension)
         same = rebuilt.is_occ() and (rebuilt.boundaries, rebuilt.regions) == (model.boundaries, model.regions)
         for tag, points in curves.items():

@@ -19,6 +19,8 @@ class Model:
     boundaries: Parts = field(default_factory=dict)
     regions: Parts = field(default_factory=dict)
     slits: Parts = field(default_factory=dict)  # one for each straight piece of a crack
+    # The dimension and name of each physical group, and the number that a script gives it besides, or 0.
+    groups: list[tuple[int, str, int]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     origin: Array = field(default_factory=lambda: np.zeros(3))  # where gmsh's origin lies in the file
 

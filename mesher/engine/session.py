@@ -28,6 +28,7 @@ class Session:
             "dimension": model.dimension,
             "boundaries": model.boundaries,
             "regions": model.regions,
+            "groups": model.groups,
             "slits": model.slits,
             "notes": model.notes,
             "box": model.box().tolist(),

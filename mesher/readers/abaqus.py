@@ -1,200 +1,176 @@
-"""The mesh, sets and surfaces of an Abaqus or CalculiX deck. Its materials, loads and steps are not read."""
+"""The mesh of an Abaqus or CalculiX deck, with its sets and surfaces under the names that a case gives them."""
 
-import re
-from collections import defaultdict
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
 
-from fluxfree_core.arrays import Floats, Integers
-from fluxfree_core.errors import InputError
+from fluxfree_core.arrays import Integers
 
-from .cards import Card, read_cards
-from .raw import Block, RawMesh, rows_of
+from .cards import Card
+from .deck import SCOPE, Deck, Names, Scope, at
+from .raw import SHAPES, Block, RawMesh, number_nodes, real, rows_of
 
-FAMILIES = {  # the start of a type's name, which its number of nodes follows -> shape by that number
-    r"CPS|CPEG?|DC2D|S|DS|STRI|M3D": {3: "triangle", 6: "triangle"} | dict.fromkeys((4, 8, 9), "quadrilateral"),
-    r"D?C3D": {4: "tetrahedron", 10: "tetrahedron", 5: "pyramid", 6: "wedge", 15: "wedge"}
-    | dict.fromkeys((8, 20, 27), "hexahedron"),
-    r"T[23]D": {2: "line", 3: "line"},
+LINKS = {
+    "EQUATION",
+    "MPC",
+    "CONTACTPAIR",
+    "CONTACT",
+    "COUPLING",
+    "DISTRIBUTINGCOUPLING",
+    "RIGIDBODY",
+    "EMBEDDEDELEMENT",
 }
-SIDES = {  # the corners of the sides S1, S2, ...
-    "triangle": ((0, 1), (1, 2), (2, 0)),
-    "quadrilateral": ((0, 1), (1, 2), (2, 3), (3, 0)),
-    "tetrahedron": ((0, 1, 2), (0, 3, 1), (1, 3, 2), (2, 3, 0)),
-}
-GENERATORS = {"NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "SYSTEM"}
-TIES = {"TIE", "EQUATION", "MPC", "CONTACTPAIR", "COUPLING", "RIGIDBODY"}
-MAX_SET = 50_000_000
-FLATTEN = "Write the deck as one mesh, with plain lists of nodes and elements."
-
-
-class Sets:
-    """Named lists of labels. Decks ignore the case of names; the first spelling is kept."""
-
-    def __init__(self) -> None:
-        self.members: dict[str, Integers] = {}
-        self._spellings: dict[str, str] = {}
-
-    def add(self, name: str, labels: Integers) -> None:
-        name = self._spellings.setdefault(name.upper(), name)
-        self.members[name] = np.union1d(self.members.get(name, labels), labels)
-
-    def labels(self, entries: list[str]) -> Integers:
-        """The labels that numbers and names of sets stand for, perhaps after an instance's name."""
-        numbers, sets = [], []
-        for entry in entries:
-            name = entry.upper() if entry.upper() in self._spellings else entry.upper().rpartition(".")[2]
-            if name.isdecimal():
-                numbers.append(int(name))
-            elif name in self._spellings:
-                sets.append(self.members[self._spellings[name]])
-            else:
-                raise ValueError(f"the set '{entry}' is not defined")
-        return np.concatenate([np.array(numbers, dtype=np.int64), *sets])
-
-    def read(self, card: Card, name: str) -> None:
-        if "GENERATE" not in card.options:
-            return self.add(name, self.labels(card.entries()))
-        for row in card.rows():
-            first, last, step = [*map(int, row), 1][:3]
-            if step < 1 or last - first > MAX_SET * step:
-                raise ValueError("this range is not possible")
-            self.add(name, np.arange(first, last + 1, step))
-
-
-class Deck:
-    def __init__(self) -> None:
-        self.node_labels: list[Integers] = []
-        self.points: list[Floats] = []
-        self.elements: list[tuple[str, Integers]] = []  # shape, and rows of a label and its nodes
-        self.node_sets, self.element_sets = Sets(), Sets()
-        self.surfaces: list[tuple[str, str, Integers]] = []  # name, side, labels of elements
-        self.node_surfaces = Sets()
-        self.notes: list[str] = []
-
-    def read(self, card: Card) -> None:
-        options = card.options
-        if card.keyword == "NODE":
-            self._nodes(card)
-        elif card.keyword == "ELEMENT":
-            self._elements(card)
-        elif card.keyword == "NSET" and "ELSET" in options:
-            chosen = self.element_sets.labels([options["ELSET"]])
-            for _, table in self.elements:
-                self.node_sets.add(options["NSET"], table[np.isin(table[:, 0], chosen), 1:].ravel())
-        elif card.keyword in ("NSET", "ELSET"):
-            (self.node_sets if card.keyword == "NSET" else self.element_sets).read(card, options[card.keyword])
-        elif card.keyword == "SURFACE":
-            self._surface(card)
-        elif card.keyword in GENERATORS and card.lines:
-            raise InputError(f"{card.place}: *{card.keyword} is not read", FLATTEN)
-        elif card.keyword in TIES:
-            self.notes.append(f"*{card.keyword} in the deck is ignored: only shared nodes join the mesh.")
-
-    def _nodes(self, card: Card) -> None:
-        if card.options.get("SYSTEM", "R").upper() != "R":
-            raise InputError(f"{card.place}: these coordinates are not Cartesian", FLATTEN)
-        rows = card.rows()
-        if any(len(row) < 2 or " " in row[0] for row in rows):
-            raise ValueError("a node needs a number and coordinates, with commas between them")
-        self.node_labels.append(np.array([int(row[0]) for row in rows], dtype=np.int64))
-        self.points.append(np.array([[_real(entry) for entry in [*row, "", ""][1:4]] for row in rows]).reshape(-1, 3))
-        if "NSET" in card.options:
-            self.node_sets.add(card.options["NSET"], self.node_labels[-1])
-
-    def _elements(self, card: Card) -> None:
-        kind = card.options["TYPE"].upper()
-        for family, shapes in FAMILIES.items():
-            if (match := re.match(rf"(?:{family})(10|15|20|27|\d)", kind)) and int(match[1]) in shapes:
-                count, shape = int(match[1]), shapes[int(match[1])]
-                break
-        else:
-            cure = "Use plane (CPS, CPE) or tetrahedral (C3D4, C3D10) elements, and take the others out."
-            raise InputError(f"{card.place}: elements of type {kind} are not read", cure)
-        entries = card.entries()  # an element may run on over several lines
-        if len(entries) % (count + 1):
-            raise ValueError(f"each {kind} element needs a number and {count} nodes")
-        table = np.array(entries, dtype=np.int64).reshape(-1, count + 1)
-        self.elements.append((shape, table[:, [0, 1, 3, 2]] if (shape, count) == ("line", 3) else table))
-        if "ELSET" in card.options:
-            self.element_sets.add(card.options["ELSET"], table[:, 0])
-
-    def _surface(self, card: Card) -> None:
-        name, kind = card.options["NAME"], card.options.get("TYPE", "ELEMENT").upper()
-        if kind == "NODE":
-            self.node_surfaces.add(name, self.node_sets.labels([row[0] for row in card.rows()]))
-        elif kind == "ELEMENT":
-            sides = defaultdict(list)
-            for row in card.rows():
-                sides[[*row, ""][1].upper()].append(row[0])
-            self.surfaces += [(name, side, self.element_sets.labels(entries)) for side, entries in sides.items()]
+SECTIONS = {"SOLIDSECTION", "SHELLSECTION", "MEMBRANESECTION"}
+TIED = 1e-6  # of the extent: how near the nodes of two tied surfaces must be, to count as the same
 
 
 def read_inp(path: Path) -> RawMesh:
-    cards, deck = read_cards(path), Deck()
-    instances = [card for card in cards if card.keyword == "INSTANCE"]
-    if len(instances) > 1:
-        raise InputError(f"{instances[1].place}: the deck is an assembly of several instances", FLATTEN)
-    wanted, part = instances[0].options.get("PART", "").upper() if instances else None, None
-    placed = False
-    for card in cards:
-        if card.keyword in ("PART", "ENDPART"):
-            part = card.options.get("NAME", "").upper() or None
-        try:
-            if card.keyword == "ENDINSTANCE" and instances:
-                deck.points, placed = [_placed(points, instances[0]) for points in deck.points], True
-            elif (part is None or wanted in (None, part)) and not _is_reference_point(card, placed):
-                deck.read(card)
-        except KeyError as error:
-            raise ValueError(f"{card.place}: *{card.keyword} needs {error.args[0]}=") from error
-        except (ValueError, OverflowError) as error:
-            raise ValueError(f"{card.place}: {error}") from error
-    if not deck.points:
-        raise ValueError("it has no *NODE")
-    return _raw_mesh(deck)
+    return deck_mesh(Deck(path))
 
 
-def _raw_mesh(deck: Deck) -> RawMesh:
+def deck_mesh(deck: Deck) -> RawMesh:
     labels = np.concatenate(deck.node_labels)
-    numbers = np.concatenate([labels[:0], *(table[:, 0] for _, table in deck.elements)])
+    raw = RawMesh(np.concatenate(deck.points), [], labels=labels)
+    numbers = np.concatenate([labels[:0], *(elements.labels for elements in deck.elements)])
     rows_of(numbers, numbers, "element")
-    blocks = []
-    for shape, table in deck.elements:
-        nodes = rows_of(labels, table[:, 1:])
-        groups = {name: np.flatnonzero(np.isin(table[:, 0], own)) for name, own in deck.element_sets.members.items()}
-        # Abaqus/CAE starts the names of its own helper sets with an underscore.
-        blocks.append(Block(shape, nodes, {n: rows for n, rows in groups.items() if len(rows) and n[:1] != "_"}))
-        for name, side, members in deck.surfaces:
-            chosen = nodes[np.isin(table[:, 0], members)]
-            for number, corners in enumerate(SIDES.get(shape, ()), 1):
-                if side in (f"S{number}", f"E{number}", "") and len(chosen):
-                    kind = "line" if len(corners) == 2 else "triangle"
-                    blocks.append(Block(kind, chosen[:, corners], {name: np.arange(len(chosen))}, outer_only=not side))
-    sets = deck.node_sets.members | deck.node_surfaces.members
-    node_sets: dict[str, Integers] = {name: np.flatnonzero(np.isin(labels, own)) for name, own in sets.items()}
-    return RawMesh(np.concatenate(deck.points), blocks, node_sets, notes=deck.notes)
+    _add_elements(deck, raw)
+    if not raw.blocks:
+        return raw
+    for name in deck.node_sets.plain:
+        raw.node_sets[deck.node_sets.shown(name)] = np.flatnonzero(np.isin(labels, deck.node_sets.members(name)))
+    _add_surfaces(deck, raw)
+    number_nodes(raw.blocks, labels)
+    for names, kinds in (
+        (deck.element_sets, ("region", "boundary")),
+        (deck.node_sets, ("boundary",)),
+        (deck.surface_names, ("boundary",)),
+    ):
+        _add_aliases(names, kinds, raw)
+    _add_sections(deck, raw)
+    for kind, count in Counter(card.options["TYPE"] for card in deck.connectors for _ in card.lines).items():
+        raw.notes.append(f"{count:,} {kind} element(s) in the deck are left out: they carry nothing here.")
+    for card, scope in deck.others:
+        with at(card):
+            if card.keyword == "TIE" and join_tied(deck, card, scope, raw):
+                raw.notes.append(f"The surfaces of the *TIE in {card.place} are joined, node to node.")
+            elif card.keyword in (*LINKS, "TIE"):
+                raw.notes.append(f"*{card.keyword} in the deck is ignored: only shared nodes join the mesh.")
+            elif card.keyword == "SURFACE":
+                raw.notes.append(
+                    f"The surface '{card.options['NAME']}' is not a list of sides or nodes, and is left out."
+                )
+    return raw
 
 
-def _is_reference_point(card: Card, in_assembly: bool) -> bool:
-    """An assembly numbers its own nodes from 1 again. They, and the sets of them, are no part of the mesh."""
-    numbered = card.keyword == "NSET" and not {"INSTANCE", "ELSET"} & card.options.keys()
-    return in_assembly and (card.keyword == "NODE" or (numbered and all(map(str.isdecimal, card.entries()))))
+def join_tied(deck: Deck, card: Card, scope: Scope, raw: RawMesh) -> bool:
+    """Merge the nodes of tied surfaces, if each node of one surface has a twin in the other."""
+    from scipy.spatial import KDTree
+
+    numbers = np.arange(len(raw.points))
+    for row in card.rows():
+        smaller, larger = sorted((_surface_nodes(deck, name, scope, raw) for name in row[:2]), key=len)
+        if not len(smaller):
+            return False
+        distances, nearest = KDTree(raw.points[larger]).query(raw.points[smaller])
+        if distances.max() > TIED * np.ptp(raw.points, axis=0).max():
+            return False
+        merged = np.arange(len(raw.points))
+        merged[numbers[smaller]] = numbers[larger[nearest]]
+        numbers = merged[numbers]
+    for block in raw.blocks:
+        block.nodes = numbers[block.nodes]
+    raw.node_sets = {name: np.unique(numbers[nodes]) for name, nodes in raw.node_sets.items()}
+    raw.merged = numbers if raw.merged is None else numbers[raw.merged]
+    return True
 
 
-def _placed(points: Floats, instance: Card) -> Floats:
-    """An instance's first line moves it, and its second turns it about an axis through two points."""
-    from scipy.spatial.transform import Rotation
-
-    rows = [np.array([_real(entry) for entry in row] + [0.0] * 7) for row in instance.rows()]
-    if rows:
-        points = points + rows[0][:3]
-    if len(rows) > 1:
-        origin, axis = rows[1][:3], rows[1][3:6] - rows[1][:3]
-        turn = Rotation.from_rotvec(axis / np.linalg.norm(axis) * rows[1][6], degrees=True)
-        points = origin + turn.apply(points - origin)
-    return points
+def _surface_nodes(deck: Deck, name: str, scope: Scope, raw: RawMesh) -> Integers:
+    """The rows of the corners on a surface, and of the mid-side nodes between them."""
+    assert raw.labels is not None
+    found = [raw.labels[:0]]
+    for side, labels in deck.surfaces[deck.surface_names.find(name, scope)]:
+        found += [labels] if side == "NODES" else [block.nodes.ravel() for block in deck.sides(labels, side)]
+    rows = rows_of(raw.labels, np.concatenate(found))
+    rows = rows if raw.merged is None else raw.merged[rows]
+    return np.intersect1d(rows, np.concatenate([block.corners.ravel() for block in raw.body]))
 
 
-def _real(entry: str) -> float:
-    return float(entry.upper().replace("D", "E") or 0)  # Fortran writes 1.5D+02
+def _add_elements(deck: Deck, raw: RawMesh) -> None:
+    sets = deck.element_sets
+    # Abaqus/CAE starts the names of its own helper sets with an underscore.
+    members = {sets.shown(name): sets.members(name) for name, plain in sets.plain.items() if plain[:1] != "_"}
+    for elements in deck.elements:
+        if len(elements.labels):
+            groups = {name: np.flatnonzero(np.isin(elements.labels, own)) for name, own in members.items()}
+            raw.blocks.append(
+                Block(elements.shape, elements.nodes, {n: rows for n, rows in groups.items() if len(rows)})
+            )
+
+
+def _add_surfaces(deck: Deck, raw: RawMesh) -> None:
+    """Surfaces and node sets are named apart in a deck, but are both boundaries in a case."""
+    assert raw.labels is not None
+    dimension = raw.dimension
+    for qualified, entries in deck.surfaces.items():
+        name = deck.surface_names.shown(qualified)
+        blocks = [block for side, labels in entries if side != "NODES" for block in deck.sides(labels, side)]
+        if any(block.dimension == dimension for block in blocks):
+            raw.remarks[name] = (
+                f"The surface '{name}' has faces of plane elements, which are left out: only edges count."
+            )
+        blocks = [block for block in blocks if block.dimension < dimension]
+        listed = [labels for side, labels in entries if side == "NODES"]
+        labels = np.concatenate([raw.labels[:0], *listed, *(block.nodes.ravel() for block in blocks)])
+        nodes = np.flatnonzero(np.isin(raw.labels, labels))
+        if name in raw.node_sets and _corners_differ(deck, raw.labels[raw.node_sets[name]], labels):
+            raw.node_sets[f"nodes {name}"] = raw.node_sets.pop(name)
+            raw.aliases["boundary", name], name = (f"surface {name}", f"nodes {name}"), f"surface {name}"
+        if listed or not blocks:
+            raw.node_sets[name] = nodes
+        for block in blocks:
+            block.groups = {name: np.arange(len(block.nodes))}
+        raw.blocks += blocks
+
+
+def _corners_differ(deck: Deck, first: Integers, second: Integers) -> bool:
+    odd = np.setxor1d(first, second)
+    return any(np.isin(elements.nodes[:, : SHAPES[elements.shape][1]], odd).any() for elements in deck.elements)
+
+
+def _add_aliases(names: Names, kinds: tuple[str, ...], raw: RawMesh) -> None:
+    for qualified, plain in names.plain.items():
+        holders = names.holders[plain.upper()]
+        own = [holder for holder in holders if holder.upper() == plain.upper()]
+        for kind in kinds:
+            raw.aliases.setdefault((kind, qualified), (names.shown(qualified),))
+            if len(holders) > 1 and not own:
+                raw.aliases[kind, plain] = tuple(holders)
+        if own and qualified not in own:
+            raw.remarks[own[0]] = f"'{own[0]}' is the assembly's set, as in Abaqus. The part's own is '{qualified}'."
+
+
+def _add_sections(deck: Deck, raw: RawMesh) -> None:
+    """The models and the thicknesses of the deck's body, and a note on lower elements that have a section."""
+    dimension = raw.dimension
+    body = [elements for elements in deck.elements if SHAPES[elements.shape][0] == dimension]
+    raw.models = {elements.model: elements.kind for elements in body if elements.model}
+    labels = np.concatenate([elements.labels for elements in body])
+    for card, scope in deck.others:
+        if card.keyword in SECTIONS:
+            with at(card):
+                members = deck.element_sets.labels([card.options["ELSET"]], scope)
+                if not np.isin(members, labels).any() and len(members):
+                    raw.notes.append(f"The elements of the section in {card.place} are no part of the body.")
+                elif dimension == 2:
+                    raw.thicknesses.add(section_thickness(card))
+
+
+def section_thickness(card: Card) -> float:
+    return real([*card.entries(), "1"][0]) or 1.0
+
+
+def show_label(deck: Deck, label: int) -> str:
+    """A node's or an element's number as the deck writes it."""
+    scopes = [Scope(), *deck.instances.values()]
+    return scopes[label // SCOPE].qualified(str(label % SCOPE))

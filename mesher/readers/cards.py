@@ -17,6 +17,10 @@ class Card:
     options: dict[str, str]
     place: str  # file and line, for messages
     lines: list[str] = field(default_factory=list)
+    sources: list[tuple[str, int]] = field(default_factory=list)  # the file and the number of each line
+
+    def place_of(self, row: int) -> str:
+        return "{}, line {}".format(*self.sources[row])
 
     def rows(self) -> list[list[str]]:
         return [[entry.strip().strip('"') for entry in line.rstrip(", \t").split(",")] for line in self.lines]
@@ -25,20 +29,30 @@ class Card:
         return [entry for row in self.rows() for entry in row if entry]
 
 
+class Includes:
+    """Reads the files of one model, within limits on their number and their size together."""
+
+    def __init__(self) -> None:
+        self._sizes: list[int] = []
+
+    def read(self, path: Path) -> bytes:
+        if not path.is_file():
+            raise ValueError(f"it includes {path.name}, which is missing")
+        self._sizes.append(path.stat().st_size)
+        if len(self._sizes) > MAX_FILES or sum(self._sizes) > MAX_BYTES:
+            raise ValueError("it includes itself, or too much")
+        return path.read_bytes()
+
+
 def read_cards(path: Path) -> list[Card]:
     cards = [Card("", {}, path.name)]
-    sizes: list[int] = []
+    includes = Includes()
 
     def read(source: Path) -> None:
-        if not source.is_file():
-            raise ValueError(f"it includes {source.name}, which is missing")
-        sizes.append(source.stat().st_size)
-        if len(sizes) > MAX_FILES or sum(sizes) > MAX_BYTES:
-            raise ValueError("it includes itself, or too much")
-        lines = _lines(source)
-        for number, line in lines:
+        for number, line in _lines(includes.read(source)):
             if line[0] != "*":
                 cards[-1].lines.append(line)
+                cards[-1].sources.append((source.name, number))
                 continue
             card = _card(line, f"{source.name}, line {number}")
             if card.keyword != "INCLUDE":
@@ -50,10 +64,10 @@ def read_cards(path: Path) -> list[Card]:
     return cards
 
 
-def _lines(path: Path) -> Iterator[tuple[int, str]]:
+def _lines(data: bytes) -> Iterator[tuple[int, str]]:
     """Numbered lines without comments. A keyword line that ends in a comma takes in further options."""
     held = (0, "")
-    for number, raw_line in enumerate(decode(path.read_bytes()).splitlines(), 1):
+    for number, raw_line in enumerate(decode(data).splitlines(), 1):
         line = raw_line.strip()
         if not line or line.startswith("**"):
             continue

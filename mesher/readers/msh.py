@@ -16,7 +16,7 @@ from fluxfree_core.arrays import Floats, Integers
 from fluxfree_core.decoding import decode
 from fluxfree_core.errors import InputError
 
-from .raw import SHAPES, Block, RawMesh, groups_of, rows_of
+from .raw import SHAPES, Block, RawMesh, check_count, groups_of, number_nodes
 
 Names = dict[int, dict[int, str]]  # dimension -> physical tag -> name
 
@@ -25,10 +25,10 @@ _NODES_BY_TYPE = {
     "line": {1: 2, 8: 3, 26: 4, 27: 5, 28: 6},
     "triangle": {2: 3, 9: 6, 20: 9, 21: 10, 22: 12, 23: 15, 24: 15, 25: 21},
     "quadrilateral": {3: 4, 16: 8, 10: 9, 36: 16, 37: 25, 39: 12},
-    "tetrahedron": {4: 4, 11: 10, 29: 20, 30: 35, 31: 56},
-    "hexahedron": {5: 8, 17: 20, 12: 27},
-    "wedge": {6: 6, 18: 15, 13: 18},
-    "pyramid": {7: 5, 19: 13, 14: 14},
+    "tetrahedron": {4: 4, 11: 10, 29: 20, 30: 35, 31: 56, 137: 16},
+    "hexahedron": {5: 8, 17: 20, 12: 27, 92: 64, 99: 32},
+    "wedge": {6: 6, 18: 15, 13: 18, 90: 40, 111: 24},
+    "pyramid": {7: 5, 19: 13, 14: 14, 118: 30, 125: 21},
 }
 TYPES = {kind: (shape, count) for shape, kinds in _NODES_BY_TYPE.items() for kind, count in kinds.items()}
 INT, SIZE, REAL = "<i4", "<i8", "<f8"
@@ -73,6 +73,8 @@ def read_msh(path: Path) -> RawMesh:
         )
     if _section(data, "PartitionedEntities") is not None:
         raise InputError(f"{path.name} is partitioned", SAVE_AGAIN)
+    if data.count(b"$EndElements") > 1:
+        raise InputError(f"{path.name} holds several meshes, one after another", SAVE_AGAIN)
     names: Names = defaultdict(dict)
     for dimension, tag, name in re.findall(r'(\d+)\s+(\d+)\s+"(.+)"', decode(_section(data, "PhysicalNames") or b"")):
         names[int(dimension)][int(tag)] = name
@@ -88,11 +90,9 @@ def read_msh(path: Path) -> RawMesh:
     else:
         labels, points = _nodes_2(nodes, binary, bool(parametric))
         blocks = _elements_2(elements, binary, names)
-    if blocks:
-        rows = rows_of(labels, np.concatenate([block.nodes.ravel() for block in blocks]))
-        for block, own in zip(blocks, np.split(rows, np.cumsum([b.nodes.size for b in blocks])), strict=False):
-            block.nodes = own.reshape(block.nodes.shape)
-    raw = RawMesh(points, blocks)
+    number_nodes(blocks, labels)
+    tags = {(dimension, tag): name for dimension, own in names.items() for tag, name in own.items()}
+    raw = RawMesh(points, blocks, tags=tags)
     if any(names.values()) and not any(block.groups for block in blocks):
         raw.notes.append(f"The groups of {path.name} are empty: version 2.2 loses them under SaveAll. Use 4.1.")
     return raw
@@ -124,22 +124,26 @@ def _physicals_4(numbers: Numbers) -> dict[tuple[int, int], list[int]]:
 
 def _nodes_4(numbers: Numbers) -> tuple[Integers, Floats]:
     labels, points = [], []
-    for _ in range(numbers.take(SIZE, 4)[0]):
+    entities, declared = numbers.take(SIZE, 4)[:2]
+    for _ in range(entities):
         dimension, _, parametric = numbers.take(INT, 3).tolist()
         count, width = numbers.one(SIZE), 3 + dimension * parametric
         labels.append(numbers.take(SIZE, count))
         points.append(numbers.take(REAL, count * width).reshape(count, width)[:, :3])
+    check_count("nodes", sum(map(len, labels)), declared)
     return np.concatenate(labels), np.concatenate(points)
 
 
 def _elements_4(numbers: Numbers, physicals: dict[tuple[int, int], list[int]], names: Names) -> list[Block]:
     blocks = []
-    for _ in range(numbers.take(SIZE, 4)[0]):
+    entities, declared = numbers.take(SIZE, 4)[:2]
+    for _ in range(entities):
         dimension, entity, kind = numbers.take(INT, 3).tolist()
         (shape, width), count = _element_type(kind), numbers.one(SIZE)
         nodes = numbers.take(SIZE, count * (width + 1)).reshape(count, width + 1)[:, 1:]
         tags = physicals.get((dimension, entity), [])
         blocks.append(Block(shape, nodes, {names[dimension].get(tag, str(tag)): np.arange(count) for tag in tags}))
+    check_count("elements", sum(len(block.nodes) for block in blocks), declared)
     return blocks
 
 

@@ -10,6 +10,8 @@ from fluxfree_core.errors import InputError, Key
 
 MAX_BYTES = 500_000_000
 
+Part = tuple[str, str]  # "boundary" or "region", and a name
+
 # shape -> dimension, corners
 SHAPES = {
     "point": (0, 1),
@@ -21,12 +23,16 @@ SHAPES = {
     "wedge": (3, 6),
     "pyramid": (3, 5),
 }
-# The corners that each mid-side node lies between, in the order of VTK and Abaqus.
-MID_SIDES = {
+# The corners of each side, in the order of Abaqus's S1, S2, ... All the sides of a solid turn the same way.
+SIDES = {
     "triangle": ((0, 1), (1, 2), (2, 0)),
     "quadrilateral": ((0, 1), (1, 2), (2, 3), (3, 0)),
-    "tetrahedron": ((0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3)),
+    "tetrahedron": ((0, 1, 2), (0, 3, 1), (1, 3, 2), (2, 3, 0)),
+    "hexahedron": ((0, 1, 2, 3), (4, 7, 6, 5), (0, 4, 5, 1), (1, 5, 6, 2), (2, 6, 7, 3), (3, 7, 4, 0)),
+    "wedge": ((0, 1, 2), (3, 5, 4), (0, 3, 4, 1), (1, 4, 5, 2), (2, 5, 3, 0)),
+    "pyramid": ((0, 1, 2, 3), (0, 4, 1), (1, 4, 2), (2, 4, 3), (3, 4, 0)),
 }
+SIDE_SHAPES = {2: "line", 3: "triangle", 4: "quadrilateral"}  # by the number of corners
 
 
 @dataclass(eq=False)
@@ -34,7 +40,7 @@ class Block:
     """Elements of one shape and order."""
 
     shape: str
-    nodes: Integers  # (c, n) rows of the points, corners first
+    nodes: Integers  # (c, n) rows of the points: the corners, then the nodes on each edge in turn, then any others
     groups: dict[str, Integers] = field(default_factory=dict)  # name -> rows of `nodes`
     outer_only: bool = False  # of faces: those inside the body do not count
 
@@ -54,6 +60,23 @@ class RawMesh:
     node_sets: dict[str, Integers] = field(default_factory=dict)
     fields: dict[str, Floats] = field(default_factory=dict)  # name -> (n, ...) values at the nodes
     notes: list[str] = field(default_factory=list)
+    tags: dict[tuple[int, int], str] = field(default_factory=dict)  # dimension, number -> the name of that group
+    aliases: dict[Part, tuple[str, ...]] = field(default_factory=dict)  # another name -> the names it may stand for
+    remarks: dict[str, str] = field(default_factory=dict)  # name -> a note for those who use it
+    # Of a deck:
+    labels: Integers | None = None  # (n,) its own numbers of the nodes
+    merged: Integers | None = None  # (n,) the node that a tie has put in the place of each
+    models: dict[str, str] = field(default_factory=dict)  # a model -> a type of element that has it
+    thicknesses: set[float] = field(default_factory=set)
+
+    @property
+    def dimension(self) -> int:
+        return max(block.dimension for block in self.blocks)
+
+    @property
+    def body(self) -> list[Block]:
+        dimension = self.dimension
+        return [block for block in self.blocks if block.dimension == dimension]
 
 
 def check_file(path: Path, key: Key) -> None:
@@ -62,6 +85,28 @@ def check_file(path: Path, key: Key) -> None:
     if path.stat().st_size > MAX_BYTES:
         cure = "Start from a coarser mesh or a simpler model."
         raise InputError(f"{path.name} is larger than the limit of {MAX_BYTES // 10**6} MB", cure, key)
+
+
+def check_count(what: str, found: int, declared: int) -> None:
+    if found != declared:
+        raise ValueError(f"it declares {declared:,} {what}, but holds {found:,}")
+
+
+def check_room(size: float) -> None:
+    """For data that are unpacked, or that lie in another file."""
+    if size > 4 * MAX_BYTES:
+        raise ValueError(f"its arrays are larger than the limit of {4 * MAX_BYTES // 10**6} MB")
+
+
+def real(entry: str) -> float:
+    return float(entry.upper().replace("D", "E") or 0)  # Fortran writes 1.5D+02
+
+
+def number_nodes(blocks: list[Block], labels: Integers) -> None:
+    """Replace the file's numbers of the nodes by rows of the points."""
+    rows = rows_of(labels, np.concatenate([labels[:0], *(block.nodes.ravel() for block in blocks)]))
+    for block, own in zip(blocks, np.split(rows, np.cumsum([b.nodes.size for b in blocks])), strict=False):
+        block.nodes = own.reshape(block.nodes.shape)
 
 
 def rows_of(labels: Integers, wanted: Integers, what: str = "node") -> Integers:

@@ -10,6 +10,7 @@ from pytest import approx
 from fluxfree_core.mesh.quadrature import quadrature
 from fluxfree_core.mesh.shape import cell_volumes, face_area_vectors, face_positions
 from fluxfree_core.problem.geometry import Geometry, Patch
+from fluxfree_core.problem.linked import linked_files
 from mesher import make_mesher
 from tests.mesher.shapes import areas, first_mesh, mesh_and_notes, qualities, refusal, true_volume, volumes
 
@@ -42,8 +43,8 @@ def test_a_scripts_own_mesh_settings_and_commands_change_nothing(script, tmp_pat
     Field[1] = MathEval; Field[1].F = "0.01"; Background Field = 1;
     Transfinite Curve{1:4} = 3; Transfinite Surface{1}; Recombine Surface{1}; Periodic Curve{3} = {-1};
     Mesh.RecombineAll = 1; Mesh.ElementOrder = 2; Mesh.SubdivisionAlgorithm = 1; Mesh.Algorithm = 8;
-    Mesh 2; RefineMesh; Save "saved.msh"; /* Exit; */ Exit;
-    Physical Curve("Save me; Mesh 2;") = {1};"""
+    Mesh 2; RefineMesh; Save "saved.msh"; /* Exit; */
+    Physical Curve("Save me; Mesh 2;") = {1}; Exit;"""
     clean = first_mesh(file=script(PLATE), size=2.0)
     mesh = first_mesh(file=script(PLATE + meddling), size=2.0)
     assert np.array_equal(mesh.points, clean.points)
@@ -53,11 +54,51 @@ def test_a_scripts_own_mesh_settings_and_commands_change_nothing(script, tmp_pat
 
 
 def test_groups_overlap_lack_names_and_come_from_included_files(script):
-    script(PLATE + "Mesh 2; Exit;", "shape.geo")
+    script(PLATE + "Mesh 2;", "shape.geo")
     groups = 'Physical Curve("côté") = {1, -2}; Physical Curve(4) = {2}; Physical Surface(7) = {1};'
     mesh = first_mesh(file=script('Include "shape.geo";\n' + groups, encoding="cp1252"))
     assert areas(mesh) == approx({"côté": 30, "4": 10, "3": 20, "5": 10})
     assert volumes(mesh) == approx({"7": 200})
+
+
+BAR = PLATE.replace("20, ", "length, ")
+DOUBLE = "Dilate {{0, 0, 0}, 2} {Surface{1};}\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        ('length = 1; If (FileExists("sizes.geo")) Include "sizes.geo"; EndIf' + BAR, ""),
+        ('name = "siz"; Include StrCat(name, "es.geo");' + BAR, ""),
+        ('Include Sprintf("../common/size%g.geo", 3);' + BAR + 'Save "mesh.msh";', ""),
+        ('length = ListFromFile("../common/length.txt");' + BAR + "Mesh 2;", ""),
+        ("length = 3;" + BAR + "If (length > 2) Exit; EndIf\n" + DOUBLE, "Exit in main.geo, line 5"),
+        (
+            "length = 1.5;"
+            + BAR
+            + "If (length > 2) Exit; EndIf\n"
+            + DOUBLE
+            + "Dilate {{0, 0, 0}, {1, 0.5, 1}} {Surface{1};}",
+            "",
+        ),
+        ("length = 3;" + BAR + 'Include "quit.geo";\n' + DOUBLE, "Exit in quit.geo, line 1"),
+        ('length = 3; SystemCall "make sizes";' + BAR, "line 1 is skipped"),
+    ],
+)
+def test_a_script_means_what_it_means_in_gmsh(script, tmp_path, text, note):
+    for folder in ("part", "common"):
+        (tmp_path / folder).mkdir()
+    script("length = 3;\n", "part/sizes.geo")
+    script("Exit;\n", "part/quit.geo")
+    script('length = 3; Save "mesh.msh";\n', "common/size3.geo")
+    script("3\n", "common/length.txt")
+    path, files = script(text + "\n", "part/main.geo"), sorted(tmp_path.rglob("*"))
+    mesh, notes = mesh_and_notes(file=path, size=3.0, patches=(Patch("p", (1, 1), 0.5),) * ("Exit" in note))
+    assert mesh.points.max(axis=0) == approx([3, 10])
+    assert note in notes if note else not notes
+    assert sorted(tmp_path.rglob("*")) == files
+    if "Sprintf" in text:
+        assert tmp_path / "common/size3.geo" in linked_files(path)
 
 
 def test_layers_of_an_extrusion_are_dropped(script):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from tests.mesher.shapes import areas, first_mesh, mesh_and_notes, refusal, volumes
+from tests.mesher.shapes import areas, first_mesh, refusal, volumes
 
 NODES = """*Heading
 a plate, 2 x 1
@@ -84,10 +84,9 @@ def test_sets_and_surfaces_become_parts(deck):
     ],
 )
 def test_mid_side_nodes_decide_which_faces_a_node_set_holds(deck, elements):
-    mesh, notes = mesh_and_notes(file=deck(NODES + elements + "*NSET, NSET=both\n20, 71, 30, 40, 73, 50\n"))
+    mesh = first_mesh(file=deck(NODES + elements + "*NSET, NSET=both\n20, 71, 30, 40, 73, 50\n"))
     assert areas(mesh)["both"] == approx(2)
     assert mesh.volumes.sum() == approx(1)
-    assert "straightened" in notes
 
 
 def test_the_sides_of_a_tetrahedron(deck):
@@ -133,7 +132,7 @@ Plate-1.soft, S4
         ("*SURFACE, NAME=s\nabsent, S1", "'absent'"),
         ("*NSET, NSET=n, GENERATE\n1, 99999999999", "range"),
         ("*NGEN\n1, 5", "NGEN"),
-        ("*INSTANCE, NAME=a\n*END INSTANCE\n*INSTANCE, NAME=b", "several instances"),
+        ("*INSTANCE, NAME=a, PART=absent", "part 'absent'"),
         ("*INCLUDE, INPUT=deck.inp", "includes itself"),
         ("*INCLUDE, INPUT=absent.inp", "missing"),
     ],

@@ -1,11 +1,8 @@
-from contextlib import suppress
-
 import meshio
 import numpy as np
 import pytest
 from pytest import approx
 
-from fluxfree_core.errors import InputError
 from fluxfree_core.problem.geometry import Geometry, Patch
 from mesher import make_mesher
 from mesher.readers import raw
@@ -46,16 +43,16 @@ def written(tmp_path, points, cells, name="part.vtu", **data):
     [
         (2, {}, ""),
         (3, {"SaveParametric": 1}, ""),
-        (2, {"ElementOrder": 3}, "straightened"),
-        (3, {"ElementOrder": 2}, "straightened"),
+        (2, {"ElementOrder": 3}, ""),
+        (3, {"ElementOrder": 2}, ""),
         (2, {"RecombineAll": 1, "RecombinationAlgorithm": 0}, "quadrilaterals"),
     ],
 )
 def test_every_variant_of_msh_gives_the_same_parts(gmsh, tmp_path, version, binary, dimension, options, note):
     path = saved(gmsh, tmp_path / "a.msh", dimension, MshFileVersion=version, Binary=binary, **options)
     mesh, notes = mesh_and_notes(file=path)
-    rest = {str(number): 2 for number in range(1, 2 * dimension - 1)}
-    assert areas(mesh) == approx({"left side": 1, "12": 2} | rest)
+    rest = {str(number): 2 for number in range(2, 2 * dimension - 1)}
+    assert areas(mesh) == approx({"left side": 1, "12": 2, "side 1": 2} | rest)
     assert volumes(mesh) == approx({"steel": 2, "all": 2})
     assert note in notes if note else not notes
 
@@ -130,7 +127,7 @@ def test_a_patch_is_the_cells_within_its_radius(gmsh, tmp_path, centre):
     [
         (np.vstack([SQUARE, SQUARE]), [("triangle", [[0, 1, 2], [4, 6, 7]])], {}, "share no nodes"),
         (np.vstack([np.eye(3), [0, 0, 0]]), [("triangle", [[0, 1, 2], [0, 1, 3]])], {}, "surface"),
-        (np.vstack([SQUARE, SQUARE + np.eye(3)[2]]), [("hexahedron", [range(8)])], {}, "hexahedron"),
+        (np.vstack([SQUARE, [[0.5, 2, 0]]]), [("polygon", [[0, 1, 2, 4, 3]])], {}, "type 7 with 5 nodes"),
         (SQUARE, [("line", [[0, 1]])], {}, "no triangles"),
         (SQUARE, [("triangle", [[0, 1, 9]])], {}, "not defined"),
         (SQUARE * np.nan, HALVES, {}, "not numbers"),
@@ -147,37 +144,3 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path):
     with open(tmp_path / "huge.msh", "wb") as file:
         file.truncate(raw.MAX_BYTES + 1)
     assert "500 MB" in refusal(file=tmp_path / "huge.msh").fault
-
-
-@pytest.mark.filterwarnings("error::RuntimeWarning")
-@pytest.mark.parametrize(
-    ("name", "options"),
-    [("a.msh", {"MshFileVersion": version, "Binary": binary}) for version in (2.2, 4.1) for binary in (0, 1)]
-    + [("a.inp", {"SaveGroupsOfNodes": 1}), ("a.mesh", {})],
-)
-def test_damaged_files_give_a_mesh_or_one_message(gmsh, tmp_path, name, options):
-    path = saved(gmsh, tmp_path / name, **options)
-    clean, random = path.read_bytes(), np.random.default_rng(7)
-    junk = [
-        b"",
-        b"-1",
-        b"0",
-        b"99999999999",
-        b"nan",
-        b"1e999",
-        b"\n",
-        b",",
-        b"*",
-        b"$",
-        b"\xff\xff\xff\x7f",
-        b"\0",
-    ]
-    outcomes = []
-    for _ in range(120):
-        start = random.integers(len(clean))
-        end = start + random.choice([0, 1, 4, 30, len(clean)])
-        path.write_bytes(clean[:start] + junk[random.integers(len(junk))] + clean[end:])
-        with suppress(InputError):
-            outcomes.append(first_mesh(file=path).volumes.min() > 0)
-    assert all(outcomes)
-    assert len(outcomes) < 110

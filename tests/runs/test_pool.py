@@ -2,7 +2,7 @@ from concurrent.futures.process import BrokenProcessPool
 
 from runs.tasks import name_or_death
 
-from config import linked_files
+from fluxfree_core.problem.linked import linked_files
 from fluxfree_core.runs.jobs import Job, packed
 from fluxfree_core.runs.pool import local_outcomes
 
