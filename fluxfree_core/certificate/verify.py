@@ -103,15 +103,15 @@ class File:
 # claims: A claimed interval, beside the one that the arrays prove.
 
 SLACK = 1e-6  # by which a claim may pass the recomputed figure, over the claim's size
-ROUND_OFF_SHARE = 1e-2  # by which it may pass that figure widened by the most that round-off can do
+MARGIN_SLACK = 1e-2  # by which it may pass that figure with all its margins
 
 
 class Claim(NamedTuple):
     name: str
     stated: Any  # the part of the manifest that holds "lower" and "upper"
     recomputed: tuple[float, float]
-    proven: tuple[float, float]  # that, widened by the most that round-off can do
-    size: float  # what the slack is measured against: the width of an output's interval, or the error itself
+    proven: tuple[float, float]  # that, with the margins for round-off, quadrature, remainders and lifts
+    size: float  # what the slack is measured against
     excused: bool = False  # it is a claim of format 1 that is itself no more than round-off
 
     def ends(self) -> tuple[float, float]:
@@ -127,7 +127,7 @@ class Claim(NamedTuple):
         if self.excused:
             return bool(low <= high and self.excess(self.recomputed) <= SLACK * self.size + round_off < LARGEST)
         within = self.excess(self.recomputed) <= SLACK * self.size
-        return bool(low <= high and within and self.excess(self.proven) <= ROUND_OFF_SHARE * self.size < LARGEST**2)
+        return bool(low <= high and within and self.excess(self.proven) <= MARGIN_SLACK * self.size < LARGEST**2)
 
     def settle(self) -> str:
         claimed, proven = "[{!r}, {!r}]".format(*self.ends()), "[{:.15g}, {:.15g}]".format(*self.proven)
@@ -144,13 +144,17 @@ class Findings(NamedTuple):
 
 # polynomials: Polynomials on a simplex, as their values (..., a, any) at evenly spaced nodes.
 
-HIGHEST_DEGREE = 10
+HIGHEST_DEGREE = 20
 
 
 @cache
 def lattice(d: int, degree: int) -> Array:
     """(a, d + 1) barycentric coordinates times the degree, in descending lexicographic order."""
     return np.array([steps for steps in product(range(degree, -1, -1), repeat=d + 1) if sum(steps) == degree])
+
+
+def node_points(d: int, degree: int) -> Array:
+    return lattice(d, degree) / degree if degree else np.full((1, d + 1), 1 / (d + 1))
 
 
 def degree_of(d: int, count: int) -> int:
@@ -170,15 +174,25 @@ def basis(points: Array, degree: int) -> Array:
 @cache
 def slopes(d: int, degree: int, at: int) -> Array:
     """(nodes of degree `at`, d + 1, a) derivatives by each barycentric coordinate, from a complex step."""
-    return basis(lattice(d, at)[:, None] / at + 1e-30j * np.eye(d + 1), degree).imag * 1e30
+    return basis(node_points(d, at)[:, None] + 1e-30j * np.eye(d + 1), degree).imag * 1e30
+
+
+@cache
+def pieces(d: int) -> Array:
+    """(d + 1, corners, d + 1) the barycentric split: piece `i` has the centre in place of vertex `i`."""
+    corners = np.tile(np.eye(d + 1), (d + 1, 1, 1))
+    corners[np.arange(d + 1), np.arange(d + 1)] = 1 / (d + 1)
+    return corners
 
 
 @cache
 def resampling(d: int, degree: int, at: int, split: bool) -> Array:
-    corners = np.tile(np.eye(d + 1), (d + 1 if split else 1, 1, 1))
-    if split:  # piece `i` has the centre in place of vertex `i`
-        corners[np.arange(d + 1), np.arange(d + 1)] = 1 / (d + 1)
-    return basis((lattice(d, at) / at @ corners).reshape(-1, d + 1), degree)
+    return basis((node_points(d, at) @ pieces(d)).reshape(-1, d + 1) if split else node_points(d, at), degree)
+
+
+def sampled(d: int, values: Array, points: Array) -> Array:
+    """(..., q, any) at barycentric points (q, d + 1)."""
+    return basis(points, degree_of(d, values.shape[-2])) @ values
 
 
 def raised(d: int, values: Array, degree: int, split: bool = False) -> Array:
@@ -191,21 +205,62 @@ def raised(d: int, values: Array, degree: int, split: bool = False) -> Array:
 @cache
 def control_values(d: int, degree: int, at: int) -> Array:
     """From nodal values to Bernstein coefficients of degree `at`: their convex hull holds the polynomial."""
-    powers = lattice(d, at)
+    powers, points = lattice(d, at), node_points(d, at)
     ways = [factorial(at) / prod(map(factorial, steps)) for steps in powers]
-    return np.linalg.solve(((powers[:, None] / at) ** powers).prod(axis=2) * ways, basis(powers / at, degree))
+    return np.linalg.solve((points[:, None] ** powers).prod(axis=2) * ways, basis(points, degree))
+
+
+def controls(d: int, values: Array) -> Array:
+    """The Bernstein coefficients of polynomials (..., a, any)."""
+    degree = degree_of(d, values.shape[-2])
+    return control_values(d, degree, degree) @ values
 
 
 @cache
 def quadrature(d: int, degree: int) -> tuple[Array, Array]:
-    """Barycentric points and weights that sum to 1: Gauss's rule on a collapsed cube."""
-    roots, factors = np.polynomial.legendre.leggauss((degree + d) // 2 + 1)
+    """Barycentric points and weights that sum to 1: Gauss and Jacobi's rules on a collapsed cube."""
     points, weights = np.ones((1, 1)), np.ones(1)
     for axis in range(d):
+        # Golub and Welsch: the roots for the weight (1 - x)^axis are the eigenvalues of its recurrence.
+        order = np.arange(degree // 2 + 1)
+        sums = 2.0 * order + axis
+        beside = 2 * order[1:] * (order[1:] + axis) / sums[1:] / np.sqrt(sums[1:] ** 2 - 1)
+        roots, vectors = np.linalg.eigh(np.diag(-(axis**2) / (sums * (sums + 2)).clip(min=1)) + np.diag(beside, -1))
         height = np.repeat((roots + 1) / 2, len(points))[:, None]
         points = np.hstack([np.tile(points, (len(roots), 1)) * (1 - height), height])
-        weights = np.outer(factors * (1 - roots) ** axis, weights).ravel()
+        weights = np.outer(vectors[0] ** 2, weights).ravel()
     return points, weights / weights.sum()
+
+
+@cache
+def fitting(d: int, degree: int, exactness: int) -> Array:
+    """(a, q) from values at the points of a rule to the nearest polynomial in the mean."""
+    points, weights = quadrature(d, exactness)
+    return np.linalg.pinv(basis(points, degree) * np.sqrt(weights)[:, None]) * np.sqrt(weights)
+
+
+def lowered(d: int, values: Array, degree: int) -> Array:
+    """The nearest polynomials, in the mean, of at most this degree."""
+    own = degree_of(d, values.shape[-2])
+    return values if own <= degree else fitting(d, degree, 2 * own) @ basis(quadrature(d, 2 * own)[0], own) @ values
+
+
+def added(d: int, *terms: Array) -> Array:
+    degree = degree_of(d, max(term.shape[-2] for term in terms))
+    return sum(raised(d, term, degree) for term in terms)
+
+
+def at_common_nodes(d: int, first: Array, second: Array) -> tuple[Array, Array]:
+    """Two polynomials at the nodes of the degree of their product."""
+    degree = degree_of(d, first.shape[-2]) + degree_of(d, second.shape[-2])
+    require(degree <= HIGHEST_DEGREE, "the data are of too high a degree")
+    return raised(d, first, degree), raised(d, second, degree)
+
+
+def root_mean_squares(d: int, values: Array) -> Array:
+    """(c,) of polynomials (c, a, any)."""
+    points, weights = quadrature(d, 2 * degree_of(d, values.shape[1]))
+    return np.sqrt((sampled(d, values, points) ** 2).sum(axis=2) @ weights)
 
 
 @cache
@@ -235,6 +290,8 @@ def moments(d: int, values: Array, positions: Array) -> Array:
 
 # mesh: The cells, how they are joined, and continuous functions on them.
 
+HIGHEST_MAP_DEGREE = {2: 10, 3: 6}
+
 
 class Space(NamedTuple):
     """Continuous functions."""
@@ -245,7 +302,10 @@ class Space(NamedTuple):
 
 
 class Mesh:
-    """A *side* is `cell * (d + 1) + i`: the face of that cell opposite its vertex `i`."""
+    """A *side* is `cell * (d + 1) + i`: the face of that cell opposite its vertex `i`.
+
+    Volumes, areas, normals and gradients are those of the straight cells. `Shape` has the true ones.
+    """
 
     def __init__(self, file: File) -> None:
         self.points = file.array("points", "f", (None, None))
@@ -274,10 +334,29 @@ class Mesh:
         self.normals = self.outward[self.outer] / self.areas[:, None]
         self.extent = float(np.linalg.norm(np.ptp(self.points, axis=0)))
         self.owners = self.outer // (d + 1)  # (f,) cells
-        self.positions = self.points[self.cells]  # (c, a, d)
-        self.face_positions = self.points[self.boundary]
-        self.diameters = np.linalg.norm(np.ptp(self.positions, axis=1), axis=1)  # of the boxes round the cells
+        self.positions = self.points[self.cells]  # (c, a, d) of the nodes of the cells' map
+        self.diameters = np.linalg.norm(self.positions[:, None] - self.positions[:, :, None], axis=3).max(axis=(1, 2))
         self.steepness = np.linalg.norm(self.hats, axis=2).max(axis=1)  # one over the least height
+        self.curved, self.offsets = np.zeros(0, int), np.zeros((0, d + 1, d))  # (k,) cells; (k, a, d) `F(X) - X`
+        if file.has("curved_cells"):
+            self._bend(file)
+        self.degree = degree_of(d, self.offsets.shape[1])
+        self.face_positions = self.on_sides(self.positions, self.degree)[self.outer]
+        self.rows = np.full(len(self.cells), -1)  # each cell's place in `curved`
+        self.rows[self.curved] = np.arange(len(self.curved))
+
+    def _bend(self, file: File) -> None:
+        self.curved = file.numbers("curved_cells", (None,), len(self.cells))
+        require(np.diff(self.curved) > 0, "the curved cells are not in ascending order")
+        self.offsets = file.array("offsets", "f", (len(self.curved), None, self.d))
+        degree = degree_of(self.d, self.offsets.shape[1])
+        require(1 < degree <= HIGHEST_MAP_DEGREE[self.d], "the cells' map is of too high or too low a degree")
+        offsets = np.zeros((len(self.cells), *self.offsets.shape[1:]))
+        offsets[self.curved] = self.offsets
+        first, second = self.on_sides(offsets, degree)[self.inner]
+        allowed = 1e-10 * self.diameters[self.inner[0] // (self.d + 1)] + 10 * EPSILON * np.abs(self.points).max()
+        require(np.abs(first - second).max(axis=(1, 2), initial=0) <= allowed, "the cells' map tears the body")
+        self.positions = raised(self.d, self.positions, degree) + offsets
 
     def on_sides(self, values: Array, degree: int) -> Array:
         """Nodal values (c, a, ...) as (sides, nodes of a face, ...). Neighbours list a face's nodes alike."""
@@ -292,7 +371,7 @@ class Mesh:
         require(on_sides[self.inner[0]] == on_sides[self.inner[1]], f"neighbours do not share their '{name}'")
         return nodes, on_sides[self.outer]
 
-    def gradients(self, values: Array, cells: slice, degree: int) -> Array:
+    def gradients(self, values: Array, cells: Array | slice, degree: int) -> Array:
         """(..., c, nodes of `degree`, m, d) of polynomials (..., c, a, m) on these cells."""
         table = slopes(self.d, degree_of(self.d, values.shape[-2]), degree)
         rates = table.reshape(-1, table.shape[2]) @ (values - values[..., :1, :])
@@ -300,25 +379,129 @@ class Mesh:
         flat = rates.reshape(*values.shape[:-2], -1, self.d + 1) @ self.hats[cells]
         return flat.reshape(*rates.shape[:-1], self.d)
 
-    def chunks(self, width: int) -> list[slice]:
-        step = max(1, 200_000 // width)
-        return [slice(start, start + step) for start in range(0, len(self.cells), step)]
+    def chunks(self, width: int, cells: Array | None = None) -> list[Array]:
+        """Of these cells or else of all, so many at a time that arrays of `width` numbers for each stay small."""
+        cells, step = np.arange(len(self.cells)) if cells is None else cells, max(1, 200_000 // width)
+        return [cells[start : start + step] for start in range(0, len(cells), step)]
 
-    def supports(self, file: File, m: int) -> Array:
-        """(f, m, m) the projectors onto the held directions."""
-        held = file.array("held", "f", (len(self.boundary), m, m))
-        unit = held.any(axis=2)[:, :, None] * np.eye(m)
-        require(np.abs(held @ held.transpose(0, 2, 1) - unit) < 1e-12, "held directions are not orthonormal")
-        return held.transpose(0, 2, 1) @ held
+
+# shape: The true shape. The map `F` takes each straight cell onto it; `G = grad F` and `J = det G`.
+
+MOST_HALVINGS = 24  # of a cell, to bound `J`
+J_ACCURACY = 1e-3
+
+
+class Distortion(NamedTuple):
+    """Proven bounds on each cell (c,). They are 1 where it is straight, and `change` and `bending` are 0."""
+
+    least: Array  # of `J`
+    most: Array
+    change: Array  # of `|G - I|`
+    stretch: Array  # of `|G|`
+    squeeze: Array  # of `|G^-1|`
+    bending: Array  # of `|grad G|`
+
+
+class Shape(Mesh):
+    def __init__(self, file: File) -> None:
+        super().__init__(file)
+        d, count = self.d, len(self.cells)
+        self.distortion = Distortion(*np.outer([1.0, 1, 0, 1, 1, 0], np.ones(count)))
+        self.true_volumes, self.true_areas = self.volumes.copy(), self.areas.copy()
+        self.curved_faces = np.flatnonzero(self.rows[self.owners] >= 0)  # of the boundary; some may be flat
+        for cells in self.chunks(1000, self.curved):
+            determinants = self.volume_ratios(cells)
+            self.true_volumes[cells] *= (mass(d, 1, determinants.shape[1]) @ determinants).ravel()
+            for whole, part in zip(self.distortion, self._distortion(cells, determinants), strict=True):
+                whole[cells] = part
+        if len(self.curved_faces):
+            self.true_areas *= self.area_ratios(0).ravel()
+
+    def map_gradients(self, cells: Array, degree: int) -> Array:
+        """(k, a, d, d) `G` at the nodes of this degree, on curved cells."""
+        return np.eye(self.d) + self.gradients(self.offsets[self.rows[cells]], cells, degree)
+
+    def volume_ratios(self, cells: Array) -> Array:
+        """(c, a, 1) `J`, which is a polynomial."""
+        curved = self.rows[cells] >= 0
+        degree = self.d * (self.degree - 1) * bool(curved.any())
+        ratios = np.ones((len(cells), len(node_points(self.d, degree)), 1))
+        if curved.any():
+            ratios[curved, :, 0] = np.linalg.det(self.map_gradients(cells[curved], degree))
+        return ratios
+
+    def area_vectors(self) -> Array:
+        """(f, a, d) `cof(G) n`: the true normal times the true area, over the straight area. It is a polynomial."""
+        d, faces, degree = self.d, self.curved_faces, (self.d - 1) * (self.degree - 1)
+        vectors = raised(d - 1, self.normals[:, None], degree).copy()
+        if len(faces):
+            cells, local = np.divmod(self.outer[faces], d + 1)
+            gradients = self.on_sides(self.map_gradients(cells, degree), degree)[
+                np.arange(len(faces)) * (d + 1) + local
+            ]
+            turned = np.linalg.solve(gradients.swapaxes(2, 3), vectors[faces, :, :, None])[..., 0]
+            vectors[faces] = turned * np.linalg.det(gradients)[..., None]
+        return vectors
+
+    def area_ratios(self, degree: int) -> Array:
+        """(f, a, 1) the length of that vector, as the nearest polynomial of this degree."""
+        exactness = 2 * degree + 4 * self.degree + 12
+        points = quadrature(self.d - 1, exactness)[0]
+        lengths = np.linalg.norm(sampled(self.d - 1, self.area_vectors()[self.curved_faces], points), axis=2)
+        ratios = np.ones((len(self.areas), len(node_points(self.d - 1, degree))))
+        ratios[self.curved_faces] = lengths @ fitting(self.d - 1, degree, exactness).T
+        return ratios[..., None]
+
+    def true_integral(self, weights: Array, values: Array) -> Array:
+        """(any,) of polynomials (c, a, any) on the cells, each times its weight (c,)."""
+        total = integral(self.d, weights * self.volumes * (self.rows < 0), values)
+        for cells in self.chunks(1000, self.curved):
+            ratios = self.volume_ratios(cells)
+            means = ratios.swapaxes(1, 2) @ mass(self.d, ratios.shape[1], values.shape[1]) @ values[cells]
+            total += (weights * self.volumes)[cells] @ means[:, 0]
+        return total
+
+    def _distortion(self, cells: Array, determinants: Array) -> Distortion:
+        d, count = self.d, len(cells)
+        least, most = least_values(d, determinants), -least_values(d, -determinants)
+        require(least > 0, "a curved cell is not proven to be free of folds")
+        changes = (self.map_gradients(cells, self.degree - 1) - np.eye(d)).reshape(count, -1, d * d)
+        change = np.linalg.norm(controls(d, changes).reshape(count, -1, d, d), 2, axis=(2, 3)).max(axis=1)
+        second = self.gradients(changes, cells, self.degree - 2).reshape(count, -1, d**3)
+        squeeze = np.minimum((1 + change) ** (d - 1) / least, 1 / np.maximum(1 - change, 1e-60))
+        return Distortion(least, most, change, 1 + change, squeeze, np.linalg.norm(controls(d, second), axis=2).max(1))
+
+
+def least_values(d: int, values: Array) -> Array:
+    """(c,) under polynomials (c, a, 1): their least Bernstein coefficients, on halves of halves where that gains."""
+    owners, least, seen = np.arange(len(values)), np.full(len(values), np.inf), values.min(axis=(1, 2))
+    for remaining in range(MOST_HALVINGS, -1, -1):
+        np.minimum.at(seen, owners, values.min(axis=(1, 2)))
+        lows = controls(d, values).min(axis=(1, 2))
+        loose = (lows < seen[owners] - J_ACCURACY * np.abs(seen[owners])) & (remaining > 0) & (len(owners) < 100_000)
+        np.minimum.at(least, owners[~loose], lows[~loose])
+        if not loose.any():
+            break
+        values = np.concatenate([table @ values[loose] for table in halving(d, degree_of(d, values.shape[1]))])
+        owners = np.tile(owners[loose], 2)
+    return least
+
+
+@cache
+def halving(d: int, degree: int) -> Array:
+    """(2, a, a) onto the halves either side of the middle of the edge from the first vertex to the last."""
+    corners = np.eye(d + 1)
+    halves = [[corners[end], (corners[0] + corners[d]) / 2, *corners[1:d]] for end in (0, d)]
+    return basis(node_points(d, degree) @ np.array(halves), degree)
 
 
 # description: Says which problem the arrays hold.
 
 
-def where(mesh: Mesh, chosen: Array, on_faces: bool) -> str:
-    positions, sizes = (mesh.face_positions, mesh.areas) if on_faces else (mesh.positions, mesh.volumes)
+def where(mesh: Shape, chosen: Array, on_faces: bool) -> str:
+    positions, sizes = (mesh.face_positions, mesh.true_areas) if on_faces else (mesh.positions, mesh.true_volumes)
     positions, sizes, measure = positions[chosen], sizes[chosen], ("length", "area", "volume")[mesh.d - 1 - on_faces]
-    centre = sizes @ positions.mean(axis=1) / sizes.sum()
+    centre = integral(mesh.d - on_faces, sizes, positions) / sizes.sum()
     return (
         f"{len(sizes)} {'faces' if on_faces else 'cells'} of {measure} {sizes.sum():.9g} "
         f"within {show(positions.min(axis=(0, 1)))} to {show(positions.max(axis=(0, 1)))}, "
@@ -330,15 +513,19 @@ def without_noise(values: Array, size: Array) -> Array:
     return np.where(np.abs(values) < 1e-12 * size, 0, values)
 
 
-def describe_body(mesh: Mesh) -> list[str]:
+def describe_body(mesh: Shape) -> list[str]:
     # A slit is a crack or a tear, and only the reader knows which: the boundary's size shows both.
+    curves = (
+        f"Curved cells: {len(mesh.curved)}, of degree {mesh.degree}. Loads are given for each unit of straight cell"
+    )
     return [
         f"Body: {where(mesh, mesh.volumes > 0, False)}",
         f"Boundary, with both lips of any slit: {where(mesh, mesh.areas > 0, True)}",
+        *[curves] * bool(len(mesh.curved)),
     ]
 
 
-def describe_supports(mesh: Mesh, held: Array) -> list[str]:
+def describe_supports(mesh: Shape, held: Array) -> list[str]:
     lines = []
     patterns, groups = np.unique(held.round(9) + 0.0, axis=0, return_inverse=True)
     for group in np.flatnonzero(patterns.any(axis=(1, 2))):
@@ -349,13 +536,13 @@ def describe_supports(mesh: Mesh, held: Array) -> list[str]:
     return lines
 
 
-def describe_data(mesh: Mesh, data: dict[str, Array]) -> list[str]:
+def describe_data(mesh: Shape, data: dict[str, Array]) -> list[str]:
     """The range of each polynomial, its integral, and its first moments, which tell where it acts."""
     lines = []
     for name, values in data.items():
         if not (chosen := values.any(axis=(1, 2))).any():
             continue
-        on_faces = name.endswith(("traction", "prescribed", "transfer"))
+        on_faces = not name.endswith(("body", "prestress", "velocity", "reaction"))
         positions, sizes = (mesh.face_positions, mesh.areas) if on_faces else (mesh.positions, mesh.volumes)
         own = moments(mesh.d - on_faces, values[chosen], positions[chosen]) * sizes[chosen, None, None]
         total, *first = without_noise(own.sum(axis=0), np.abs(own).sum(axis=0).max(axis=0)).T
@@ -369,13 +556,62 @@ def describe_data(mesh: Mesh, data: dict[str, Array]) -> list[str]:
     return lines
 
 
-def describe_digest(mesh: Mesh, arrays: Iterable[Array]) -> str:
+def describe_digest(mesh: Shape, arrays: Iterable[Array]) -> str:
     """Two loadings may agree in every figure that is printed. They do not agree in this."""
     digest = hashlib.sha256()
     for array in (mesh.cells, mesh.positions, *arrays):
         digest.update(repr(array.shape).encode())
         digest.update(np.ascontiguousarray(array, "<f8"))
     return f"Digest of the mesh and of these data: {digest.hexdigest()[:32]}"
+
+
+# supports: The directions in which the boundary is held.
+
+
+class Supports:
+    """On each boundary face some fixed directions; on those of curved rollers also a polynomial one, `N`."""
+
+    def __init__(self, file: File, mesh: Mesh, m: int) -> None:
+        self.d = d = mesh.d - 1  # of a face
+        held = file.array("held", "f", (len(mesh.boundary), m, m))
+        unit = held.any(axis=2)[:, :, None] * np.eye(m)
+        require(np.abs(held @ held.transpose(0, 2, 1) - unit) < 1e-12, "held directions are not orthonormal")
+        self.fixed = held.transpose(0, 2, 1) @ held  # (f, m, m) projectors
+        self.rollers, self.normals = np.zeros(0, int), np.zeros((len(held), 1, m))  # (s,) faces; (f, a, m) `N`
+        if file.has("roller_faces"):
+            self.rollers = file.numbers("roller_faces", (None,), len(held))
+            normals = file.array("roller_normals", "f", (len(self.rollers), None, m))
+            require(m > 1 and (np.diff(self.rollers) > 0).all(), "the faces of the rollers are not in order")
+            self.normals = np.zeros((len(held), *normals.shape[1:]))
+            self.normals[self.rollers] = normals
+            across = normals - normals @ self.fixed[self.rollers]
+            lengths = np.linalg.norm(sampled(d, across, node_points(d, 12)), axis=2)
+            require(lengths > 1e-3, "a roller holds no direction of its own")
+        self.is_held = self.fixed.any(axis=(1, 2)) | self.normals.any(axis=(1, 2))
+
+    def projectors(self, faces: Array, points: Array) -> Array:
+        """(f, q, m, m) onto all that is held, at barycentric points, which may be complex."""
+        across = sampled(self.d, self.normals[faces] - self.normals[faces] @ self.fixed[faces], points)
+        squares = (across**2).sum(axis=2) + ~np.isin(faces, self.rollers)[:, None]
+        return self.fixed[faces, None] + across[..., None] * across[:, :, None] / squares[..., None, None]
+
+    def held_part(self, faces: Array, values: Array, points: Array) -> Array:
+        """(f, q, m) of polynomials (f, a, m) on these faces."""
+        return np.einsum("fqij,fqj->fqi", self.projectors(faces, points), sampled(self.d, values, points))
+
+    def gaps(self, values: Array, prescribed: Array) -> Array:
+        """(f, a, m) prescribed less computed. Only the held part counts."""
+        start = values[:, :1]  # an offset that both share costs no digits
+        return added(self.d, prescribed - start, start - values) * self.is_held[:, None, None]
+
+    def gap_sizes(self, gaps: Array) -> Array:
+        """(f,) the largest held part, at enough nodes that it is zero all over if it is zero there."""
+        degree = degree_of(self.d, gaps.shape[1]) + degree_of(self.d, self.normals.shape[1])
+        faces, sizes = np.flatnonzero(self.is_held), np.zeros(len(gaps))
+        sizes[faces] = np.abs(self.held_part(faces, gaps[faces], node_points(self.d, degree))).max(
+            axis=(1, 2), initial=0
+        )
+        return sizes
 
 
 # limit_load: The claims of limit analysis: a stress that the body can carry, and a velocity by which it can collapse.
@@ -385,10 +621,12 @@ OVERSTEP = 1e-9  # allowed of the yield condition, of slip at supports and of th
 
 
 class PlasticBody:
-    def __init__(self, file: File, mesh: Mesh) -> None:
+    def __init__(self, file: File, mesh: Shape) -> None:
         self.mesh, self.model, c, f = mesh, file.manifest["model"], len(mesh.cells), len(mesh.boundary)
         require(mesh.d == 2 and self.model in ("plane_stress", "plane_strain"), "its model is unknown")
-        self.is_thin, self.held = self.model == "plane_stress", mesh.supports(file, 2)
+        supports = Supports(file, mesh, 2)
+        require(not len(mesh.curved) and not len(supports.rollers), "a collapse load is proven on straight cells only")
+        self.is_thin, self.held = self.model == "plane_stress", supports.fixed
         self.strength = file.array("strength", "f", (c,))
         require(self.strength > 0, "a yield stress is not positive")
         counts = {"body": c, "traction": f, "fixed_body": c, "fixed_traction": f}
@@ -451,7 +689,7 @@ class PlasticBody:
         ]
 
 
-def check_limit_load(file: File, mesh: Mesh) -> Findings:
+def check_limit_load(file: File, mesh: Shape) -> Findings:
     body, stated = PlasticBody(file, mesh), file.manifest["claims"]
     stress, factor = file.array("stress", "f", (len(mesh.cells), None, 3)), number(stated["factor"])
     body.check_stress(stress, factor)
@@ -472,12 +710,13 @@ class Loads(NamedTuple):
     traction: Array  # (f, a, m)
     prestress: Array  # (c, a, t)
     prescribed: Array  # (f, a, m)
+    carried_degree: int = HIGHEST_DEGREE  # the stress carries the traction only up to this
 
 
 class Problem:
     """-div(C strain(u) - prestress) + reaction u + velocity . grad u = body."""
 
-    def __init__(self, file: File, mesh: Mesh, scalar: bool) -> None:
+    def __init__(self, file: File, mesh: Shape, scalar: bool) -> None:
         self.mesh, d, c, f = mesh, mesh.d, len(mesh.cells), len(mesh.boundary)
         pairs = [(0, j) for j in range(d)] if scalar else [*enumerate(range(d)), *combinations(range(d), 2)]
         self.m, self.t = m, t = 1 if scalar else d, len(pairs)
@@ -491,16 +730,21 @@ class Problem:
         require(self.stiffness == self.stiffness.transpose(0, 2, 1), "a material is not symmetric")
         moduli = np.linalg.eigvalsh(self.stiffness)
         require(moduli[:, 0] > 1e-12 * moduli[:, -1] + 1 / LARGEST, "a material is not positive definite")
+        lengths = np.linalg.norm(self.voigt, axis=(1, 2))  # with these the moduli are those of tensors
+        moduli = np.linalg.eigvalsh(self.stiffness * np.outer(lengths, lengths))
         self.softest, self.stiffest = moduli[self.materials, 0], moduli[self.materials, -1]  # (c,)
         self.roots = np.linalg.cholesky(self.stiffness)  # `strain @ root` has the energy as its square
         self.inverse_roots = np.linalg.inv(self.roots).transpose(0, 2, 1)  # and so has `stress @` this
         self.reaction = file.array("reaction", "f", (c,), 0.0)
-        self.transfer = file.array("transfer", "f", (f,), 0.0)
-        require(min(self.reaction.min(), self.transfer.min(), self.thickness) >= 0, "a constant is negative")
-        self.held = mesh.supports(file, m)
-        self.is_held = self.held.any(axis=(1, 2))
+        transfer = file.array("transfer", "f", (f,), 0.0)
+        require(min(self.reaction.min(), transfer.min(), self.thickness) >= 0, "a constant is negative")
+        springs = file.array("springs", "f", (f, None, m * m), 0.0)
+        self.springs = springs + transfer[:, None, None] * np.eye(m).ravel()  # (f, a, m * m)
+        self.least_springs = transfer[:, None, None] * np.eye(m) + self._least_springs(springs)
+        self.supports = Supports(file, mesh, m)
+        self.held, self.is_held = self.supports.fixed, self.supports.is_held
         shapes = (c, None, m), (f, None, m), (c, None, t), (f, None, m)
-        self.loads = Loads(*(file.array(n, "f", s, 0.0) for n, s in zip(Loads._fields, shapes, strict=True)))
+        self.loads = Loads(*(file.array(n, "f", s, 0.0) for n, s in zip(Loads._fields, shapes, strict=False)))
         self.nothing = Loads(*(np.broadcast_to(0.0, (shape[0], 1, shape[2])) for shape in shapes))
         self.velocity = file.array("velocity", "f", (c, None, d), 0.0)
         self.flows, self.outflow = bool(self.velocity.any()), np.zeros((f, 1, 1))
@@ -508,11 +752,21 @@ class Problem:
             require(scalar, "an elastic body has no velocity")
             self._check_flow()
 
+    def _least_springs(self, springs: Array) -> Array:
+        """(f, m, m) half the mean spring of each face. No spring may feed energy in."""
+        d, m, degree = self.mesh.d - 1, self.m, degree_of(self.mesh.d - 1, springs.shape[1])
+        if not springs.any():
+            return np.zeros((len(springs), m, m))
+        hull = (control_values(d, degree, min(2 * degree, HIGHEST_DEGREE)) @ springs).reshape(len(springs), -1, m, m)
+        sizes = np.abs(hull).max(axis=(1, 2, 3), keepdims=True)
+        require(np.abs(hull - hull.swapaxes(2, 3)) <= 1e-12 * sizes, "a spring is not symmetric")
+        require(np.linalg.eigvalsh(hull) >= -1e-12 * sizes[..., 0], "a spring or a transfer is negative")
+        return hull.mean(axis=1) / 2
+
     def _check_flow(self) -> None:
         """Without sources, and entering only where it is held or cooled, a flow adds no energy."""
         mesh, d = self.mesh, self.mesh.d
         degree = max(degree_of(d, self.velocity.shape[1]), 1)
-        require(degree <= 3, "the velocity is of a degree above 3")
         velocity = raised(d, self.velocity, degree)
         divergence = np.einsum("cajj->ca", mesh.gradients(velocity, slice(None), degree))
         fluxes = mesh.on_sides(velocity, degree) @ mesh.outward[:, :, None]
@@ -520,13 +774,14 @@ class Problem:
         leak += np.abs(fluxes[mesh.inner].sum(axis=0)).max(axis=(1, 2), initial=0).sum()
         self.outflow = fluxes[mesh.outer] / mesh.areas[:, None, None]
         # A polynomial is no smaller than its least Bernstein coefficient.
-        table = control_values(d - 1, degree, 4 * degree)
-        least = self.transfer + (table @ self.outflow).min(axis=(1, 2)) / 2
+        weight = added(d - 1, self.springs, self.outflow / 2)
+        degree = degree_of(d - 1, weight.shape[1])
+        least = (control_values(d - 1, degree, max(min(4 * degree, 12), degree)) @ weight).min(axis=(1, 2))
         leak += (-least * mesh.areas)[~self.is_held & (least < 0)].sum()
         allowed = LEAK * self.softest.min() * mesh.extent ** (d - 2) + 100 * EPSILON * np.abs(fluxes).sum()
         require(leak <= allowed, "the flow has a source or a free inlet")
 
-    def strains(self, values: Array, cells: slice, degree: int) -> Array:
+    def strains(self, values: Array, cells: Array, degree: int) -> Array:
         gradients = self.mesh.gradients(values, cells, degree)
         flat = gradients.reshape(-1, self.voigt[0].size) @ self.voigt.reshape(self.t, -1).T
         return flat.reshape(*gradients.shape[:-2], self.t)
@@ -537,66 +792,410 @@ class Problem:
         for material, stiffness in enumerate(self.stiffness):
             rows = " ".join(map(show, stiffness))
             lines.append(f"Material {rows} on {where(mesh, self.materials == material, False)}")
-        data = self.loads._asdict() | {
+        data = {
+            "body": self.loads.body,
+            "traction": self.loads.traction,
+            "prestress": self.loads.prestress,
             "prescribed": self.loads.prescribed @ self.held,
+            "roller normal": self.supports.normals,
+            "prescribed along the roller": self.loads.prescribed
+            * self.supports.normals.any(axis=(1, 2))[:, None, None],
             "velocity": self.velocity,
             "reaction": self.reaction[:, None, None],
-            "transfer": self.transfer[:, None, None],
+            "transfer" if self.m == 1 else "spring": self.springs,
         }
         digest = describe_digest(mesh, [self.stiffness, self.materials, self.held, *data.values()])
         return [*lines, *describe_supports(mesh, self.held), *describe_data(mesh, data), digest]
 
 
+# symmetry: Makes the stress on a curved cell symmetric, without changing any force.
+#
+# `P` balances the loads on the straight cell, so `P G^T / J` balances them on the true one. Let `a` be the axial
+# vector of `P G^T`, and `w` a continuous field with `div w = a` that is zero on the cell's faces. With `M = G w / J`,
+# the curl of `M^T - trace(M) I / 2` has no divergence, no traction, and the opposite skew part.
+#
+# Derivatives are along the edges from a cell's first vertex, so that `D` stands for `G`. Points are on the last axis.
+
+HIGHEST_SKEW_DEGREE = {2: 18, 3: 10}
+PLANES = {2: [(0, 1)], 3: [(1, 2), (2, 0), (0, 1)]}
+
+
+def along_edges(d: int, values: Array) -> Array:
+    """(..., nodes of a degree less, any, r) the derivatives of polynomials (..., a, any)."""
+    degree = degree_of(d, values.shape[-2])
+    table = slopes(d, degree, max(degree - 1, 0))
+    rates = (table[:, 1:] - table[:, :1]).reshape(-1, table.shape[2]) @ (values - values[..., :1, :])
+    return rates.reshape(*values.shape[:-2], len(table), d, -1).swapaxes(-1, -2)
+
+
+def at_points(d: int, values: Array, points: Array) -> Array:
+    """(c, ..., q) from nodal values (c, a, ...)."""
+    table = basis(points, degree_of(d, values.shape[1])).T
+    flat = np.moveaxis(values, 1, -1).reshape(-1, len(table)) @ table
+    return flat.reshape(len(values), *values.shape[2:], -1)
+
+
+def inverted(matrices: Array) -> tuple[Array, Array]:
+    """The inverses and the determinants (c, q) of matrices (c, d, d, q)."""
+    if matrices.shape[1] == 2:
+        cofactors = matrices[:, ::-1, ::-1] * np.array([[1, -1], [-1, 1]])[..., None]
+    else:
+        first, second = matrices[:, [1, 2, 0]], matrices[:, [2, 0, 1]]
+        cofactors = first[:, :, [1, 2, 0]] * second[:, :, [2, 0, 1]] - first[:, :, [2, 0, 1]] * second[:, :, [1, 2, 0]]
+    determinants = (cofactors[:, 0] * matrices[:, 0]).sum(axis=1)
+    return cofactors.swapaxes(1, 2) / determinants[:, None, None], determinants
+
+
+def axial(tensors: Array) -> Array:
+    """(c, planes, q) of tensors (c, d, d, q)."""
+    return np.stack([tensors[:, i, j] - tensors[:, j, i] for i, j in PLANES[tensors.shape[1]]], axis=1)
+
+
+@cache
+def divergence_inverse(d: int, degree: int) -> tuple[Array, Array]:
+    """From a divergence on the pieces (pieces * a) to `w` (s, pieces, b) and its derivatives (s, r, pieces, a).
+
+    Of all such fields it is that with the least gradient on the regular simplex. A mean divergence is ignored.
+    """
+    require(degree <= HIGHEST_SKEW_DEGREE[d], "the stress on the curved cells is of too high a degree")
+    nodes = np.rint(lattice(d, degree + 1) @ pieces(d) * (d + 1))
+    distinct, numbers = np.unique(nodes.reshape(-1, d + 1), axis=0, return_inverse=True)
+    inside = np.flatnonzero(distinct.min(axis=1) > 0)
+    shapes = 1.0 * (numbers.reshape(d + 1, -1) == inside[:, None, None])  # (n, pieces, b)
+    hats = np.linalg.inv(pieces(d))  # [piece, the cell's hat, its own]
+    rates = np.einsum(
+        "npb,ahb,prh->nrpa", shapes, slopes(d, degree + 1, degree), hats[:, 1:] - hats[:, :1], optimize=True
+    )
+
+    points, weights = quadrature(d, 2 * degree)
+    root = np.linalg.qr(basis(points, degree) * np.sqrt(weights)[:, None], "r")  # to orthonormal coefficients
+    modal = (rates @ root.T).reshape(len(inside), d, -1)
+    metric = (np.eye(d) + 1) / 2  # the products of the regular simplex's edges
+    laplacian = np.tensordot(modal, np.linalg.inv(metric) @ modal, ([1, 2], [1, 2]))
+    responses = np.linalg.inv(metric) @ np.linalg.solve(laplacian, modal.reshape(len(inside), -1)).reshape(modal.shape)
+    constant = np.tile(root.sum(axis=1), d + 1)
+    schur = np.tensordot(modal, responses, ([0, 1], [0, 1])) + np.outer(constant, constant)
+    fields = (responses @ np.linalg.solve(schur, np.kron(np.eye(d + 1), root))).T  # (pieces * a, s, n)
+    return np.tensordot(fields, shapes, 1), np.tensordot(fields, rates, 1)
+
+
+class RepairedStress:
+    """Of one load case on some curved cells, from `P` (c, pieces, a, m, r) and the tangents `D` (c, a, d, r)."""
+
+    def __init__(self, piola: Array, tangents: Array) -> None:
+        count, _, _, self.m, self.d = piola.shape
+        d = self.d
+        self.piola = np.moveaxis(piola, (1, 2), (-2, -1))
+        if self.m > 1:
+            degree = degree_of(d, piola.shape[2]) + degree_of(d, tangents.shape[1])
+            stress = raised(d, piola.reshape(*piola.shape[:3], -1), degree).reshape(count, -1, d, d)
+            tangents = raised(d, tangents.reshape(count, -1, d * d), degree, split=True).reshape(stress.shape)
+            skew = axial(np.einsum("cair,cajr->cija", stress, tangents))
+            self.field, self.rates = (np.tensordot(skew, table, 1) for table in divergence_inverse(d, degree))
+
+    def at(self, points: Array, tangents: Array, inverses: Array, bends: Array) -> Array:
+        """(c, m, d, q) `J` times the stress at these points of each piece in turn, where `D` and `D^-1` are given.
+
+        `bends` (c, i, s, r, q) is `J` times the derivative of `D_is / J` along `r`.
+        """
+
+        def on_pieces(values: Array) -> Array:
+            table = basis(points, degree_of(self.d, values.shape[-1])).T
+            return (values.reshape(-1, len(table)) @ table).reshape(*values.shape[:-2], -1)
+
+        stress = np.einsum("cirq,cjrq->cijq", on_pieces(self.piola), tangents)
+        if self.m == 1:
+            return stress
+        rates = np.einsum("cisq,cmsrq->cmirq", tangents, on_pieces(self.rates))
+        rates += np.einsum("cisrq,cmsq->cmirq", bends, on_pieces(self.field))
+        gradients = np.einsum("cmirq,crlq->cmilq", rates, inverses)  # of component `i` of `M_m`, times `J`
+        if self.d == 2:
+            return stress + gradients[:, 0, :, ::-1] * np.array([1, -1])[:, None]
+        gradients[:, range(3), range(3)] -= np.einsum("cmmlq->clq", gradients)[:, None] / 2
+        for j, (first, second) in enumerate(PLANES[3]):
+            stress[:, :, j] += gradients[:, second, :, first] - gradients[:, first, :, second]
+        return stress
+
+
+# stresses: The stresses that a file offers as proof, as polynomials on the pieces of the straight cells.
+
+
+class Stresses:
+    """`P = C strain(u_h) - prestress + corrections + skews`, with the strain taken on the straight cells."""
+
+    def __init__(self, file: File, problem: Problem, space: Space, loads: Sequence[Loads]) -> None:
+        self.problem, self.space, self.loads = problem, space, loads
+        mesh, d, x = problem.mesh, problem.mesh.d, len(loads)
+        self.corrections = file.array("corrections", "f", (len(mesh.cells), x, d + 1, None, problem.t))
+        self.degree = degree_of(d, self.corrections.shape[3])
+        self.tensors, self.skews = problem.voigt, None  # what the components of `on_pieces` multiply
+        if len(mesh.curved) and problem.m > 1:
+            self.skews = file.array("skews", "f", (len(mesh.curved), x, None, len(PLANES[d])))
+            turns = np.array([np.outer(np.eye(d)[i], np.eye(d)[j]) for i, j in PLANES[d]])
+            self.tensors = np.concatenate([problem.voigt, turns - turns.swapaxes(1, 2)])
+
+    def computed(self, case: int, cells: Array) -> Array:
+        """(c, a, t) `C strain(u_h) - prestress`."""
+        problem, d, values = self.problem, self.problem.mesh.d, self.space.values[case, self.space.on_cells[cells]]
+        strains = problem.strains(values, cells, degree_of(d, values.shape[1]) - 1)
+        return added(d, strains @ problem.stiffness[problem.materials[cells]], -self.loads[case].prestress[cells])
+
+    def on_pieces(self, case: int, cells: Array) -> Array:
+        """(c, pieces * a, tensors) `P`."""
+        d, rows = self.problem.mesh.d, self.problem.mesh.rows[cells]
+        total = raised(d, lowered(d, self.computed(case, cells), self.degree), self.degree, split=True)
+        total += self.corrections[cells, case].reshape(total.shape)
+        if self.skews is None:
+            return total
+        skews = raised(d, self.skews[rows, case] * (rows >= 0)[:, None, None], self.degree, split=True)
+        return np.concatenate([total, skews], axis=2)
+
+    def piola(self, case: int, cells: Array) -> Array:
+        """(c, pieces, a, m, d) `P`."""
+        tensors = np.tensordot(self.on_pieces(case, cells), self.tensors, 1)
+        return tensors.reshape(len(cells), self.problem.mesh.d + 1, -1, *tensors.shape[2:])
+
+
+# curved_energies: Energy products on curved cells. The integrands are rational, so each rule is checked by a finer one.
+
+# Each pair is how closely two rules must agree on a cell, and the rules, beyond that which a straight cell needs.
+SMOOTH_RULES = 1e-9, (4, 8, 14, 22, 34)  # for products of functions, which enter a claim at first order
+CORRECTION_RULES = 1e-4, (2, 4, 8, 14, 22)
+
+
+class Quadratures(NamedTuple):
+    """Sums over the curved cells. The fields are each case's correction, then each function."""
+
+    products: Array  # (fields, fields)
+    errors: Array  # how far the last two rules differ, cell by cell
+    stress_works: Array  # (x, functions) of each computed stress; their errors are those of the corrections' works
+    squares: Array  # (c, x) each correction's energy on each cell
+    asymmetries: Array  # (c, x) the largest skew part that is left, as a force
+
+
+def curved_products(stresses: Stresses, spaces: Sequence[Space]) -> Quadratures:
+    mesh, x = stresses.problem.mesh, len(stresses.loads)
+    count = x + sum(len(space.values) for space in spaces)
+    products, errors = np.zeros((2, count, count))
+    stress_works, (squares, asymmetries) = np.zeros((x, count - x)), np.zeros((2, len(mesh.cells), x))
+    if not len(mesh.curved):
+        return Quadratures(products, errors, stress_works, squares, asymmetries)
+    highest = max(mesh.degree, *(degree_of(mesh.d, space.on_cells.shape[1]) for space in spaces))
+    used = np.concatenate([np.ones(x, bool), *(space.values.any(axis=(1, 2)) for space in spaces)])
+    pairs = np.ix_(used, used)
+    for cells in mesh.chunks(1000, mesh.curved):
+        found, changes = converged(
+            lambda own, extra: smooth_products(stresses, spaces, own, 2 * highest - 2 + extra), cells, *SMOOTH_RULES
+        )
+        products[pairs] += found.sum(axis=0)
+        errors[pairs] += changes.sum(axis=0)
+    stress_works[:] = products[:x, x:]
+    # So far the first rows are of the computed stresses. A correction is the balanced stress less that.
+    products[:x, x:] = balanced_works(stresses, spaces) - stress_works
+    products[x:, :x], products[:x, :x], errors[:x, :x] = products[:x, x:].T, 0, 0
+
+    def of_corrections(cells: Array, extra: int) -> Array:
+        exactness = 2 * (stresses.degree + mesh.degree - 1) + extra
+        parts = [
+            correction_products(stresses, own, exactness)
+            for own in mesh.chunks(4 * (mesh.d + 1) * len(quadrature(mesh.d, exactness)[1]), cells)
+        ]
+        asymmetries[cells] = np.concatenate([skews for _, skews in parts])
+        return np.concatenate([own for own, _ in parts])
+
+    floors = 1e-24 * np.diag(stress_works[:, :x]).clip(min=0) / len(mesh.curved)
+    found, changes = converged(of_corrections, mesh.curved, *CORRECTION_RULES, floors)
+    products[:x, :x], errors[:x, :x], squares[mesh.curved] = found.sum(0), changes.sum(0), np.einsum("cxx->cx", found)
+    return Quadratures(products, errors, stress_works, squares, asymmetries)
+
+
+def converged(
+    integrate: Callable[[Array, int], Array], cells: Array, agreement: float, rules: Sequence[int], floors: Array = 0.0
+) -> tuple[Array, Array]:
+    """Products (c, n, n) by the first rule that agrees with the one before it, and their differences."""
+    found, loose = integrate(cells, rules[0]), np.arange(len(cells))
+    changes = np.zeros_like(found)
+    for rule in rules[1:]:
+        finer = integrate(cells[loose], rule)
+        changes[loose], found[loose] = np.abs(finer - found[loose]), finer
+        norms = np.sqrt(np.einsum("cxx->cx", finer) + floors / agreement)
+        loose = loose[(changes[loose] > agreement * norms[:, None] * norms[:, :, None]).any(axis=(1, 2))]
+        if not len(loose):
+            break
+    return found, changes
+
+
+class MapSamples:
+    """The cells' map at barycentric points."""
+
+    def __init__(self, problem: Problem, cells: Array, points: Array) -> None:
+        self.problem, self.cells, self.points, mesh = problem, cells, points, problem.mesh
+        corners = mesh.points[mesh.cells[cells]]
+        edges = (corners[:, 1:] - corners[:, :1]).swapaxes(1, 2)
+        self.nodal_tangents = edges[:, None] + along_edges(mesh.d, mesh.offsets[mesh.rows[cells]])
+        self.tangents = at_points(mesh.d, self.nodal_tangents, points)
+        self.inverses, determinants = inverted(self.tangents)
+        self.ratios = determinants / np.linalg.det(edges)[:, None]  # `J`
+
+    def strains(self, values: Array) -> Array:
+        """(c, t, q) of a function (c, a, m)."""
+        problem, d = self.problem, self.tangents.shape[1]
+        gradients = np.einsum("cirq,crjq->cijq", at_points(d, along_edges(d, values), self.points), self.inverses)
+        return problem.voigt.reshape(problem.t, -1) @ gradients.reshape(len(values), -1, len(self.points))
+
+    def computed_stress(self, loads: Loads, strains: Array) -> Array:
+        """(c, t, q) `C strain - prestress`."""
+        problem, prestress = self.problem, loads.prestress[self.cells]
+        stress = problem.stiffness[problem.materials[self.cells]] @ strains
+        return stress - at_points(problem.mesh.d, prestress, self.points) if prestress.any() else stress
+
+    def gram(self, fields: Array, weights: Array) -> Array:
+        """(c, n, n) of fields (c, n, any, q) whose squares are energy densities."""
+        measure = self.ratios * weights * self.problem.mesh.volumes[self.cells, None]
+        scaled = (fields * np.sqrt(measure)[:, None, None]).reshape(*fields.shape[:2], -1)
+        return scaled @ scaled.swapaxes(1, 2)
+
+
+def smooth_products(stresses: Stresses, spaces: Sequence[Space], cells: Array, exactness: int) -> Array:
+    """(c, n, n) of each computed stress, then each function that is not zero. The first functions are the solutions."""
+    problem, x = stresses.problem, len(stresses.loads)
+    points, weights = quadrature(problem.mesh.d, exactness)
+    functions = [(values, space.on_cells) for space in spaces for values in space.values if values.any()]
+    parts = []
+    for own in problem.mesh.chunks(len(points) * len(functions) * 3 + 1, cells):
+        samples, materials = MapSamples(problem, own, points), problem.materials[own]
+        reaction = np.sqrt(problem.reaction[own])[:, None, None]
+        fields = np.zeros((len(own), x + len(functions), problem.t + problem.m * bool(reaction.any()), len(points)))
+        for case, values in enumerate(stresses.space.values):
+            stress = samples.computed_stress(
+                stresses.loads[case], samples.strains(values[stresses.space.on_cells[own]])
+            )
+            fields[:, case, : problem.t] = problem.inverse_roots[materials].swapaxes(1, 2) @ stress
+        for row, (values, nodes) in enumerate(functions, x):
+            fields[:, row, : problem.t] = problem.roots[materials].swapaxes(1, 2) @ samples.strains(values[nodes[own]])
+            if reaction.any():
+                fields[:, row, problem.t :] = reaction * at_points(problem.mesh.d, values[nodes[own]], points)
+        parts.append(samples.gram(fields, weights))
+    return np.concatenate(parts)
+
+
+def balanced_works(stresses: Stresses, spaces: Sequence[Space]) -> Array:
+    """(x, functions) the works of the balanced stresses. On the straight cells they are polynomials."""
+    mesh, d, parts = stresses.problem.mesh, stresses.problem.mesh.d, []
+    for cells in mesh.chunks(2000, mesh.curved):
+        piola = np.array([stresses.piola(case, cells) for case in range(len(stresses.loads))])
+        piola = piola.reshape(*piola.shape[:4], -1) * mesh.volumes[cells, None, None, None] / (d + 1)
+        works = []
+        for space in spaces:
+            degree = degree_of(d, space.on_cells.shape[1]) - 1
+            gradients = mesh.gradients(space.values[:, space.on_cells[cells]], cells, degree)
+            gradients = raised(d, gradients.reshape(*gradients.shape[:3], -1), degree, split=True)
+            weighted = mass(d, gradients.shape[2] // (d + 1), piola.shape[3]) @ piola
+            works.append(weighted.reshape(len(piola), -1) @ gradients.reshape(len(gradients), -1).T)
+        parts.append(np.hstack(works))
+    return np.sum(parts, axis=0)
+
+
+def repaired_stresses(stresses: Stresses, cells: Array, points: Array) -> tuple[MapSamples, list[Array]]:
+    """Each case's balanced stress (c, m, d, q) on the true shape, at these points of each piece in turn."""
+    mesh, d = stresses.problem.mesh, stresses.problem.mesh.d
+    samples = MapSamples(stresses.problem, cells, (points @ pieces(d)).reshape(-1, d + 1))
+    second = along_edges(d, samples.nodal_tangents.reshape(len(cells), -1, d * d)).reshape(len(cells), -1, d, d, d)
+    bends = at_points(d, second, samples.points)
+    bends -= samples.tangents[:, :, :, None] * np.einsum("csiq,cisrq->crq", samples.inverses, bends)[:, None, None]
+    found = []
+    for case in range(len(stresses.loads)):
+        along = stresses.piola(case, cells) @ mesh.hats[cells, None, None, 1:].swapaxes(-1, -2)
+        stress = RepairedStress(along, samples.nodal_tangents).at(points, samples.tangents, samples.inverses, bends)
+        found.append(stress / samples.ratios[:, None, None])
+    return samples, found
+
+
+def correction_products(stresses: Stresses, cells: Array, exactness: int) -> tuple[Array, Array]:
+    """(c, x, x), and (c, x) the largest skew part times the size of a face."""
+    problem, d, space = stresses.problem, stresses.problem.mesh.d, stresses.space
+    points, weights = quadrature(d, exactness)
+    samples, balanced = repaired_stresses(stresses, cells, points)
+    components = problem.voigt.reshape(problem.t, -1) / problem.voigt.sum(axis=(1, 2))[:, None]
+    fields, skews = [], np.zeros((len(cells), len(balanced)))
+    for case, stress in enumerate(balanced):
+        computed = samples.computed_stress(
+            stresses.loads[case], samples.strains(space.values[case, space.on_cells[cells]])
+        )
+        correction = components @ stress.reshape(len(cells), -1, len(samples.points)) - computed
+        fields.append(problem.inverse_roots[problem.materials[cells]].swapaxes(1, 2) @ correction)
+        if problem.m > 1:
+            skews[:, case] = np.abs(axial(stress)).max(axis=(1, 2)) * len(PLANES[d])
+    skews *= (problem.mesh.volumes * problem.mesh.steepness)[cells, None]
+    return samples.gram(np.stack(fields, axis=1), np.tile(weights, d + 1) / (d + 1)), skews
+
+
 # energies: The energy products of stresses and functions, and the work of loads.
 
 
-def energy_products(problem: Problem, corrections: Array, spaces: Sequence[Space]) -> Array:
-    """The products of the corrections, in the complementary energy, then of the functions of each space.
+def energy_products(stresses: Stresses, spaces: Sequence[Space]) -> tuple[Array, Array]:
+    """On the straight cells and the boundary: the products of the corrections, in the complementary energy, then of
+    the functions of each space. Between the two kinds it is the work of the stress on the strain.
 
-    Between the two kinds it is the work of the stress on the strain.
+    Also each correction's energy on each cell (c, x).
     """
+    problem, corrections = stresses.problem, stresses.corrections
     mesh, d, cases = problem.mesh, problem.mesh.d, corrections.shape[1]
     highest = max(degree_of(d, space.on_cells.shape[1]) for space in spaces)
-    degree = max(degree_of(d, corrections.shape[3]), highest - 1)
-    count = cases + sum(len(space.values) for space in spaces)
-    total = np.zeros((count, count))
-    for cells in mesh.chunks(count * comb(degree + d, d) * (d + 1) * problem.t):
+    degree = max(stresses.degree, highest - 1)
+    count, nodes = cases + sum(len(space.values) for space in spaces), comb(degree + d, d)
+    total, squares = np.zeros((count, count)), np.zeros((len(mesh.cells), cases))
+    for cells in mesh.chunks(count * nodes * (d + 1) * problem.t, np.flatnonzero(mesh.rows < 0)):
         materials, volumes = problem.materials[cells], mesh.volumes[cells]
         local = [space.values[:, space.on_cells[cells]] for space in spaces]
         strains = np.concatenate([problem.strains(values, cells, degree) for values in local])
         strains = raised(d, strains @ problem.roots[materials], degree, split=True)
-        stresses = raised(d, corrections[cells], degree).swapaxes(0, 1).reshape(cases, *strains.shape[1:])
-        both = np.concatenate([stresses @ problem.inverse_roots[materials], strains])
+        scaled = raised(d, corrections[cells], degree).swapaxes(0, 1).reshape(cases, *strains.shape[1:])
+        both = np.concatenate([scaled @ problem.inverse_roots[materials], strains])
         both = both.reshape(count, len(volumes) * (d + 1), -1, problem.t)
         total += products(d, np.repeat(volumes / (d + 1), d + 1), both, both)
+        means = (both[:cases] * (mass(d, nodes, nodes) @ both[:cases])).reshape(cases, len(cells), -1).sum(axis=2)
+        squares[cells] = (means * volumes / (d + 1)).T
         if problem.reaction[cells].any():
             values = np.concatenate([raised(d, values, highest) for values in local])
             total[cases:, cases:] += products(d, volumes * problem.reaction[cells], values, values)
-    weight = problem.transfer[:, None, None] + problem.outflow * ~problem.is_held[:, None, None] / 2
+    weight = added(d - 1, problem.springs, problem.outflow * ~problem.is_held[:, None, None] / 2)
     total[cases:, cases:] += surface_products(problem, weight, spaces)
-    return total
+    return total, squares
 
 
 def surface_products(problem: Problem, weight: Array, spaces: Sequence[Space]) -> Array:
-    d = problem.mesh.d - 1
+    """The integrals of `first . weight second` over the boundary, for a weight (f, a, m * m) or zero."""
+    d, faces = problem.mesh.d - 1, np.flatnonzero(weight.any(axis=(1, 2)))
+    if not len(faces):
+        return np.zeros((sum(len(space.values) for space in spaces),) * 2)
     degree = max(degree_of(d, space.on_faces.shape[1]) for space in spaces)
     points, weights = quadrature(d, 2 * degree + degree_of(d, weight.shape[1]))
-    values = np.concatenate([raised(d, space.values[:, space.on_faces], degree) for space in spaces])
-    values, weight = basis(points, degree) @ values, basis(points, degree_of(d, weight.shape[1])) @ weight
-    weighted = values * weight * np.outer(problem.mesh.areas, weights)[:, :, None]
+    values = np.concatenate([sampled(d, space.values[:, space.on_faces[faces]], points) for space in spaces])
+    weight = sampled(d, weight[faces], points) * np.outer(problem.mesh.areas[faces], weights)[:, :, None]
+    weighted = np.einsum("fqij,xfqj->xfqi", weight.reshape(*values.shape[1:], -1), values)
     return values.reshape(len(values), -1) @ weighted.reshape(len(values), -1).T
 
 
 def load_work(problem: Problem, loads: Loads, space: Space) -> float:
     """The work of these loads on the first function."""
     mesh, d, values = problem.mesh, problem.mesh.d, space.values[:1]
-    work = products(d - 1, mesh.areas, values[:, space.on_faces], loads.traction[None])
+    work = products(d - 1, mesh.areas, values[:, space.on_faces], loads.traction[None]).item()
     for cells in mesh.chunks(space.on_cells.shape[1] * problem.voigt.size):
         local = values[:, space.on_cells[cells]]
-        strains = problem.strains(local, cells, degree_of(d, local.shape[2]))
-        work += products(d, mesh.volumes[cells], local, loads.body[None, cells])
-        work += products(d, mesh.volumes[cells], strains, loads.prestress[None, cells])
-    return float(work[0, 0])
+        strains = problem.strains(local, cells, degree_of(d, local.shape[2]) - 1)
+        work += products(d, mesh.volumes[cells], local, loads.body[None, cells]).item()
+        work += products(d, mesh.volumes[cells] * (mesh.rows[cells] < 0), strains, loads.prestress[None, cells]).item()
+    # On a curved cell `J` times a strain is a polynomial.
+    degree = (
+        degree_of(d, space.on_cells.shape[1]) + (d - 1) * (mesh.degree - 1) + degree_of(d, loads.prestress.shape[1])
+    )
+    points, weights = quadrature(d, degree)
+    for cells in mesh.chunks(10 * len(points), mesh.curved[loads.prestress[mesh.curved].any(axis=(1, 2))]):
+        samples = MapSamples(problem, cells, points)
+        densities = samples.strains(values[0, space.on_cells[cells]]) * at_points(d, loads.prestress[cells], points)
+        work += mesh.volumes[cells] @ (densities.sum(axis=1) * samples.ratios) @ weights
+    return float(work)
 
 
 def explained(gram: Array, cases: list[int], witnesses: list[int]) -> Array:
@@ -608,6 +1207,41 @@ def explained(gram: Array, cases: list[int], witnesses: list[int]) -> Array:
     return parts @ parts.T
 
 
+# remainders: Bounds, in the energy norm, on the loads that lie beyond the stress's degree.
+#
+# Such a load does no work on a rigid motion of its cell. Poincare's inequality on a convex cell has the constant
+# `diameter / pi`, and Korn's then bounds the gradient by the strain.
+
+
+def remainder_bounds(problem: Problem, in_cells: Array, on_faces: Array) -> Array:
+    """(c,) for a body load and a traction of these root mean squares, (c,) and (f,), on the straight mesh."""
+    mesh, bent = problem.mesh, problem.mesh.distortion
+    if not in_cells.any() and not on_faces.any():
+        return np.zeros(len(in_cells))
+    # The divergence theorem for `v^2 (x - opposite vertex)` bounds the trace of `v`.
+    forces = np.bincount(mesh.owners, on_faces * mesh.areas, len(in_cells)) * np.sqrt(1 + 2 * np.pi / mesh.d)
+    works = (in_cells * mesh.volumes + forces) * mesh.diameters / np.pi / np.sqrt(mesh.volumes)
+    korn = korn_constants(mesh) if problem.m > 1 else 1
+    return works * bent.stretch * np.sqrt(korn / problem.softest / bent.least)
+
+
+def korn_constants(mesh: Shape) -> Array:
+    """(c,) `K` in `|grad v - mean rotation|^2 <= K |strain|^2`. docs/explanation/method.md derives them."""
+    slopes, corners = np.linalg.norm(mesh.hats, axis=2), mesh.points[mesh.cells] - mesh.points[mesh.cells[:, :1]]
+    inradii = 1 / slopes.sum(axis=1)
+    incentres = (slopes * inradii[:, None])[:, None] @ corners
+    reaches = np.linalg.norm(corners - incentres, axis=2).max(axis=1)
+    if mesh.d == 2:  # Horgan and Payne's, from the smallest angle
+        korn = 2 / np.sin(np.arcsin(inradii / reaches) / 2) ** 2
+    else:
+        korn = 1 + 8 * ((4 * mesh.diameters / np.pi + 2 * reaches) / inradii) ** 2
+    # They rest on the inf-sup constant, which `w -> G w / J` carries to a curved cell at this cost.
+    bent = mesh.distortion
+    slope = bent.bending * (1 + np.sqrt(mesh.d) * bent.stretch * bent.squeeze)
+    cost = (bent.stretch + mesh.diameters / np.pi * slope) * bent.squeeze * bent.most / bent.least
+    return np.where(bent.change > 0, 1 + korn * cost**2, korn)
+
+
 # equilibrium: How far a stress is from equilibrium: in each piece, between the pieces, across faces, on the boundary.
 
 
@@ -615,56 +1249,89 @@ class Balance(NamedTuple):
     unbalanced: Array  # (c,) the sum of the sizes of the forces that are left on each cell
     resultants: Array  # (c, m, 1 + d) their integrals times 1 and times each coordinate, from the body's first point
     gross: Array  # (c,) the sum of the sizes of the forces that act on each cell
-    residuals: Array  # (x,) `l(v) - a(u_h, v)` for each solution `v`
+    remainders: Array  # (c,) bound, in the energy norm, the loads of too high a degree for the stress
+    reactions: Array  # (f, a, m) the tractions of the supports
+    residuals: Array  # (x,) `l(v) - a(u_h, v)` for each solution `v`, but for the stress's work on curved cells
 
 
-def balance(problem: Problem, loads: Loads, space: Space, case: int, corrections: Array) -> Balance:
-    """Of the stress `C strain(u_h) - prestress + q` of one load case."""
-    mesh, d, m = problem.mesh, problem.mesh.d, problem.m
-    degree = degree_of(d, corrections.shape[3])
-    needed = degree_of(d, space.on_cells.shape[1]) + degree_of(d, problem.velocity.shape[1])
-    require(needed <= degree, "the stress is of too low a degree for the solution")
-    sense = -1 if case else 1  # an adjoint's flow runs backwards, and leaves its outflow on the boundary
-    count, positions = len(mesh.cells), mesh.positions - mesh.points[0]
-    unbalanced, resultants, residuals = np.zeros(count), np.zeros((count, m, 1 + d)), np.zeros(len(space.values))
-    tractions = np.zeros((count, d + 1, comb(degree + d - 1, d - 1), m))
-    gross = np.zeros(count)
-    for cells in mesh.chunks(corrections[0].size):
-        local, volumes = space.values[:, space.on_cells[cells]], mesh.volumes[cells]
-        strains = problem.strains(local, cells, degree)
-        stress = strains[case] @ problem.stiffness[problem.materials[cells]]
-        stress -= raised(d, loads.prestress[cells], degree)
-        source = raised(d, loads.body[cells], degree)
-        source = source - problem.reaction[cells, None, None] * raised(d, local[case], degree)
-        if problem.flows:
-            carried = raised(d, problem.velocity[cells], degree) * strains[case]
-            source -= sense * carried.sum(axis=2, keepdims=True)
+def balance(stresses: Stresses, case: int, pressures: Array) -> Balance:
+    """Of one load case, whose curved rollers push with these `pressures` (f, a, 1) times their direction."""
+    problem, space, degree = stresses.problem, stresses.space, stresses.degree
+    mesh, d, m, count = problem.mesh, problem.mesh.d, problem.m, len(problem.mesh.cells)
+    # What is cut off a load must do no work on the rigid motions of the true shape.
+    least = mesh.degree if m > 1 else 0
+    positions, resultants = mesh.positions - mesh.points[0], np.zeros((count, m, 1 + d))
+    unbalanced, gross, body_left, stress_left = np.zeros((4, count))
+    tractions, residuals = np.zeros((count, d + 1, comb(degree + d - 1, d - 1), m)), np.zeros(len(space.values))
+    for cells in mesh.chunks(stresses.corrections[0].size):
+        local, volumes, straight = space.values[:, space.on_cells[cells]], mesh.volumes[cells], mesh.rows[cells] < 0
+        source, stress = (
+            sources(problem, stresses.loads[case], local[case], cells, case),
+            stresses.computed(case, cells),
+        )
+        strains = problem.strains(local, cells, degree_of(d, local.shape[2]) - 1)
         residuals += products(d, volumes, local, source[None])[:, 0]
-        residuals -= products(d, volumes, strains, stress[None])[:, 0]
+        residuals -= products(d, volumes * straight, strains, stress[None])[:, 0]
 
-        total = raised(d, stress, degree, split=True)
-        total += corrections[cells, case].reshape(total.shape)
-        source = source * volumes[:, None, None]
-        unbalanced[cells], tractions[cells] = inside_cells(mesh, cells, total, problem.voigt, source)
+        source, body_left[cells] = cut(d, source, max(degree - 1, least))
+        stress_left[cells] = cut(d, stress @ problem.inverse_roots[problem.materials[cells]], degree)[1] * straight
+        source = raised(d, source, degree) * volumes[:, None, None]
+        total = stresses.on_pieces(case, cells)
+        unbalanced[cells], tractions[cells] = inside_cells(mesh, cells, total, stresses.tensors, source)
         resultants[cells] = moments(d, source, positions[cells])
         gross[cells] = np.abs(source).max(axis=(1, 2))
 
-    transfer = problem.transfer[:, None, None] + (case > 0) * raised(d - 1, problem.outflow, degree)
-    on_boundary = space.values[:, space.on_faces]
-    surface = raised(d - 1, loads.traction, degree) - transfer * raised(d - 1, on_boundary[case], degree)
-    residuals += products(d - 1, mesh.areas, on_boundary, surface[None])[:, 0]
+    on_boundary, loads = space.values[:, space.on_faces], stresses.loads[case]
+    from_springs = spring_tractions(problem, on_boundary[case], case)
+    applied = added(d - 1, loads.traction, from_springs)
+    residuals += products(d - 1, mesh.areas, on_boundary, applied[None])[:, 0]
+    from_rollers = np.multiply(*at_common_nodes(d - 1, pressures, problem.supports.normals))
+    carried = lowered(d - 1, loads.traction, max(loads.carried_degree, least))
+    carried = lowered(d - 1, added(d - 1, carried, from_springs, from_rollers), max(degree, least))
+    left = added(d - 1, applied, from_rollers, -carried)
+    is_cut = max(applied.shape[1], from_rollers.shape[1]) > carried.shape[1] or loads.carried_degree < degree
+    surface_left = root_mean_squares(d - 1, left - left @ problem.held) * is_cut
 
     # What each face lacks is given to one of its cells, whose traction is replaced by the one that it should bear.
-    tractions = tractions.reshape(-1, *tractions.shape[2:])
-    lacking = surface * mesh.areas[:, None, None] - tractions[mesh.outer]
+    tractions, areas = tractions.reshape(-1, *tractions.shape[2:]), mesh.areas[:, None, None]
+    lacking = raised(d - 1, carried, degree) * areas - tractions[mesh.outer]
+    reactions = added(d - 1, from_rollers, -(lacking / areas) @ problem.held, -left @ problem.held)
     lacking -= lacking @ problem.held
     for sides, jumps in (mesh.inner[0], -tractions[mesh.inner].sum(axis=0)), (mesh.outer, lacking):
         unbalanced += np.bincount(sides // (d + 1), np.abs(jumps).max(axis=(1, 2), initial=0), count)
         tractions[sides] += jumps
-    on_sides = moments(d - 1, tractions, mesh.on_sides(positions, degree_of(d, positions.shape[1])))
+    on_sides = moments(d - 1, tractions, mesh.on_sides(positions, mesh.degree))
     resultants += on_sides.reshape(count, d + 1, m, -1).sum(axis=1)
     gross += np.abs(tractions).max(axis=(1, 2)).reshape(count, -1).sum(axis=1)
-    return Balance(unbalanced, resultants, gross, residuals)
+    remainders = remainder_bounds(problem, body_left, surface_left) + stress_left * np.sqrt(mesh.volumes)
+    return Balance(unbalanced, resultants, gross, remainders, reactions, residuals)
+
+
+def sources(problem: Problem, loads: Loads, values: Array, cells: Array, case: int) -> Array:
+    """(c, a, m) `body - reaction J u - velocity . grad u`. An adjoint's flow runs backwards."""
+    mesh, d, terms = problem.mesh, problem.mesh.d, [loads.body[cells]]
+    if problem.reaction[cells].any():
+        weighted = np.multiply(*at_common_nodes(d, values, mesh.volume_ratios(cells)))
+        terms.append(-problem.reaction[cells, None, None] * weighted)
+    if problem.flows:
+        gradients = problem.strains(values, cells, degree_of(d, values.shape[1]) - 1)
+        carried = np.multiply(*at_common_nodes(d, gradients, problem.velocity[cells])).sum(axis=2, keepdims=True)
+        terms.append(carried if case else -carried)
+    return added(d, *terms)
+
+
+def spring_tractions(problem: Problem, values: Array, case: int) -> Array:
+    """(f, a, m) of springs and films on a function (f, a, m). An adjoint leaves its outflow on the boundary too."""
+    d = problem.mesh.d - 1
+    springs = added(d, problem.springs, problem.outflow) if case else problem.springs
+    springs, values = at_common_nodes(d, springs, values)
+    return -np.einsum("faij,faj->fai", springs.reshape(*values.shape, -1), values)
+
+
+def cut(d: int, values: Array, degree: int) -> tuple[Array, Array]:
+    """The nearest polynomials of this degree, and the root mean squares (c,) of what they leave out."""
+    low = lowered(d, values, degree)
+    return low, np.zeros(len(values)) if low is values else root_mean_squares(d, added(d, values, -low))
 
 
 def inside_cells(mesh: Mesh, cells: Array, stress: Array, tensors: Array, source: Array) -> tuple[Array, Array]:
@@ -694,6 +1361,126 @@ def inside_cells(mesh: Mesh, cells: Array, stress: Array, tensors: Array, source
     return forces, np.stack(tractions, axis=1)
 
 
+# lifts: Bounds the energy of closing the gaps that a solution leaves at the supports, between its nodes.
+#
+# The gap on a face or an edge is zero at the vertices. It goes into a cell as the cone `t^2 gap(y)`, where `t` is the
+# sum of the barycentric coordinates of those vertices, and `y` are those over `t`. In a solid the cone of a held edge
+# lies in every cell round it, and the cone of a face is made to agree with those of its edges.
+
+EDGES_OF_A_FACE = [list(pair) for pair in combinations(range(3), 2)]
+Gap = Callable[[Array, Array], Array]  # (n, q, m) for some rows, at barycentric points that may be complex
+
+
+class Lift(NamedTuple):
+    norm: float  # in a flow, it bounds the lift's work on any function of unit norm too
+    unclosed: Array  # (f,) the largest gap that is left at vertices, or where supports disagree along an edge
+
+
+def lift(problem: Problem, gaps: Array) -> Lift:
+    mesh, supports, d = problem.mesh, problem.supports, problem.mesh.d
+    faces, unclosed = np.flatnonzero(supports.is_held), np.zeros(len(gaps))
+    degree = degree_of(d - 1, gaps.shape[1]) + 2 * degree_of(d - 1, supports.normals.shape[1])
+    degree += 6 * bool(len(supports.rollers))  # their projectors are not quite polynomials
+
+    def on_faces(rows: Array, points: Array) -> Array:
+        return supports.held_part(faces[rows], gaps[faces[rows]], points)
+
+    unclosed[faces] = np.abs(on_faces(np.arange(len(faces)), np.eye(d))).max(axis=(1, 2))
+    cells, local = np.divmod(mesh.outer[faces], d + 1)
+    corners = np.array([np.flatnonzero(column == 0) for column in lattice(d, 1).T])[local]
+    if d == 2:
+        return Lift(float(np.linalg.norm(cone_norms(problem, cells, corners, on_faces, degree))), unclosed)
+    edges = EdgeGaps(problem, faces, on_faces, degree)
+    unclosed[faces] += edges.clashes
+    norms = cone_norms(problem, cells, corners, edges.completed_faces, degree) + edges.other_cones(cells)
+    return Lift(float(np.linalg.norm(norms)), unclosed)
+
+
+class EdgeGaps:
+    """On each edge of a held face, the shortest vector that has the held part of every face there."""
+
+    def __init__(self, problem: Problem, faces: Array, on_faces: Gap, degree: int) -> None:
+        self.problem, self.faces, self.on_faces, self.degree = problem, faces, on_faces, degree
+        self.keys, numbers = np.unique(self._key(problem.mesh.boundary[faces][:, EDGES_OF_A_FACE]), return_inverse=True)
+        self.numbers = numbers.reshape(-1, 3)
+        points, rows = quadrature(1, 2 * degree)[0], np.arange(len(faces))
+        along = [points @ np.eye(3)[edge] for edge in EDGES_OF_A_FACE]
+        held = np.stack([problem.supports.projectors(faces, own) for own in along], axis=1)
+        wanted = np.stack([on_faces(rows, own) for own in along], axis=1)[..., None]
+        sums, totals = np.zeros((len(self.keys), *held.shape[2:])), np.zeros((len(self.keys), *wanted.shape[2:]))
+        np.add.at(sums, self.numbers, held)
+        np.add.at(totals, self.numbers, wanted)
+        values = np.linalg.pinv(sums, 1e-13, hermitian=True) @ totals
+        self.coefficients = np.linalg.inv(self._legendre(points)) @ values[..., 0]
+        # Between the points of the fit, and at the ends, where the gap must be zero.
+        between = node_points(1, degree + 1)
+        self.clashes = np.abs(self.on_edges(numbers.ravel(), np.eye(2))).reshape(len(faces), -1).max(axis=1)
+        for number, edge in enumerate(EDGES_OF_A_FACE):
+            points, fitted = between @ np.eye(3)[edge], self.on_edges(self.numbers[:, number], between)
+            held_part = np.einsum("fqij,fqj->fqi", problem.supports.projectors(faces, points), fitted)
+            self.clashes = np.maximum(self.clashes, np.abs(held_part - on_faces(rows, points)).max(axis=(1, 2)))
+
+    def _key(self, ends: Array) -> Array:
+        return ends[..., 0].astype(np.int64) * len(self.problem.mesh.points) + ends[..., 1]
+
+    def _legendre(self, points: Array) -> Array:
+        return np.polynomial.legendre.legvander(points[:, 1] - points[:, 0], self.degree)
+
+    def on_edges(self, rows: Array, points: Array) -> Array:
+        return self._legendre(points) @ self.coefficients[rows]
+
+    def completed_faces(self, rows: Array, points: Array) -> Array:
+        """The held part of a face's gap, and in the other directions the cones of its edges."""
+        cones = sum(cone(self.on_edges, self.numbers[rows, n], points[:, own]) for n, own in enumerate(EDGES_OF_A_FACE))
+        held = np.einsum("fqij,fqj->fqi", self.problem.supports.projectors(self.faces[rows], points), cones)
+        return self.on_faces(rows, points) + cones - held
+
+    def other_cones(self, owners: Array) -> Array:
+        """(c,) A face's cone holds those of its edges. So a cell adds an edge's that it has twice, or not at all."""
+        local = np.array(list(combinations(range(4), 2)))
+        keys = self._key(self.problem.mesh.cells[:, local])
+        cells, edges = np.nonzero(np.isin(keys, self.keys))
+        numbers = np.searchsorted(self.keys, keys[cells, edges])
+        given, counts = np.unique(owners[:, None] * len(self.keys) + self.numbers, return_counts=True)
+        needed = ~np.isin(cells * len(self.keys) + numbers, given[counts == 1])
+        cells, edges, numbers = cells[needed], edges[needed], numbers[needed]
+        return cone_norms(self.problem, cells, local[edges], lambda r, at: self.on_edges(numbers[r], at), self.degree)
+
+
+def cone(gap: Gap, rows: Array, coordinates: Array) -> Array:
+    heights = coordinates.sum(axis=1, keepdims=True)
+    return heights**2 * gap(rows, coordinates / heights)
+
+
+def cone_norms(problem: Problem, cells: Array, corners: Array, gap: Gap, degree: int) -> Array:
+    """(c,) the sums of the norms of cones, each in one of `cells` over its local vertices `corners` (n, k)."""
+    mesh, bent, k, norms = problem.mesh, problem.mesh.distortion, corners.shape[1], np.zeros(len(cells))
+    points, weights = quadrature(k - 1, 2 * degree + 4)
+    lower_order = lower_order_weights(problem)
+    for rows in mesh.chunks(10 * len(points), np.arange(len(cells))):
+        own, materials = cells[rows], problem.materials[cells[rows]]
+        # A cone's gradient is `t` times that at `t = 1`, which a complex step gives to round-off.
+        stepped = np.array([cone(gap, rows, points + 1e-30j * step) for step in np.eye(k)])
+        gradients = np.einsum("anqi,naj->nqij", stepped.imag * 1e30, mesh.hats[own[:, None], corners[rows]])
+        strains = np.tensordot(gradients, problem.voigt, ([2, 3], [1, 2])) @ problem.roots[materials]
+        straight = np.sqrt((strains**2).sum(axis=2) @ weights)
+        whole = np.sqrt(problem.stiffest[own] * ((gradients**2).sum(axis=(2, 3)) @ weights)) * bent.squeeze[own]
+        measure = mesh.volumes[own] * bent.most[own] * k * (k + 1) / (mesh.d + 1) / (mesh.d + 2)  # with the mean of t^2
+        norms[rows] = np.sqrt(measure) * np.minimum(straight + whole * bent.change[own], whole)
+        norms[rows] += lower_order[own] * np.sqrt((stepped[0].real ** 2).sum(axis=2) @ weights)
+    return np.bincount(cells, norms, len(mesh.cells))
+
+
+def lower_order_weights(problem: Problem) -> Array:
+    """(c,) what the terms without a gradient can make of a cone whose base has a root mean square of 1."""
+    mesh, bent = problem.mesh, problem.mesh.distortion
+    speeds = np.linalg.norm(controls(mesh.d, problem.velocity), axis=2).max(axis=1)
+    springs = np.linalg.norm(controls(mesh.d - 1, problem.springs), axis=2).max(axis=1)
+    films = (springs + 2 * np.abs(controls(mesh.d - 1, problem.outflow)).max(axis=(1, 2))) * mesh.areas
+    at_rest = problem.reaction * mesh.volumes * bent.most + np.bincount(mesh.owners, films, len(speeds))
+    return np.sqrt(at_rest) + speeds * bent.stretch * np.sqrt(mesh.volumes / bent.least / problem.softest)
+
+
 # load_paths: Carries unbalanced forces to the supports along a tree of cells, to find what they can do to a claim.
 #
 # A soft pad, a weak transfer or a long lever can make a tiny force matter, so no measure of the forces alone will do.
@@ -714,7 +1501,8 @@ class LoadPaths:
         for row, (i, j) in enumerate(turns, m):
             self.motions[row, i, 1 + j], self.motions[row, j, 1 + i] = 1 / mesh.extent, -1 / mesh.extent
         # (c,) the energy of a unit force that crosses each cell. A flat elastic cell bends too.
-        self.compliance = mesh.diameters**2 / (mesh.volumes * problem.softest)
+        self.compliance = (mesh.diameters * mesh.distortion.stretch) ** 2 / mesh.volumes
+        self.compliance /= problem.softest * mesh.distortion.least
         self.compliance *= (mesh.diameters * mesh.steepness) ** 2 if turns else 1
         self.levers = mesh.extent / mesh.diameters
         self.parents, depths, self.pieces, resistance = cheapest_tree(
@@ -728,19 +1516,25 @@ class LoadPaths:
     def _anchors(self, problem: Problem) -> tuple[Array, Array, Array]:
         """Where a force can leave: each place's cell (r,), the wrench of a unit force (r, k), and its compliance."""
         mesh, d, m = self.mesh, self.mesh.d, problem.m
-        film = (problem.transfer + problem.outflow.mean(axis=(1, 2)) / 2) * mesh.areas / (d + 1)
-        kinds = [  # cells, corners, directions, stiffness
-            (mesh.owners, mesh.boundary, problem.held, np.where(problem.is_held, np.inf, 0)),
-            (mesh.owners, mesh.boundary, np.eye(m), film / d),
-            (np.arange(len(mesh.cells)), mesh.cells, np.eye(m), problem.reaction * mesh.volumes / (d + 2) / (d + 1)),
-        ]
+        faces = np.flatnonzero(problem.is_held)
+        held = problem.supports.projectors(faces, node_points(d - 1, mesh.degree))
+        kinds = [(mesh.owners[faces], mesh.face_positions[faces], held, np.full((len(faces), 1, m), np.inf))]
+        # A film or a reaction is at least as stiff as these springs at the corners.
+        films = problem.least_springs + problem.outflow.mean(axis=1, keepdims=True) / 2
+        faces = np.flatnonzero(films.any(axis=(1, 2)))
+        moduli, axes = np.linalg.eigh(films[faces] * mesh.areas[faces, None, None] / d / (d + 1))
+        moduli *= moduli > 1e-12 * moduli[:, -1:]
+        corners = mesh.points[mesh.boundary[faces]]
+        kinds.append((mesh.owners[faces], corners, axes.swapaxes(1, 2)[:, None], moduli[:, None]))
+        cells = np.flatnonzero(problem.reaction)
+        moduli = (problem.reaction * mesh.volumes * mesh.distortion.least)[cells, None, None] / (d + 1) / (d + 2)
+        kinds.append((cells, mesh.points[mesh.cells[cells]], np.eye(m), moduli))
         found = []
-        for cells, corners, directions, stiffness in kinds:
-            on = np.flatnonzero(stiffness > 0)
-            directions = np.broadcast_to(directions, (len(cells), m, m))[on]
-            rows = directions[:, None] @ self._at(mesh.points[corners[on]])
-            each = corners.shape[1] * m
-            found.append((cells[on].repeat(each), rows.reshape(-1, len(self.motions)), 1 / stiffness[on].repeat(each)))
+        for cells, points, directions, stiffness in kinds:
+            rows = directions @ self._at(points)
+            stiffness = np.broadcast_to(stiffness, rows.shape[:3])
+            acts = stiffness > 0
+            found.append((cells[np.nonzero(acts)[0]], rows[acts], 1 / stiffness[acts]))
         anchors, rows, give = (np.concatenate(part) for part in zip(*found, strict=True))
         return anchors, rows, give
 
@@ -802,49 +1596,6 @@ def cheapest_tree(mesh: Mesh, costs: Array) -> tuple[Array, Array, Array, Array]
     return np.array(parents), np.array(depths), np.array(pieces), np.array(totals)
 
 
-# outputs: Makes the loads of each output's adjoint from the output's definition.
-
-REACTIONS = ("reaction", "total_inflow")  # their adjoints prescribe values
-
-
-def output_loads(problem: Problem, output: Any, marks: Array) -> tuple[Loads, float, str]:
-    """The loads of an output's adjoint, a constant to add, and the definition from which both are made."""
-    mesh, kind, nothing = problem.mesh, output["kind"], problem.nothing
-    if kind == "compliance":
-        loads = nothing._replace(body=problem.loads.body, traction=problem.loads.traction)
-        return loads, 0, "the work of the loads"
-    on_faces = kind in ("boundary_mean", "opening", *REACTIONS)
-    sizes = mesh.areas if on_faces else mesh.volumes
-    marks = marks[len(mesh.cells) :] if on_faces else marks[: len(mesh.cells)]
-    parts = [marks == part for part in range(1, 3 if kind == "opening" else 2)]
-    require([part.any() for part in parts], "an output has no place")
-    place = " and ".join(where(mesh, part, on_faces) for part in parts)
-    means = np.sum([part / sizes[part].sum() for part in parts], axis=0)[:, None, None]
-    if kind == "opening":
-        require(problem.m > 1, "a scalar has no opening")
-        return nothing._replace(traction=-means * mesh.normals[:, None]), 0, f"the opening between {place}"
-    weights = np.array([number(weight) for weight in output["weights"]])
-    words, constant = f"the {kind.replace('_', ' ')} with weights {show(weights)} on {place}", 0.0
-    if kind in REACTIONS:
-        prescribed = parts[0][:, None, None] * weights.reshape(problem.m)
-        if kind == "total_inflow":  # the flow carries the prescribed values in
-            carried = prescribed * problem.loads.prescribed @ problem.held
-            constant = -products(mesh.d - 1, mesh.areas, carried[None], problem.outflow[None]).item()
-        return nothing._replace(prescribed=prescribed), constant, words
-    if kind in ("boundary_mean", "region_mean"):
-        return nothing._replace(**{"traction" if on_faces else "body": means * weights.reshape(problem.m)}), 0, words
-    if kind == "mean_stress":
-        weights = weights.reshape(problem.t) / problem.thickness
-        constant = -weights @ integral(mesh.d, means.ravel() * sizes, problem.loads.prestress)
-        weights = problem.stiffness @ weights
-    else:
-        require(kind == "mean_strain", "an output is of an unknown kind")
-        constant = number(output["constant"])
-        weights = np.broadcast_to(weights.reshape(-1, problem.t), (len(problem.stiffness), problem.t))
-        words += f", plus {constant:.9g}" * (constant != 0)
-    return nothing._replace(prestress=means * weights[problem.materials, None]), float(constant), words
-
-
 # round_off: What round-off leaves of supports and equilibrium, as energy norms by which the claims are widened.
 
 SAFETY = 4  # on the energy that a force or a gap causes in one cell, for the constants that its formula leaves out
@@ -863,10 +1614,11 @@ class RoundOff(NamedTuple):
     gap: float  # and of its misfit at the supports
 
 
-def round_off(paths: LoadPaths, problem: Problem, loads: Loads, space: Space, case: int, balance: Balance) -> RoundOff:
+def round_off(paths: LoadPaths, stresses: Stresses, case: int, balance: Balance, gaps: Array) -> RoundOff:
+    """`gaps` (f,) are what is left at the supports."""
+    problem, space, loads = stresses.problem, stresses.space, stresses.loads[case]
     mesh, values = problem.mesh, space.values[case]
-    gaps = support_gaps(problem, values[space.on_faces], loads.prescribed)
-    supports, forces = gap_norm(problem, gaps), paths.local_norm(balance)
+    supports, forces = gap_norm(problem, gaps, space), paths.local_norm(balance)
     gross = gross_norm(problem, loads, values[space.on_cells])
     size = gross + np.sqrt(balance.gross**2 @ paths.compliance) + offset_norm(problem, values[space.on_cells])
     require(supports <= MOST_MISFIT * size, f"load case {case} does not meet its supports")
@@ -884,19 +1636,12 @@ def round_off(paths: LoadPaths, problem: Problem, loads: Loads, space: Space, ca
     )
 
 
-def support_gaps(problem: Problem, values: Array, prescribed: Array) -> Array:
-    """(f, a, m) the sizes of what boundary values (f, a, m) lack of the supports."""
-    d, start = problem.mesh.d - 1, values[:, :1]  # an offset that both share costs no digits
-    degree = degree_of(d, max(values.shape[1], prescribed.shape[1]))
-    return np.abs((raised(d, values - start, degree) - raised(d, prescribed - start, degree)) @ problem.held)
-
-
-def gap_norm(problem: Problem, gaps: Array) -> float:
-    """The energy norm of closing these gaps within the cells that touch them."""
-    mesh, at_points = problem.mesh, np.zeros(len(problem.mesh.points))
-    np.maximum.at(at_points, mesh.boundary, gaps.max(axis=(1, 2))[:, None])
-    degree = max(degree_of(mesh.d - 1, gaps.shape[1]), 1)
-    return degree * float(np.sqrt(at_points[mesh.cells].max(axis=1) ** 2 @ cell_springs(problem)))
+def gap_norm(problem: Problem, gaps: Array, space: Space) -> float:
+    """The energy norm of closing gaps of these sizes (f,) within the cells that touch them."""
+    mesh, at_vertices = problem.mesh, np.zeros(len(problem.mesh.points))
+    np.maximum.at(at_vertices, mesh.boundary, gaps[:, None])
+    degree = degree_of(mesh.d, space.on_cells.shape[1])
+    return degree * float(np.sqrt(at_vertices[mesh.cells].max(axis=1) ** 2 @ cell_springs(problem)))
 
 
 def offset_norm(problem: Problem, on_cells: Array) -> float:
@@ -915,171 +1660,282 @@ def gross_norm(problem: Problem, loads: Loads, on_cells: Array) -> float:
 
 def cell_springs(problem: Problem) -> Array:
     """(c,) about the force that moves one node of a cell by one."""
-    return problem.stiffest * problem.mesh.steepness**2 * problem.mesh.volumes + ground_springs(problem)
+    mesh, bent = problem.mesh, problem.mesh.distortion
+    return problem.stiffest * (mesh.steepness * bent.squeeze) ** 2 * mesh.volumes * bent.most + ground_springs(problem)
 
 
 def ground_springs(problem: Problem) -> Array:
     """(c,) the force that moves a whole cell by one."""
     mesh = problem.mesh
-    films = (problem.transfer + np.abs(problem.outflow).max(axis=(1, 2))) * mesh.areas
+    films = (np.abs(problem.springs).max(axis=(1, 2)) + np.abs(problem.outflow).max(axis=(1, 2))) * mesh.areas
     return problem.reaction * mesh.volumes + np.bincount(mesh.owners, films, len(mesh.cells))
+
+
+# evidence: Reads the fields of a linear certificate, and measures everything about them that the claims rest on.
+
+ALLOWED_MISFIT = 1e-6  # of a function that is to vanish on the supports, over its norm
+
+
+class LoadCase(NamedTuple):
+    """Energy norms that bound how far its solution is from the exact one."""
+
+    bound: float  # of the correction `q`
+    with_remainders: float  # that and the loads which no stress carries, added cell by cell
+    remainder: float  # those loads alone
+    lift: float  # of what the solution misses of the supports between its nodes
+    noise: RoundOff
+
+
+class Evidence:
+    """Load case 0 is the problem, and an adjoint for each output follows.
+
+    `gram` holds the energy products of: each case's correction `q`; each case's solution; the claimed function `v`;
+    `u_h - v`, and its parts that the supports allow and do not allow; each case's witness. Quadrature may have moved
+    them by `errors`.
+    """
+
+    def __init__(self, file: File, problem: Problem, solutions: Space, loads: list[Loads]) -> None:
+        self.problem, self.space, self.loads, x, first = problem, solutions, loads, len(loads), solutions.values[0]
+        self.claimed = claimed = file.array("claimed", "f", first.shape, first)
+        supported = file.array("supported", "f", first.shape, claimed)
+        differences = [claimed, first - claimed, first - supported, supported - claimed]
+        spaces = [solutions._replace(values=np.concatenate([solutions.values, differences]))]
+        spaces += self._read_witnesses(file, x)
+        self.own, self.whole, self.inner, self.rest, first_witness = range(2 * x, 2 * x + 5)
+
+        stresses = Stresses(file, problem, solutions, loads)
+        curved, (straight, squares) = curved_products(stresses, spaces), energy_products(stresses, spaces)
+        self.gram, self.errors = straight + curved.products, curved.errors
+        self.norms = np.sqrt(np.diag(self.gram).clip(min=0))
+        squares = (squares + curved.squares).clip(min=0)
+        self._measure_cases(file, stresses, np.sqrt(squares), curved.asymmetries)
+        self.residuals -= curved.stress_works[0, :x]
+
+        self.inner_misfit = self._misfit(spaces[0], self.inner - x)
+        self.witnesses, self.witness_misfit = {}, 0.0  # those that may be used; and their largest relative misfit
+        for case in range(x if spaces[1:] else 0):
+            row = first_witness + case
+            if (misfit := self._misfit(spaces[1], case)) < ALLOWED_MISFIT * self.norms[row]:
+                share = misfit / self.norms[row] + self.errors[row, row] / self.gram[row, row]
+                self.witnesses[case], self.witness_misfit = row, max(self.witness_misfit, share)
+
+    def _read_witnesses(self, file: File, count: int) -> list[Space]:
+        if not file.has("witnesses"):
+            return []
+        require(not self.problem.flows, "witnesses prove nothing in a flow")
+        values = file.array("witnesses", "f", (count, None, self.problem.m))
+        values = values / np.maximum(np.abs(values).max(axis=(1, 2), keepdims=True), 1e-300)
+        return [Space(values, *self.problem.mesh.nodes(file, "witness_nodes", values.shape[1]))]
+
+    def _measure_cases(self, file: File, stresses: Stresses, cell_bounds: Array, asymmetries: Array) -> None:
+        problem, space, supports, x = self.problem, self.space, self.problem.supports, len(self.loads)
+        pressures = np.zeros((x, len(supports.fixed), 1, 1))
+        if len(supports.rollers):
+            stored = file.array("roller_pressures", "f", (x, len(supports.rollers), None))
+            pressures = np.zeros((x, len(supports.fixed), stored.shape[2], 1))
+            pressures[:, supports.rollers, :, 0] = stored
+        paths, self.cases, reactions, gaps = LoadPaths(problem), [], [], []
+        for case, loads in enumerate(self.loads):
+            own = balance(stresses, case, pressures[case])
+            own = own._replace(unbalanced=own.unbalanced + asymmetries[:, case])
+            gaps.append(supports.gaps(space.values[case, space.on_faces], loads.prescribed))
+            reactions.append(own.reactions)
+            lifted, unclosed = 0.0, supports.gap_sizes(gaps[-1])
+            if unclosed.any() and (len(supports.rollers) or gaps[-1].shape[1] > space.on_faces.shape[1]):
+                lifted, unclosed = lift(problem, gaps[-1])
+            self.cases.append(
+                LoadCase(
+                    bound=self.norms[case],
+                    with_remainders=float(np.linalg.norm(cell_bounds[:, case] + own.remainders)),
+                    remainder=float(np.linalg.norm(own.remainders)),
+                    lift=lifted * (2 if problem.flows else 1),  # it is then not orthogonal to the rest of the error
+                    noise=round_off(paths, stresses, case, own, unclosed),
+                )
+            )
+            if not case:
+                self.residuals = own.residuals  # (x,) `l(v) - a(u_h, v)` for each solution `v`
+
+        def work(case: int, other: int) -> float:
+            return products(problem.mesh.d - 1, problem.mesh.areas, reactions[case][None], gaps[other][None]).item()
+
+        # (x,) of the supports' forces in the problem on the gaps of each adjoint, and the other way round
+        self.support_works = [work(0, case) + work(case, 0) for case in range(x)]
+
+    def _misfit(self, space: Space, number: int) -> float:
+        """How far a function moves the supports, and how much of its strain is lost in round-off."""
+        problem, values = self.problem, space.values[number]
+        gaps = gap_norm(problem, problem.supports.gap_sizes(values[space.on_faces]), space)
+        return gaps + EPSILON * gross_norm(problem, problem.nothing, values[space.on_cells])
+
+    def known(self, *cases: int) -> tuple[Array, Array]:
+        """The products of what the witnesses explain of these cases' errors, and how far each part may be off."""
+        rows = [self.witnesses[case] for case in cases if case in self.witnesses]
+        doubts = (self.errors[np.ix_(cases, rows)] / self.norms[rows]).sum(axis=1)
+        doubts += self.witness_misfit * self.norms[list(cases)]
+        return explained(self.gram, list(cases), rows), doubts
+
+
+# outputs: Makes the loads of each output's adjoint from the output's definition.
+
+AREA_DEGREE = {2: 14, 3: 10}  # to which the ratio of true to straight area is followed
+REACTIONS = ("reaction", "total_inflow")  # their adjoints prescribe values
+
+
+def output_loads(problem: Problem, output: Any, marks: Array) -> tuple[Loads, float, str]:
+    """The loads of an output's adjoint, a constant to add, and the definition from which both are made."""
+    mesh, kind, nothing = problem.mesh, output["kind"], problem.nothing
+    if kind == "compliance":
+        loads = nothing._replace(body=problem.loads.body, traction=problem.loads.traction)
+        return loads, 0, "the work of the loads"
+    on_faces = kind in ("boundary_mean", "opening", *REACTIONS)
+    sizes = mesh.true_areas if on_faces else mesh.true_volumes
+    marks = marks[len(mesh.cells) :] if on_faces else marks[: len(mesh.cells)]
+    parts = [marks == part for part in range(1, 3 if kind == "opening" else 2)]
+    require([part.any() for part in parts], "an output has no place")
+    place = " and ".join(where(mesh, part, on_faces) for part in parts)
+    means = np.sum([part / sizes[part].sum() for part in parts], axis=0)[:, None, None]
+    if kind == "opening":
+        require(problem.m > 1, "a scalar has no opening")
+        return nothing._replace(traction=-means * mesh.area_vectors()), 0, f"the opening between {place}"
+    weights = np.array([number(weight) for weight in output["weights"]])
+    words, constant = f"the {kind.replace('_', ' ')} with weights {show(weights)} on {place}", 0.0
+    if kind in REACTIONS:
+        prescribed = parts[0][:, None, None] * weights.reshape(problem.m)
+        if kind == "total_inflow":  # the flow carries the prescribed values in
+            carried = prescribed * problem.loads.prescribed @ problem.held
+            constant = -products(mesh.d - 1, mesh.areas, carried[None], problem.outflow[None]).item()
+        return nothing._replace(prescribed=prescribed), constant, words
+    if kind == "region_mean":
+        ratios = mesh.volume_ratios(np.arange(len(mesh.cells))) if parts[0][mesh.curved].any() else 1
+        return nothing._replace(body=means * ratios * weights.reshape(problem.m)), 0, words
+    if kind == "boundary_mean":
+        carried = output.get("carried_degree", HIGHEST_DEGREE)
+        require(carried in range(HIGHEST_DEGREE + 1), "an output's degree is out of range")
+        ratios = mesh.area_ratios(AREA_DEGREE[mesh.d]) if parts[0][mesh.curved_faces].any() else 1
+        return nothing._replace(traction=means * ratios * weights.reshape(problem.m), carried_degree=carried), 0, words
+    if kind == "mean_stress":
+        weights = weights.reshape(problem.t) / problem.thickness
+        constant = -weights @ mesh.true_integral(means.ravel(), problem.loads.prestress)
+        weights = problem.stiffness @ weights
+    else:
+        require(kind == "mean_strain", "an output is of an unknown kind")
+        constant = number(output["constant"])
+        weights = np.broadcast_to(weights.reshape(-1, problem.t), (len(problem.stiffness), problem.t))
+        words += f", plus {constant:.9g}" * (constant != 0)
+    return nothing._replace(prestress=means * weights[problem.materials, None]), float(constant), words
 
 
 # linear: The claims of linear elasticity and diffusion: the error in the energy norm, and each output.
 
 MOST_OUTPUTS = 1000
-WITNESS_MISFIT = 1e-6  # allowed at the supports and of round-off, over the witness's norm
 
 
-class LinearProof:
-    """Load case 0 is the problem, and an adjoint for each output follows.
+def check_linear(file: File, mesh: Shape) -> Findings:
+    problem, outputs = Problem(file, mesh, file.manifest["physics"] == "diffusion"), file.manifest["outputs"]
+    require(len(outputs) <= MOST_OUTPUTS, "it has too many outputs")
+    values = file.array("solutions", "f", (1 + len(outputs), None, problem.m))
+    solutions = Space(values, *mesh.nodes(file, "nodes", values.shape[1]))
+    places = file.array("places", "u", (len(outputs), len(mesh.cells) + len(mesh.boundary))) if outputs else []
+    adjoints = [output_loads(problem, *pair) for pair in zip(outputs, places, strict=True)]
+    evidence = Evidence(file, problem, solutions, [problem.loads, *(loads for loads, _, _ in adjoints)])
 
-    `gram` holds the energy products of: each case's correction `q`; each case's solution; the claimed function `v`;
-    `u_h - v`, and its parts that the supports allow and do not allow; each case's witness.
-    """
-
-    def __init__(self, file: File, problem: Problem) -> None:
-        self.file, self.problem, mesh = file, problem, problem.mesh
-        self.outputs = file.manifest["outputs"]
-        require(len(self.outputs) <= MOST_OUTPUTS, "it has too many outputs")
-        x, c = 1 + len(self.outputs), len(mesh.cells)
-        solutions = file.array("solutions", "f", (x, None, problem.m))
-        self.space = space = Space(solutions, *mesh.nodes(file, "nodes", solutions.shape[1]))
-        self.claimed = claimed = file.array("claimed", "f", solutions.shape[1:], solutions[0])
-        self.supported = supported = file.array("supported", "f", solutions.shape[1:], claimed)
-        corrections = file.array("corrections", "f", (c, x, mesh.d + 1, None, problem.t))
-        places = file.array("places", "u", (x - 1, c + len(mesh.boundary))) if self.outputs else []
-        self.adjoints = [output_loads(problem, *pair) for pair in zip(self.outputs, places, strict=True)]
-        self.loads = [problem.loads, *(loads for loads, _, _ in self.adjoints)]
-
-        paths, self.noise = LoadPaths(problem), []
-        for case, loads in enumerate(self.loads):
-            own = balance(problem, loads, space, case, corrections)
-            self.noise.append(round_off(paths, problem, loads, space, case, own))
-            if not case:
-                self.residuals = own.residuals
-
-        differences = [claimed, solutions[0] - claimed, solutions[0] - supported, supported - claimed]
-        spaces = [space._replace(values=np.concatenate([solutions, differences])), *self._read_witnesses(x)]
-        self.gram = energy_products(problem, corrections, spaces)
-        self.norms = np.sqrt(np.diag(self.gram).clip(min=0))
-        self.own, self.whole, self.inner, self.rest, first_witness = range(2 * x, 2 * x + 5)
-        self.witnesses, self.witness_noise = {}, 0.0
-        for case in range(x if spaces[1:] else 0):
-            misfit, norm = self._witness_misfit(spaces[1], case), self.norms[first_witness + case]
-            if misfit < WITNESS_MISFIT * norm:
-                self.witnesses[case], self.witness_noise = first_witness + case, max(self.witness_noise, misfit / norm)
-
-    def _read_witnesses(self, count: int) -> list[Space]:
-        if not self.file.has("witnesses"):
-            return []
-        require(not self.problem.flows, "witnesses prove nothing in a flow")
-        values = self.file.array("witnesses", "f", (count, None, self.problem.m))
-        values = values / np.maximum(np.abs(values).max(axis=(1, 2), keepdims=True), 1e-300)
-        return [Space(values, *self.problem.mesh.nodes(self.file, "witness_nodes", values.shape[1]))]
-
-    def _witness_misfit(self, space: Space, case: int) -> float:
-        """A witness proves nothing if it moves a support, or if its strain is lost in round-off."""
-        problem, values = self.problem, space.values[case]
-        gaps = support_gaps(problem, values[space.on_faces], problem.nothing.prescribed)
-        return gap_norm(problem, gaps) + EPSILON * gross_norm(problem, problem.nothing, values[space.on_cells])
-
-    def _known(self, *cases: int) -> Array:
-        return explained(self.gram, list(cases), [self.witnesses[case] for case in cases if case in self.witnesses])
-
-    def error(self) -> Claim:
-        problem, space, noise = self.problem, self.space, self.noise[0].total + self.witness_noise * self.norms[0]
-        if not np.array_equal(self.claimed, space.values[0]):
-            gaps = support_gaps(problem, self.supported[space.on_faces], problem.loads.prescribed)
-            noise += 2 * SAFETY * gap_norm(problem, gaps)
-            for values in (self.claimed, self.supported):
-                noise += EPSILON * gross_norm(problem, problem.nothing, values[space.on_cells])
-        recomputed = self._error_range(0.0)
-        return Claim(
-            "The error in the energy norm",
-            self.file.manifest["claims"],
-            recomputed,
-            proven=self._error_range(noise),
-            size=recomputed[1],
-            excused=self._is_round_off(0),
+    stated, (recomputed, proven) = file.manifest["claims"], error_ranges(evidence)
+    claims = [Claim("The error in the energy norm", stated, recomputed, proven, size=proven[1])]
+    for case, (output, (_, constant, words)) in enumerate(zip(outputs, adjoints, strict=True), 1):
+        recomputed, proven = output_ranges(evidence, case, constant, -1 if output["kind"] in REACTIONS else 1)
+        claims.append(
+            Claim(f"Output {quoted(output['name'])}, {words},", output, recomputed, proven, size=proven[1] - proven[0])
         )
+    if file.version == 1:
+        claims = [claim._replace(excused=is_excused(evidence, case)) for case, claim in enumerate(claims)]
+    noise = f"Round-off in supports and equilibrium changes the error by at most {evidence.cases[0].noise.total:.1e}"
+    return Findings(problem.describe(), claims, [check_energy(evidence, stated), noise])
 
-    def _error_range(self, noise: float) -> tuple[float, float]:
-        """`u - v = e + (u_h - v)`, where `|e|` is bounded and the rest is known."""
-        bound, distance, signs = self.norms[0] + noise, self.norms[self.whole], np.array([-1, 1])
-        least = max(np.sqrt(self._known(0)[0, 0]) - noise, 0)
+
+def error_ranges(evidence: Evidence) -> list[tuple[float, float]]:
+    """Of `|u - v|`: as the fields give it, and with every margin. `u - v = e + (u_h - v)`, and only `e` is unknown."""
+    problem, case, norms, errors = evidence.problem, evidence.cases[0], evidence.norms, evidence.errors
+    (part, doubts), signs = evidence.known(0), np.array([-1, 1])
+    noise, inner, distance = case.noise.total, evidence.inner, norms[evidence.whole]
+    if distance:
+        noise += EPSILON * gross_norm(problem, problem.nothing, evidence.claimed[evidence.space.on_cells])
+    widest = np.sqrt(case.with_remainders**2 + errors[0, 0]) + noise
+    widest = widest + case.lift if problem.flows else np.hypot(widest, case.lift)
+    ranges = []
+    for bound, margins in (case.bound, 0), (widest, 1):
+        hidden = margins * (noise + case.remainder)
+        least = max(np.sqrt(part[0, 0]) - hidden - margins * doubts[0], 0)
         cross = signs * bound * distance
-        if not self.problem.flows:
-            unknown = bound * self.norms[self.rest] + noise * self.norms[self.inner]
-            cross = np.clip(self.gram[0, self.inner] + signs * unknown, *cross)
-        lower, upper = np.sqrt((distance**2 + 2 * cross + [least**2, bound**2]).clip(min=0))
-        return float(max(lower, distance - bound)), float(upper)
+        if not problem.flows and evidence.inner_misfit <= ALLOWED_MISFIT * norms[inner]:
+            # On the part of `u_h - v` that the supports allow, `a(e, .)` is the work of the correction.
+            unknown = bound * norms[evidence.rest] + hidden * norms[inner]
+            unknown += margins * (errors[0, inner] + 2 * SAFETY * bound * evidence.inner_misfit)
+            cross = np.clip(evidence.gram[0, inner] + signs * unknown, *cross)
+        squares = distance**2 + margins * signs * errors[evidence.whole, evidence.whole] + 2 * cross
+        lower, upper = np.sqrt((squares + np.array([least, bound]) ** 2).clip(min=0))
+        ranges.append((float(max(lower, distance - bound)), float(upper)))
+    return ranges
 
-    def energy(self) -> str:
-        problem, space, square = self.problem, self.space, self.gram[self.own, self.own]
-        inflow = problem.outflow * problem.is_held[:, None, None] / 2
-        energy = square + surface_products(problem, inflow, [space._replace(values=self.claimed[None])])[0, 0]
-        noise = 100 * EPSILON * offset_norm(problem, self.claimed[space.on_cells])
-        wrong = abs(number(self.file.manifest["claims"]["energy"]) - energy)
-        require(wrong <= 1e-9 * square + noise * (noise + np.sqrt(square)), f"the solution's energy is {energy:.12g}")
-        return f"The solution's energy a(v, v) is {energy:.9g}"
 
-    def output(self, case: int) -> Claim:
-        output, (loads, constant, words) = self.outputs[case - 1], self.adjoints[case - 1]
-        part = self._known(0, case)
-        left = self.gram[np.ix_([0, case], [0, case])] - part
-        radius = np.sqrt(np.diag(left).clip(min=0) + 1e-10 * np.diag(part)).prod() / 2
-        value = constant + load_work(self.problem, loads, self.space)
-        value += (-1 if output["kind"] in REACTIONS else 1) * (self.residuals[case] + part[0, 1] + left[0, 1] / 2)
-        noise = EPSILON * abs(constant) + 10 * self.witness_noise * self.norms[0] * self.norms[case]
-        for one, other in (0, case), (case, 0):
-            # One case's imbalance works on the other's error, and its misfit on the other's reactions.
-            first, second = self.noise[one], self.noise[other]
-            noise += 1.5 * first.total * (self.norms[other] + second.total)
-            noise += first.supports * second.gross + (first.gap + EPSILON * first.motion) * second.force
-            noise += EPSILON * first.gross * second.gross
-        exact = [self._is_round_off(own) for own in (0, case)]
-        return Claim(
-            f"Output {quoted(output['name'])}, {words},",
-            output,
-            recomputed=(value - radius, value + radius),
-            proven=(value - radius - noise, value + radius + noise),
-            size=2 * radius,
-            excused=any(exact) and all(exact[i] or self._is_balanced(own) for i, own in enumerate((0, case))),
+def output_ranges(evidence: Evidence, number: int, constant: float, sign: int) -> list[tuple[float, float]]:
+    """As the fields give it, and with every margin."""
+    pair, cases = np.ix_([0, number], [0, number]), (evidence.cases[0], evidence.cases[number])
+    (part, doubts), errors = evidence.known(0, number), evidence.errors
+    left = evidence.gram[pair] - part
+    value = constant + load_work(evidence.problem, evidence.loads[number], evidence.space)
+    value += sign * (evidence.residuals[number] - evidence.support_works[number] + part[0, 1] + left[0, 1] / 2)
+    squares = np.diag(left).clip(min=0) + 1e-10 * np.diag(part)
+    radius = np.sqrt(squares).prod() / 2
+
+    unexplained = np.sqrt(squares + np.diag(errors[pair]))
+    widest = unexplained.prod() / 2 + errors[0, number] / 2 + errors[0, len(evidence.cases) + number]
+    widest += cases[0].lift * cases[1].lift + EPSILON * abs(constant)
+    for one, other in (0, 1), (1, 0):
+        # What one case's stress does not carry works on the other's error, and its misfit on the other's reactions.
+        first, second = cases[one], cases[other]
+        error = second.bound + second.lift + second.noise.total + second.remainder / 2
+        widest += (
+            first.lift * unexplained[other] + (first.remainder + 1.5 * first.noise.total + 3 * doubts[one]) * error
         )
+        widest += (first.noise.supports + EPSILON * first.noise.gross) * second.noise.gross
+        widest += (first.noise.gap + EPSILON * first.noise.motion) * second.noise.force
+    return [(float(value - own), float(value + own)) for own in (radius, widest)]
 
-    def _is_balanced(self, case: int) -> bool:
-        return bool(self.noise[case].local <= 1e-6 * self.norms[case])
 
-    def _is_round_off(self, case: int) -> bool:
-        """The claims of format 1 had no room for round-off. Where the error itself is no more, that is excused."""
-        noise, bound = self.noise[case], self.norms[case]
+def check_energy(evidence: Evidence, stated: Any) -> str:
+    problem, space, square = evidence.problem, evidence.space, evidence.gram[evidence.own, evidence.own]
+    inflow = problem.outflow * problem.is_held[:, None, None] / 2
+    energy = square + surface_products(problem, inflow, [space._replace(values=evidence.claimed[None])])[0, 0]
+    noise = 100 * EPSILON * offset_norm(problem, evidence.claimed[space.on_cells])
+    # No bound rests on it, and a run takes it from the rule of its assembly.
+    allowed = (1e-4 if len(problem.mesh.curved) else 1e-9) * square + noise * (noise + np.sqrt(square))
+    require(abs(number(stated["energy"]) - energy) <= allowed, f"the solution's energy is {energy:.12g}")
+    return f"The solution's energy a(v, v) is {energy:.9g}"
+
+
+def is_excused(evidence: Evidence, number: int) -> bool:
+    """The claims of format 1 had no room for round-off. Where an error is itself no more, that is excused."""
+    problem, space, exact, balanced = evidence.problem, evidence.space, [], []
+    for own in (0, number):
+        case, loads, on_cells = evidence.cases[own], evidence.loads[own], space.values[own, space.on_cells]
         # No forged field can inflate the floor: this norm is proven to be under that of the exact solution.
-        norm = max(self.norms[len(self.loads) + case] - bound - noise.total, 0)
-        on_cells = self.space.values[case, self.space.on_cells]
-        varying = gross_norm(self.problem, self.problem.nothing, on_cells - on_cells[:, :1])
-        floor = 1e-10 * min(norm, varying) + 1e-14 * (norm + data_norm(self.problem, self.loads[case]))
-        return bool(self.file.version == 1 and noise.local <= floor and bound <= 1e6 * floor)
-
-
-def data_norm(problem: Problem, loads: Loads) -> float:
-    """The energy norm of noise as large as the prescribed values and the prestress."""
-    mesh, on_cells = problem.mesh, np.zeros((len(problem.mesh.cells), 1, 1))
-    np.maximum.at(on_cells[:, 0, 0], mesh.owners, np.abs(loads.prescribed @ problem.held).max(axis=(1, 2)))
-    return offset_norm(problem, on_cells) + gross_norm(problem, loads, 0 * on_cells)
-
-
-def check_linear(file: File, mesh: Mesh) -> Findings:
-    problem = Problem(file, mesh, file.manifest["physics"] == "diffusion")
-    proof = LinearProof(file, problem)
-    claims = [proof.error(), *map(proof.output, range(1, len(proof.loads)))]
-    noise = f"Round-off in supports and equilibrium changes the error by at most {proof.noise[0].total:.1e}"
-    return Findings(problem.describe(), claims, [proof.energy(), noise])
+        norm = max(evidence.norms[len(evidence.cases) + own] - case.bound - case.noise.total, 0)
+        varying = gross_norm(problem, problem.nothing, on_cells - on_cells[:, :1])
+        prescribed = np.zeros((len(on_cells), 1, 1))
+        np.maximum.at(
+            prescribed[:, 0, 0], problem.mesh.owners, np.abs(loads.prescribed @ problem.held).max(axis=(1, 2))
+        )
+        offsets = norm + offset_norm(problem, prescribed) + gross_norm(problem, loads, 0 * prescribed)
+        floor = 1e-10 * min(norm, varying) + 1e-14 * offsets
+        misfit = case.noise.local + case.remainder + case.lift
+        exact.append(misfit <= floor and case.bound <= 1e6 * floor)
+        balanced.append(exact[-1] or misfit <= 1e-6 * case.bound)
+    return any(exact) and all(balanced)
 
 
 # verdict: Checks a whole file, and words the report.
 
-PHYSICS: dict[str, Callable[[File, Mesh], Findings]] = {
+PHYSICS: dict[str, Callable[[File, Shape], Findings]] = {
     "elasticity": check_linear,
     "diffusion": check_linear,
     "limit_load": check_limit_load,
@@ -1122,7 +1978,7 @@ def examine(file: File) -> Findings:
     manifest = file.manifest
     require(manifest["claims"], "\n".join(["it holds no claim that can be checked", *note_lines(manifest)]))
     require(manifest["physics"] in PHYSICS, "its physics is unknown")
-    mesh = Mesh(file)
+    mesh = Shape(file)
     findings = PHYSICS[manifest["physics"]](file, mesh)
     require(not file.unread, f"{quoted(list(file.unread))} is no part of the format")
     title = f"Certificate {quoted(manifest['title'])}: {manifest['physics']} in {mesh.d}D"

@@ -7,15 +7,15 @@ import numpy as np
 from .basics import LARGEST, number, require
 
 SLACK = 1e-6  # by which a claim may pass the recomputed figure, over the claim's size
-ROUND_OFF_SHARE = 1e-2  # by which it may pass that figure widened by the most that round-off can do
+MARGIN_SLACK = 1e-2  # by which it may pass that figure with all its margins
 
 
 class Claim(NamedTuple):
     name: str
     stated: Any  # the part of the manifest that holds "lower" and "upper"
     recomputed: tuple[float, float]
-    proven: tuple[float, float]  # that, widened by the most that round-off can do
-    size: float  # what the slack is measured against: the width of an output's interval, or the error itself
+    proven: tuple[float, float]  # that, with the margins for round-off, quadrature, remainders and lifts
+    size: float  # what the slack is measured against
     excused: bool = False  # it is a claim of format 1 that is itself no more than round-off
 
     def ends(self) -> tuple[float, float]:
@@ -31,7 +31,7 @@ class Claim(NamedTuple):
         if self.excused:
             return bool(low <= high and self.excess(self.recomputed) <= SLACK * self.size + round_off < LARGEST)
         within = self.excess(self.recomputed) <= SLACK * self.size
-        return bool(low <= high and within and self.excess(self.proven) <= ROUND_OFF_SHARE * self.size < LARGEST**2)
+        return bool(low <= high and within and self.excess(self.proven) <= MARGIN_SLACK * self.size < LARGEST**2)
 
     def settle(self) -> str:
         claimed, proven = "[{!r}, {!r}]".format(*self.ends()), "[{:.15g}, {:.15g}]".format(*self.proven)

@@ -6,58 +6,77 @@ from math import comb
 import numpy as np
 
 from .basics import Array
+from .curved_energies import MapSamples
 from .mesh import Space
-from .polynomials import basis, degree_of, products, quadrature, raised
+from .polynomials import added, degree_of, mass, products, quadrature, raised, sampled
 from .problem import Loads, Problem
+from .stresses import Stresses
+from .symmetry import at_points
 
 
-def energy_products(problem: Problem, corrections: Array, spaces: Sequence[Space]) -> Array:
-    """The products of the corrections, in the complementary energy, then of the functions of each space.
+def energy_products(stresses: Stresses, spaces: Sequence[Space]) -> tuple[Array, Array]:
+    """On the straight cells and the boundary: the products of the corrections, in the complementary energy, then of
+    the functions of each space. Between the two kinds it is the work of the stress on the strain.
 
-    Between the two kinds it is the work of the stress on the strain.
+    Also each correction's energy on each cell (c, x).
     """
+    problem, corrections = stresses.problem, stresses.corrections
     mesh, d, cases = problem.mesh, problem.mesh.d, corrections.shape[1]
     highest = max(degree_of(d, space.on_cells.shape[1]) for space in spaces)
-    degree = max(degree_of(d, corrections.shape[3]), highest - 1)
-    count = cases + sum(len(space.values) for space in spaces)
-    total = np.zeros((count, count))
-    for cells in mesh.chunks(count * comb(degree + d, d) * (d + 1) * problem.t):
+    degree = max(stresses.degree, highest - 1)
+    count, nodes = cases + sum(len(space.values) for space in spaces), comb(degree + d, d)
+    total, squares = np.zeros((count, count)), np.zeros((len(mesh.cells), cases))
+    for cells in mesh.chunks(count * nodes * (d + 1) * problem.t, np.flatnonzero(mesh.rows < 0)):
         materials, volumes = problem.materials[cells], mesh.volumes[cells]
         local = [space.values[:, space.on_cells[cells]] for space in spaces]
         strains = np.concatenate([problem.strains(values, cells, degree) for values in local])
         strains = raised(d, strains @ problem.roots[materials], degree, split=True)
-        stresses = raised(d, corrections[cells], degree).swapaxes(0, 1).reshape(cases, *strains.shape[1:])
-        both = np.concatenate([stresses @ problem.inverse_roots[materials], strains])
+        scaled = raised(d, corrections[cells], degree).swapaxes(0, 1).reshape(cases, *strains.shape[1:])
+        both = np.concatenate([scaled @ problem.inverse_roots[materials], strains])
         both = both.reshape(count, len(volumes) * (d + 1), -1, problem.t)
         total += products(d, np.repeat(volumes / (d + 1), d + 1), both, both)
+        means = (both[:cases] * (mass(d, nodes, nodes) @ both[:cases])).reshape(cases, len(cells), -1).sum(axis=2)
+        squares[cells] = (means * volumes / (d + 1)).T
         if problem.reaction[cells].any():
             values = np.concatenate([raised(d, values, highest) for values in local])
             total[cases:, cases:] += products(d, volumes * problem.reaction[cells], values, values)
-    weight = problem.transfer[:, None, None] + problem.outflow * ~problem.is_held[:, None, None] / 2
+    weight = added(d - 1, problem.springs, problem.outflow * ~problem.is_held[:, None, None] / 2)
     total[cases:, cases:] += surface_products(problem, weight, spaces)
-    return total
+    return total, squares
 
 
 def surface_products(problem: Problem, weight: Array, spaces: Sequence[Space]) -> Array:
-    d = problem.mesh.d - 1
+    """The integrals of `first . weight second` over the boundary, for a weight (f, a, m * m) or zero."""
+    d, faces = problem.mesh.d - 1, np.flatnonzero(weight.any(axis=(1, 2)))
+    if not len(faces):
+        return np.zeros((sum(len(space.values) for space in spaces),) * 2)
     degree = max(degree_of(d, space.on_faces.shape[1]) for space in spaces)
     points, weights = quadrature(d, 2 * degree + degree_of(d, weight.shape[1]))
-    values = np.concatenate([raised(d, space.values[:, space.on_faces], degree) for space in spaces])
-    values, weight = basis(points, degree) @ values, basis(points, degree_of(d, weight.shape[1])) @ weight
-    weighted = values * weight * np.outer(problem.mesh.areas, weights)[:, :, None]
+    values = np.concatenate([sampled(d, space.values[:, space.on_faces[faces]], points) for space in spaces])
+    weight = sampled(d, weight[faces], points) * np.outer(problem.mesh.areas[faces], weights)[:, :, None]
+    weighted = np.einsum("fqij,xfqj->xfqi", weight.reshape(*values.shape[1:], -1), values)
     return values.reshape(len(values), -1) @ weighted.reshape(len(values), -1).T
 
 
 def load_work(problem: Problem, loads: Loads, space: Space) -> float:
     """The work of these loads on the first function."""
     mesh, d, values = problem.mesh, problem.mesh.d, space.values[:1]
-    work = products(d - 1, mesh.areas, values[:, space.on_faces], loads.traction[None])
+    work = products(d - 1, mesh.areas, values[:, space.on_faces], loads.traction[None]).item()
     for cells in mesh.chunks(space.on_cells.shape[1] * problem.voigt.size):
         local = values[:, space.on_cells[cells]]
-        strains = problem.strains(local, cells, degree_of(d, local.shape[2]))
-        work += products(d, mesh.volumes[cells], local, loads.body[None, cells])
-        work += products(d, mesh.volumes[cells], strains, loads.prestress[None, cells])
-    return float(work[0, 0])
+        strains = problem.strains(local, cells, degree_of(d, local.shape[2]) - 1)
+        work += products(d, mesh.volumes[cells], local, loads.body[None, cells]).item()
+        work += products(d, mesh.volumes[cells] * (mesh.rows[cells] < 0), strains, loads.prestress[None, cells]).item()
+    # On a curved cell `J` times a strain is a polynomial.
+    degree = (
+        degree_of(d, space.on_cells.shape[1]) + (d - 1) * (mesh.degree - 1) + degree_of(d, loads.prestress.shape[1])
+    )
+    points, weights = quadrature(d, degree)
+    for cells in mesh.chunks(10 * len(points), mesh.curved[loads.prestress[mesh.curved].any(axis=(1, 2))]):
+        samples = MapSamples(problem, cells, points)
+        densities = samples.strains(values[0, space.on_cells[cells]]) * at_points(d, loads.prestress[cells], points)
+        work += mesh.volumes[cells] @ (densities.sum(axis=1) * samples.ratios) @ weights
+    return float(work)
 
 
 def explained(gram: Array, cases: list[int], witnesses: list[int]) -> Array:

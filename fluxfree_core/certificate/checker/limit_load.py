@@ -6,18 +6,21 @@ from .archive import File
 from .basics import EPSILON, Array, number, require
 from .claims import Claim, Findings
 from .description import describe_data, describe_digest, describe_supports, where
-from .mesh import Mesh
 from .polynomials import control_values, degree_of, products, raised
+from .shape import Shape
+from .supports import Supports
 
 IMBALANCE = 1e-7  # allowed of the unbalanced forces, over the loads and over each cell's strength
 OVERSTEP = 1e-9  # allowed of the yield condition, of slip at supports and of the change of volume
 
 
 class PlasticBody:
-    def __init__(self, file: File, mesh: Mesh) -> None:
+    def __init__(self, file: File, mesh: Shape) -> None:
         self.mesh, self.model, c, f = mesh, file.manifest["model"], len(mesh.cells), len(mesh.boundary)
         require(mesh.d == 2 and self.model in ("plane_stress", "plane_strain"), "its model is unknown")
-        self.is_thin, self.held = self.model == "plane_stress", mesh.supports(file, 2)
+        supports = Supports(file, mesh, 2)
+        require(not len(mesh.curved) and not len(supports.rollers), "a collapse load is proven on straight cells only")
+        self.is_thin, self.held = self.model == "plane_stress", supports.fixed
         self.strength = file.array("strength", "f", (c,))
         require(self.strength > 0, "a yield stress is not positive")
         counts = {"body": c, "traction": f, "fixed_body": c, "fixed_traction": f}
@@ -80,7 +83,7 @@ class PlasticBody:
         ]
 
 
-def check_limit_load(file: File, mesh: Mesh) -> Findings:
+def check_limit_load(file: File, mesh: Shape) -> Findings:
     body, stated = PlasticBody(file, mesh), file.manifest["claims"]
     stress, factor = file.array("stress", "f", (len(mesh.cells), None, 3)), number(stated["factor"])
     body.check_stress(stress, factor)

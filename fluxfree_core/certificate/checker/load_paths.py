@@ -11,6 +11,7 @@ import numpy as np
 from .basics import Array, require
 from .equilibrium import Balance
 from .mesh import Mesh
+from .polynomials import node_points
 from .problem import Problem
 
 FREE_MOTION = 1e-9  # supports that resist a rigid motion less than this, beside the others, do not hold it
@@ -29,7 +30,8 @@ class LoadPaths:
         for row, (i, j) in enumerate(turns, m):
             self.motions[row, i, 1 + j], self.motions[row, j, 1 + i] = 1 / mesh.extent, -1 / mesh.extent
         # (c,) the energy of a unit force that crosses each cell. A flat elastic cell bends too.
-        self.compliance = mesh.diameters**2 / (mesh.volumes * problem.softest)
+        self.compliance = (mesh.diameters * mesh.distortion.stretch) ** 2 / mesh.volumes
+        self.compliance /= problem.softest * mesh.distortion.least
         self.compliance *= (mesh.diameters * mesh.steepness) ** 2 if turns else 1
         self.levers = mesh.extent / mesh.diameters
         self.parents, depths, self.pieces, resistance = cheapest_tree(
@@ -43,19 +45,25 @@ class LoadPaths:
     def _anchors(self, problem: Problem) -> tuple[Array, Array, Array]:
         """Where a force can leave: each place's cell (r,), the wrench of a unit force (r, k), and its compliance."""
         mesh, d, m = self.mesh, self.mesh.d, problem.m
-        film = (problem.transfer + problem.outflow.mean(axis=(1, 2)) / 2) * mesh.areas / (d + 1)
-        kinds = [  # cells, corners, directions, stiffness
-            (mesh.owners, mesh.boundary, problem.held, np.where(problem.is_held, np.inf, 0)),
-            (mesh.owners, mesh.boundary, np.eye(m), film / d),
-            (np.arange(len(mesh.cells)), mesh.cells, np.eye(m), problem.reaction * mesh.volumes / (d + 2) / (d + 1)),
-        ]
+        faces = np.flatnonzero(problem.is_held)
+        held = problem.supports.projectors(faces, node_points(d - 1, mesh.degree))
+        kinds = [(mesh.owners[faces], mesh.face_positions[faces], held, np.full((len(faces), 1, m), np.inf))]
+        # A film or a reaction is at least as stiff as these springs at the corners.
+        films = problem.least_springs + problem.outflow.mean(axis=1, keepdims=True) / 2
+        faces = np.flatnonzero(films.any(axis=(1, 2)))
+        moduli, axes = np.linalg.eigh(films[faces] * mesh.areas[faces, None, None] / d / (d + 1))
+        moduli *= moduli > 1e-12 * moduli[:, -1:]
+        corners = mesh.points[mesh.boundary[faces]]
+        kinds.append((mesh.owners[faces], corners, axes.swapaxes(1, 2)[:, None], moduli[:, None]))
+        cells = np.flatnonzero(problem.reaction)
+        moduli = (problem.reaction * mesh.volumes * mesh.distortion.least)[cells, None, None] / (d + 1) / (d + 2)
+        kinds.append((cells, mesh.points[mesh.cells[cells]], np.eye(m), moduli))
         found = []
-        for cells, corners, directions, stiffness in kinds:
-            on = np.flatnonzero(stiffness > 0)
-            directions = np.broadcast_to(directions, (len(cells), m, m))[on]
-            rows = directions[:, None] @ self._at(mesh.points[corners[on]])
-            each = corners.shape[1] * m
-            found.append((cells[on].repeat(each), rows.reshape(-1, len(self.motions)), 1 / stiffness[on].repeat(each)))
+        for cells, points, directions, stiffness in kinds:
+            rows = directions @ self._at(points)
+            stiffness = np.broadcast_to(stiffness, rows.shape[:3])
+            acts = stiffness > 0
+            found.append((cells[np.nonzero(acts)[0]], rows[acts], 1 / stiffness[acts]))
         anchors, rows, give = (np.concatenate(part) for part in zip(*found, strict=True))
         return anchors, rows, give
 

@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .archive import File
-from .basics import Array, require
-from .polynomials import degree_of, lattice, slopes
+from .basics import EPSILON, Array, require
+from .polynomials import degree_of, lattice, raised, slopes
+
+HIGHEST_MAP_DEGREE = {2: 10, 3: 6}
 
 
 class Space(NamedTuple):
@@ -19,7 +21,10 @@ class Space(NamedTuple):
 
 
 class Mesh:
-    """A *side* is `cell * (d + 1) + i`: the face of that cell opposite its vertex `i`."""
+    """A *side* is `cell * (d + 1) + i`: the face of that cell opposite its vertex `i`.
+
+    Volumes, areas, normals and gradients are those of the straight cells. `Shape` has the true ones.
+    """
 
     def __init__(self, file: File) -> None:
         self.points = file.array("points", "f", (None, None))
@@ -48,10 +53,29 @@ class Mesh:
         self.normals = self.outward[self.outer] / self.areas[:, None]
         self.extent = float(np.linalg.norm(np.ptp(self.points, axis=0)))
         self.owners = self.outer // (d + 1)  # (f,) cells
-        self.positions = self.points[self.cells]  # (c, a, d)
-        self.face_positions = self.points[self.boundary]
-        self.diameters = np.linalg.norm(np.ptp(self.positions, axis=1), axis=1)  # of the boxes round the cells
+        self.positions = self.points[self.cells]  # (c, a, d) of the nodes of the cells' map
+        self.diameters = np.linalg.norm(self.positions[:, None] - self.positions[:, :, None], axis=3).max(axis=(1, 2))
         self.steepness = np.linalg.norm(self.hats, axis=2).max(axis=1)  # one over the least height
+        self.curved, self.offsets = np.zeros(0, int), np.zeros((0, d + 1, d))  # (k,) cells; (k, a, d) `F(X) - X`
+        if file.has("curved_cells"):
+            self._bend(file)
+        self.degree = degree_of(d, self.offsets.shape[1])
+        self.face_positions = self.on_sides(self.positions, self.degree)[self.outer]
+        self.rows = np.full(len(self.cells), -1)  # each cell's place in `curved`
+        self.rows[self.curved] = np.arange(len(self.curved))
+
+    def _bend(self, file: File) -> None:
+        self.curved = file.numbers("curved_cells", (None,), len(self.cells))
+        require(np.diff(self.curved) > 0, "the curved cells are not in ascending order")
+        self.offsets = file.array("offsets", "f", (len(self.curved), None, self.d))
+        degree = degree_of(self.d, self.offsets.shape[1])
+        require(1 < degree <= HIGHEST_MAP_DEGREE[self.d], "the cells' map is of too high or too low a degree")
+        offsets = np.zeros((len(self.cells), *self.offsets.shape[1:]))
+        offsets[self.curved] = self.offsets
+        first, second = self.on_sides(offsets, degree)[self.inner]
+        allowed = 1e-10 * self.diameters[self.inner[0] // (self.d + 1)] + 10 * EPSILON * np.abs(self.points).max()
+        require(np.abs(first - second).max(axis=(1, 2), initial=0) <= allowed, "the cells' map tears the body")
+        self.positions = raised(self.d, self.positions, degree) + offsets
 
     def on_sides(self, values: Array, degree: int) -> Array:
         """Nodal values (c, a, ...) as (sides, nodes of a face, ...). Neighbours list a face's nodes alike."""
@@ -66,7 +90,7 @@ class Mesh:
         require(on_sides[self.inner[0]] == on_sides[self.inner[1]], f"neighbours do not share their '{name}'")
         return nodes, on_sides[self.outer]
 
-    def gradients(self, values: Array, cells: slice, degree: int) -> Array:
+    def gradients(self, values: Array, cells: Array | slice, degree: int) -> Array:
         """(..., c, nodes of `degree`, m, d) of polynomials (..., c, a, m) on these cells."""
         table = slopes(self.d, degree_of(self.d, values.shape[-2]), degree)
         rates = table.reshape(-1, table.shape[2]) @ (values - values[..., :1, :])
@@ -74,13 +98,7 @@ class Mesh:
         flat = rates.reshape(*values.shape[:-2], -1, self.d + 1) @ self.hats[cells]
         return flat.reshape(*rates.shape[:-1], self.d)
 
-    def chunks(self, width: int) -> list[slice]:
-        step = max(1, 200_000 // width)
-        return [slice(start, start + step) for start in range(0, len(self.cells), step)]
-
-    def supports(self, file: File, m: int) -> Array:
-        """(f, m, m) the projectors onto the held directions."""
-        held = file.array("held", "f", (len(self.boundary), m, m))
-        unit = held.any(axis=2)[:, :, None] * np.eye(m)
-        require(np.abs(held @ held.transpose(0, 2, 1) - unit) < 1e-12, "held directions are not orthonormal")
-        return held.transpose(0, 2, 1) @ held
+    def chunks(self, width: int, cells: Array | None = None) -> list[Array]:
+        """Of these cells or else of all, so many at a time that arrays of `width` numbers for each stay small."""
+        cells, step = np.arange(len(self.cells)) if cells is None else cells, max(1, 200_000 // width)
+        return [cells[start : start + step] for start in range(0, len(cells), step)]

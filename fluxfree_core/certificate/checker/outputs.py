@@ -6,9 +6,10 @@ import numpy as np
 
 from .basics import Array, number, require, show
 from .description import where
-from .polynomials import integral, products
+from .polynomials import HIGHEST_DEGREE, products
 from .problem import Loads, Problem
 
+AREA_DEGREE = {2: 14, 3: 10}  # to which the ratio of true to straight area is followed
 REACTIONS = ("reaction", "total_inflow")  # their adjoints prescribe values
 
 
@@ -19,7 +20,7 @@ def output_loads(problem: Problem, output: Any, marks: Array) -> tuple[Loads, fl
         loads = nothing._replace(body=problem.loads.body, traction=problem.loads.traction)
         return loads, 0, "the work of the loads"
     on_faces = kind in ("boundary_mean", "opening", *REACTIONS)
-    sizes = mesh.areas if on_faces else mesh.volumes
+    sizes = mesh.true_areas if on_faces else mesh.true_volumes
     marks = marks[len(mesh.cells) :] if on_faces else marks[: len(mesh.cells)]
     parts = [marks == part for part in range(1, 3 if kind == "opening" else 2)]
     require([part.any() for part in parts], "an output has no place")
@@ -27,7 +28,7 @@ def output_loads(problem: Problem, output: Any, marks: Array) -> tuple[Loads, fl
     means = np.sum([part / sizes[part].sum() for part in parts], axis=0)[:, None, None]
     if kind == "opening":
         require(problem.m > 1, "a scalar has no opening")
-        return nothing._replace(traction=-means * mesh.normals[:, None]), 0, f"the opening between {place}"
+        return nothing._replace(traction=-means * mesh.area_vectors()), 0, f"the opening between {place}"
     weights = np.array([number(weight) for weight in output["weights"]])
     words, constant = f"the {kind.replace('_', ' ')} with weights {show(weights)} on {place}", 0.0
     if kind in REACTIONS:
@@ -36,11 +37,17 @@ def output_loads(problem: Problem, output: Any, marks: Array) -> tuple[Loads, fl
             carried = prescribed * problem.loads.prescribed @ problem.held
             constant = -products(mesh.d - 1, mesh.areas, carried[None], problem.outflow[None]).item()
         return nothing._replace(prescribed=prescribed), constant, words
-    if kind in ("boundary_mean", "region_mean"):
-        return nothing._replace(**{"traction" if on_faces else "body": means * weights.reshape(problem.m)}), 0, words
+    if kind == "region_mean":
+        ratios = mesh.volume_ratios(np.arange(len(mesh.cells))) if parts[0][mesh.curved].any() else 1
+        return nothing._replace(body=means * ratios * weights.reshape(problem.m)), 0, words
+    if kind == "boundary_mean":
+        carried = output.get("carried_degree", HIGHEST_DEGREE)
+        require(carried in range(HIGHEST_DEGREE + 1), "an output's degree is out of range")
+        ratios = mesh.area_ratios(AREA_DEGREE[mesh.d]) if parts[0][mesh.curved_faces].any() else 1
+        return nothing._replace(traction=means * ratios * weights.reshape(problem.m), carried_degree=carried), 0, words
     if kind == "mean_stress":
         weights = weights.reshape(problem.t) / problem.thickness
-        constant = -weights @ integral(mesh.d, means.ravel() * sizes, problem.loads.prestress)
+        constant = -weights @ mesh.true_integral(means.ravel(), problem.loads.prestress)
         weights = problem.stiffness @ weights
     else:
         require(kind == "mean_strain", "an output is of an unknown kind")

@@ -8,13 +8,17 @@ import numpy as np
 
 from .basics import Array, require
 
-HIGHEST_DEGREE = 10
+HIGHEST_DEGREE = 20
 
 
 @cache
 def lattice(d: int, degree: int) -> Array:
     """(a, d + 1) barycentric coordinates times the degree, in descending lexicographic order."""
     return np.array([steps for steps in product(range(degree, -1, -1), repeat=d + 1) if sum(steps) == degree])
+
+
+def node_points(d: int, degree: int) -> Array:
+    return lattice(d, degree) / degree if degree else np.full((1, d + 1), 1 / (d + 1))
 
 
 def degree_of(d: int, count: int) -> int:
@@ -34,15 +38,25 @@ def basis(points: Array, degree: int) -> Array:
 @cache
 def slopes(d: int, degree: int, at: int) -> Array:
     """(nodes of degree `at`, d + 1, a) derivatives by each barycentric coordinate, from a complex step."""
-    return basis(lattice(d, at)[:, None] / at + 1e-30j * np.eye(d + 1), degree).imag * 1e30
+    return basis(node_points(d, at)[:, None] + 1e-30j * np.eye(d + 1), degree).imag * 1e30
+
+
+@cache
+def pieces(d: int) -> Array:
+    """(d + 1, corners, d + 1) the barycentric split: piece `i` has the centre in place of vertex `i`."""
+    corners = np.tile(np.eye(d + 1), (d + 1, 1, 1))
+    corners[np.arange(d + 1), np.arange(d + 1)] = 1 / (d + 1)
+    return corners
 
 
 @cache
 def resampling(d: int, degree: int, at: int, split: bool) -> Array:
-    corners = np.tile(np.eye(d + 1), (d + 1 if split else 1, 1, 1))
-    if split:  # piece `i` has the centre in place of vertex `i`
-        corners[np.arange(d + 1), np.arange(d + 1)] = 1 / (d + 1)
-    return basis((lattice(d, at) / at @ corners).reshape(-1, d + 1), degree)
+    return basis((node_points(d, at) @ pieces(d)).reshape(-1, d + 1) if split else node_points(d, at), degree)
+
+
+def sampled(d: int, values: Array, points: Array) -> Array:
+    """(..., q, any) at barycentric points (q, d + 1)."""
+    return basis(points, degree_of(d, values.shape[-2])) @ values
 
 
 def raised(d: int, values: Array, degree: int, split: bool = False) -> Array:
@@ -55,21 +69,62 @@ def raised(d: int, values: Array, degree: int, split: bool = False) -> Array:
 @cache
 def control_values(d: int, degree: int, at: int) -> Array:
     """From nodal values to Bernstein coefficients of degree `at`: their convex hull holds the polynomial."""
-    powers = lattice(d, at)
+    powers, points = lattice(d, at), node_points(d, at)
     ways = [factorial(at) / prod(map(factorial, steps)) for steps in powers]
-    return np.linalg.solve(((powers[:, None] / at) ** powers).prod(axis=2) * ways, basis(powers / at, degree))
+    return np.linalg.solve((points[:, None] ** powers).prod(axis=2) * ways, basis(points, degree))
+
+
+def controls(d: int, values: Array) -> Array:
+    """The Bernstein coefficients of polynomials (..., a, any)."""
+    degree = degree_of(d, values.shape[-2])
+    return control_values(d, degree, degree) @ values
 
 
 @cache
 def quadrature(d: int, degree: int) -> tuple[Array, Array]:
-    """Barycentric points and weights that sum to 1: Gauss's rule on a collapsed cube."""
-    roots, factors = np.polynomial.legendre.leggauss((degree + d) // 2 + 1)
+    """Barycentric points and weights that sum to 1: Gauss and Jacobi's rules on a collapsed cube."""
     points, weights = np.ones((1, 1)), np.ones(1)
     for axis in range(d):
+        # Golub and Welsch: the roots for the weight (1 - x)^axis are the eigenvalues of its recurrence.
+        order = np.arange(degree // 2 + 1)
+        sums = 2.0 * order + axis
+        beside = 2 * order[1:] * (order[1:] + axis) / sums[1:] / np.sqrt(sums[1:] ** 2 - 1)
+        roots, vectors = np.linalg.eigh(np.diag(-(axis**2) / (sums * (sums + 2)).clip(min=1)) + np.diag(beside, -1))
         height = np.repeat((roots + 1) / 2, len(points))[:, None]
         points = np.hstack([np.tile(points, (len(roots), 1)) * (1 - height), height])
-        weights = np.outer(factors * (1 - roots) ** axis, weights).ravel()
+        weights = np.outer(vectors[0] ** 2, weights).ravel()
     return points, weights / weights.sum()
+
+
+@cache
+def fitting(d: int, degree: int, exactness: int) -> Array:
+    """(a, q) from values at the points of a rule to the nearest polynomial in the mean."""
+    points, weights = quadrature(d, exactness)
+    return np.linalg.pinv(basis(points, degree) * np.sqrt(weights)[:, None]) * np.sqrt(weights)
+
+
+def lowered(d: int, values: Array, degree: int) -> Array:
+    """The nearest polynomials, in the mean, of at most this degree."""
+    own = degree_of(d, values.shape[-2])
+    return values if own <= degree else fitting(d, degree, 2 * own) @ basis(quadrature(d, 2 * own)[0], own) @ values
+
+
+def added(d: int, *terms: Array) -> Array:
+    degree = degree_of(d, max(term.shape[-2] for term in terms))
+    return sum(raised(d, term, degree) for term in terms)
+
+
+def at_common_nodes(d: int, first: Array, second: Array) -> tuple[Array, Array]:
+    """Two polynomials at the nodes of the degree of their product."""
+    degree = degree_of(d, first.shape[-2]) + degree_of(d, second.shape[-2])
+    require(degree <= HIGHEST_DEGREE, "the data are of too high a degree")
+    return raised(d, first, degree), raised(d, second, degree)
+
+
+def root_mean_squares(d: int, values: Array) -> Array:
+    """(c,) of polynomials (c, a, any)."""
+    points, weights = quadrature(d, 2 * degree_of(d, values.shape[1]))
+    return np.sqrt((sampled(d, values, points) ** 2).sum(axis=2) @ weights)
 
 
 @cache

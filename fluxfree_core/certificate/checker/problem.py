@@ -8,8 +8,9 @@ import numpy as np
 from .archive import File
 from .basics import EPSILON, LARGEST, Array, number, require, show
 from .description import describe_data, describe_digest, describe_supports, where
-from .mesh import Mesh
-from .polynomials import control_values, degree_of, raised
+from .polynomials import HIGHEST_DEGREE, added, control_values, degree_of, raised
+from .shape import Shape
+from .supports import Supports
 
 LEAK = 1e-7  # allowed of all the sources of a flow together, over the least conductance of the body
 
@@ -19,12 +20,13 @@ class Loads(NamedTuple):
     traction: Array  # (f, a, m)
     prestress: Array  # (c, a, t)
     prescribed: Array  # (f, a, m)
+    carried_degree: int = HIGHEST_DEGREE  # the stress carries the traction only up to this
 
 
 class Problem:
     """-div(C strain(u) - prestress) + reaction u + velocity . grad u = body."""
 
-    def __init__(self, file: File, mesh: Mesh, scalar: bool) -> None:
+    def __init__(self, file: File, mesh: Shape, scalar: bool) -> None:
         self.mesh, d, c, f = mesh, mesh.d, len(mesh.cells), len(mesh.boundary)
         pairs = [(0, j) for j in range(d)] if scalar else [*enumerate(range(d)), *combinations(range(d), 2)]
         self.m, self.t = m, t = 1 if scalar else d, len(pairs)
@@ -38,16 +40,21 @@ class Problem:
         require(self.stiffness == self.stiffness.transpose(0, 2, 1), "a material is not symmetric")
         moduli = np.linalg.eigvalsh(self.stiffness)
         require(moduli[:, 0] > 1e-12 * moduli[:, -1] + 1 / LARGEST, "a material is not positive definite")
+        lengths = np.linalg.norm(self.voigt, axis=(1, 2))  # with these the moduli are those of tensors
+        moduli = np.linalg.eigvalsh(self.stiffness * np.outer(lengths, lengths))
         self.softest, self.stiffest = moduli[self.materials, 0], moduli[self.materials, -1]  # (c,)
         self.roots = np.linalg.cholesky(self.stiffness)  # `strain @ root` has the energy as its square
         self.inverse_roots = np.linalg.inv(self.roots).transpose(0, 2, 1)  # and so has `stress @` this
         self.reaction = file.array("reaction", "f", (c,), 0.0)
-        self.transfer = file.array("transfer", "f", (f,), 0.0)
-        require(min(self.reaction.min(), self.transfer.min(), self.thickness) >= 0, "a constant is negative")
-        self.held = mesh.supports(file, m)
-        self.is_held = self.held.any(axis=(1, 2))
+        transfer = file.array("transfer", "f", (f,), 0.0)
+        require(min(self.reaction.min(), transfer.min(), self.thickness) >= 0, "a constant is negative")
+        springs = file.array("springs", "f", (f, None, m * m), 0.0)
+        self.springs = springs + transfer[:, None, None] * np.eye(m).ravel()  # (f, a, m * m)
+        self.least_springs = transfer[:, None, None] * np.eye(m) + self._least_springs(springs)
+        self.supports = Supports(file, mesh, m)
+        self.held, self.is_held = self.supports.fixed, self.supports.is_held
         shapes = (c, None, m), (f, None, m), (c, None, t), (f, None, m)
-        self.loads = Loads(*(file.array(n, "f", s, 0.0) for n, s in zip(Loads._fields, shapes, strict=True)))
+        self.loads = Loads(*(file.array(n, "f", s, 0.0) for n, s in zip(Loads._fields, shapes, strict=False)))
         self.nothing = Loads(*(np.broadcast_to(0.0, (shape[0], 1, shape[2])) for shape in shapes))
         self.velocity = file.array("velocity", "f", (c, None, d), 0.0)
         self.flows, self.outflow = bool(self.velocity.any()), np.zeros((f, 1, 1))
@@ -55,11 +62,21 @@ class Problem:
             require(scalar, "an elastic body has no velocity")
             self._check_flow()
 
+    def _least_springs(self, springs: Array) -> Array:
+        """(f, m, m) half the mean spring of each face. No spring may feed energy in."""
+        d, m, degree = self.mesh.d - 1, self.m, degree_of(self.mesh.d - 1, springs.shape[1])
+        if not springs.any():
+            return np.zeros((len(springs), m, m))
+        hull = (control_values(d, degree, min(2 * degree, HIGHEST_DEGREE)) @ springs).reshape(len(springs), -1, m, m)
+        sizes = np.abs(hull).max(axis=(1, 2, 3), keepdims=True)
+        require(np.abs(hull - hull.swapaxes(2, 3)) <= 1e-12 * sizes, "a spring is not symmetric")
+        require(np.linalg.eigvalsh(hull) >= -1e-12 * sizes[..., 0], "a spring or a transfer is negative")
+        return hull.mean(axis=1) / 2
+
     def _check_flow(self) -> None:
         """Without sources, and entering only where it is held or cooled, a flow adds no energy."""
         mesh, d = self.mesh, self.mesh.d
         degree = max(degree_of(d, self.velocity.shape[1]), 1)
-        require(degree <= 3, "the velocity is of a degree above 3")
         velocity = raised(d, self.velocity, degree)
         divergence = np.einsum("cajj->ca", mesh.gradients(velocity, slice(None), degree))
         fluxes = mesh.on_sides(velocity, degree) @ mesh.outward[:, :, None]
@@ -67,13 +84,14 @@ class Problem:
         leak += np.abs(fluxes[mesh.inner].sum(axis=0)).max(axis=(1, 2), initial=0).sum()
         self.outflow = fluxes[mesh.outer] / mesh.areas[:, None, None]
         # A polynomial is no smaller than its least Bernstein coefficient.
-        table = control_values(d - 1, degree, 4 * degree)
-        least = self.transfer + (table @ self.outflow).min(axis=(1, 2)) / 2
+        weight = added(d - 1, self.springs, self.outflow / 2)
+        degree = degree_of(d - 1, weight.shape[1])
+        least = (control_values(d - 1, degree, max(min(4 * degree, 12), degree)) @ weight).min(axis=(1, 2))
         leak += (-least * mesh.areas)[~self.is_held & (least < 0)].sum()
         allowed = LEAK * self.softest.min() * mesh.extent ** (d - 2) + 100 * EPSILON * np.abs(fluxes).sum()
         require(leak <= allowed, "the flow has a source or a free inlet")
 
-    def strains(self, values: Array, cells: slice, degree: int) -> Array:
+    def strains(self, values: Array, cells: Array, degree: int) -> Array:
         gradients = self.mesh.gradients(values, cells, degree)
         flat = gradients.reshape(-1, self.voigt[0].size) @ self.voigt.reshape(self.t, -1).T
         return flat.reshape(*gradients.shape[:-2], self.t)
@@ -84,11 +102,17 @@ class Problem:
         for material, stiffness in enumerate(self.stiffness):
             rows = " ".join(map(show, stiffness))
             lines.append(f"Material {rows} on {where(mesh, self.materials == material, False)}")
-        data = self.loads._asdict() | {
+        data = {
+            "body": self.loads.body,
+            "traction": self.loads.traction,
+            "prestress": self.loads.prestress,
             "prescribed": self.loads.prescribed @ self.held,
+            "roller normal": self.supports.normals,
+            "prescribed along the roller": self.loads.prescribed
+            * self.supports.normals.any(axis=(1, 2))[:, None, None],
             "velocity": self.velocity,
             "reaction": self.reaction[:, None, None],
-            "transfer": self.transfer[:, None, None],
+            "transfer" if self.m == 1 else "spring": self.springs,
         }
         digest = describe_digest(mesh, [self.stiffness, self.materials, self.held, *data.values()])
         return [*lines, *describe_supports(mesh, self.held), *describe_data(mesh, data), digest]

@@ -8,8 +8,9 @@ from .basics import EPSILON, Array, require
 from .equilibrium import Balance
 from .load_paths import LoadPaths
 from .mesh import Space
-from .polynomials import degree_of, raised
+from .polynomials import degree_of
 from .problem import Loads, Problem
+from .stresses import Stresses
 
 SAFETY = 4  # on the energy that a force or a gap causes in one cell, for the constants that its formula leaves out
 MOST_MISFIT = 1e-6  # of the size of a load case's numbers. More is not round-off, however wide the claims are.
@@ -27,10 +28,11 @@ class RoundOff(NamedTuple):
     gap: float  # and of its misfit at the supports
 
 
-def round_off(paths: LoadPaths, problem: Problem, loads: Loads, space: Space, case: int, balance: Balance) -> RoundOff:
+def round_off(paths: LoadPaths, stresses: Stresses, case: int, balance: Balance, gaps: Array) -> RoundOff:
+    """`gaps` (f,) are what is left at the supports."""
+    problem, space, loads = stresses.problem, stresses.space, stresses.loads[case]
     mesh, values = problem.mesh, space.values[case]
-    gaps = support_gaps(problem, values[space.on_faces], loads.prescribed)
-    supports, forces = gap_norm(problem, gaps), paths.local_norm(balance)
+    supports, forces = gap_norm(problem, gaps, space), paths.local_norm(balance)
     gross = gross_norm(problem, loads, values[space.on_cells])
     size = gross + np.sqrt(balance.gross**2 @ paths.compliance) + offset_norm(problem, values[space.on_cells])
     require(supports <= MOST_MISFIT * size, f"load case {case} does not meet its supports")
@@ -48,19 +50,12 @@ def round_off(paths: LoadPaths, problem: Problem, loads: Loads, space: Space, ca
     )
 
 
-def support_gaps(problem: Problem, values: Array, prescribed: Array) -> Array:
-    """(f, a, m) the sizes of what boundary values (f, a, m) lack of the supports."""
-    d, start = problem.mesh.d - 1, values[:, :1]  # an offset that both share costs no digits
-    degree = degree_of(d, max(values.shape[1], prescribed.shape[1]))
-    return np.abs((raised(d, values - start, degree) - raised(d, prescribed - start, degree)) @ problem.held)
-
-
-def gap_norm(problem: Problem, gaps: Array) -> float:
-    """The energy norm of closing these gaps within the cells that touch them."""
-    mesh, at_points = problem.mesh, np.zeros(len(problem.mesh.points))
-    np.maximum.at(at_points, mesh.boundary, gaps.max(axis=(1, 2))[:, None])
-    degree = max(degree_of(mesh.d - 1, gaps.shape[1]), 1)
-    return degree * float(np.sqrt(at_points[mesh.cells].max(axis=1) ** 2 @ cell_springs(problem)))
+def gap_norm(problem: Problem, gaps: Array, space: Space) -> float:
+    """The energy norm of closing gaps of these sizes (f,) within the cells that touch them."""
+    mesh, at_vertices = problem.mesh, np.zeros(len(problem.mesh.points))
+    np.maximum.at(at_vertices, mesh.boundary, gaps[:, None])
+    degree = degree_of(mesh.d, space.on_cells.shape[1])
+    return degree * float(np.sqrt(at_vertices[mesh.cells].max(axis=1) ** 2 @ cell_springs(problem)))
 
 
 def offset_norm(problem: Problem, on_cells: Array) -> float:
@@ -79,11 +74,12 @@ def gross_norm(problem: Problem, loads: Loads, on_cells: Array) -> float:
 
 def cell_springs(problem: Problem) -> Array:
     """(c,) about the force that moves one node of a cell by one."""
-    return problem.stiffest * problem.mesh.steepness**2 * problem.mesh.volumes + ground_springs(problem)
+    mesh, bent = problem.mesh, problem.mesh.distortion
+    return problem.stiffest * (mesh.steepness * bent.squeeze) ** 2 * mesh.volumes * bent.most + ground_springs(problem)
 
 
 def ground_springs(problem: Problem) -> Array:
     """(c,) the force that moves a whole cell by one."""
     mesh = problem.mesh
-    films = (problem.transfer + np.abs(problem.outflow).max(axis=(1, 2))) * mesh.areas
+    films = (np.abs(problem.springs).max(axis=(1, 2)) + np.abs(problem.outflow).max(axis=(1, 2))) * mesh.areas
     return problem.reaction * mesh.volumes + np.bincount(mesh.owners, films, len(mesh.cells))

@@ -14,9 +14,9 @@ from .claims import Findings
 from .description import describe_body
 from .limit_load import check_limit_load
 from .linear import check_linear
-from .mesh import Mesh
+from .shape import Shape
 
-PHYSICS: dict[str, Callable[[File, Mesh], Findings]] = {
+PHYSICS: dict[str, Callable[[File, Shape], Findings]] = {
     "elasticity": check_linear,
     "diffusion": check_linear,
     "limit_load": check_limit_load,
@@ -59,7 +59,7 @@ def examine(file: File) -> Findings:
     manifest = file.manifest
     require(manifest["claims"], "\n".join(["it holds no claim that can be checked", *note_lines(manifest)]))
     require(manifest["physics"] in PHYSICS, "its physics is unknown")
-    mesh = Mesh(file)
+    mesh = Shape(file)
     findings = PHYSICS[manifest["physics"]](file, mesh)
     require(not file.unread, f"{quoted(list(file.unread))} is no part of the format")
     title = f"Certificate {quoted(manifest['title'])}: {manifest['physics']} in {mesh.d}D"

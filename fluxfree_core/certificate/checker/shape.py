@@ -1,0 +1,118 @@
+"""The true shape. The map `F` takes each straight cell onto it; `G = grad F` and `J = det G`."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from .archive import File
+from .basics import Array, require
+from .mesh import Mesh
+from .polynomials import basis, controls, degree_of, fitting, integral, mass, node_points, quadrature, raised, sampled
+
+MOST_HALVINGS = 24  # of a cell, to bound `J`
+J_ACCURACY = 1e-3
+
+
+class Distortion(NamedTuple):
+    """Proven bounds on each cell (c,). They are 1 where it is straight, and `change` and `bending` are 0."""
+
+    least: Array  # of `J`
+    most: Array
+    change: Array  # of `|G - I|`
+    stretch: Array  # of `|G|`
+    squeeze: Array  # of `|G^-1|`
+    bending: Array  # of `|grad G|`
+
+
+class Shape(Mesh):
+    def __init__(self, file: File) -> None:
+        super().__init__(file)
+        d, count = self.d, len(self.cells)
+        self.distortion = Distortion(*np.outer([1.0, 1, 0, 1, 1, 0], np.ones(count)))
+        self.true_volumes, self.true_areas = self.volumes.copy(), self.areas.copy()
+        self.curved_faces = np.flatnonzero(self.rows[self.owners] >= 0)  # of the boundary; some may be flat
+        for cells in self.chunks(1000, self.curved):
+            determinants = self.volume_ratios(cells)
+            self.true_volumes[cells] *= (mass(d, 1, determinants.shape[1]) @ determinants).ravel()
+            for whole, part in zip(self.distortion, self._distortion(cells, determinants), strict=True):
+                whole[cells] = part
+        if len(self.curved_faces):
+            self.true_areas *= self.area_ratios(0).ravel()
+
+    def map_gradients(self, cells: Array, degree: int) -> Array:
+        """(k, a, d, d) `G` at the nodes of this degree, on curved cells."""
+        return np.eye(self.d) + self.gradients(self.offsets[self.rows[cells]], cells, degree)
+
+    def volume_ratios(self, cells: Array) -> Array:
+        """(c, a, 1) `J`, which is a polynomial."""
+        curved = self.rows[cells] >= 0
+        degree = self.d * (self.degree - 1) * bool(curved.any())
+        ratios = np.ones((len(cells), len(node_points(self.d, degree)), 1))
+        if curved.any():
+            ratios[curved, :, 0] = np.linalg.det(self.map_gradients(cells[curved], degree))
+        return ratios
+
+    def area_vectors(self) -> Array:
+        """(f, a, d) `cof(G) n`: the true normal times the true area, over the straight area. It is a polynomial."""
+        d, faces, degree = self.d, self.curved_faces, (self.d - 1) * (self.degree - 1)
+        vectors = raised(d - 1, self.normals[:, None], degree).copy()
+        if len(faces):
+            cells, local = np.divmod(self.outer[faces], d + 1)
+            gradients = self.on_sides(self.map_gradients(cells, degree), degree)[
+                np.arange(len(faces)) * (d + 1) + local
+            ]
+            turned = np.linalg.solve(gradients.swapaxes(2, 3), vectors[faces, :, :, None])[..., 0]
+            vectors[faces] = turned * np.linalg.det(gradients)[..., None]
+        return vectors
+
+    def area_ratios(self, degree: int) -> Array:
+        """(f, a, 1) the length of that vector, as the nearest polynomial of this degree."""
+        exactness = 2 * degree + 4 * self.degree + 12
+        points = quadrature(self.d - 1, exactness)[0]
+        lengths = np.linalg.norm(sampled(self.d - 1, self.area_vectors()[self.curved_faces], points), axis=2)
+        ratios = np.ones((len(self.areas), len(node_points(self.d - 1, degree))))
+        ratios[self.curved_faces] = lengths @ fitting(self.d - 1, degree, exactness).T
+        return ratios[..., None]
+
+    def true_integral(self, weights: Array, values: Array) -> Array:
+        """(any,) of polynomials (c, a, any) on the cells, each times its weight (c,)."""
+        total = integral(self.d, weights * self.volumes * (self.rows < 0), values)
+        for cells in self.chunks(1000, self.curved):
+            ratios = self.volume_ratios(cells)
+            means = ratios.swapaxes(1, 2) @ mass(self.d, ratios.shape[1], values.shape[1]) @ values[cells]
+            total += (weights * self.volumes)[cells] @ means[:, 0]
+        return total
+
+    def _distortion(self, cells: Array, determinants: Array) -> Distortion:
+        d, count = self.d, len(cells)
+        least, most = least_values(d, determinants), -least_values(d, -determinants)
+        require(least > 0, "a curved cell is not proven to be free of folds")
+        changes = (self.map_gradients(cells, self.degree - 1) - np.eye(d)).reshape(count, -1, d * d)
+        change = np.linalg.norm(controls(d, changes).reshape(count, -1, d, d), 2, axis=(2, 3)).max(axis=1)
+        second = self.gradients(changes, cells, self.degree - 2).reshape(count, -1, d**3)
+        squeeze = np.minimum((1 + change) ** (d - 1) / least, 1 / np.maximum(1 - change, 1e-60))
+        return Distortion(least, most, change, 1 + change, squeeze, np.linalg.norm(controls(d, second), axis=2).max(1))
+
+
+def least_values(d: int, values: Array) -> Array:
+    """(c,) under polynomials (c, a, 1): their least Bernstein coefficients, on halves of halves where that gains."""
+    owners, least, seen = np.arange(len(values)), np.full(len(values), np.inf), values.min(axis=(1, 2))
+    for remaining in range(MOST_HALVINGS, -1, -1):
+        np.minimum.at(seen, owners, values.min(axis=(1, 2)))
+        lows = controls(d, values).min(axis=(1, 2))
+        loose = (lows < seen[owners] - J_ACCURACY * np.abs(seen[owners])) & (remaining > 0) & (len(owners) < 100_000)
+        np.minimum.at(least, owners[~loose], lows[~loose])
+        if not loose.any():
+            break
+        values = np.concatenate([table @ values[loose] for table in halving(d, degree_of(d, values.shape[1]))])
+        owners = np.tile(owners[loose], 2)
+    return least
+
+
+@cache
+def halving(d: int, degree: int) -> Array:
+    """(2, a, a) onto the halves either side of the middle of the edge from the first vertex to the last."""
+    corners = np.eye(d + 1)
+    halves = [[corners[end], (corners[0] + corners[d]) / 2, *corners[1:d]] for end in (0, d)]
+    return basis(node_points(d, degree) @ np.array(halves), degree)

@@ -1,0 +1,48 @@
+"""The stresses that a file offers as proof, as polynomials on the pieces of the straight cells."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .archive import File
+from .basics import Array
+from .mesh import Space
+from .polynomials import added, degree_of, lowered, raised
+from .problem import Loads, Problem
+from .symmetry import PLANES
+
+
+class Stresses:
+    """`P = C strain(u_h) - prestress + corrections + skews`, with the strain taken on the straight cells."""
+
+    def __init__(self, file: File, problem: Problem, space: Space, loads: Sequence[Loads]) -> None:
+        self.problem, self.space, self.loads = problem, space, loads
+        mesh, d, x = problem.mesh, problem.mesh.d, len(loads)
+        self.corrections = file.array("corrections", "f", (len(mesh.cells), x, d + 1, None, problem.t))
+        self.degree = degree_of(d, self.corrections.shape[3])
+        self.tensors, self.skews = problem.voigt, None  # what the components of `on_pieces` multiply
+        if len(mesh.curved) and problem.m > 1:
+            self.skews = file.array("skews", "f", (len(mesh.curved), x, None, len(PLANES[d])))
+            turns = np.array([np.outer(np.eye(d)[i], np.eye(d)[j]) for i, j in PLANES[d]])
+            self.tensors = np.concatenate([problem.voigt, turns - turns.swapaxes(1, 2)])
+
+    def computed(self, case: int, cells: Array) -> Array:
+        """(c, a, t) `C strain(u_h) - prestress`."""
+        problem, d, values = self.problem, self.problem.mesh.d, self.space.values[case, self.space.on_cells[cells]]
+        strains = problem.strains(values, cells, degree_of(d, values.shape[1]) - 1)
+        return added(d, strains @ problem.stiffness[problem.materials[cells]], -self.loads[case].prestress[cells])
+
+    def on_pieces(self, case: int, cells: Array) -> Array:
+        """(c, pieces * a, tensors) `P`."""
+        d, rows = self.problem.mesh.d, self.problem.mesh.rows[cells]
+        total = raised(d, lowered(d, self.computed(case, cells), self.degree), self.degree, split=True)
+        total += self.corrections[cells, case].reshape(total.shape)
+        if self.skews is None:
+            return total
+        skews = raised(d, self.skews[rows, case] * (rows >= 0)[:, None, None], self.degree, split=True)
+        return np.concatenate([total, skews], axis=2)
+
+    def piola(self, case: int, cells: Array) -> Array:
+        """(c, pieces, a, m, d) `P`."""
+        tensors = np.tensordot(self.on_pieces(case, cells), self.tensors, 1)
+        return tensors.reshape(len(cells), self.problem.mesh.d + 1, -1, *tensors.shape[2:])
