@@ -76,7 +76,7 @@ KEYS: dict[str, dict[str, Quantity | OrInHeat | list[Quantity]]] = {
         "velocity": TRANSFER,  # the speed times the heat capacity of a volume
     },
     "Displacement": dict.fromkeys(("x", "y", "z", "normal"), LENGTH),
-    "Support": {"displacement": LENGTH, "value": TEMPERATURE},
+    "Support": {"displacement": LENGTH, "value": TEMPERATURE, "history": [TIME, NUMBER]},
     "Load": {
         "body_force": FORCE_PER_VOLUME,
         "gravity": ACCELERATION,
@@ -88,6 +88,7 @@ KEYS: dict[str, dict[str, Quantity | OrInHeat | list[Quantity]]] = {
         "flux": HEAT_FLUX,
         "transfer": TRANSFER,
         "ambient": TEMPERATURE,
+        "history": [TIME, NUMBER],
     },
     "Output": dict.fromkeys(("centre", "radius", "tip", "ring"), LENGTH),
     "Time": {"history": [TIME, NUMBER]},

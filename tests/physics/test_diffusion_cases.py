@@ -79,6 +79,18 @@ def test_the_reading_in_a_stream_is_held_and_goal_refinement_beats_uniform(pecle
     assert goal[-1].dofs < 0.7 * uniform[-1].dofs
 
 
+def test_the_reading_on_one_streamline_is_held_and_lies_within_the_published_interval():
+    roots, weights = np.polynomial.legendre.leggauss(30)
+    source, sensor, order = 0.25 + 0.05 * roots[:, None], 0.75 + 0.05 * roots[:, None], np.arange(1, 60)
+    rate = np.hypot(50, order * np.pi)
+    along = weights @ (np.exp(-50 * source) * np.sinh(rate * source)) / 2
+    along *= weights @ (np.exp(50 * sensor) * np.sinh(rate * (1 - sensor))) / 2
+    across = 2 * (np.sin(0.25 * np.pi * order) * np.sinc(0.05 * order)) ** 2
+    exact = 1000 * 0.1**2 * np.sum(across * along / (rate * np.sinh(rate)))
+    reading = passes("convection_in_line", "adapt.tolerance=1%")[-1].outputs["reading"]
+    assert 0.370 - 0.049 < reading.lower <= exact <= reading.upper < 0.370 + 0.049
+
+
 def wave_problem(seed):
     """A random problem whose solution is `1 + y + x sin(waves . point + phase)`, and its exact outputs."""
     generator = np.random.default_rng(seed)
