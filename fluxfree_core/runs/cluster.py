@@ -2,12 +2,13 @@
 
 import logging
 import warnings
-from collections.abc import Iterator, Mapping
-from concurrent.futures import CancelledError, Executor
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import CancelledError, Executor, Future
 from contextlib import contextmanager, suppress
 from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, RunError
@@ -18,27 +19,46 @@ _PATIENCE = 20  # seconds to wait for the scheduler, and then for its first work
 _GO_ON = "What was finished is kept. Mend the cluster, and go on with --resume."
 
 
+class SchedulerLostError(RunError):
+    """No fault of the work that was under way."""
+
+
+class _ClusterExecutor(Executor):
+    """Submits to a scheduler's workers. Its tasks fail with our messages where Dask has errors of its own."""
+
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self._executor = client, client.get_executor(pure=False)
+        self._lost = f"the Dask scheduler at {address} was lost\n  {_GO_ON}"
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Future:
+        if self._client.status != "running":
+            raise SchedulerLostError(self._lost)
+        explained: Future = Future()
+        self._executor.submit(function, *arguments, **options).add_done_callback(partial(self._pass_on, explained))
+        return explained
+
+    def _pass_on(self, explained: Future, task: Future) -> None:
+        from distributed import KilledWorker
+
+        try:
+            explained.set_result(task.result())
+        except CancelledError:
+            explained.set_exception(SchedulerLostError(self._lost))
+        except KilledWorker:  # Dask has already handed the task to one worker after another
+            explained.set_exception(RunError("one worker after another died, perhaps for lack of memory"))
+        except BaseException as error:
+            explained.set_exception(error)
+
+
 @contextmanager
 def cluster_executor(address: str) -> Iterator[Executor]:
-    """Submits to the workers of a scheduler. Dask itself hands a dead worker's tasks to another."""
-    try:
-        from distributed import KilledWorker
-    except ImportError:
-        raise InputError(
-            "--scheduler needs Dask, which is not installed",
-            'In the clone, install the extra: pip install ".[cluster]"',
-        ) from None
+    if find_spec("distributed") is None:
+        cure = 'In the clone, install the extra: pip install ".[cluster]"'
+        raise InputError("--scheduler needs Dask, which is not installed", cure)
+    import_module("distributed")  # it sets its loggers' levels, so it comes before ours
     with _quiet_dask(), _connected(address) as client:
-        try:
-            _require_workers(client, address)
-            yield client.get_executor(pure=False)
-        except KilledWorker as error:
-            raise RunError(f"one worker after another died, perhaps for lack of memory\n  {_GO_ON}") from error
-        except Exception as error:
-            # Dask cancels what is under way, and then refuses new work with errors of many kinds.
-            if isinstance(error, CancelledError) or client.status != "running":
-                raise RunError(f"the Dask scheduler at {address} was lost\n  {_GO_ON}") from error
-            raise
+        _require_workers(client, address)
+        yield _ClusterExecutor(client, address)
 
 
 @contextmanager
@@ -63,6 +83,8 @@ def _require_workers(client: Any, address: str) -> None:
         client.wait_for_workers(1, timeout=_PATIENCE)
     except TimeoutError:
         raise RunError(f"the scheduler has no workers\n  Start some with `dask worker {address}`.") from None
+    except OSError:
+        raise SchedulerLostError(f"the Dask scheduler at {address} was lost\n  Start it again.") from None
     found = client.run(find_spec, "fluxfree_core", on_error="ignore")
     if lacking := [worker for worker, package in found.items() if package is None]:
         raise RunError(f"the worker {lacking[0]} lacks fluxfree\n  Install it on every machine of the cluster.")
@@ -96,14 +118,17 @@ def _cluster_outcomes(address: str, task: str, jobs: Mapping[int, Job]) -> Outco
         return
     with cluster_executor(address) as executor:
         for number, outcome in outcomes_on(executor, partial(_call, task), jobs):
-            if isinstance(outcome, CancelledError):  # no fault of that run, which stays waiting
+            if isinstance(outcome, SchedulerLostError):  # that run stays waiting
                 raise outcome
             yield number, outcome
 
 
 def _call(task: str, job: Job) -> Any:
     """The task goes by name, because on a worker the program may be installed while here it is a script."""
-    return getattr(import_module("fluxfree.adapt" if find_spec("fluxfree") else "adapt"), task)(job)
+    script = find_spec("adapt")
+    beside_this_core = Path(__file__).resolve().parents[2] / "adapt.py"
+    in_a_clone = script and Path(script.origin or "").resolve() == beside_this_core
+    return getattr(import_module("adapt" if in_a_clone else "fluxfree.adapt"), task)(job)
 
 
 @contextmanager

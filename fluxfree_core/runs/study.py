@@ -164,7 +164,8 @@ def _finished(values: Record, result: Any) -> Record:
         return _run(values, outcome(result), main["reason"], main["passes"])
     if isinstance(result, BrokenProcessPool):
         result = "its process died, perhaps for lack of memory"
-    return _run(values, "failed", result if isinstance(result, str) else f"{type(result).__name__}: {result}")
+    is_explained = isinstance(result, str | RunError)
+    return _run(values, "failed", str(result) if is_explained else f"{type(result).__name__}: {result}")
 
 
 def _write_tables(folder: Folder, study: Record, table: str) -> None:
