@@ -8,11 +8,12 @@ from scipy.sparse import bsr_matrix, csr_matrix
 
 from ..arrays import Floats, Integers
 from ..kernels.compiled import kernel
-from ..kernels.parallel import by_chunks, map_threads, thread_count
+from ..kernels.parallel import by_chunks, chunks, map_threads, thread_count
 from ..kernels.vectors import set_product
 from ..mesh.lagrange import face_nodes, shape_functions
 from .constraints import Constraints
-from .form import Form
+from .curved import slopes_at_quadrature, true_gradients
+from .form import Form, curved_rule
 from .polynomials import degree_of, modes_at_quadrature, quadrature
 from .products import per_cell
 from .space import Space, shape_modes, shape_slopes
@@ -26,6 +27,7 @@ class CellMatrices(NamedTuple):
 
 
 def cell_matrices(form: Form, degree: int) -> CellMatrices:
+    """As if every cell were straight."""
     mesh, width = form.mesh, form.components
     dimension, count = mesh.dimension, len(mesh.cells)
     slopes, basis = shape_slopes(dimension, degree), shape_modes(dimension, degree)
@@ -83,9 +85,41 @@ def assemble(form: Form, space: Space, constraints: Constraints) -> bsr_matrix:
         _fill_rows(*part, nodes, *touching, *tables, *scratch, starts, columns, blocks)
 
     map_threads(fill, parts)
+    if space.mesh.curves is not None:
+        rule = curved_rule(form, space.degree)
+        for batch in chunks(len(space.mesh.curves.cells), (width * nodes.shape[1]) ** 2 // 16):
+            changes = _curved_changes(form, space.degree, batch, rule)
+            _add_matrices(nodes[space.mesh.curves.cells[batch]], changes, starts, columns, blocks)
     matrix = bsr_matrix((blocks.reshape(-1, width, width), columns, starts), shape=(space.size * width,) * 2)
     _hold(matrix, constraints)
     return matrix
+
+
+def _curved_changes(form: Form, degree: int, batch: slice, rule: int) -> Floats:
+    """(k, a, b, m m) the matrices of these rows of `mesh.curves`, less what they would be if the cells were straight."""
+    mesh, width = form.mesh, form.components
+    assert mesh.curves is not None
+    dimension, weights, at_rule = mesh.dimension, quadrature(mesh.dimension, rule)[1], form.map_at(rule)
+    slopes, straight = slopes_at_quadrature(dimension, degree, rule), shape_slopes(dimension, degree)
+    tensors = form.stiffness.reshape(-1, width, dimension, width, dimension).transpose(0, 2, 4, 1, 3)
+    tensors, count = tensors.reshape(-1, dimension**2, width**2), len(slopes)
+
+    def on_rows(part: slice) -> Floats:
+        rows = slice(batch.start + part.start, batch.start + part.stop)
+        cells, determinants = mesh.curves.cells[rows], at_rule.determinants[rows]  # type: ignore[union-attr]
+        inverse = mesh.inverse_jacobians[cells].transpose(0, 2, 1)[:, None]
+        true = true_gradients(inverse @ slopes, at_rule.inverses[rows]) * np.sqrt(weights * determinants)[:, None, None]
+        true, flat = true.reshape(len(cells), count * dimension, -1), (inverse @ straight).reshape(len(cells), count * dimension, -1)
+        pairs = true @ true.transpose(0, 2, 1) - flat @ flat.transpose(0, 2, 1)
+        pairs = pairs.reshape(len(cells), count, dimension, count, dimension).transpose(0, 1, 3, 2, 4)
+        changes = pairs.reshape(len(cells), count**2, -1) @ tensors[form.materials[cells]]
+        if form.reaction is not None:
+            shapes = shape_functions(quadrature(dimension, rule)[0], degree)
+            masses = (shapes.T * (weights * (determinants - 1))[:, None]) @ shapes * form.reaction[cells, None, None]
+            changes += masses.reshape(len(cells), -1, 1) * np.eye(width).ravel()
+        return (changes * mesh.volumes[cells, None, None]).reshape(len(cells), count, count, -1)
+
+    return by_chunks(on_rows, (batch.stop - batch.start, count, count, width**2))
 
 
 def diagonal_places(matrix: bsr_matrix) -> Integers:
@@ -113,6 +147,20 @@ def _triple_products(dimension: int, degree: int, weight_degree: int) -> Floats:
     shapes = shape_functions(points, degree)
     values = modes_at_quadrature(dimension, weight_degree, 2 * degree + weight_degree)
     return np.einsum("q,qa,qb,qp->abp", weights, shapes, shapes, values)
+
+
+@kernel
+def _add_matrices(nodes: Integers, matrices: Floats, rows: Integers, columns: Integers, blocks: Floats) -> None:
+    """Add the matrices (c, a, b, m m) of cells with these nodes (c, a). The columns of a row ascend."""
+    for cell in range(len(nodes)):
+        for a, node in enumerate(nodes[cell]):
+            for b, other in enumerate(nodes[cell]):
+                low, high = rows[node], rows[node + 1] - 1
+                while low < high:
+                    middle = (low + high) // 2
+                    low, high = (middle + 1, high) if columns[middle] < other else (low, middle)
+                for pair in range(blocks.shape[1]):
+                    blocks[low, pair] += matrices[cell, a, b, pair]
 
 
 @kernel

@@ -5,6 +5,10 @@
 
 Polynomials have their modes on the last axis. Face arrays follow `mesh.boundary_faces`. The thickness of a
 plane body is already inside every coefficient and load.
+
+On a curved mesh the polynomials are in the coordinates of the straight cells. Body loads, tractions, the transfer
+and the velocity are pulled back: they count for each unit of straight volume or area. The stiffness, the reaction
+and the prestress are the true ones, and meet the cells' map here.
 """
 
 from dataclasses import dataclass, replace
@@ -15,7 +19,16 @@ import numpy as np
 from ..arrays import Floats, Integers
 from ..kernels.parallel import by_chunks
 from ..mesh.simplices import Mesh
-from .polynomials import added, degree_of, mode_count, multiplied, resized, traces
+from .curved import (
+    MapAtRule,
+    curved_among,
+    determinant_modes,
+    exactness_for,
+    map_at_rule,
+    piola_stresses,
+    true_gradients,
+)
+from .polynomials import added, degree_of, mode_count, modes_at_quadrature, multiplied, projection, resized, traces
 from .products import along_last, per_cell
 from .space import Space, shape_modes, shape_slopes
 
@@ -44,6 +57,16 @@ class Form:
     @cached_property
     def boundary_areas(self) -> Floats:
         return self.mesh.face_geometry(self.mesh.boundary_faces)[0]
+
+    def map_at(self, exactness: int) -> MapAtRule:
+        """The curved cells at the points of this rule."""
+        if exactness not in self._maps:
+            self._maps[exactness] = map_at_rule(self.mesh, exactness)
+        return self._maps[exactness]
+
+    @cached_property
+    def _maps(self) -> dict[int, MapAtRule]:
+        return {}
 
     def adjoint(self) -> "Form":
         """`a(v, u)`. Integrating by parts turns the flow round and leaves its outflow on the boundary."""
@@ -75,13 +98,70 @@ class Loading:
     traction: Floats | None = None  # (f, m, p)
     prestress: Floats | None = None  # (c, m, d, p)
     prescribed: Floats | None = None  # (f, m, p) only its held directions count
+    prestrain: Floats | None = None  # (c, m, d, p) as `Space.gradients`: it is taken off the gradient of `u`
 
 
-def stresses(form: Form, loading: Loading, gradients: Floats, cells: slice | Integers) -> Floats:
-    """(c, m, d, p) `C grad u - prestress`."""
+def stresses(
+    form: Form, loading: Loading, gradients: Floats, cells: slice | Integers, degree: int = 0, rule: int = 0
+) -> Floats:
+    """(c, m, d, p) `C (grad u - prestrain) - prestress`.
+
+    On a curved cell it is the Piola stress, projected onto `degree` or else the degree of the gradients. `rule` is
+    that of `curved_rule`, and must have been asked for before any thread comes here.
+    """
+    if loading.prestrain is not None:
+        gradients = added(gradients, -loading.prestrain[cells])
     flat = gradients.reshape(len(gradients), -1, gradients.shape[-1])
     stress = per_cell(form.stiffness[form.materials[cells]], flat).reshape(gradients.shape)
-    return stress if loading.prestress is None else added(stress, -loading.prestress[cells])
+    if loading.prestress is not None:
+        stress = added(stress, -loading.prestress[cells])
+    places, rows = curved_among(form.mesh, cells)
+    if len(rows):
+        dimension = form.mesh.dimension
+        degree = degree or degree_of(dimension, gradients)
+        rule = rule or curved_rule(form, degree_of(dimension, gradients) + 1)
+        inverses, determinants = form.map_at(rule).inverses[rows], form.map_at(rule).determinants[rows]
+        table = modes_at_quadrature(dimension, degree_of(dimension, stress), rule).T
+        true = true_stresses(form, loading, gradients[places], rows, inverses, table)
+        stress = resized(stress, max(stress.shape[-1], mode_count(dimension, degree)))
+        projected = along_last(piola_stresses(true, inverses, determinants), projection(dimension, degree, rule))
+        stress[places] = resized(projected, stress.shape[-1])
+    return stress
+
+
+def true_stresses(
+    form: Form, loading: Loading, gradients: Floats, rows: slice | Integers, inverses: Floats, table: Floats
+) -> Floats:
+    """(k, m, d, q) on these rows of `mesh.curves`, where `G^-1` is `inverses` and the modes have the values `table`
+    (p, q). The prestrain is off the `gradients` already.
+    """
+    assert form.mesh.curves is not None
+    cells = form.mesh.curves.cells[rows]
+    slopes = true_gradients(along_last(gradients, table[: gradients.shape[-1]]), inverses)
+    stress = per_cell(form.stiffness[form.materials[cells]], slopes.reshape(len(cells), -1, table.shape[1]))
+    stress = stress.reshape(slopes.shape)
+    if loading.prestress is not None:
+        stress -= along_last(loading.prestress[cells], table[: loading.prestress.shape[-1]])
+    return stress
+
+
+def curved_rule(form: Form, degree: int) -> int:
+    """The exactness of the rule on curved cells for functions of this degree, made ready; 0 without such cells."""
+    if form.mesh.curves is None:
+        return 0
+    form.map_at(rule := exactness_for(form.mesh, degree))
+    return rule
+
+
+def times_volume(mesh: Mesh, polynomials: Floats, cells: slice | Integers) -> Floats:
+    """(c, m, p) true densities on these cells, for each unit of straight volume: times `J`."""
+    places, rows = curved_among(mesh, cells)
+    if not len(rows):
+        return polynomials
+    curved = multiplied(mesh.dimension, polynomials[places], determinant_modes(mesh, rows)[:, None])
+    result = resized(polynomials, curved.shape[-1])
+    result[places] = curved
+    return result
 
 
 def sources(form: Form, loading: Loading, space: Space, values: Floats, cells: slice | Integers) -> Floats | None:
@@ -90,7 +170,7 @@ def sources(form: Form, loading: Loading, space: Space, values: Floats, cells: s
     total = None if loading.body is None else loading.body[cells]
     if form.reaction is not None:
         local = along_last(space.gather(values, cells), shape_modes(dimension, space.degree))
-        total = added(total, -form.reaction[cells, None, None] * local)
+        total = added(total, -form.reaction[cells, None, None] * times_volume(form.mesh, local, cells))
     if form.velocity is not None:
         carried = multiplied(dimension, form.velocity[cells, None], space.gradients(values, cells))
         total = added(total, -carried.sum(axis=2))
@@ -112,10 +192,11 @@ def residual(form: Form, loading: Loading, space: Space, values: Floats, tests: 
     slopes = shape_slopes(mesh.dimension, tests.degree)
     basis = shape_modes(mesh.dimension, tests.degree)
 
-    stressed = loading.prestress is not None or values.any()
+    stressed = loading.prestress is not None or loading.prestrain is not None or values.any()
+    rule = curved_rule(form, max(space.degree, tests.degree)) if stressed else 0
 
     def internal_forces(cells: slice) -> Floats:
-        stress = stresses(form, loading, space.gradients(values, cells), cells)
+        stress = stresses(form, loading, space.gradients(values, cells), cells, tests.degree - 1, rule)
         count = min(stress.shape[-1], slopes.shape[-1])
         pulled = per_cell(mesh.inverse_jacobians[cells], stress[..., :count])
         return along_last(pulled.reshape(*pulled.shape[:2], -1), -slopes[..., :count].reshape(len(slopes), -1).T)
@@ -143,15 +224,18 @@ def load_vector(form: Form, loading: Loading, space: Space) -> Floats:
 
 def load_work(form: Form, loading: Loading, space: Space, values: Floats) -> float:
     """`l(u)`. A prestress works on the gradient: as nodal forces it would cancel badly under a large translation."""
-    work = np.vdot(load_vector(form, replace(loading, prestress=None), space), values)
-    if (prestress := loading.prestress) is None:
+    work = np.vdot(load_vector(form, replace(loading, prestress=None, prestrain=None), space), values)
+    if loading.prestress is None and loading.prestrain is None:
         return float(work)
+    rule = curved_rule(form, space.degree)
 
     def on_cells(cells: slice) -> Floats:
         gradients = space.gradients(values, cells)
-        return np.einsum("cijp,cijp->c", gradients, resized(prestress[cells], gradients.shape[-1]))
+        stress = stresses(form, loading, np.zeros_like(gradients), cells, rule=rule)
+        return -np.einsum("cijp,cijp->c", gradients, stress[..., : gradients.shape[-1]])
 
-    return float(work + by_chunks(on_cells, (len(prestress),), _gradient_size(form, space)) @ form.mesh.volumes)
+    volumes = form.mesh.volumes
+    return float(work + by_chunks(on_cells, volumes.shape, _gradient_size(form, space)) @ volumes)
 
 
 def gradient_norm(form: Form, space: Space, values: Floats) -> float:
@@ -168,14 +252,15 @@ def gradient_norm(form: Form, space: Space, values: Floats) -> float:
 def cell_energies(form: Form, space: Space, values: Floats) -> Floats:
     """(c,) the shares of `a(u, u)`. A boundary face's share goes to its cell."""
     mesh = form.mesh
-    nothing = Loading()
+    nothing, rule = Loading(), curved_rule(form, space.degree)
 
     def on_cells(cells: slice) -> Floats:
         gradients = space.gradients(values, cells)
-        density = np.einsum("cijp,cijp->c", gradients, stresses(form, nothing, gradients, cells))
+        density = np.einsum("cijp,cijp->c", gradients, stresses(form, nothing, gradients, cells, rule=rule))
         if form.reaction is not None:
             local = along_last(space.gather(values, cells), shape_modes(mesh.dimension, space.degree))
-            density += form.reaction[cells] * np.einsum("cip,cip->c", local, local)
+            weighted = times_volume(mesh, local, cells)[..., : local.shape[-1]]
+            density += form.reaction[cells] * np.einsum("cip,cip->c", local, weighted)
         return density * mesh.volumes[cells]
 
     energies = by_chunks(on_cells, (len(mesh.cells),), _gradient_size(form, space))

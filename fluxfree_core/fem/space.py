@@ -63,6 +63,9 @@ class Space:
         """(n, d) where the nodes are."""
         points = np.empty((self.size, self.mesh.dimension))
         points[self.cell_nodes] = lattice(self.mesh.dimension, self.degree) @ self.mesh.points[self.mesh.cells]
+        if (curves := self.mesh.curves) is not None:
+            shapes = shape_functions(lattice(self.mesh.dimension, self.degree), curves.degree)
+            points[self.cell_nodes[curves.cells]] += shapes @ curves.offsets
         return points
 
     def gather(self, values: Floats, cells: slice | Integers = slice(None)) -> Floats:
@@ -76,7 +79,7 @@ class Space:
         return np.stack(sums, axis=1)
 
     def gradients(self, values: Floats, cells: slice | Integers = slice(None)) -> Floats:
-        """(c, m, d, p) the modes of the gradient of a function (n, m)."""
+        """(c, m, d, p) the modes of the gradient of a function (n, m) on the straight cells. See `curved` for the true one."""
         local = self.gather(values, cells)
         # Without the cell's own translation, a tiny cell keeps its strain to full precision.
         local = np.subtract(local, local[:, :, :1], order="C")
