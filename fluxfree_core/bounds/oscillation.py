@@ -1,13 +1,14 @@
 """Bounds on the energy of the part of a load that its polynomial projection leaves out.
 
-That remainder does no work on linear functions, so on each cell any rigid motion may be taken off the test
+That remainder does no work on the polynomials of the cell's map, so on each cell any rigid motion may be taken off the test
 function. Poincare's inequality on a convex cell has the constant `diameter / pi`. For a displacement, Korn's
-inequality on a triangle then bounds the whole gradient by the strain.
+inequality on the cell then bounds the whole gradient by the strain.
 """
 
 import numpy as np
 
 from ..arrays import Floats
+from ..fem.distortion import distortion
 from ..fem.form import Form
 from ..mesh.simplices import Mesh
 from .lifting import stress_tensors
@@ -39,11 +40,18 @@ def prestress_oscillation(form: Form, tensors: Floats, remainders: Floats) -> Fl
 
     What is left of a prestress is itself a stress that balances it, so no constant is needed.
     """
+    densities = ((compliance_roots(form) @ tensors.reshape(len(tensors), -1, 1)) ** 2).sum(axis=(1, 2))
+    if not remainders.any():
+        return np.zeros(len(remainders))
+    return remainders * np.sqrt(densities[form.materials] * form.mesh.volumes * distortion(form.mesh).most_volume)
+
+
+def compliance_roots(form: Form) -> Floats:
+    """(materials, t, m d) the complementary energy of a stress is the square of this times the stress."""
     basis = stress_tensors(form.mesh.dimension, form.components)
     basis = basis.reshape(len(basis), -1)
-    stresses = basis @ tensors.reshape(len(tensors), -1, 1)
-    densities = (stresses * np.linalg.solve(basis @ form.stiffness @ basis.T, stresses)).sum(axis=(1, 2))
-    return remainders * np.sqrt(densities[form.materials] * form.mesh.volumes)
+    moduli, axes = np.linalg.eigh(basis @ form.stiffness @ basis.T)
+    return (axes / np.sqrt(moduli[:, None])).transpose(0, 2, 1) @ basis
 
 
 def triangle_korn_constants(mesh: Mesh) -> Floats:
@@ -56,9 +64,22 @@ def triangle_korn_constants(mesh: Mesh) -> Floats:
     return 2 / np.sin(smallest_angle / 4) ** 2
 
 
+def tetrahedron_korn_constants(mesh: Mesh) -> Floats:
+    """(c,) `K = 1 + 8 C^2`, where `|f - mean| <= C |distance to the boundary * grad f|`. See docs/explanation/method.md."""
+    slopes = np.linalg.norm(mesh.hat_gradients, axis=2)
+    inradii, corners = 1 / slopes.sum(axis=1), mesh.points[mesh.cells] - mesh.points[mesh.cells[:, :1]]
+    incentres = np.einsum("ca,caj->cj", slopes * inradii[:, None], corners)
+    reaches = np.linalg.norm(corners - incentres[:, None], axis=2).max(axis=1)
+    return 1 + 8 * ((4 * mesh.edge_lengths.max(axis=1) / np.pi + 2 * reaches) / inradii) ** 2
+
+
 def _gradient_constants(form: Form) -> Floats:
-    """(c,) bounds the gradient, less a rigid motion, by the energy norm. For a solid it is only a guide."""
-    basis = stress_tensors(form.mesh.dimension, form.components)
-    basis = basis.reshape(len(basis), -1)
-    softest = np.linalg.eigvalsh(basis @ form.stiffness @ basis.T)[form.materials, 0]
-    return np.sqrt((triangle_korn_constants(form.mesh) if form.components == 2 else 1) / softest)
+    """(c,) bounds the gradient on the straight cell, less that of a true rigid motion, by the energy norm."""
+    mesh = form.mesh
+    softest = 1 / np.linalg.norm(compliance_roots(form), 2, axis=(1, 2))[form.materials] ** 2
+    bent, korn = distortion(mesh), np.ones(len(mesh.cells))
+    if form.components > 1:
+        korn = triangle_korn_constants(mesh) if mesh.dimension == 2 else tetrahedron_korn_constants(mesh)
+        # `K` is at least 2 / (inf-sup constant)^2 of the straight cell, and that constant survives the Piola map.
+        korn = np.where(bent.stretch > 1, 1 + korn * bent.piola**2, korn)
+    return np.sqrt(korn / softest / bent.least_volume) * bent.stretch

@@ -9,6 +9,7 @@ from scipy.linalg import qr
 from ..arrays import Flags, Floats, Integers
 from ..mesh.build import components
 from ..mesh.lagrange import lattice
+from ..mesh.shape import face_positions
 from .form import Form
 from .polynomials import degree_of, modes
 from .space import Space
@@ -127,8 +128,8 @@ def free_motions(form: Form, space: Space, constraints: Constraints) -> list[Fre
         tied |= set(cell_pieces[mesh.face_cells[mesh.boundary_faces[form.transfer[:, 0] > 0], 0]])
 
     boundary_points = np.zeros((len(constraints.nodes), mesh.dimension))
-    corners = mesh.points[mesh.faces[mesh.boundary_faces[constraints.faces]]]
-    boundary_points[constraints.face_nodes] = lattice(mesh.dimension - 1, space.degree) @ corners
+    faces, nodes = mesh.boundary_faces[constraints.faces], lattice(mesh.dimension - 1, space.degree)
+    boundary_points[constraints.face_nodes] = face_positions(mesh, mesh.curves, faces, nodes)
     found = []
     for piece in sorted(set(range(vertex_pieces.max() + 1)) - tied):
         vertices = mesh.points[vertex_pieces == piece]

@@ -1,4 +1,4 @@
-"""The cells' map `F` at quadrature points. Every integral over a curved cell or face is pulled back through it.
+"""The cells' map `F` at quadrature points. Every integral over a curved cell is pulled back through it.
 
 `X` is a point of the straight mesh, `G = dF/dX` and `J = det G`. A gradient is `(du/dX) G^-1`, a volume `J dX`, and
 a face's normal times its area `cof(G) n`. Arrays here have their points on the last axis.
@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..kernels.parallel import by_chunks
-from ..mesh.lagrange import face_nodes, shape_functions, shape_gradients
+from ..mesh.lagrange import shape_gradients
 from ..mesh.simplices import Mesh
 from .polynomials import projection, quadrature
 from .products import along_last, per_cell, per_point
@@ -31,12 +31,12 @@ def curved_among(mesh: Mesh, cells: slice | Integers) -> tuple[Integers, Integer
     if mesh.curves is None:
         return np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64)
     numbers = np.arange(*cells.indices(len(mesh.cells))) if isinstance(cells, slice) else cells
-    rows = np.searchsorted(mesh.curves.cells, numbers).clip(max=len(mesh.curves.cells) - 1)
-    places = np.flatnonzero(mesh.curves.cells[rows] == numbers)
+    rows = mesh.curves.rows(numbers)
+    places = np.flatnonzero(rows >= 0)
     return places, rows[places]
 
 
-def map_gradients(mesh: Mesh, rows: slice | Integers, slopes: Floats) -> Floats:
+def _map_gradients(mesh: Mesh, rows: slice | Integers, slopes: Floats) -> Floats:
     """(k, d, d, q) `G` on these rows of `mesh.curves`. `slopes` (a, r, q) are those of the map's shape functions."""
     assert mesh.curves is not None
     along_axes = along_last(mesh.curves.offsets[rows].transpose(0, 2, 1), slopes)
@@ -79,7 +79,7 @@ def map_at_rule(mesh: Mesh, exactness: int) -> MapAtRule:
     determinants = np.empty((len(mesh.curves.cells), slopes.shape[-1]))
 
     def inverses(rows: slice) -> Floats:
-        adjugate, determinants[rows] = adjugates(map_gradients(mesh, rows, slopes))
+        adjugate, determinants[rows] = adjugates(_map_gradients(mesh, rows, slopes))
         return adjugate / determinants[rows, None, None]
 
     return MapAtRule(by_chunks(inverses, (len(determinants), dimension, dimension, slopes.shape[-1])), determinants)
@@ -99,37 +99,5 @@ def determinant_modes(mesh: Mesh, rows: slice | Integers) -> Floats:
     """(k, p) `J`, which is a polynomial."""
     assert mesh.curves is not None
     dimension, degree = mesh.dimension, mesh.dimension * (mesh.curves.degree - 1)
-    gradients = map_gradients(mesh, rows, slopes_at_quadrature(dimension, mesh.curves.degree, 2 * degree))
+    gradients = _map_gradients(mesh, rows, slopes_at_quadrature(dimension, mesh.curves.degree, 2 * degree))
     return adjugates(gradients)[1] @ projection(dimension, degree, 2 * degree)
-
-
-def face_offsets(mesh: Mesh, faces: Integers) -> Floats:
-    """(f, a, d) `F(X) - X` at the map's nodes on these faces, in the order of a face's own lattice."""
-    assert mesh.curves is not None
-    nodes = face_nodes(mesh.dimension, mesh.curves.degree)
-    cells, local = np.divmod(mesh.face_sides[faces, 0], mesh.dimension + 1)
-    places, rows = curved_among(mesh, cells)
-    offsets = np.zeros((len(faces), nodes.shape[1], mesh.dimension))
-    offsets[places] = mesh.curves.offsets[rows[:, None], nodes[local[places]]]
-    return offsets
-
-
-def face_frames(mesh: Mesh, faces: Integers, points: Floats) -> tuple[Floats, Floats]:
-    """At barycentric points (q, d) of these faces: the true positions (f, q, d), and `cof(G) n` (f, d, q), which is
-    the normal out of the face's first cell times the true area for each unit of the straight one.
-    """
-    corners, (_, normals) = mesh.points[mesh.faces[faces]], mesh.face_geometry(faces)
-    if mesh.curves is None:
-        return points @ corners, np.repeat(normals[..., None], len(points), axis=2)
-    offsets, degree = face_offsets(mesh, faces), mesh.curves.degree
-    edges = (corners[:, 1:] - corners[:, :1]).transpose(0, 2, 1)[..., None]
-    tangents = edges + along_last(offsets.transpose(0, 2, 1), shape_gradients(points, degree).T)
-    straight = np.einsum("fj,fj->f", _across(edges)[..., 0], normals)
-    return points @ corners + shape_functions(points, degree) @ offsets, _across(tangents) / straight[:, None, None]
-
-
-def _across(tangents: Floats) -> Floats:
-    """(f, d, q) the vector normal to tangents (f, d, d - 1, q), as long as the area that they span."""
-    if tangents.shape[1] == 2:
-        return np.stack([tangents[:, 1, 0], -tangents[:, 0, 0]], axis=1)
-    return np.cross(tangents[:, :, 0], tangents[:, :, 1], axis=1)

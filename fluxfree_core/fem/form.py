@@ -99,6 +99,8 @@ class Loading:
     prestress: Floats | None = None  # (c, m, d, p)
     prescribed: Floats | None = None  # (f, m, p) only its held directions count
     prestrain: Floats | None = None  # (c, m, d, p) as `Space.gradients`: it is taken off the gradient of `u`
+    # Where only curves or remainders make the arrays' degrees high: the degree of stress that the rest would need.
+    plain_degree: int | None = None
 
 
 def stresses(

@@ -26,17 +26,24 @@ def row_scales(matrix: csr_matrix) -> Floats:
 
 def nearest_solution(matrix: csr_matrix, right: Floats, start: Floats) -> Floats:
     """The point nearest to `start` with `matrix @ point = right`. The caller must check the result."""
+    return nearest_solutions(matrix, right[None], start[None])[0]
+
+
+def nearest_solutions(matrix: csr_matrix, rights: Floats, starts: Floats) -> Floats:
+    """As `nearest_solution`, for each row of `rights` and `starts`, with one factorisation."""
     scales = row_scales(matrix)
-    matrix, right = diags(scales) @ matrix, scales * right
-    solve = factorise((matrix @ matrix.T + SHIFT * identity(len(right))).tocsr())
-    point, misfit = start, right - matrix @ start
-    for _ in range(30):
-        better = point + matrix.T @ solve(misfit)
-        left = right - matrix @ better
-        if not np.linalg.norm(left) < 0.9 * np.linalg.norm(misfit):
-            break
-        point, misfit = better, left
-    return point
+    matrix = diags(scales) @ matrix
+    solve = factorise((matrix @ matrix.T + SHIFT * identity(len(scales))).tocsr())
+    points = np.array(starts, dtype=float)
+    for point, right in zip(points, scales * rights, strict=True):
+        misfit = right - matrix @ point
+        for _ in range(30):
+            better = point + matrix.T @ solve(misfit)
+            left = right - matrix @ better
+            if not np.linalg.norm(left) < 0.9 * np.linalg.norm(misfit):
+                break
+            point[:], misfit = better, left
+    return points
 
 
 def free_basis(constraints: Constraints, size: int) -> csr_matrix:

@@ -1,0 +1,247 @@
+"""The balanced stress on curved cells, made symmetric, and its distance from the computed stress.
+
+`P` is the projected Piola stress plus the stars' stress. It balances the loads on the straight mesh, so `P G^T / J`
+balances them on the true shape; only its symmetry is missing. `J` times its skew part is a polynomial `a` of zero
+mean. With `div w = a` on the straight cell, `M = G w / J` has that skew part for its divergence, and a curl of `M`
+removes it without changing any force. docs/explanation/curved-cells.md has the derivation.
+
+Derivatives here are along the reference axes: `D = dF / d(reference point)` stands for `G`. Points are on the last
+axis, piece after piece.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from ..arrays import Floats, Integers
+from ..fem.curved import adjugates
+from ..fem.form import Form, Loading, curved_rule, stresses, true_stresses
+from ..fem.polynomials import added, degree_of, derivatives, modes, modes_at_quadrature, projection, quadrature
+from ..fem.products import along_last, per_cell, per_point
+from ..fem.space import Space, shape_slopes
+from ..kernels.parallel import by_chunks
+from .divergence import divergence_inverse, on_pieces
+from .lifting import data_map, pieces
+from .oscillation import compliance_roots
+from .residuals import projected_degree
+from .stars import Stars
+
+AGREEMENT = 1e-3  # two rules that differ by more, on a cell's energy, are followed by a finer one
+FINER_RULES = (2, 6, 12, 20)  # beyond the rule that is exact on a straight cell
+
+
+@dataclass(frozen=True, eq=False)
+class CurvedProducts:
+    products: Floats  # (k, x, x) of the repaired stress less the computed one, between the load cases
+    quadrature_errors: Floats  # (k, x, x) how far the last two rules differ
+    asymmetries: Floats  # (k, x) what is left of the skew part, as an energy norm
+
+
+@dataclass(frozen=True, eq=False)
+class AtPoints:
+    corrections: Floats  # (k, x, m, d, q) the repaired stress less the computed one
+    computed: Floats  # (k, x, m, d, q)
+    weights: Floats  # (k, q) true volumes
+
+
+@dataclass(frozen=True, eq=False)
+class _Polynomials:
+    """Of some curved cells."""
+
+    rows: Integers  # in `mesh.curves`
+    piola: Floats  # (k, x, m, r, pieces, p) `P`, so that the stress is `P D^T / |det D|`
+    tangents: Floats  # (k, d, r, p) `D`
+    fields: Floats | None = None  # (k, x, planes, s, pieces, p) `w`
+    slopes: Floats | None = None  # (k, x, planes, s, r, pieces, p)
+
+
+class CurvedStresses:
+    """For load cases and their solutions, whose stars' stresses have these `data` (c, x, m, modes).
+
+    The data must have been through `balance_couples`. Everything here is linear in the cases, solutions and data.
+    """
+
+    def __init__(
+        self,
+        stars: Stars,
+        data: Floats,
+        cases: Sequence[tuple[Form, Loading]],
+        space: Space,
+        solutions: Sequence[Floats],
+    ) -> None:
+        assert space.mesh.curves is not None
+        self._stars, self._data, self._cases, self._space, self._solutions = stars, data, cases, space, solutions
+        self._mesh, self._curves = space.mesh, space.mesh.curves
+        self._rule, self._roots = curved_rule(stars.form, space.degree), compliance_roots(stars.form)
+        self.degree = stars.lifting.degree + self._curves.degree - 1  # of `a`
+        if stars.form.components > 1:
+            divergence_inverse(self._mesh.dimension, self.degree)  # before the threads would each compute it
+
+    def products(self, with_computed: bool = False) -> CurvedProducts:
+        """`with_computed` puts the computed stresses before the corrections, so that there are 2 x of each."""
+        count = len(self._cases) * (1 + with_computed)
+
+        def on_rows(part: slice) -> Floats:
+            rows = np.arange(part.start, part.stop)
+            polynomials, result = self._polynomials(rows), np.empty((len(rows), 2 * count + 1, count))
+            before, _, _ = self._integrate(polynomials, 2 * self.degree, with_computed)
+            for extra in FINER_RULES:
+                after, skews, floors = self._integrate(polynomials, 2 * self.degree + extra, with_computed)
+                errors = np.abs(after - before)
+                result[rows - part.start] = np.concatenate([after, errors, skews[:, None]], axis=1)
+                loose = (np.einsum("cxx->cx", errors - AGREEMENT * after) > floors).any(axis=1)
+                if not loose.any():
+                    break
+                rows, before, polynomials = rows[loose], after[loose], self._polynomials(rows[loose])
+            return result
+
+        points = (self._mesh.dimension + 1) * (self.degree + 2) ** self._mesh.dimension
+        joined = by_chunks(on_rows, (len(self._curves.cells), 2 * count + 1, count), 3 * count * points)
+        return CurvedProducts(joined[:, :count], joined[:, count:-1], joined[:, -1, -len(self._cases) :])
+
+    def at_points(self, rows: Integers, exactness: int) -> AtPoints:
+        """On these rows of `mesh.curves`, at `piece_points(dimension, exactness)`."""
+        return self._evaluate(self._polynomials(rows), exactness)
+
+    def _integrate(self, polynomials: _Polynomials, exactness: int, with_computed: bool) -> tuple[Floats, ...]:
+        """The products (k, x, x), the norms of the skew parts (k, x), and the energies (k, x) that are round-off."""
+        sampled = self._evaluate(polynomials, exactness)
+        roots = self._roots[self._stars.form.materials[self._curves.cells[polynomials.rows]]]
+        chosen = sampled.corrections
+        if with_computed:
+            chosen = np.concatenate([sampled.computed, chosen], axis=1)
+        count, cases = chosen.shape[:2]
+        weights, softest = np.sqrt(sampled.weights), np.linalg.norm(roots, axis=(1, 2))[:, None]
+        scaled = per_cell(roots, chosen.reshape(count, cases, roots.shape[2], -1)) * weights[:, None, None]
+        scaled = scaled.reshape(count, cases, -1)
+        skews = np.zeros((count, cases))
+        if chosen.shape[2] > 1:
+            skew = _axial(chosen)
+            skews = softest * np.sqrt(np.einsum("cxmq,cxmq,cq->cx", skew, skew, sampled.weights))
+        floors = (1e-12 * softest * np.abs(sampled.computed[..., 0]).max(axis=(2, 3))) ** 2
+        floors = np.tile(floors * sampled.weights.sum(axis=1, keepdims=True), 1 + with_computed)
+        return np.einsum("cxp,cyp->cxy", scaled, scaled), skews, floors
+
+    def _polynomials(self, rows: Integers) -> _Polynomials:
+        mesh, cells, dimension = self._mesh, self._curves.cells[rows], self._mesh.dimension
+        tangents = along_last(self._curves.offsets[rows].transpose(0, 2, 1), shape_slopes(dimension, self._curves.degree))
+        tangents[..., 0] += mesh.jacobians[cells]
+        piola = self._piola(cells)
+        to_axes = mesh.inverse_jacobians[cells] * np.abs(np.linalg.det(mesh.jacobians[cells]))[:, None, None]
+        piola = per_cell(to_axes, piola.reshape(*piola.shape[:4], -1)).reshape(piola.shape)
+        polynomials = _Polynomials(rows, piola, tangents)
+        if piola.shape[2] == 1:
+            return polynomials
+        exactness, inverse = 2 * self.degree, divergence_inverse(dimension, self.degree)
+        tangents_at_points = _from_cell(tangents, dimension, exactness)
+        skew = _axial(per_point(_from_pieces(piola, dimension, exactness), tangents_at_points, transposed=True))
+        skew = skew.reshape(*skew.shape[:3], dimension + 1, -1)
+        skew = along_last(skew, projection(dimension, self.degree, exactness)).reshape(*skew.shape[:3], -1)
+        return replace(polynomials, fields=along_last(skew, inverse.values), slopes=along_last(skew, inverse.slopes))
+
+    def _piola(self, cells: Integers) -> Floats:
+        """(k, x, m, d, pieces, p) `P` on the straight cells."""
+        stars, space, mesh = self._stars, self._space, self._mesh
+        degree, data = projected_degree(space, stars.lifting), self._data[cells]
+        table = on_pieces(mesh.dimension, degree, stars.lifting.degree)
+        projected = [
+            stresses(stars.form, loading, space.gradients(values, cells), cells, degree, self._rule)[..., : len(table)]
+            for (_, loading), values in zip(self._cases, self._solutions, strict=True)
+        ]
+        whole = np.stack(projected, axis=1)
+        if stars.form.components > 1:
+            skew, skew_data = mean_skews(stars, data, cells)
+            whole[..., 0] += skew
+            data = data - skew_data
+        images = stars.images(cells) / mesh.volumes[cells, None, None]
+        symmetric = per_cell(images, stars.reference_stresses(data, cells))
+        return along_last(whole, table) + symmetric.reshape(*whole.shape[:4], *table.shape[1:])
+
+    def _evaluate(self, polynomials: _Polynomials, exactness: int) -> AtPoints:
+        mesh, rows, dimension = self._mesh, polynomials.rows, self._mesh.dimension
+        cells, tangents = self._curves.cells[rows], _from_cell(polynomials.tangents, dimension, exactness)
+        inverses, determinants = adjugates(tangents)
+        inverses /= determinants[:, None, None]
+        stress = per_point(_from_pieces(polynomials.piola, dimension, exactness), tangents, transposed=True)
+        if polynomials.fields is not None:
+            _add_curl(stress, self._repair_gradients(polynomials, tangents, inverses, exactness))
+        volumes = np.abs(determinants)
+        stress /= volumes[:, None, None, None]
+
+        computed = np.empty_like(stress)
+        for case, ((form, loading), values) in enumerate(zip(self._cases, self._solutions, strict=True)):
+            gradients = self._space.gradients(values, cells)
+            if loading.prestrain is not None:
+                gradients = added(gradients, -loading.prestrain[cells])
+            gradients = per_cell(mesh.jacobians[cells].transpose(0, 2, 1), gradients)
+            degree = max(degree_of(dimension, own) for own in (gradients, loading.prestress) if own is not None)
+            table = _cell_modes(dimension, degree, exactness)
+            computed[:, case] = true_stresses(form, loading, gradients, rows, inverses, table)
+        weights = np.tile(quadrature(dimension, exactness)[1], dimension + 1) / np.prod(np.arange(2, dimension + 2))
+        return AtPoints(stress - computed, computed, volumes * weights)
+
+    def _repair_gradients(self, polynomials: _Polynomials, tangents: Floats, inverses: Floats, exactness: int) -> Floats:
+        """(k, x, planes, i, l, q) `|det D| grad M = (D grad w + (grad D - D grad(det D) / det D) w) D^-1`."""
+        assert polynomials.fields is not None and polynomials.slopes is not None
+        dimension, count = self._mesh.dimension, len(tangents)
+        bends = along_last(polynomials.tangents, derivatives(dimension, self._curves.degree - 1))
+        bends = _from_cell(bends, dimension, exactness)  # (k, i, s, r, q), symmetric in s and r
+        growth = np.einsum("csiq,cisrq->crq", inverses, bends)
+        bends -= tangents[:, :, None] * growth[:, None, :, None]  # now (k, i, r, s, q)
+        fields = _from_pieces(polynomials.fields, dimension, exactness)
+        slopes = _from_pieces(polynomials.slopes.swapaxes(3, 4), dimension, exactness)
+        gradients = per_point(fields, bends.reshape(count, dimension**2, dimension, -1), transposed=True)
+        gradients = gradients.reshape(slopes.shape) + per_point(slopes, tangents, transposed=True).swapaxes(3, 4)
+        return per_point(gradients, inverses)
+
+
+def mean_skews(stars: Stars, data: Floats, cells: Integers) -> tuple[Floats, Floats]:
+    """The constant skew stress (k, x, m, d) that has the moment of these data on the straight cells, and its data."""
+    mesh, lifting = stars.form.mesh, stars.lifting
+    means = (data @ lifting.moments[1:].T) @ mesh.jacobians[cells, None].swapaxes(2, 3)
+    skews = (means - means.swapaxes(2, 3)) / 2
+    pulled = skews @ mesh.inverse_jacobians[cells, None].swapaxes(2, 3)
+    return skews / mesh.volumes[cells, None, None, None], pulled @ data_map(mesh.dimension, lifting.degree)[:, 0]
+
+
+def piece_points(dimension: int, exactness: int) -> Floats:
+    """(q, d + 1) the points of a rule on each piece in turn."""
+    return (quadrature(dimension, exactness)[0] @ pieces(dimension)).reshape(-1, dimension + 1)
+
+
+def _axial(tensors: Floats) -> Floats:
+    """(k, x, planes, q) `a_m = e_mij T_ij` of tensors (k, x, d, d, q). A plane has only the last."""
+    pairs = [(1, 2), (2, 0), (0, 1)] if tensors.shape[2] == 3 else [(0, 1)]
+    return np.stack([tensors[:, :, i, j] - tensors[:, :, j, i] for i, j in pairs], axis=2)
+
+
+def _add_curl(stress: Floats, gradients: Floats) -> None:
+    """Add the curl of each row of `M^T - trace(M) I / 2`, from `grad M` (k, x, planes, i, l, q)."""
+    dimension = stress.shape[2]
+    if dimension == 2:
+        stress[:, :, :, 0] += gradients[:, :, 0, :, 1]
+        stress[:, :, :, 1] -= gradients[:, :, 0, :, 0]
+        return
+    half_trace = np.einsum("cxiilq->cxlq", gradients) / 2
+    for j, first, second in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
+        stress[:, :, :, j] += gradients[:, :, second, :, first] - gradients[:, :, first, :, second]
+        stress[:, :, second, j] -= half_trace[:, :, first]
+        stress[:, :, first, j] += half_trace[:, :, second]
+
+
+def _from_pieces(polynomials: Floats, dimension: int, exactness: int) -> Floats:
+    """(..., q) the values of polynomials (..., pieces, p) on the pieces."""
+    table = modes_at_quadrature(dimension, degree_of(dimension, polynomials), exactness)
+    return along_last(polynomials, table.T).reshape(*polynomials.shape[:-2], -1)
+
+
+def _from_cell(polynomials: Floats, dimension: int, exactness: int) -> Floats:
+    """(..., q) the values of polynomials (..., p) on the whole cell."""
+    return along_last(polynomials, _cell_modes(dimension, degree_of(dimension, polynomials), exactness))
+
+
+@cache
+def _cell_modes(dimension: int, degree: int, exactness: int) -> Floats:
+    return np.ascontiguousarray(modes(piece_points(dimension, exactness), degree).T)
