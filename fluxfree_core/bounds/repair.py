@@ -147,8 +147,8 @@ class CurvedStresses:
         degree, data = projected_degree(space, stars.lifting), self._data[cells]
         table = on_pieces(mesh.dimension, degree, stars.lifting.degree)
         projected = [
-            stresses(stars.form, loading, space.gradients(values, cells), cells, degree, self._rule)[..., : len(table)]
-            for (_, loading), values in zip(self._cases, self._solutions, strict=True)
+            stresses(form, loading, space.gradients(values, cells), cells, degree, self._rule)[..., : len(table)]
+            for (form, loading), values in zip(self._cases, self._solutions, strict=True)
         ]
         whole = np.stack(projected, axis=1)
         if stars.form.components > 1:

@@ -12,7 +12,7 @@ from ..kernels.parallel import by_chunks, chunks, map_threads, thread_count
 from ..kernels.vectors import set_product
 from ..mesh.lagrange import face_nodes, shape_functions
 from .constraints import Constraints
-from .curved import slopes_at_quadrature, true_gradients
+from .curved import map_at_rule, slopes_at_quadrature, true_gradients
 from .form import Form, curved_rule
 from .polynomials import degree_of, modes_at_quadrature, quadrature
 from .products import per_cell
@@ -99,7 +99,7 @@ def _curved_changes(form: Form, degree: int, batch: slice, rule: int) -> Floats:
     """(k, a, b, m m) the matrices of these rows of `mesh.curves`, less what they would be if the cells were straight."""
     mesh, width = form.mesh, form.components
     assert mesh.curves is not None
-    dimension, weights, at_rule = mesh.dimension, quadrature(mesh.dimension, rule)[1], form.map_at(rule)
+    dimension, weights, at_rule = mesh.dimension, quadrature(mesh.dimension, rule)[1], map_at_rule(mesh, rule)
     slopes, straight = slopes_at_quadrature(dimension, degree, rule), shape_slopes(dimension, degree)
     tensors = form.stiffness.reshape(-1, width, dimension, width, dimension).transpose(0, 2, 4, 1, 3)
     tensors, count = tensors.reshape(-1, dimension**2, width**2), len(slopes)

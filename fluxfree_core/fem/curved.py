@@ -6,6 +6,7 @@ a face's normal times its area `cof(G) n`. Arrays here have their points on the 
 
 from dataclasses import dataclass
 from functools import cache
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -73,7 +74,18 @@ class MapAtRule:
     determinants: Floats  # (k, q) `J`
 
 
+_known: WeakKeyDictionary[Mesh, dict[int, MapAtRule]] = WeakKeyDictionary()
+
+
 def map_at_rule(mesh: Mesh, exactness: int) -> MapAtRule:
+    """It is kept as long as the mesh."""
+    known = _known.setdefault(mesh, {})
+    if exactness not in known:
+        known[exactness] = _sample_map(mesh, exactness)
+    return known[exactness]
+
+
+def _sample_map(mesh: Mesh, exactness: int) -> MapAtRule:
     assert mesh.curves is not None
     dimension, slopes = mesh.dimension, slopes_at_quadrature(mesh.dimension, mesh.curves.degree, exactness)
     determinants = np.empty((len(mesh.curves.cells), slopes.shape[-1]))

@@ -20,7 +20,6 @@ from ..arrays import Floats, Integers
 from ..kernels.parallel import by_chunks
 from ..mesh.simplices import Mesh
 from .curved import (
-    MapAtRule,
     curved_among,
     determinant_modes,
     exactness_for,
@@ -57,16 +56,6 @@ class Form:
     @cached_property
     def boundary_areas(self) -> Floats:
         return self.mesh.face_geometry(self.mesh.boundary_faces)[0]
-
-    def map_at(self, exactness: int) -> MapAtRule:
-        """The curved cells at the points of this rule."""
-        if exactness not in self._maps:
-            self._maps[exactness] = map_at_rule(self.mesh, exactness)
-        return self._maps[exactness]
-
-    @cached_property
-    def _maps(self) -> dict[int, MapAtRule]:
-        return {}
 
     def adjoint(self) -> "Form":
         """`a(v, u)`. Integrating by parts turns the flow round and leaves its outflow on the boundary."""
@@ -122,7 +111,8 @@ def stresses(
         dimension = form.mesh.dimension
         degree = degree or degree_of(dimension, gradients)
         rule = rule or curved_rule(form, degree_of(dimension, gradients) + 1)
-        inverses, determinants = form.map_at(rule).inverses[rows], form.map_at(rule).determinants[rows]
+        at_rule = map_at_rule(form.mesh, rule)
+        inverses, determinants = at_rule.inverses[rows], at_rule.determinants[rows]
         table = modes_at_quadrature(dimension, degree_of(dimension, stress), rule).T
         true = true_stresses(form, loading, gradients[places], rows, inverses, table)
         stress = resized(stress, max(stress.shape[-1], mode_count(dimension, degree)))
@@ -151,7 +141,7 @@ def curved_rule(form: Form, degree: int) -> int:
     """The exactness of the rule on curved cells for functions of this degree, made ready; 0 without such cells."""
     if form.mesh.curves is None:
         return 0
-    form.map_at(rule := exactness_for(form.mesh, degree))
+    map_at_rule(form.mesh, rule := exactness_for(form.mesh, degree))
     return rule
 
 
