@@ -8,11 +8,13 @@ from __future__ import annotations
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fluxfree_core.errors import BudgetError, InputError, RunError
+from fluxfree_core.problem.methods import ON_CURVED_CELLS
 from fluxfree_core.report.text import complain
 from fluxfree_core.runs.cache import keep_caches_together
 
@@ -217,8 +219,13 @@ def _meshing(case: config.Case) -> Iterator[mesher.Mesher]:
     """The part's mesher. gmsh starts in the background, while the numerics are imported."""
     from fluxfree_core.runs.case import cell_limit
 
-    limit = cell_limit(case, case.geometry.dimension)
-    with _located(case), mesher.make_mesher(case.geometry, limit, problem=case.problem) as part:
+    geometry, limit = case.geometry, cell_limit(case, case.geometry.dimension)
+    if (case.problem.physics, case.settings.bound.method) not in ON_CURVED_CELLS:
+        geometry = replace(geometry, degree=1)
+    with (
+        _located(case),
+        mesher.make_mesher(geometry, limit, max(case.settings.degree, 2), problem=case.problem) as part,
+    ):
         yield part
 
 

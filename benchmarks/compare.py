@@ -22,9 +22,10 @@ sys.path.insert(0, str(ROOT))
 
 from config import Case, load_case  # noqa: E402
 from fluxfree_core.adaptivity.loop import Pass, adapt  # noqa: E402
+from fluxfree_core.bounds.balanced import balance  # noqa: E402
 from fluxfree_core.kernels.parallel import serial_blas, star_executor, thread_count  # noqa: E402
 from fluxfree_core.mesh.simplices import Mesh  # noqa: E402
-from fluxfree_core.physics.linear.bounded import bound, upper_bounds  # noqa: E402
+from fluxfree_core.physics.linear.bounded import bound  # noqa: E402
 from fluxfree_core.physics.linear.solved import solve  # noqa: E402
 from fluxfree_core.physics.registry import make_physics  # noqa: E402
 from mesher import make_mesher  # noqa: E402
@@ -67,7 +68,7 @@ def our_pass(case: Case, mesh: Mesh, repeats: int) -> tuple[float, float, float]
         with serial_blas():
             solved = solve(case.problem, replace(mesh), 2, case.settings.bound)
             start, values = perf_counter(), [solution.values for solution in solved.solutions]
-            upper = upper_bounds(solved.cases, solved.space, values, case.settings.bound).totals[0, 0] ** 0.5
+            upper = balance(solved.cases, solved.space, values, case.settings.bound).totals[0, 0] ** 0.5
         solves.append(solved.seconds)
         bounds.append(perf_counter() - start)
     return min(solves), min(bounds), upper

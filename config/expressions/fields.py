@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ from .degree import proven_degree
 from .program import COMPARISONS, LOGIC, Program, Step, batches, compute
 from .ranges import value_range
 from .terms import alternatives, thresholds, with_threshold
+
+MOST_KINKS = 8  # that are tried in turn on each face
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,11 @@ class Formula(Expression):
         corners = np.asarray(corners, dtype=float)
         self.check_dimension(corners.shape[-1])
         return proven_degree(self.program, corners)
+
+    def branches(self) -> list[tuple["Formula", "Formula", "Formula"]]:
+        """For each `abs`, `min` and `max`: what changes sign at its kink, and the formula on either side of that."""
+        kinks = islice(self.program.kinks(), MOST_KINKS)
+        return [(Formula(a, self.key), Formula(b, self.key), Formula(c, self.key)) for a, b, c in kinks]
 
     def range_on(self, corners: Floats) -> tuple[Floats, Floats]:
         """Bounds (n,) on its values on simplices (n, corners, d)."""

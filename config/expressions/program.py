@@ -78,6 +78,35 @@ class Program:
         new = {old: place for place, old in enumerate(sorted(needed))}
         return replace(self, steps=tuple(self.steps[old].renumbered(new) for old in new))
 
+    def kinks(self) -> Iterator[tuple["Program", "Program", "Program"]]:
+        """For each kink: what changes sign there, and the program where that is positive and where it is negative."""
+        for place, step in enumerate(self.steps):
+            if step.operation == "abs":
+                switch, sides = Step("same", step.inputs), (Step("same", step.inputs), Step("negate", step.inputs))
+            elif step.operation in ("min", "max"):
+                first, second = (Step("same", (source,)) for source in step.inputs)
+                switch, sides = Step("-", step.inputs), (first, second) if step.operation == "max" else (second, first)
+            else:
+                continue
+            before, after = self.steps[:place], self.steps[place + 1 :]
+            above, below = (self._of_steps((*before, side, *after)) for side in sides)
+            yield self._of_steps((*before, switch)), above, below
+
+    def _of_steps(self, steps: tuple[Step, ...]) -> "Program":
+        """Of those steps that the last one needs. The operation `same` stands for its input."""
+        needed = {len(steps) - 1}
+        for place in range(len(steps) - 1, -1, -1):
+            needed.update(steps[place].inputs if place in needed else ())
+        places: dict[int, int] = {}
+        kept: list[Step] = []
+        for place in sorted(needed):
+            if steps[place].operation == "same":
+                places[place] = places[steps[place].inputs[0]]
+            else:
+                places[place] = len(kept)
+                kept.append(steps[place].renumbered(places))
+        return Program(tuple(kept), self.text)
+
     def run(self, rule: Callable[[Step, list[Value]], Value]) -> Value:
         """Applies `rule` to each step and the results of its inputs, which are dropped once used up."""
         last_use = {source: place for place, step in enumerate(self.steps) for source in step.inputs}

@@ -15,7 +15,7 @@ from .stall import RECOVER, has_relapsed, passes_without_progress
 FAR_AIM, NEAR_AIM = 0.97, 0.9
 GROWTH = {2: 3.3, 3: 4.0}  # by dimension: about the most by which the optimal rule multiplies the DOFs in a pass
 SHORTFALL = {2: 1.0, 3: 1.3}  # along singular edges the error falls more slowly than planned, so plan for more
-MOST_CURVE_GROWTH = 1.0  # a curve is never meshed more coarsely than before
+MOST_CURVE_GROWTH = 1.5  # of curved cells. Flat faces on a curve never grow.
 
 
 def next_sizes(mesh: Mesh, refinement: Refinement, settings: AdaptSettings, measures: Sequence[float] = ()) -> Floats:
@@ -70,25 +70,28 @@ def _bulk(mesh: Mesh, refinement: Refinement, settings: AdaptSettings) -> Floats
 def _curve_sizes(mesh: Mesh, refinement: Refinement, settings: AdaptSettings) -> Floats:
     """(v,) the largest sizes with which the geometry error keeps pace with the bound."""
     sizes = np.full(len(mesh.points), np.inf)
-    if mesh.curved is None or refinement.geometry_shares is None:
+    if mesh.true_shape is None or refinement.geometry_shares is None:
         return sizes
-    corners = mesh.points[mesh.curved.vertices]
-    lengths = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).mean(axis=1)
-    factors = np.full(len(lengths), MOST_CURVE_GROWTH)
-    if refinement.geometry_shares.any() and 0 < refinement.geometry_measure < np.inf:
+    cells, rate = mesh.true_shape.cells, 2 * (1 if mesh.curves is None else mesh.curves.degree)
+    shares, factors = refinement.geometry_shares[cells], np.full(len(cells), MOST_CURVE_GROWTH if mesh.curves else 1.0)
+    if shares.any() and 0 < refinement.geometry_measure < np.inf:
         wanted = max(0.8 * settings.tolerance, min(refinement.measure, refinement.geometry_measure * 3) / 3)
-        reduction = min((refinement.geometry_measure / wanted) ** (1 / refinement.geometry_power), 6)
-        # A face's share falls as h^(d + 1), and it becomes h^(1 - d) faces.
-        shares, power = (
-            np.maximum(refinement.geometry_shares / refinement.geometry_shares.sum(), 1e-30),
-            mesh.dimension + 1,
-        )
-        each = (reduction * (shares ** ((power - 2) / power)).sum()) ** (-power / 2)
+        reduction = min((refinement.geometry_measure / wanted) ** (1 / refinement.geometry_power), 2.5**rate)
+        # A cell's share falls as h^power, and it becomes h^(1 - d) cells on the curve.
+        shares, power = np.maximum(shares / shares.sum(), 1e-30), rate + mesh.dimension - 1
+        each = (reduction * (shares ** ((power - rate) / power)).sum()) ** (-power / rate)
         factors = np.minimum((each / shares) ** (1 / power), factors)
-    vertices, count = mesh.curved.vertices.ravel(), len(sizes)
-    uses = np.bincount(vertices, minlength=count)
-    means = np.bincount(vertices, np.repeat(np.log(lengths * factors), mesh.dimension), count)
-    sizes[uses > 0] = np.exp(means[uses > 0] / uses[uses > 0])
+
+    # The sizes are those of the faces on the curve, which may be much shorter than the cells' other edges.
+    outer = mesh.boundary_faces[mesh.true_shape.rows(mesh.face_cells[mesh.boundary_faces, 0]) >= 0]
+    faces, scaling = mesh.faces[outer] if mesh.curved is None else mesh.curved.vertices, np.zeros(len(sizes))
+    corners, vertices = mesh.points[faces], mesh.cells[cells].ravel()
+    np.add.at(scaling, vertices, np.repeat(np.log(factors), mesh.dimension + 1))
+    scaling /= np.maximum(np.bincount(vertices, minlength=len(sizes)), 1)
+    lengths = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).mean(axis=1)
+    uses = np.bincount(faces.ravel(), minlength=len(sizes))
+    means = np.bincount(faces.ravel(), np.repeat(np.log(lengths), mesh.dimension), len(sizes))
+    sizes[uses > 0] = np.exp(means[uses > 0] / uses[uses > 0] + scaling[uses > 0])
     return sizes
 
 

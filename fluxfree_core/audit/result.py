@@ -20,7 +20,7 @@ from ..physics.linear.geometry_error import geometry_error, geometry_shares
 from ..physics.linear.norm import stress_norm
 from ..physics.linear.physics import Evidence
 from ..physics.linear.reference import exact_cell_errors
-from ..physics.linear.solved import Solved, solve
+from ..physics.linear.solved import Solved, balancing_degree, solve
 from ..physics.supports import component_count
 from ..problem.statement import Problem
 from ..progress import work_clock
@@ -99,7 +99,8 @@ def _nodal_values(space: Space, ours: Integers, theirs: Integers, values: Floats
 def _analyse(problem: Problem, settings: Settings, space: Space, result: Floats) -> Analysis:
     mesh, start = space.mesh, work_clock()
     own = solve(problem, mesh, space.degree, settings.bound)
-    quadratic = own if space.degree == 2 else solve(problem, mesh, 2, settings.bound)
+    degree = max(2, balancing_degree(problem, mesh))
+    quadratic = own if space.degree == degree else solve(problem, mesh, degree, settings.bound)
     enriched = compare(bound(quadratic, settings.bound), np.arange(len(mesh.cells)), space, result)
     ratio = settings.bound.tighten or RATIO[mesh.dimension]
     richer_dofs = result.size * (1 + EXTRA_DEGREES[mesh.dimension] / space.degree) ** mesh.dimension
@@ -111,7 +112,7 @@ def _analyse(problem: Problem, settings: Settings, space: Space, result: Floats)
     maps = {"local_bound": enriched.cell_bounds}
     if problem.exact:
         maps["local_error"] = exact_cell_errors(replace(own, solutions=[replace(own.solutions[0], values=result)]))
-    geometry = None if mesh.curved is None else float(np.sqrt(geometry_error(geometry_shares(own))))
+    geometry = None if mesh.true_shape is None else float(np.sqrt(geometry_error(geometry_shares(own))))
     norm = stress_norm(*own.cases[0], space, result)
     measure = fine.measure(enriched.upper, norm)
     notes = [*_findings(own, own_upper, enriched, result), *fine.caveats(), *fine.solved.discrete.notes]

@@ -6,16 +6,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats
-from ..fem.form import Form, Loading
+from ..fem.form import Form, Loading, residual
+from ..fem.polynomials import added, resized
 from ..fem.products import along_last
+from ..fem.rollers import RollerPressure
 from ..fem.space import Space
 from ..progress import announce
 from ..settings import BoundSettings
 from .couples import balance_couples
 from .degrees import lowering, places_within
 from .lifting import lifting
+from .misfit import Misfit, find_misfit
 from .repair import CurvedStresses, mean_skews
-from .residuals import face_sums, least_degree, load_degree, strong_residual
+from .residuals import Residual, carried_loading, face_sums, least_degree, load_degree, strong_residual, unheld
 from .stars import Stars
 from .upper import Equilibrium, equilibrate
 
@@ -31,36 +34,49 @@ class Balanced(Equilibrium):
     part of it, and `curved` the whole. The diagonal of `products` holds the error of its quadrature too.
     """
 
-    oscillations: Floats  # (c, x) bound, in energy, the terms of the loads that `q` does not carry
+    carried: Sequence[Loading]  # what `q` balances exactly. It has the pressure of curved rollers among its loads.
+    oscillations: Floats  # (c, x) bound, in energy, how far each is from the loading that was given
     quadrature_errors: Floats  # (x, x) of `totals`
-    reactions: Floats  # (x, boundary f, m, face modes) the supports' forces on the body, as data
+    lifts: Floats  # (c, x) bound the energy norms of functions that make the solutions meet their supports
+    support_works: Floats  # (x, y) of the supports' forces in case `x` on what solution `y` misses of its supports
+    clash: float  # how far supports that meet disagree between the nodes, relative to their values
     star_degree: int
     curved: CurvedStresses | None = None
 
 
 def balance(cases: Cases, space: Space, solutions: Sequence[Floats], settings: BoundSettings) -> Balanced:
-    """For solutions (n, m) whose forms have the same stiffness and supports."""
+    """For solutions (n, m) whose forms have the same supports. The first form's stiffness gives the norm."""
     announce("stars")
     form, mesh = cases[0][0], space.mesh
+    pressures = _roller_pressures(cases, space, solutions)
+    if pressures:
+        cases = [(own, _with_traction(loading, more)) for (own, loading), more in zip(cases, pressures, strict=True)]
     star_degree, degree = stress_degrees(cases, space.degree, settings)
     stars = Stars(form, lifting(mesh.dimension, degree, form.components))
-    residuals = [strong_residual(*case, space, own, stars.lifting) for case, own in zip(cases, solutions, strict=True)]
-    loads = [residual.data for residual in residuals]
+    pairs = list(zip(cases, solutions, strict=True))
+    carried, oscillations = zip(
+        *(carried_loading(*case, space, own, stars.lifting) for case, own in pairs), strict=True
+    )
+    residuals = [
+        strong_residual(case[0], loading, space, values, stars.lifting)
+        for (case, values), loading in zip(pairs, carried, strict=True)
+    ]
+    loads = [own.data for own in residuals]
     found = _equilibrate(stars, star_degree, loads, settings)
     if mesh.curves is not None and form.components > 1:
         balance_couples(stars, found.data)
-    reactions = [
-        face_sums(form, found.data[:, case] - residual.data, stars.lifting)[mesh.boundary_faces] - residual.held
-        for case, residual in enumerate(residuals)
-    ]
+    misfits = [find_misfit(*case, space, values) for case, values in pairs]
     balanced = Balanced(
         stars,
         found.data,
         found.products,
         found.defects,
-        oscillations=np.stack([residual.oscillation for residual in residuals], axis=1),
+        carried=carried,
+        oscillations=np.stack(oscillations, axis=1),
         quadrature_errors=np.zeros((len(cases),) * 2),
-        reactions=np.array(reactions),
+        lifts=np.stack([misfit.lifts if misfit else np.zeros(len(mesh.cells)) for misfit in misfits], axis=1),
+        support_works=_support_works(found, residuals, pressures, misfits),
+        clash=max((misfit.clash for misfit in misfits if misfit), default=0.0),
         star_degree=star_degree,
     )
     if mesh.curves is None:
@@ -76,9 +92,36 @@ def stress_degrees(cases: Cases, degree: int, settings: BoundSettings) -> tuple[
     # One degree more holds the hat function times a load exactly, which is sharper than its projection.
     wanted = 1 + (load_degree(form, loading) if loading.plain_degree is None else loading.plain_degree)
     stars = max(settings.degree or min(wanted, HIGHEST_STRESS_DEGREE[dimension]), degree, 2)
-    if curves is None and all(own.plain_degree is None for _, own in cases):
+    if curves is None and form.sliding is None and all(own.plain_degree is None for _, own in cases):
         return max(stars, exact), max(stars, exact)
     return stars, max(stars, min(exact, stars + SPARE_DEGREES[dimension]))
+
+
+def _roller_pressures(cases: Cases, space: Space, solutions: Sequence[Floats]) -> list[Floats]:
+    """For each case the tractions (boundary f, m, p) of the curved rollers, if there are any."""
+    if cases[0][0].sliding is None:
+        return []
+    rollers = RollerPressure(cases[0][0], space)
+    return [rollers.traction(residual(*case, space, values)) for case, values in zip(cases, solutions, strict=True)]
+
+
+def _with_traction(loading: Loading, traction: Floats) -> Loading:
+    return replace(loading, traction=added(loading.traction, traction))
+
+
+def _support_works(
+    found: Equilibrium, residuals: Sequence[Residual], pressures: Sequence[Floats], misfits: Sequence[Misfit | None]
+) -> Floats:
+    form, works = found.stars.form, np.zeros((len(residuals),) * 2)
+    for case, own in enumerate(residuals if any(misfits) else ()):
+        forces = face_sums(form, found.data[:, case] - own.data, found.stars.lifting)[form.mesh.boundary_faces]
+        forces = forces - unheld(form, forces) - own.held
+        if pressures:
+            forces = added(forces, pressures[case] * form.boundary_areas[:, None, None])
+        for other, misfit in enumerate(misfits):
+            if misfit:
+                works[case, other] = np.vdot(forces, resized(misfit.gaps, forces.shape[-1]))
+    return works
 
 
 def _equilibrate(stars: Stars, star_degree: int, loads: Sequence[Floats], settings: BoundSettings) -> Equilibrium:

@@ -36,7 +36,9 @@ def balance_couples(stars: Stars, data: Floats) -> None:
     rows = mesh.curves.rows(cells).clip(min=0)[..., None] * planes + np.arange(planes)
     signs = present * np.array([1.0, -1.0])
     shape = planes * len(mesh.curves.cells), unknowns.size
-    matrix = from_entries(signs.T[..., None, None, None] * moments, rows.swapaxes(0, 1)[:, :, None, None], unknowns, shape)
+    matrix = from_entries(
+        signs.T[..., None, None, None] * moments, rows.swapaxes(0, 1)[:, :, None, None], unknowns, shape
+    )
     couples = _true_couples(stars, data).swapaxes(0, 1).reshape(data.shape[1], -1)
     amounts = nearest_solutions(matrix, -couples, np.zeros((len(couples), shape[1])))
 
@@ -57,7 +59,9 @@ def _true_couples(stars: Stars, data: Floats) -> Floats:
     """(k, x, planes) of data that balance on the straight cells: their work on the offsets, turned."""
     mesh, curves = stars.form.mesh, stars.form.mesh.curves
     assert curves is not None
-    works = data_works(mesh.dimension, stars.lifting.degree, curves.degree) @ shape_modes(mesh.dimension, curves.degree).T
+    works = (
+        data_works(mesh.dimension, stars.lifting.degree, curves.degree) @ shape_modes(mesh.dimension, curves.degree).T
+    )
     return axial(data[curves.cells] @ works @ curves.offsets[:, None])
 
 

@@ -51,7 +51,8 @@ def approximate_errors(system: System, cases: Sequence[tuple[Loading, Floats]]) 
     """For pairs of a loading and its finite element solution. The form must be symmetric."""
     form, space, mesh = system.form, system.space, system.form.mesh
     rich = Space(mesh, space.degree + EXTRA_DEGREES[mesh.dimension])
-    constraints, embedding = constrain(form, rich), rich.interpolation(space)
+    # No polynomial but zero meets a curved roller everywhere.
+    constraints, embedding = constrain(form.without_rollers(clamped=True), rich), rich.interpolation(space)
     residuals = np.array([residual(form, loading, space, values, rich) for loading, values in cases])
     approximations = np.zeros_like(residuals)
 

@@ -126,7 +126,9 @@ class CurvedStresses:
 
     def _polynomials(self, rows: Integers) -> _Polynomials:
         mesh, cells, dimension = self._mesh, self._curves.cells[rows], self._mesh.dimension
-        tangents = along_last(self._curves.offsets[rows].transpose(0, 2, 1), shape_slopes(dimension, self._curves.degree))
+        tangents = along_last(
+            self._curves.offsets[rows].transpose(0, 2, 1), shape_slopes(dimension, self._curves.degree)
+        )
         tangents[..., 0] += mesh.jacobians[cells]
         piola = self._piola(cells)
         to_axes = mesh.inverse_jacobians[cells] * np.abs(np.linalg.det(mesh.jacobians[cells]))[:, None, None]
@@ -182,7 +184,9 @@ class CurvedStresses:
         weights = np.tile(quadrature(dimension, exactness)[1], dimension + 1) / np.prod(np.arange(2, dimension + 2))
         return AtPoints(stress - computed, computed, volumes * weights)
 
-    def _repair_gradients(self, polynomials: _Polynomials, tangents: Floats, inverses: Floats, exactness: int) -> Floats:
+    def _repair_gradients(
+        self, polynomials: _Polynomials, tangents: Floats, inverses: Floats, exactness: int
+    ) -> Floats:
         """(k, x, planes, i, l, q) `|det D| grad M = (D grad w + (grad D - D grad(det D) / det D) w) D^-1`."""
         assert polynomials.fields is not None and polynomials.slopes is not None
         dimension, count = self._mesh.dimension, len(tangents)

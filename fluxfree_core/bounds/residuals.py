@@ -1,14 +1,15 @@
 """The residual of a finite element function in strong form, as the data of `lifting`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Floats
+from ..fem.distortion import to_bernstein
 from ..fem.form import Form, Loading, curved_rule, sources, stresses, surface_sources
-from ..fem.polynomials import degree_of, resized
+from ..fem.polynomials import added, degree_of, mode_count, resized
 from ..fem.products import along_last, per_cell
-from ..fem.space import Space
+from ..fem.space import Space, shape_modes
 from ..kernels.parallel import by_chunks
 from .lifting import Lifting, data_map
 from .oscillation import cell_oscillation, compliance_roots, face_oscillation
@@ -18,7 +19,6 @@ from .oscillation import cell_oscillation, compliance_roots, face_oscillation
 class Residual:
     data: Floats  # (c, m, modes) both sides of an inner face get half of the jump across it
     held: Floats  # (boundary f, m, face modes) the tractions that `data` leaves to the supports
-    oscillation: Floats  # (c,) bounds, in energy, the terms of too high a degree for `data`
 
 
 def load_degree(form: Form, loading: Loading) -> int:
@@ -60,33 +60,27 @@ def residual_data(form: Form, loading: Loading, space: Space, values: Floats, li
 
 
 def strong_residual(form: Form, loading: Loading, space: Space, values: Floats, lifting: Lifting) -> Residual:
-    """`l(v) - a(u, v)`, integrated by parts. What the lifting cannot hold does no work on the element's functions."""
+    """`l(v) - a(u, v)`, integrated by parts. The lifting must hold it, as it does after `carried_loading`."""
     mesh, width = form.mesh, form.components
     on_faces, table = (mesh.dimension + 1) * lifting.face_modes, data_map(mesh.dimension, lifting.degree)
     rule, body_modes = curved_rule(form, space.degree), lifting.data_modes - on_faces
-    stress_left, body_left = np.zeros((2, len(mesh.cells)))
-    roots = compliance_roots(form)
 
     def cell_data(cells: slice) -> Floats:
         stress = stresses(form, loading, space.gradients(values, cells), cells, projected_degree(space, lifting), rule)
-        stress, higher = stress[..., : table.shape[1]], stress[..., table.shape[1] :]
-        if higher.size:
-            scaled = roots[form.materials[cells]] @ higher.reshape(len(higher), -1, higher.shape[-1])
-            stress_left[cells] = _root_mean_squares(scaled) * np.sqrt(mesh.volumes[cells])
+        stress = stress[..., : table.shape[1]]
         pulled = per_cell(-mesh.volumes[cells, None, None] * mesh.inverse_jacobians[cells], stress)
         data = along_last(
             pulled.reshape(len(pulled), width, -1), table[:, : stress.shape[-1]].reshape(-1, table.shape[-1])
         )
         if (source := sources(form, loading, space, values, cells)) is not None:
-            source, body_left[cells] = source[..., :body_modes], _root_mean_squares(source[..., body_modes:])
+            source = source[..., :body_modes]
             data[..., on_faces : on_faces + source.shape[-1]] += source * mesh.volumes[cells, None, None]
         return data
 
     unshared = by_chunks(cell_data, (len(mesh.cells), width, lifting.data_modes))
-    jumps, oscillation = face_sums(form, unshared, lifting), stress_left + cell_oscillation(form, body_left)
+    jumps = face_sums(form, unshared, lifting)
     if (surface := surface_sources(form, loading, space, values)) is not None:
         jumps[mesh.boundary_faces] += resized(surface, lifting.face_modes) * form.boundary_areas[:, None, None]
-        oscillation += face_oscillation(form, _root_mean_squares(surface[..., lifting.face_modes :]))
     free = unheld(form, jumps[mesh.boundary_faces])
     held, jumps[mesh.boundary_faces] = jumps[mesh.boundary_faces] - free, 2 * free
 
@@ -94,7 +88,49 @@ def strong_residual(form: Form, loading: Loading, space: Space, values: Floats, 
         halves = np.take(jumps, mesh.cell_faces[cells], axis=0).transpose(0, 2, 1, 3) / 2
         return np.concatenate([halves.reshape(len(halves), width, -1), unshared[cells, :, on_faces:]], axis=2)
 
-    return Residual(by_chunks(shared_data, unshared.shape), held, oscillation)
+    return Residual(by_chunks(shared_data, unshared.shape), held)
+
+
+def carried_loading(
+    form: Form, loading: Loading, space: Space, values: Floats, lifting: Lifting
+) -> tuple[Loading, Floats]:
+    """The loading whose residual the lifting holds exactly, and a bound (c,), in energy, on what it changes.
+
+    The change does no work on the element's functions, so the solution stays the same.
+    """
+    mesh, oscillation = form.mesh, np.zeros(len(form.mesh.cells))
+    if form.transfer_left is not None:
+        largest = np.abs(values[space.boundary_nodes].transpose(0, 2, 1) @ _to_bernstein(space)).max(axis=(1, 2))
+        oscillation += face_oscillation(form, form.transfer_left * largest)
+    if least_degree(form, loading, space.degree) <= lifting.degree:
+        return loading, oscillation
+    count = mode_count(mesh.dimension, lifting.degree - 1)
+    if (higher := _beyond(sources(form, loading, space, values, slice(None)), count)) is not None:
+        loading = replace(loading, body=added(loading.body, -higher))
+        oscillation += cell_oscillation(form, _root_mean_squares(higher))
+    if (higher := _beyond(surface_sources(form, loading, space, values), lifting.face_modes)) is not None:
+        loading = replace(loading, traction=added(loading.traction, -higher))
+        oscillation += face_oscillation(form, _root_mean_squares(higher))
+    if (higher := _beyond(loading.prestress, mode_count(mesh.dimension, lifting.degree))) is not None:
+        if mesh.curves is not None:
+            higher[mesh.curves.cells] = 0  # there the stress is projected anyway, and the difference is in the bound
+        loading = replace(loading, prestress=added(loading.prestress, -higher))
+        scaled = compliance_roots(form)[form.materials] @ higher.reshape(len(higher), -1, higher.shape[-1])
+        oscillation += _root_mean_squares(scaled) * np.sqrt(mesh.volumes)
+    return loading, oscillation
+
+
+def _to_bernstein(space: Space) -> Floats:
+    """(a, a) from the values at the nodes of a face."""
+    dimension = space.mesh.dimension - 1
+    return shape_modes(dimension, space.degree) @ to_bernstein(dimension, space.degree)
+
+
+def _beyond(polynomials: Floats | None, count: int) -> Floats | None:
+    """Without their first modes."""
+    if polynomials is None or polynomials.shape[-1] <= count:
+        return None
+    return polynomials * (np.arange(polynomials.shape[-1]) >= count)
 
 
 def _root_mean_squares(polynomials: Floats) -> Floats:

@@ -109,7 +109,10 @@ def _curved_changes(form: Form, degree: int, batch: slice, rule: int) -> Floats:
         cells, determinants = mesh.curves.cells[rows], at_rule.determinants[rows]  # type: ignore[union-attr]
         inverse = mesh.inverse_jacobians[cells].transpose(0, 2, 1)[:, None]
         true = true_gradients(inverse @ slopes, at_rule.inverses[rows]) * np.sqrt(weights * determinants)[:, None, None]
-        true, flat = true.reshape(len(cells), count * dimension, -1), (inverse @ straight).reshape(len(cells), count * dimension, -1)
+        true, flat = (
+            true.reshape(len(cells), count * dimension, -1),
+            (inverse @ straight).reshape(len(cells), count * dimension, -1),
+        )
         pairs = true @ true.transpose(0, 2, 1) - flat @ flat.transpose(0, 2, 1)
         pairs = pairs.reshape(len(cells), count, dimension, count, dimension).transpose(0, 1, 3, 2, 4)
         changes = pairs.reshape(len(cells), count**2, -1) @ tensors[form.materials[cells]]

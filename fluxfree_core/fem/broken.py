@@ -19,7 +19,9 @@ class BrokenCells:
     def __init__(self, whole: Mesh, cells: Integers, shape: CellMap | None, degree: int) -> None:
         self._whole, self._cells, self._shape = whole, cells, shape
         count = whole.dimension + 1
-        curves = None if shape is None else CellMap(shape.degree, np.arange(len(cells)), shape.offsets[shape.rows(cells)])
+        curves = (
+            None if shape is None else CellMap(shape.degree, np.arange(len(cells)), shape.offsets[shape.rows(cells)])
+        )
         points = whole.points[whole.cells[cells]].reshape(-1, whole.dimension)
         self.mesh = Mesh(points, np.arange(len(points)).reshape(-1, count), curves=curves)
         self.space = Space(self.mesh, degree)
@@ -32,7 +34,9 @@ class BrokenCells:
         if form.sliding is not None:
             kept, here, there = np.intersect1d(self._places, form.sliding.faces, return_indices=True)
             order = np.argsort(self._outer[here])
-            sliding = CurvedRollers(self._outer[here][order], form.sliding.directions[there][order]) if len(kept) else None
+            sliding = (
+                CurvedRollers(self._outer[here][order], form.sliding.directions[there][order]) if len(kept) else None
+            )
         return replace(
             form,
             mesh=self.mesh,
@@ -90,7 +94,8 @@ class BrokenCells:
         exactness = degree_of(dimension - 1, forces) + degree_of(dimension - 1, gaps) + 2
         points, weights = quadrature(dimension - 1, exactness)
         forces, gaps = (
-            own @ modes_at_quadrature(dimension - 1, degree_of(dimension - 1, own), exactness).T for own in (forces, gaps)
+            own @ modes_at_quadrature(dimension - 1, degree_of(dimension - 1, own), exactness).T
+            for own in (forces, gaps)
         )
         works = np.einsum("fiq,fqik,fkq->fq", forces, form.projectors(places, points), gaps) @ weights
         return np.bincount(cells, works * form.boundary_areas[places], len(mesh.cells))

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 from scipy.linalg import qr
 
-from ..arrays import Flags, Floats, Integers
+from ..arrays import Floats, Integers
 from ..mesh.build import components
 from ..mesh.lagrange import lattice
 from ..mesh.shape import face_positions
@@ -14,7 +14,7 @@ from .form import Form
 from .polynomials import degree_of, modes
 from .space import Space
 
-SMOOTH_TURN = np.cos(np.radians(50))  # faces of a curved roller that turn by more meet at a true corner
+SAME_LINE = 1e-7  # directions that differ by less are held as one
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,11 +23,10 @@ class Constraints:
 
     faces: Integers  # (f,) the held ones among the boundary faces
     face_nodes: Integers  # (f, nodes of a face) places in `nodes`
-    face_projectors: Floats  # (f, m, m) onto the held directions
+    face_projectors: Floats  # (f, nodes of a face, m, m) onto the held directions
     nodes: Integers  # (n,)
     free: Floats  # (n, m, m)
     solver: Floats  # (n, m, m) the pseudo-inverse of the sum of the projectors of a node's faces
-    smoothed: Flags  # (n,) on a curved roller: held along a mean normal, which is no face's own
 
     def project(self, values: Floats) -> Floats:
         """Remove the held directions from values or forces (n, m)."""
@@ -41,51 +40,27 @@ class Constraints:
         if prescribed is not None:
             dimension = space.mesh.dimension - 1
             at_nodes = modes(lattice(dimension, space.degree), degree_of(dimension, prescribed))
-            wanted = np.einsum("fik,fkp,ap->fai", self.face_projectors, prescribed[self.faces], at_nodes)
+            wanted = np.einsum("faik,fka->fai", self.face_projectors, prescribed[self.faces] @ at_nodes.T)
             sums = np.zeros((len(self.nodes), values.shape[1]))
             np.add.at(sums, self.face_nodes, wanted)
             values[self.nodes] = held = np.einsum("nik,nk->ni", self.solver, sums)
-            reached = np.einsum("fik,fak->fai", self.face_projectors, held[self.face_nodes])
+            reached = np.einsum("faik,fak->fai", self.face_projectors, held[self.face_nodes])
             np.maximum.at(misfit, self.nodes[self.face_nodes], np.abs(reached - wanted).max(axis=2))
-            misfit[self.nodes[self.smoothed]] = 0
         return values, misfit
 
 
 def constrain(form: Form, space: Space) -> Constraints:
-    faces = np.flatnonzero(form.held.any(axis=(1, 2)))
+    faces = form.supported_faces()
     nodes, places = np.unique(space.boundary_nodes[faces], return_inverse=True)
     places = places.reshape(len(faces), space.boundary_nodes.shape[1])
-    projectors = form.held[faces].transpose(0, 2, 1) @ form.held[faces]
+    projectors = form.projectors(faces, lattice(form.mesh.dimension - 1, space.degree))
     sums = np.zeros((len(nodes), form.components, form.components))
-    np.add.at(sums, places, projectors[:, None])
-    smoothed = np.zeros(len(nodes), dtype=bool)
-    if form.sliding is not None:
-        smoothed = _smooth_rollers(form, sums, places[np.searchsorted(faces, form.sliding)])
+    np.add.at(sums, places, projectors)
     weights, directions = np.linalg.eigh(sums)
     held = weights > 1e-13 * weights[:, -1:]
     free = np.einsum("nij,nj,nkj->nik", directions, ~held * 1.0, directions)
     solver = np.einsum("nij,nj,nkj->nik", directions, held / np.where(held, weights, 1), directions)
-    return Constraints(faces, places, projectors, nodes, free, solver, smoothed)
-
-
-def _smooth_rollers(form: Form, sums: Floats, places: Integers) -> Flags:
-    """Held along each face's own normal, a polygon could not slide at all. Hold one normal at each node."""
-    assert form.sliding is not None
-    areas, normals = form.mesh.face_geometry(form.mesh.boundary_faces[form.sliding])
-    held = form.held[form.sliding]
-    normals = np.einsum("fhi,fhk,fk->fi", held, held, normals)  # as they are held, which may differ by rounding
-    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-    means = np.zeros(sums.shape[:2])
-    np.add.at(means, places, (normals / areas[:, None])[:, None])  # these weights are exact on a circle
-    means /= np.maximum(np.linalg.norm(means, axis=1, keepdims=True), np.finfo(float).tiny)
-    agreement = np.ones(len(sums))
-    np.minimum.at(agreement, places, np.einsum("faj,fj->fa", means[places], normals))
-    smoothed = means.any(axis=1) & (2 * agreement**2 - 1 > SMOOTH_TURN)
-    change = (
-        np.einsum("fai,fak->faik", means[places], means[places]) - np.einsum("fi,fk->fik", normals, normals)[:, None]
-    )
-    np.add.at(sums, places, change * smoothed[places][..., None, None])
-    return smoothed
+    return Constraints(faces, places, projectors, nodes, free, solver)
 
 
 @dataclass(frozen=True, eq=False)

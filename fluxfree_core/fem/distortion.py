@@ -42,7 +42,9 @@ def _of_curved_cells(mesh: Mesh) -> Floats:
     assert curves is not None
     least, most = jacobian_bounds(mesh, curves)
     inverse = mesh.inverse_jacobians[curves.cells]
-    first = np.einsum("cai,arp,crj->cijp", curves.offsets, shape_slopes(dimension, curves.degree), inverse, optimize=True)
+    first = np.einsum(
+        "cai,arp,crj->cijp", curves.offsets, shape_slopes(dimension, curves.degree), inverse, optimize=True
+    )
     second = np.einsum("cijp,pro,crl->cijlo", first, derivatives(dimension, curves.degree - 1), inverse, optimize=True)
     change, bending = _largest(dimension, curves.degree - 1, first), _largest(dimension, curves.degree - 2, second)
     stretch = 1 + change

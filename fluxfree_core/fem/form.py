@@ -27,9 +27,32 @@ from .curved import (
     piola_stresses,
     true_gradients,
 )
-from .polynomials import added, degree_of, mode_count, modes_at_quadrature, multiplied, projection, resized, traces
+from .polynomials import (
+    added,
+    degree_of,
+    mode_count,
+    modes,
+    modes_at_quadrature,
+    multiplied,
+    projection,
+    resized,
+    traces,
+)
 from .products import along_last, per_cell
 from .space import Space, shape_modes, shape_slopes
+
+
+@dataclass(frozen=True, eq=False)
+class CurvedRollers:
+    """Boundary faces that are held along a direction `N` which varies, and is continuous where the shape is smooth."""
+
+    faces: Integers  # (s,) ascending places in `mesh.boundary_faces`
+    directions: Floats  # (s, d, p) about unit vectors
+
+    def at(self, points: Floats, rows: slice | Integers = slice(None)) -> Floats:
+        """(s, q, d) at barycentric points (q, d)."""
+        table = modes(points, degree_of(points.shape[1] - 1, self.directions))
+        return table @ self.directions[rows].transpose(0, 2, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +66,8 @@ class Form:
     reaction: Floats | None = None  # (c,)
     velocity: Floats | None = None  # (c, d, p)
     transfer: Floats | None = None  # (f, p)
-    sliding: Integers | None = None  # the boundary faces of rollers that stand for a curve
+    sliding: CurvedRollers | None = None  # these hold one direction more than `held` says
+    transfer_left: Floats | None = None  # (f,) the root mean square of what `transfer` leaves out on a curve
 
     @property
     def components(self) -> int:
@@ -56,6 +80,31 @@ class Form:
     @cached_property
     def boundary_areas(self) -> Floats:
         return self.mesh.face_geometry(self.mesh.boundary_faces)[0]
+
+    def supported_faces(self) -> Integers:
+        """The places in `mesh.boundary_faces` that are held in any direction."""
+        held = np.flatnonzero(self.held.any(axis=(1, 2)))
+        return held if self.sliding is None else np.union1d(held, self.sliding.faces)
+
+    def projectors(self, places: Integers, points: Floats) -> Floats:
+        """(f, q, m, m) onto all that is held on these boundary faces, at barycentric points (q, d)."""
+        fixed = self.held[places].transpose(0, 2, 1) @ self.held[places]
+        projectors = np.repeat(fixed[:, None], len(points), axis=1).astype(points.dtype)
+        if self.sliding is not None:
+            _, here, there = np.intersect1d(places, self.sliding.faces, return_indices=True)
+            across = self.sliding.at(points, there)
+            across = across - across @ fixed[here]
+            projectors[here] += across[..., None] * across[:, :, None] / (across**2).sum(axis=2)[..., None, None]
+        return projectors
+
+    def without_rollers(self, *, clamped: bool = False) -> "Form":
+        """With the faces of curved rollers let go, or else held in every direction."""
+        if self.sliding is None:
+            return self
+        held = self.held.copy()
+        if clamped:
+            held[self.sliding.faces] = np.eye(self.components)
+        return replace(self, held=held, sliding=None)
 
     def adjoint(self) -> "Form":
         """`a(v, u)`. Integrating by parts turns the flow round and leaves its outflow on the boundary."""
@@ -212,22 +261,6 @@ def residual(form: Form, loading: Loading, space: Space, values: Floats, tests: 
 def load_vector(form: Form, loading: Loading, space: Space) -> Floats:
     """(n, m) `l(v)`."""
     return residual(form, loading, space, np.zeros((space.size, form.components)))
-
-
-def load_work(form: Form, loading: Loading, space: Space, values: Floats) -> float:
-    """`l(u)`. A prestress works on the gradient: as nodal forces it would cancel badly under a large translation."""
-    work = np.vdot(load_vector(form, replace(loading, prestress=None, prestrain=None), space), values)
-    if loading.prestress is None and loading.prestrain is None:
-        return float(work)
-    rule = curved_rule(form, space.degree)
-
-    def on_cells(cells: slice) -> Floats:
-        gradients = space.gradients(values, cells)
-        stress = stresses(form, loading, np.zeros_like(gradients), cells, rule=rule)
-        return -np.einsum("cijp,cijp->c", gradients, stress[..., : gradients.shape[-1]])
-
-    volumes = form.mesh.volumes
-    return float(work + by_chunks(on_cells, volumes.shape, _gradient_size(form, space)) @ volumes)
 
 
 def gradient_norm(form: Form, space: Space, values: Floats) -> float:

@@ -11,6 +11,7 @@ from .assembly import assemble, diagonal_places
 from .constraints import Constraints, constrain, free_motions
 from .form import Form, Loading, cell_energies, residual
 from .multigrid import Multigrid
+from .rollers import RollerPressure
 from .solvers import Solve, elimination_order, factorise
 from .space import Space
 
@@ -45,13 +46,17 @@ class System:
         """Refines against a residual that is computed from strains, and so is more exact than the matrix."""
         values, _ = self.constraints.lift(self.space, loading.prescribed)
         scale, change = self._imposed_norm(loading, values), np.inf
-        for attempt in range(8):
-            forces = self.constraints.project(residual(self.form, loading, self.space, values))
-            step = self.correction(forces, ACCURACY / 4, ACCURACY * scale)
+        # The pressure of curved rollers has a small part along the curve at the nodes, which takes some more rounds.
+        rollers = None if self.form.sliding is None else RollerPressure(self.form, self.space)
+        rounds, gain, relative = (8, 4.0, ACCURACY / 4) if rollers is None else (80, 1.0, 1e-3)
+        for attempt in range(rounds):
+            forces = residual(self.form, loading, self.space, values)
+            forces = self.constraints.project(forces if rollers is None else rollers.relieved(forces))
+            step = self.correction(forces, relative, ACCURACY * scale)
             values += step
             previous, change = change, float(np.sqrt(abs(np.vdot(self.without_free_motions(forces), step))))
             scale = max(scale, change) if attempt == 0 else scale
-            if change <= ACCURACY * scale or change > previous / 4:
+            if change <= ACCURACY * scale or change > previous / gain:
                 break
         return Solution(self.without_free_motions(values), scale, change / scale if scale else 0.0)
 

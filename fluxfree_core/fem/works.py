@@ -10,6 +10,11 @@ from .products import along_last
 from .space import Space, shape_modes
 
 
+def load_work(form: Form, loading: Loading, space: Space, values: Floats) -> float:
+    """`l(u)`."""
+    return float(load_works(form, loading, space, values).sum())
+
+
 def load_works(form: Form, loading: Loading, space: Space, values: Floats) -> Floats:
     """(c,) the shares of `l(u)`.
 

@@ -1,5 +1,6 @@
 """A mesh of triangles or tetrahedra, with its topology and geometry computed on demand."""
 
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import combinations
@@ -39,6 +40,12 @@ class Mesh:
     @property
     def dimension(self) -> int:
         return self.points.shape[1]
+
+    def with_curves(self, curves: CellMap | None) -> "Mesh":
+        """The same cells under another map, which is then all that is known of the shape."""
+        other = copy(self)  # it keeps the topology that has been computed
+        other.__dict__.update(curves=curves, true_shape=None)
+        return other
 
     @cached_property
     def extent(self) -> float:

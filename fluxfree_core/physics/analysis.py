@@ -51,7 +51,7 @@ class Refinement:
     order: float  # the norm of all the indicators falls as h^order where the solution is smooth
     power: float = 1.0  # the measure falls as that norm to this power: 2 for the gap of an output
     geometry_measure: float = 0.0  # the geometry error, scaled as the measure is
-    geometry_shares: Floats | None = None  # (f,) of `mesh.curved`, positive; each falls as h^2
+    geometry_shares: Floats | None = None  # (c,) positive. Their sum falls as h^(2 g) under a map of degree g
     geometry_power: float = 0.5  # the geometry measure goes as the sum of those shares to this power
     keep_mesh: bool = False  # the next pass changes only the state
 

@@ -81,8 +81,10 @@ def _keeping_free_motions(
     free, turns = left.T @ free, int((spins > 10 * uncertainty).sum())
     free[turns:, dimension:] = 0
     if dimension == 3 and turns == 1 and len(free) == 2:  # a cylinder slides exactly along the axis it turns about
-        free[0, 3:] = _as_planes(_unit(free[1:, :3])[0]) * np.linalg.norm(free[0, 3:]) * np.sign(
-            free[0, 3:] @ _as_planes(free[1, :3])
+        free[0, 3:] = (
+            _as_planes(_unit(free[1:, :3])[0])
+            * np.linalg.norm(free[0, 3:])
+            * np.sign(free[0, 3:] @ _as_planes(free[1, :3]))
         )
     motions = np.tensordot(free, rigid_modes((positions - centre) / radius, dimension), 1).transpose(1, 2, 0)
     directions, strengths, _ = np.linalg.svd(motions, full_matrices=False)

@@ -16,7 +16,7 @@ def discrete_loads(problem: Problem, loads: Sequence[Load], mesh: Mesh, highest:
     A traction keeps at most the degree `highest`, and a body force one less.
     """
     materials = tuple(replace(material, young=1.0) for material in problem.materials)
-    polygon = mesh if mesh.curved is None else replace(mesh, curved=None)
+    polygon = mesh.with_curves(None)
     discrete = discretise(replace(problem, materials=materials, loads=tuple(loads)), polygon, 1, highest)
     discrete = replace(discrete, form=replace(discrete.form, mesh=mesh))
     if discrete.oscillation.any() and not discrete.caveats:

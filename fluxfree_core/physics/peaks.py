@@ -9,7 +9,8 @@ from ..arrays import Floats
 from ..fem.polynomials import quadrature
 from ..kernels.parallel import chunks
 from ..problem.statement import Field
-from .sampling import HIGHEST_RESOLVED, UNRESOLVED
+from .pieces import HIGHEST_RESOLVED
+from .sampling import UNRESOLVED
 
 RULES = (2 * UNRESOLVED, 2 * UNRESOLVED + 2, 2 * UNRESOLVED + 4)  # the degrees of the quadratures that are compared
 SEEN = 0.25  # quadrature that finds this share of a field's range has not missed its peak

@@ -6,11 +6,14 @@ import numpy as np
 
 from ..arrays import Flags, Floats, Integers
 from ..errors import show_point
+from ..mesh.lagrange import lattice
+from ..mesh.shape import face_area_vectors
 from ..mesh.simplices import Mesh
 from ..problem.statement import Problem
 from .places import faces_of
 
 SAME_DIRECTION = 1e-5  # radians. Rounded coordinates must not turn a straight roller into a row of corners.
+FLAT = 1e-9  # radians. A face whose normal turns by less is flat, even if its rim is curved.
 SHALLOW = np.radians(20)  # at a kink below this the bound falls too slowly to be of use
 
 
@@ -18,7 +21,7 @@ SHALLOW = np.radians(20)  # at a kink below this the bound falls too slowly to b
 class Rollers:
     faces: Integers  # (f,) ascending
     normals: Floats  # (f, d)
-    sliding: Flags  # (f,) on a curve or next to one
+    sliding: Flags  # (f,) on a curve
     notes: tuple[str, ...] = ()
 
 
@@ -29,12 +32,10 @@ def find_rollers(problem: Problem, mesh: Mesh) -> Rollers:
         return Rollers(np.zeros(0, dtype=np.int64), np.zeros((0, mesh.dimension)), np.zeros(0, dtype=bool))
     faces = np.unique(np.concatenate(chosen))
     vertices, (areas, drawn) = mesh.faces[faces], mesh.face_geometry(faces)
-    # With both senses, so that the two walls of a guide stay parallel.
-    normals = _merged(np.vstack([drawn, -drawn]), np.tile(areas, 2))[: len(faces)]
-    sliding: Flags = np.zeros(len(faces), dtype=bool)
-    if mesh.curved is not None:
-        on_curve = np.isin(faces, mesh.face_numbers(mesh.curved.vertices))
-        sliding = np.asarray(np.isin(vertices, vertices[on_curve]).any(axis=1))
+    sliding, normals = _on_curves(mesh, faces, drawn), drawn.copy()
+    if (flat := ~sliding).any():
+        # With both senses, so that the two walls of a guide stay parallel.
+        normals[flat] = _merged(np.vstack([drawn[flat], -drawn[flat]]), np.tile(areas[flat], 2))[: flat.sum()]
 
     notes = []
     if np.abs(normals - drawn).max() > 1e-7:
@@ -48,6 +49,15 @@ def find_rollers(problem: Problem, mesh: Mesh) -> Rollers:
             "the bound will hardly fall. Make them straight, or draw a curve as an arc and not as flat faces."
         )
     return Rollers(faces, normals, sliding, tuple(notes))
+
+
+def _on_curves(mesh: Mesh, faces: Integers, normals: Floats) -> Flags:
+    shape = mesh.true_shape or mesh.curves
+    if shape is None:
+        return np.zeros(len(faces), dtype=bool)
+    vectors = face_area_vectors(mesh, shape, faces, lattice(mesh.dimension - 1, shape.degree))
+    turns = vectors / np.linalg.norm(vectors, axis=2, keepdims=True) - normals[:, None]
+    return np.asarray(np.abs(turns).max(axis=(1, 2)) > FLAT)
 
 
 def _merged(normals: Floats, areas: Floats) -> Floats:

@@ -46,7 +46,10 @@ class Sampler:
         if len(found) == 1:
             return found[0][1]
         count = max(samples.modes.shape[-1] for _, samples in found)
-        modes, remainders = np.empty((len(self.degrees), found[0][1].modes.shape[1], count)), np.empty(len(self.degrees))
+        modes, remainders = (
+            np.empty((len(self.degrees), found[0][1].modes.shape[1], count)),
+            np.empty(len(self.degrees)),
+        )
         for rows, samples in found:
             modes[rows], remainders[rows] = resized(samples.modes, count), samples.remainders
         return Samples(modes, remainders, all(samples.resolved for _, samples in found))
@@ -77,9 +80,13 @@ class Sampler:
             if pieces := project_by_pieces(self._fields, part[~resolved], self._weight, degree):
                 modes[~resolved], remainders[~resolved] = pieces
                 resolved[:] = True
-        return Samples(modes if part.offsets is None else _trimmed(part.dimension, modes), remainders, bool(resolved.all()))
+        return Samples(
+            modes if part.offsets is None else trimmed(part.dimension, modes), remainders, bool(resolved.all())
+        )
 
-    def _until_settled(self, part: Simplices, needed: Floats, highest: int, smooth: Flags) -> tuple[Floats, Floats, Flags]:
+    def _until_settled(
+        self, part: Simplices, needed: Floats, highest: int, smooth: Flags
+    ) -> tuple[Floats, Floats, Flags]:
         """The map raises a field's degree, but by terms that fall quickly: refine the rule until two agree."""
         composed = needed * part.degree + part.weight_degree(self._weight)
         degree = int(min(composed.max(), highest))
@@ -105,14 +112,16 @@ class Sampler:
             for chunk in chunks(len(chosen), len(points)):
                 rows = chosen[chunk]
                 places = (some := part[rows]).positions(points)
-                values = some.pull_back(np.stack([field(places) for field in self._fields], axis=1), points, self._weight)
+                values = some.pull_back(
+                    np.stack([field(places) for field in self._fields], axis=1), points, self._weight
+                )
                 modes[rows] = projected = values @ projection(dimension, degree, exactness)
                 left = values - projected @ modes_at_quadrature(dimension, degree, exactness).T
                 remainders[rows] = np.sqrt((left**2).sum(axis=1) @ weights)
         return modes, remainders
 
 
-def _trimmed(dimension: int, modes: Floats) -> Floats:
+def trimmed(dimension: int, modes: Floats) -> Floats:
     """Without the highest degrees, where they are round-off."""
     sizes = np.abs(modes).max(axis=(0, 1))
     last = np.flatnonzero(sizes > ROUND_OFF * sizes.max()).max(initial=0)

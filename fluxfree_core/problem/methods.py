@@ -10,3 +10,6 @@ PHYSICS = {
     ("limit_load", "equilibrated"): ("limit_load.physics", "LimitLoad"),
     ("hyperelasticity", "reference_mesh"): ("hyperelasticity.physics", "Hyperelasticity"),
 }
+
+# Those whose cells follow the curves of a part. The others get flat faces.
+ON_CURVED_CELLS = {("elasticity", "equilibrated"), ("diffusion", "equilibrated")}

@@ -7,19 +7,16 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Floats
-from ...bounds.intervals import error_interval, gap_shares
-from ...bounds.lifting import lifting
-from ...bounds.lower import ErrorApproximations, approximate_errors
-from ...bounds.residuals import least_degree, load_degree, residual_data
-from ...bounds.stars import Stars
-from ...bounds.upper import Equilibrium, equilibrate
-from ...fem.form import Form, Loading, gradient_norm
+from ...bounds.balanced import Balanced, balance
+from ...bounds.intervals import error_interval, gap_shares, unexplained_norms
+from ...bounds.lower import EXTRA_DEGREES, ErrorApproximations, approximate_errors
+from ...bounds.oscillation import compliance_roots
+from ...fem.form import gradient_norm
 from ...fem.round_off import amplified_round_off
-from ...fem.space import Space
-from ...progress import announce, work_clock
+from ...fem.works import quadrature_changes
+from ...progress import work_clock
 from ...settings import BoundSettings
 from ..analysis import relative
-from .discrete import HIGHEST_STRESS_DEGREE
 from .solved import Solved
 
 ROUND_OFF = 1e-9  # the largest equilibrium defect, relative to the solution, under which a bound is guaranteed
@@ -30,15 +27,25 @@ WEAKLY_HELD = "The body is held so weakly that round-off in the loads moves it: 
 @dataclass(frozen=True, eq=False)
 class Bounded:
     solved: Solved
-    equilibrium: Equilibrium
+    equilibrium: Balanced
     approximations: ErrorApproximations | None  # only a symmetric form has them
     round_off: float  # how far rounded forces can move the solution, in the energy norm
+    rule_changes: Sequence[Floats]  # for each load case on a curved mesh, its `quadrature_changes`
     seconds: dict[str, float]
 
     @property
     def cell_bounds(self) -> Floats:
+        """(c,) The error that the supports' misfit causes is orthogonal to the rest, unless there is a flow."""
+        inside, lifts = self.equilibrium.cell_bounds[:, 0] + self._oscillation, self.equilibrium.lifts[:, 0]
+        if self.solved.system.form.symmetric or not lifts.any():
+            return np.hypot(inside, lifts)
+        first, second = np.linalg.norm(inside) or 1.0, np.linalg.norm(2 * lifts)
+        return np.sqrt((first + second) * (inside**2 / first + 4 * lifts**2 / second))  # their norm is `first + second`
+
+    @cached_property
+    def _oscillation(self) -> Floats:
         """(c,)"""
-        return self.equilibrium.cell_bounds[:, 0] + self.solved.discrete.oscillation
+        return self.solved.discrete.oscillation + self.equilibrium.oscillations[:, 0]
 
     @property
     def upper(self) -> float:
@@ -48,7 +55,8 @@ class Bounded:
     def lower(self) -> float | None:
         if self.approximations is None:
             return None
-        lower = np.sqrt(self.approximations.explained([0])[0, 0]) - np.linalg.norm(self.solved.discrete.oscillation)
+        explained = max(self.approximations.explained([0])[0, 0] - self._uncertain[0, 0], 0)
+        lower = np.sqrt(explained) - np.linalg.norm(self._oscillation)
         return float(max(lower - self.noise(0), 0))
 
     def scale(self, case: int) -> float:
@@ -84,7 +92,9 @@ class Bounded:
     def caveats(self, case: int = 0) -> tuple[str, ...]:
         """Why the bounds that rest on this load case are not guaranteed; empty if they are."""
         of_adjoint = self.solved.adjoints[case - 1].caveats if case else ()
-        return (*self.solved.discrete.caveats, *of_adjoint, *self._precision_caveats(case))
+        discrete, is_lifted = self.solved.discrete, self.equilibrium.clash <= 1e-8
+        of_problem = [caveat for caveat in discrete.caveats if not (is_lifted and caveat in discrete.liftable)]
+        return (*of_problem, *of_adjoint, *self._precision_caveats(case))
 
     def _precision_caveats(self, case: int) -> tuple[str, ...]:
         if self.round_off > WEAKEST * self.scale(0):
@@ -93,12 +103,18 @@ class Bounded:
 
     def output_bounds(self, number: int) -> tuple[float, float]:
         case, adjoint = 1 + number, self.solved.adjoints[number]
-        products = self.equilibrium.totals[np.ix_([0, case], [0, case])]
+        pair = np.ix_([0, case], [0, case])
+        products, uncertain = self.equilibrium.totals[pair], self._uncertain[pair]
         explained = np.zeros((2, 2)) if self.approximations is None else self.approximations.explained([0, case])
-        centre, radius = error_interval(products, explained)
-        # What the projection of the loads leaves out works only on the other problem's error.
-        radius += float(np.linalg.norm(self.solved.discrete.oscillation)) * np.sqrt(products[1, 1])
-        radius += adjoint.oscillation * self.upper + adjoint.quadratic * self.upper**2
+        centre, radius = error_interval(products, explained, uncertain)
+        centre -= self.equilibrium.support_works[0, case] + self.equilibrium.support_works[case, 0]
+        # What the projection of the loads leaves out, and the lift of a misfit, work only on the other problem's error.
+        lifts = np.linalg.norm(self.equilibrium.lifts[:, [0, case]], axis=0)
+        lifts *= 1 if self.solved.system.form.symmetric else 2
+        radius += float(unexplained_norms(products, explained, uncertain) @ lifts[::-1] + lifts.prod())
+        radius += float(np.linalg.norm(self._oscillation)) * (np.sqrt(products[1, 1]) + lifts[1])
+        radius += (adjoint.oscillation + np.linalg.norm(self.equilibrium.oscillations[:, case])) * self.upper
+        radius += adjoint.quadratic * self.upper**2 + self._quadrature_error_of_value(case)
         radius += self.noise(0) * self.scale(case) + self.noise(case) * self.scale(0)
         radius += self._missed_works(case).sum()
         centre = self.solved.output_values[number] + adjoint.sign * centre
@@ -106,9 +122,35 @@ class Bounded:
 
     def gap_shares(self, number: int) -> Floats:
         """(c,) The part that is quadratic in the error goes where that error is."""
-        shares = gap_shares(self.cell_bounds, self.equilibrium.cell_bounds[:, 1 + number])
+        case, balanced = 1 + number, self.equilibrium
+        of_adjoint = balanced.cell_bounds[:, case] + balanced.oscillations[:, case] + balanced.lifts[:, case]
+        shares = gap_shares(self.cell_bounds, of_adjoint)
         shares += 2 * self.solved.adjoints[number].quadratic * self.cell_bounds**2
         return shares + 2 * self._missed_works(1 + number)
+
+    @cached_property
+    def _uncertain(self) -> Floats:
+        """(x, x) how far quadrature on curved cells and faces may have moved the products of stresses or of errors."""
+        form, uncertain = self.solved.system.form, 2 * self.equilibrium.quadrature_errors
+        norms = np.sqrt(np.diag(self.equilibrium.totals))
+        if form.mesh.curves is not None:
+            cells, roots = form.mesh.curves.cells, np.linalg.norm(compliance_roots(form), 2, axis=(1, 2))
+            weights = form.mesh.volumes[cells] * roots[form.materials[cells]] ** 2
+            changes = np.sqrt([np.einsum("cijp,cijp,c->", own, own, weights) for own in self.rule_changes])
+            uncertain = uncertain + np.outer(changes, norms) + np.outer(norms, changes)
+        if form.transfer is not None and form.transfer_left is not None:
+            share = (form.transfer_left / np.maximum(form.transfer[:, 0], np.finfo(float).tiny)).max()
+            uncertain = uncertain + 4 * share * np.outer(norms, norms)
+        return uncertain
+
+    def _quadrature_error_of_value(self, case: int) -> float:
+        """Twice what a finer rule on the curved cells changes in an output's computed value."""
+        space = self.solved.space
+        if space.mesh.curves is None:
+            return 0.0
+        cells = space.mesh.curves.cells
+        gradients = space.gradients(self.solved.solutions[case].values, cells)
+        return 2 * float(np.abs(np.einsum("cijp,cijp->c", self.rule_changes[0], gradients)) @ space.mesh.volumes[cells])
 
     def _missed_works(self, case: int) -> Floats:
         """(c,) how much a peak of a load that quadrature has missed could change the output of this adjoint."""
@@ -128,37 +170,16 @@ def defect_caveats(defect: float) -> tuple[str, ...]:
 
 
 def bound(solved: Solved, settings: BoundSettings) -> Bounded:
-    start, values = work_clock(), [solution.values for solution in solved.solutions]
-    equilibrium = upper_bounds(solved.cases, solved.space, values, settings)
+    start, values, space = work_clock(), [solution.values for solution in solved.solutions], solved.space
+    balanced = balance(solved.cases, space, values, settings)
+    changes = []
+    if space.mesh.curves is not None:
+        finer = max(space.degree, space.mesh.curves.degree) + EXTRA_DEGREES[space.mesh.dimension]
+        changes = [quadrature_changes(*case, space, own, finer) for case, own in zip(solved.cases, values, strict=True)]
     equilibrated, approximations = work_clock(), None
     if solved.system.form.symmetric:
-        pairs = [(loading, solution) for (_, loading), solution in zip(solved.cases, values, strict=True)]
-        approximations = approximate_errors(solved.system, pairs)
+        approximations = approximate_errors(solved.system, list(zip(balanced.carried, values, strict=True)))
     round_off = amplified_round_off(solved.system, solved.discrete.loading, solved.values)
     solved.system.release()
-    seconds = {
-        "solve": solved.seconds,
-        "bound": equilibrated - start,
-        "lower_bound": work_clock() - equilibrated,
-    }
-    return Bounded(solved, equilibrium, approximations, round_off, seconds)
-
-
-def upper_bounds(
-    cases: Sequence[tuple[Form, Loading]], space: Space, solutions: Sequence[Floats], settings: BoundSettings
-) -> Equilibrium:
-    """Equilibrate the residuals of finite element solutions whose forms have the same stiffness and supports."""
-    announce("stars")
-    form = cases[0][0]
-    reference = lifting(form.mesh.dimension, stress_degree(cases, space.degree, settings), form.components)
-    residuals = [residual_data(*case, space, values, reference) for case, values in zip(cases, solutions, strict=True)]
-    return equilibrate(Stars(form, reference), residuals, settings)
-
-
-def stress_degree(cases: Sequence[tuple[Form, Loading]], degree: int, settings: BoundSettings) -> int:
-    least = max(least_degree(form, loading, degree) for form, loading in cases)
-    if settings.degree:
-        return max(settings.degree, least)
-    # One degree more holds the hat function times a load exactly, which is sharper than its projection.
-    form, loading = cases[0]
-    return max(least, min(load_degree(form, loading) + 1, HIGHEST_STRESS_DEGREE[form.mesh.dimension]))
+    seconds = {"solve": solved.seconds, "bound": equilibrated - start, "lower_bound": work_clock() - equilibrated}
+    return Bounded(solved, balanced, approximations, round_off, changes, seconds)

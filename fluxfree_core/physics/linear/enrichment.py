@@ -19,7 +19,7 @@ from ...mesh.sizing import even_sizes, vertex_means
 from ...problem.statement import Problem
 from ...settings import BoundSettings
 from .bounded import Bounded, bound
-from .solved import solve
+from .solved import balancing_degree, solve
 
 EXTRA_DEGREES = {2: 2, 3: 1}  # by dimension
 MOST_DOFS = {2: 1_500_000, 3: 400_000}  # of a refined richer space
@@ -69,7 +69,7 @@ def compare(fine: Bounded, ancestors: Integers, space: Space, values: Floats) ->
     embedded = system.space.embed(space, values, ancestors)
     difference = fine.solved.values - embedded
     misfit = np.inf
-    if system.form.symmetric:
+    if system.form.symmetric and system.form.sliding is None:  # between its nodes, `v` may miss a curved roller by more
         held = difference - system.constraints.project(difference)
         misfit = np.sqrt(cell_energies(system.form, system.space, held).sum())
     distances = cell_energies(norm_of(system.form), system.space, difference)
@@ -90,7 +90,7 @@ def enrich(problem: Problem, space: Space, values: Floats, settings: BoundSettin
     It gives up at `MOST_DOFS`, with a bracket that is wider but true.
     """
     mesh, ancestors = space.mesh, np.arange(len(space.mesh.cells))
-    degree = space.degree + EXTRA_DEGREES[mesh.dimension]
+    degree = max(space.degree + EXTRA_DEGREES[mesh.dimension], balancing_degree(problem, mesh))
     settings = replace(settings, order="colour", start_at=(), accumulate=True, sweeps=1, degree=None)
     dofs_per_cell = values.shape[1] * degree**mesh.dimension / factorial(mesh.dimension)
     for _ in range(MOST_ROUNDS):

@@ -10,13 +10,14 @@ from ...fem.polynomials import added, degree_of, derivatives, modes, traces
 from ...mesh.lagrange import lattice
 from ...mesh.simplices import Mesh
 from ...problem.statement import Problem
-from ..sampling import sample
+from ..sampling import Sampler
+from ..simplices import Simplices
 
 HIGHEST_DEGREE = 3
 
 
 def velocity_on(problem: Problem, mesh: Mesh, materials: Integers) -> tuple[Floats | None, bool]:
-    """The velocity (c, d, p), if there is one, and whether that polynomial is exact."""
+    """The velocity (c, d, p) pulled back to the straight cells, if there is one, and whether that polynomial is exact."""
     velocity, exact = None, True
     for number, material in enumerate(problem.materials):
         cells = np.flatnonzero(materials == number)
@@ -28,7 +29,9 @@ def velocity_on(problem: Problem, mesh: Mesh, materials: Integers) -> tuple[Floa
                 f"Give {mesh.dimension} components.",
                 (*material.key, "velocity"),
             )
-        samples = sample(material.velocity, mesh.points[mesh.cells[cells]], HIGHEST_DEGREE)
+        simplices = Simplices.of_cells(mesh, cells)
+        on_curves = HIGHEST_DEGREE * simplices.degree + int(simplices.weight_degree("flux"))
+        samples = Sampler(material.velocity, simplices, "flux").project(HIGHEST_DEGREE, on_curves)
         in_material = np.zeros((len(mesh.cells), *samples.modes.shape[1:]))
         in_material[cells] = samples.modes
         velocity, exact = added(velocity, in_material), exact and samples.resolved and not samples.remainders.any()

@@ -39,7 +39,9 @@ class Total:
 class Loads:
     """For elements of `degree`, and stresses of `stress_degree` or else of the degree that the loads need."""
 
-    def __init__(self, problem: Problem, mesh: Mesh, materials: Integers, degree: int, stress_degree: int | None) -> None:
+    def __init__(
+        self, problem: Problem, mesh: Mesh, materials: Integers, degree: int, stress_degree: int | None
+    ) -> None:
         self._problem, self._mesh, self._materials = problem, mesh, materials
         self._degree, self._stress_degree = degree, stress_degree
         self.body, self.temperature = Total(len(mesh.cells)), Total(len(mesh.cells))

@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Floats
-from ...fem.form import Form, Loading, cell_energies, stresses
+from ...fem.curved import curved_among, map_at_rule
+from ...fem.form import Form, Loading, cell_energies, curved_rule, stresses, true_stresses
+from ...fem.polynomials import degree_of, modes_at_quadrature, quadrature
 from ...fem.space import Space
 from ...kernels.parallel import by_chunks
 
@@ -18,15 +20,34 @@ def stress_norm(form: Form, loading: Loading, space: Space, values: Floats) -> f
     if loading.prestress is None:
         conducting = replace(form, reaction=None, velocity=None, transfer=None)
         return float(np.sqrt(max(cell_energies(conducting, space, values).sum(), 0)))
-    compliance = compliances(form)
+    return float(np.sqrt(max(stress_energies(form, loading, space, values).sum(), 0)))
+
+
+def stress_energies(form: Form, loading: Loading, space: Space, values: Floats) -> Floats:
+    """(c,) the integrals of `stress : C^-1 : stress`, for a loading with a prestress."""
+    assert loading.prestress is not None
+    mesh, compliance, rule = form.mesh, compliances(form), curved_rule(form, space.degree)
 
     def densities(cells: slice) -> Floats:
-        stress = stresses(form, loading, space.gradients(values, cells), cells)
-        stress = stress.reshape(len(stress), -1, stress.shape[-1])
-        return np.einsum("cip,cip->c", stress, compliance[form.materials[cells]] @ stress)
+        gradients, materials = space.gradients(values, cells), form.materials[cells]
+        result = _densities(compliance[materials], stresses(form, loading, gradients, cells, rule=rule)).sum(axis=1)
+        places, rows = curved_among(mesh, cells)
+        if len(rows):
+            at_rule = map_at_rule(mesh, rule)
+            table = modes_at_quadrature(mesh.dimension, max(degree, space.degree), rule).T
+            stress = true_stresses(form, loading, gradients[places], rows, at_rule.inverses[rows], table)
+            at_points = _densities(compliance[materials[places]], stress) * at_rule.determinants[rows]
+            result[places] = at_points @ quadrature(mesh.dimension, rule)[1]
+        return result
 
-    energy = by_chunks(densities, (len(form.mesh.cells),), loading.prestress[0].size) @ form.mesh.volumes
-    return float(np.sqrt(max(energy, 0)))
+    degree = degree_of(mesh.dimension, loading.prestress)
+    return by_chunks(densities, (len(mesh.cells),), 8 * loading.prestress[0].size) * mesh.volumes
+
+
+def _densities(compliances: Floats, stress: Floats) -> Floats:
+    """(c, p) of stresses (c, m, d, p), at each point or of each mode."""
+    stress = stress.reshape(len(stress), -1, stress.shape[-1])
+    return np.einsum("cip,cip->cp", stress, compliances @ stress)
 
 
 def compliances(form: Form) -> Floats:

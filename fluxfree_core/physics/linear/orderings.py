@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Floats, Integers
+from ...bounds.balanced import stress_degrees
 from ...bounds.lifting import lifting
 from ...bounds.residuals import residual_data
 from ...bounds.schedule import Schedule, nearest_vertices
@@ -14,7 +15,6 @@ from ...mesh.simplices import Mesh
 from ...problem.statement import Problem
 from ...progress import announce, listening
 from ...settings import Settings
-from .bounded import stress_degree
 from .reference import Overkill
 from .solved import solve
 
@@ -27,11 +27,12 @@ def ordering_effectivities(
     singular_points: tuple[tuple[float, ...], ...],
 ) -> tuple[dict[str, Floats], float]:
     """Effectivities (count,) of seeded random orders without sweeps, and that of independent stars."""
+    mesh = mesh.with_curves(None)  # the experiment is about the stars, which know only straight cells
     with serial_blas():
         solved = solve(replace(problem, outputs=()), mesh, max(settings.degree, 2), settings.bound)
         error = Overkill(problem, settings.bound).error_range(solved)[0]
         form, loading = solved.cases[0]
-        degree = stress_degree(solved.cases, solved.space.degree, settings.bound)
+        degree = stress_degrees(solved.cases, solved.space.degree, settings.bound)[1]
         stars = Stars(form, lifting(mesh.dimension, degree, form.components))
         loads = residual_data(form, loading, solved.space, solved.values, stars.lifting)[:, None]
         sums = stars.start(loads)

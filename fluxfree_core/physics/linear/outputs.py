@@ -5,17 +5,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import Floats, Integers
+from ...bounds.oscillation import face_oscillation
 from ...errors import InputError, show_point
-from ...fem.form import Loading, load_work
+from ...fem.form import Loading, times_volume
 from ...fem.polynomials import resized
 from ...fem.system import System
+from ...fem.works import load_work
+from ...mesh.shape import cell_volumes
 from ...problem.statement import Output, Place
 from ..fracture.release_rate import energy_release_rate
 from ..fracture.ring import find_ring
 from ..fracture.stress_intensity import stress_intensity
 from ..places import cells_of, cut_note, faces_of, output_is_cut
+from ..simplices import Simplices, Weight
 from ..supports import boundary_places
 from .discrete import Discrete
+from .loads import Total, measures
 from .posedness import driven_motion, jump_in_prescribed
 
 
@@ -28,7 +33,6 @@ class Adjoint:
     loading: Loading
     constant: float = 0.0
     oscillation: float = 0.0  # as for the problem's own loads
-    averaged_cells: Integers | None = None  # a mean is over these
     quadratic: float = 0.0  # what linearising leaves out is at most this times `|e|^2`
     caveats: tuple[str, ...] = ()  # why its interval is not guaranteed
     notes: tuple[str, ...] = ()  # what it means, where that may surprise
@@ -47,7 +51,7 @@ class Adjoint:
 
 def adjoint_of(output: Output, discrete: Discrete, system: System, primal: Floats) -> Adjoint:
     """An output that is not linear is linearised about `primal` (n, m)."""
-    adjoint = _at_tip(output, discrete, system, primal) if output.tip else _ADJOINTS[output.kind](output, discrete)
+    adjoint = _at_tip(output, discrete, system, primal) if output.tip else unchecked_adjoint(output, discrete)
     if (motion := driven_motion(system, adjoint.loading)) is not None:
         raise InputError(
             f"'{output.name}' has no single value, because {motion}",
@@ -66,6 +70,11 @@ def adjoint_of(output: Output, discrete: Discrete, system: System, primal: Float
     return adjoint
 
 
+def unchecked_adjoint(output: Output, discrete: Discrete) -> Adjoint:
+    """Of a linear output."""
+    return _ADJOINTS[output.kind](output, discrete)
+
+
 def _on_faces(discrete: Discrete, faces: Integers, values: Floats) -> Floats:
     """(f, m, 1) on all the boundary, from constant values on these faces."""
     spread = np.zeros((*discrete.form.held.shape[:2], 1))
@@ -73,49 +82,62 @@ def _on_faces(discrete: Discrete, faces: Integers, values: Floats) -> Floats:
     return spread
 
 
+def _add_mean(total: Total, discrete: Discrete, faces: Integers, weight: Weight, factor: float) -> Floats:
+    """Add the traction whose work is the mean over these faces, or that along their normal. Returns its resultant."""
+    mesh = discrete.form.mesh
+    simplices, areas = Simplices.of_faces(mesh, faces), mesh.face_geometry(faces)[0]
+    highest = discrete.degree + 2 * simplices.degree
+    area, samples = measures(simplices, 0).modes[:, 0, 0] @ areas, measures(simplices, highest, weight)
+    total.add(boundary_places(mesh, faces), samples, 0.0, factor / area)
+    return factor / area * areas @ samples.modes[..., 0]
+
+
+def _of_traction(discrete: Discrete, modes: Floats, left: Floats) -> Adjoint:
+    return Adjoint(Loading(traction=modes), oscillation=float(np.linalg.norm(face_oscillation(discrete.form, left))))
+
+
 def _boundary_mean(output: Output, discrete: Discrete) -> Adjoint:
-    faces = faces_of(output.place, discrete.form.mesh)
-    area = discrete.form.mesh.face_geometry(faces)[0].sum()
-    return Adjoint(Loading(traction=_on_faces(discrete, faces, np.array(output.weights) / area)))
+    total = Total(len(discrete.form.held))
+    _add_mean(total, discrete, faces_of(output.place, discrete.form.mesh), "measure", 1.0)
+    assert total.modes is not None
+    return _of_traction(discrete, np.array(output.weights)[:, None] * total.modes, total.left)
 
 
 def _opening(output: Output, discrete: Discrete) -> Adjoint:
-    mesh = discrete.form.mesh
-    traction, closure = _on_faces(discrete, mesh.boundary_faces, np.zeros(1)), np.zeros(mesh.dimension)
-    for name in output.place.names:
-        faces = faces_of(Place((name,), output.place.where, output.place.key), mesh)
-        areas, normals = mesh.face_geometry(faces)
-        traction += _on_faces(discrete, faces, -normals / areas.sum())
-        closure += areas @ normals / areas.sum()
+    mesh, total = discrete.form.mesh, Total(len(discrete.form.held))
+    lips = [faces_of(Place((name,), output.place.where, output.place.key), mesh) for name in output.place.names]
+    closure = np.sum([_add_mean(total, discrete, faces, "normal", -1.0) for faces in lips], axis=0)
     if np.linalg.norm(closure) > 0.5:
         raise InputError(
             f"the two boundaries of '{output.name}' do not face each other",
             "Name the two lips of a crack.",
             output.key,
         )
-    return Adjoint(Loading(traction=traction))
+    assert total.modes is not None
+    return _of_traction(discrete, total.modes, total.left)
 
 
-def _mean_weights(output: Output, discrete: Discrete) -> tuple[Integers, Floats]:
+def _mean_weights(output: Output, discrete: Discrete) -> Floats:
+    """(c,) one over the true volume, on the output's cells."""
     mesh = discrete.form.mesh
     cells, weights = cells_of(output.place, mesh), np.zeros(len(mesh.cells))
-    weights[cells] = 1 / mesh.volumes[cells].sum()
-    return cells, weights
+    weights[cells] = 1 / cell_volumes(mesh, mesh.curves)[cells].sum()
+    return weights
 
 
 def _region_mean(output: Output, discrete: Discrete) -> Adjoint:
-    cells, weights = _mean_weights(output, discrete)
-    return Adjoint(Loading(body=np.outer(weights, output.weights)[..., None]), averaged_cells=cells)
+    density = np.outer(_mean_weights(output, discrete), output.weights)[..., None]
+    return Adjoint(Loading(body=times_volume(discrete.form.mesh, density, slice(None))))
 
 
 def _tensor_mean(output: Output, discrete: Discrete) -> Adjoint:
-    form = discrete.form
-    cells, weights = _mean_weights(output, discrete)
+    form, weights, thermal = discrete.form, _mean_weights(output, discrete), 0.0
     maps = np.array([law.stress if output.kind == "mean_stress" else law.strain for law in discrete.laws])
     state = weights[:, None] * (np.array(output.weights) @ maps.reshape(len(maps), 9, -1))[form.materials]
-    thermal = 0.0 if discrete.temperature is None else state[:, -1] * discrete.temperature[:, 0] @ form.mesh.volumes
-    prestress = state[:, :-1].reshape(len(state), form.components, -1, 1)
-    return Adjoint(Loading(prestress=prestress), float(thermal), averaged_cells=cells)
+    if discrete.temperature is not None:
+        rises = times_volume(form.mesh, discrete.temperature[:, None], slice(None))[:, 0, 0] * form.mesh.volumes
+        thermal = float(state[:, -1] @ rises)
+    return Adjoint(Loading(prestress=state[:, :-1].reshape(len(state), form.components, -1, 1)), thermal)
 
 
 def _compliance(output: Output, discrete: Discrete) -> Adjoint:
@@ -126,7 +148,7 @@ def _compliance(output: Output, discrete: Discrete) -> Adjoint:
 def _reaction(output: Output, discrete: Discrete) -> Adjoint:
     form = discrete.form
     faces = faces_of(output.place, form.mesh)
-    held = form.held[boundary_places(form.mesh, faces)]
+    held = form.projectors(boundary_places(form.mesh, faces), np.eye(form.mesh.dimension))
     if np.abs(held @ output.weights).max() < 1e-9:
         raise InputError(
             f"no support holds the boundary of '{output.name}' in that direction",

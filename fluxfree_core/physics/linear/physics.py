@@ -21,7 +21,7 @@ from .geometry_error import geometry_error, geometry_shares
 from .norm import stress_norm
 from .outputs import adjoint_of
 from .reference import Overkill, TrueError, exact_cell_errors, wrong_exact_notes
-from .solved import Solved, pose, solve
+from .solved import Solved, balancing_degree, pose, solve
 
 BYTES_PER_DOF = {2: 2_200, 3: 5_000}  # at the peak of a pass with quadratic elements, by dimension
 
@@ -63,7 +63,15 @@ class LinearPhysics:
         rest = np.zeros((system.space.size, system.form.components))
         adjoints = [adjoint_of(output, discrete, system, rest) for output in self.problem.outputs]
         on_outputs = [remark for adjoint in adjoints for remark in (*adjoint.caveats, *adjoint.notes)]
-        return tuple(dict.fromkeys((*discrete.caveats, *on_outputs, *discrete.notes)))
+        return tuple(
+            dict.fromkeys(
+                (
+                    *(caveat for caveat in discrete.caveats if caveat not in discrete.liftable),
+                    *on_outputs,
+                    *discrete.notes,
+                )
+            )
+        )
 
     def cost(self, dimension: int) -> tuple[float, float]:
         degree, enriched = self.settings.degree, self.settings.bound.tighten or self.settings.reference
@@ -77,8 +85,8 @@ class LinearPhysics:
         bounds = self._bound(solved)
         closest, richest = bounds.closest, bounds.richest
         norm = stress_norm(*solved.cases[0], solved.space, solved.values)
-        geometry, geometry_by_face = geometry_of_norm(solved)
-        outputs, outputs_by_face = self._output_intervals(solved, richest)
+        geometry, geometry_by_cell = geometry_of_norm(bounds.on_mesh.solved)
+        outputs, outputs_by_cell = self._output_intervals(solved, bounds)
         true_error = self._true_error(solved, closest.lower)
 
         maps = {"local_bound": closest.cell_bounds}
@@ -88,7 +96,7 @@ class LinearPhysics:
             order=self.settings.degree,
             norm=0.0 if richest.is_stress_free(closest.upper, norm) else norm,
             geometry_error=geometry,
-            geometry_shares=geometry_by_face,
+            geometry_shares=geometry_by_cell,
         )
         if (goal := self.settings.adapt.goal) is not None:
             maps["gap_share"] = bounds.on_mesh.gap_shares(list(outputs).index(goal))
@@ -96,7 +104,7 @@ class LinearPhysics:
                 outputs[goal],
                 gap_shares=maps["gap_share"],
                 order=bounds.on_mesh.solved.space.degree,
-                geometry_shares=outputs_by_face[goal],
+                geometry_shares=outputs_by_cell[goal],
                 is_exact=refinement.measure == 0,
             )
 
@@ -130,9 +138,8 @@ class LinearPhysics:
     def _bound(self, solved: Solved) -> Bounds:
         problem, settings, mesh = self.problem, self.settings.bound, solved.space.mesh
         start, enriched = work_clock(), None
-        if solved.space.degree == 1 and problem.model is not None:
-            # A hat function times a rotation is quadratic: only the quadratic solution balances the stars.
-            bounded = bound(solve(problem, mesh, 2, settings), settings)
+        if solved.space.degree < (least := balancing_degree(problem, mesh)):
+            bounded = bound(solve(problem, mesh, least, settings), settings)
             enriched = compare(bounded, np.arange(len(mesh.cells)), solved.space, solved.values)
             seconds = {"solve": solved.seconds, "bound": work_clock() - start}
         else:
@@ -144,15 +151,13 @@ class LinearPhysics:
             seconds["tighten"] = work_clock() - start
         return Bounds(bounded, enriched, seconds)
 
-    def _output_intervals(
-        self, solved: Solved, bounded: Bounded
-    ) -> tuple[dict[str, Interval], dict[str, Floats | None]]:
-        """By name: each output's interval, and the curved faces' shares of its geometry error."""
-        intervals, by_face = {}, {}
+    def _output_intervals(self, solved: Solved, bounds: Bounds) -> tuple[dict[str, Interval], dict[str, Floats | None]]:
+        """By name: each output's interval, and the cells' shares of its geometry error."""
+        intervals, by_cell, bounded = {}, {}, bounds.richest
         for number, output in enumerate(self.problem.outputs):
-            shares = None if solved.space.mesh.curved is None else geometry_shares(solved, number)
+            shares = None if solved.space.mesh.true_shape is None else geometry_shares(bounds.on_mesh.solved, number)
             lower, upper = bounded.output_bounds(number)
-            by_face[output.name] = shares
+            by_cell[output.name] = shares
             intervals[output.name] = Interval(
                 value=solved.output_values[number],
                 lower=lower,
@@ -161,7 +166,7 @@ class LinearPhysics:
                 geometry_error=None if shares is None else geometry_error(shares),
                 limit=output.limit,
             )
-        return intervals, by_face
+        return intervals, by_cell
 
     def _true_error(self, solved: Solved, lower_bound: float | None) -> TrueError:
         if self.problem.exact:
@@ -196,8 +201,8 @@ class LinearPhysics:
 
 
 def geometry_of_norm(solved: Solved) -> tuple[float | None, Floats | None]:
-    """The geometry error in the energy norm, and the curved faces' shares (f,) of its square."""
-    if solved.space.mesh.curved is None:
+    """The geometry error in the energy norm, and the cells' shares (c,) of its square."""
+    if solved.space.mesh.true_shape is None:
         return None, None
     shares = geometry_shares(solved)
     return float(np.sqrt(geometry_error(shares))), shares

@@ -8,6 +8,7 @@ from ...arrays import Floats
 from ...errors import InputError, show_point
 from ...fem.constraints import FreeMotions
 from ...fem.form import Loading, load_vector
+from ...fem.space import Space
 from ...fem.system import System
 from ..places import faces_of
 from ..supports import contradiction
@@ -46,6 +47,8 @@ def driven_motion(system: System, loading: Loading) -> str | None:
     """In words, a free motion on which the loading does work, if there is one."""
     if not system.free_motions:
         return None
+    if (curves := system.form.mesh.curves) is not None and system.space.degree < curves.degree:
+        system = System(system.form, Space(system.form.mesh, curves.degree))  # only these elements hold a rotation
     forces = load_vector(system.form, loading, system.space)
     for piece in system.free_motions:
         works = np.tensordot(piece.shapes, forces[piece.nodes], 2)

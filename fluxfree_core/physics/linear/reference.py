@@ -6,11 +6,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ...arrays import Floats, Integers
+from ...fem.curved import curved_among
 from ...fem.form import cell_energies, load_vector
 from ...fem.polynomials import derivatives, modes_at_quadrature, on_faces, projection, quadrature, resized
 from ...fem.products import along_last
 from ...kernels.parallel import by_chunks
 from ...mesh.lagrange import shape_functions
+from ...mesh.shape import cell_positions, map_gradients
 from ...problem.statement import Problem
 from ...settings import BoundSettings
 from ..places import cut_places
@@ -42,7 +44,7 @@ class Overkill:
     def error_range(self, solved: Solved) -> tuple[float, float]:
         form, discrete, values = solved.system.form, solved.discrete, solved.values
         accuracy = ACCURACY[form.mesh.dimension]
-        if form.mesh.curved or not form.symmetric or discrete.caveats or cut_places(self.problem, form.mesh):
+        if form.mesh.true_shape or not form.symmetric or discrete.caveats or cut_places(self.problem, form.mesh):
             enriched = self.enrich(solved)
             return enriched.lower, enriched.upper
         energy = cell_energies(form, solved.space, values).sum()
@@ -67,31 +69,36 @@ def exact_cell_errors(solved: Solved) -> Floats:
     form, space, exact = solved.system.form, solved.space, solved.discrete.problem.exact
     mesh, dimension = form.mesh, form.mesh.dimension
     degree = space.degree + (8 if dimension == 2 else 4)
-    points, _ = quadrature(dimension, 2 * degree)
+    points, weights = quadrature(dimension, 2 * degree)
 
     def error_at(points: Floats, cells: slice | Integers) -> Floats:
         """(c, m, q)"""
-        places = points @ mesh.points[mesh.cells[cells]]
+        places = cell_positions(mesh, mesh.curves, np.arange(len(mesh.cells))[cells], points)
         computed = space.gather(solved.values, cells) @ shape_functions(points, space.degree).T
         return np.stack([component(places) for component in exact], axis=1) - computed
 
     def energies(cells: slice) -> Floats:
-        error = error_at(points, cells) @ projection(dimension, degree, 2 * degree)
-        slopes = mesh.inverse_jacobians[cells].transpose(0, 2, 1)[:, None] @ along_last(
-            error, derivatives(dimension, degree)
-        )
-        slopes = slopes.reshape(len(slopes), -1, slopes.shape[-1])
-        density = np.einsum("cip,cip->c", slopes, form.stiffness[form.materials[cells]] @ slopes)
+        error = error_at(points, cells)
+        slopes = along_last(error @ projection(dimension, degree, 2 * degree), derivatives(dimension, degree))
+        slopes = mesh.inverse_jacobians[cells].transpose(0, 2, 1)[:, None] @ slopes
+        slopes = along_last(slopes, modes_at_quadrature(dimension, degree - 1, 2 * degree).T)
+        volumes = np.outer(mesh.volumes[cells], weights)
+        if len(places := curved_among(mesh, cells)[0]):
+            bends = map_gradients(mesh, mesh.curves, cells.start + places, points)
+            slopes[places] = np.einsum("cijq,cqjl->cilq", slopes[places], np.linalg.inv(bends))
+            volumes[places] *= np.linalg.det(bends)
+        slopes = slopes.reshape(len(slopes), -1, len(points))
+        density = np.einsum("ciq,ciq->cq", slopes, form.stiffness[form.materials[cells]] @ slopes)
         if form.reaction is not None:
-            density += form.reaction[cells] * np.einsum("cip,cip->c", error, error)
-        return density * mesh.volumes[cells]
+            density += form.reaction[cells, None] * np.einsum("ciq,ciq->cq", error, error)
+        return np.einsum("cq,cq->c", density, volumes)
 
     total = by_chunks(energies, (len(mesh.cells),), len(points) * form.components)
     if (weight := form.surface_weight()) is not None:
         cells, local = np.divmod(mesh.face_sides[mesh.boundary_faces, 0], dimension + 1)
-        face_points, weights = quadrature(dimension - 1, 2 * degree)
+        face_points, face_weights = quadrature(dimension - 1, 2 * degree)
         values = modes_at_quadrature(dimension - 1, degree, 2 * degree)
-        factors = resized(weight, values.shape[1]) @ values.T * weights * form.boundary_areas[:, None]
+        factors = resized(weight, values.shape[1]) @ values.T * face_weights * form.boundary_areas[:, None]
         for face, on_face in enumerate(on_faces(face_points)):
             here = local == face
             np.add.at(total, cells[here], np.einsum("fq,fiq->f", factors[here], error_at(on_face, cells[here]) ** 2))

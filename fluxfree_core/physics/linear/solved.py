@@ -16,6 +16,7 @@ from .balance import balance_loads
 from .discrete import Discrete, discretise
 from .outputs import Adjoint, adjoint_of
 from .posedness import check_posedness
+from .shape_change import ShapeChange
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,10 @@ class Solved:
         return self.solutions[0].values
 
     @cached_property
+    def shape_change(self) -> ShapeChange:
+        return ShapeChange(self.discrete, self.space)
+
+    @cached_property
     def output_values(self) -> list[float]:
         if not self.adjoints:
             return []
@@ -46,10 +51,22 @@ class Solved:
         return [adjoint.value(self.system, self.values, forces, dual.values) for adjoint, dual in pairs]
 
 
+def balancing_degree(problem: Problem, mesh: Mesh) -> int:
+    """The least degree of an element whose stress can be balanced: it holds a hat function times a rotation of the
+    straight mesh, and a rotation of the curved one.
+    """
+    return 1 if problem.model is None else max(2, 1 if mesh.curves is None else mesh.curves.degree)
+
+
 def pose(problem: Problem, mesh: Mesh, degree: int, settings: BoundSettings) -> tuple[Discrete, System]:
     """The checked problem, before anything is assembled."""
+    loadings = 1 + len(problem.outputs)
+    if mesh.curves is not None and degree < (least := balancing_degree(problem, mesh)):
+        # These elements cannot turn without strain, so the richer ones must say whether the loads balance.
+        discrete = pose(problem, mesh, least, settings)[0]
+        return discrete, System(discrete.form, Space(mesh, degree), loadings)
     discrete = discretise(problem, mesh, degree, settings.degree and max(settings.degree, degree))
-    system = System(discrete.form, Space(mesh, degree), 1 + len(problem.outputs))
+    system = System(discrete.form, Space(mesh, degree), loadings)
     discrete = balance_loads(discrete, system)
     check_posedness(discrete, system)
     return discrete, system

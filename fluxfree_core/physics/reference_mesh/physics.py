@@ -6,6 +6,7 @@ from math import comb, factorial
 import numpy as np
 
 from ...arrays import Floats
+from ...bounds.balanced import HIGHEST_STRESS_DEGREE
 from ...bounds.intervals import gap_shares
 from ...errors import InputError
 from ...fem.space import Space
@@ -17,7 +18,7 @@ from ...progress import work_clock
 from ...settings import BoundSettings, Settings
 from ..analysis import Analysis, Interval, Refinement, State, relative
 from ..linear.bounded import defect_caveats
-from ..linear.discrete import HIGHEST_STRESS_DEGREE, Discrete
+from ..linear.discrete import Discrete
 from ..linear.fields import linear_fields
 from ..linear.geometry_error import geometry_error, geometry_shares
 from ..linear.norm import stress_norm
@@ -62,7 +63,7 @@ class ReferenceMeshPhysics:
             caveats += defect_caveats(float(found.defects.max()))
 
         # The change of shape is estimated with the cells themselves as elements.
-        plain = None if mesh.curved is None else solve(problem, mesh, self._degree, BoundSettings())
+        plain = None if mesh.true_shape is None else solve(problem, mesh, self._degree, BoundSettings())
         shares = None if plain is None else geometry_shares(plain)
         geometry = None if shares is None else float(np.sqrt(geometry_error(shares)))
         bounds, norm = found.cell_bounds, self._norm(discrete, system.space, found)

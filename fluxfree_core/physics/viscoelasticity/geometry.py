@@ -14,7 +14,7 @@ from .shapes import Shapes
 
 
 def stress_geometry(shapes: Shapes, discretes: Sequence[Discrete], system: System) -> tuple[Floats | None, float]:
-    if system.form.mesh.curved is None:
+    if system.form.mesh.true_shape is None:
         return None, 0.0
     found = []
     for source, discrete in enumerate(discretes):

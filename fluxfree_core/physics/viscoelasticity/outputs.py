@@ -10,7 +10,8 @@ import numpy as np
 
 from ...arrays import Floats
 from ...bounds.intervals import gap_shares
-from ...fem.form import load_work, residual
+from ...fem.form import residual
+from ...fem.works import load_work
 from ..linear.outputs import Adjoint
 from .clock import Clock
 from .evolution import Evolution, creep_shares, step_response

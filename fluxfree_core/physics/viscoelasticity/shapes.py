@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Floats
+from ...bounds.balanced import balance
 from ...bounds.upper import Equilibrium
 from ...fem.form import Form, Loading, gradient_norm, stresses
 from ...fem.round_off import amplified_round_off
@@ -21,7 +22,7 @@ from ...kernels.parallel import by_chunks
 from ...problem.statement import History, Problem
 from ...progress import announce, work_clock
 from ...settings import BoundSettings
-from ..linear.bounded import WEAKEST, WEAKLY_HELD, defect_caveats, upper_bounds
+from ..linear.bounded import WEAKEST, WEAKLY_HELD, defect_caveats
 from .laws import Laws
 
 GRAM_ROUND_OFF = 5e-8  # a norm that comes from a table of products is unsure by this share of its terms
@@ -200,7 +201,7 @@ def solve_shapes(
         cases=cases,
         solutions=solutions,
         round_off=np.array(round_off),
-        equilibrium=upper_bounds(cases, space, [solution.values for solution in solutions], settings),
+        equilibrium=balance(cases, space, [solution.values for solution in solutions], settings),
         solve_seconds=seconds,
     )
 
