@@ -14,9 +14,10 @@ from ...fem.polynomials import added, degree_of, mode_count, modes, traces
 from ...mesh.shape import face_areas
 from ...mesh.simplices import Mesh
 from ...problem.statement import Field
-from ..linear.discrete import Discrete, surface_load
+from ..linear.discrete import Discrete
+from ..pieces import HIGHEST_RESOLVED
 from ..places import cells_of, faces_of
-from ..sampling import HIGHEST_RESOLVED, UNRESOLVED, sample
+from ..sampling import UNRESOLVED, sample
 
 ON_CELLS, ON_LIPS = ("body", "gravity", "temperature"), ("traction", "pressure", "force")
 JUMP = 1e-9  # of the largest value of a load: less is round-off
@@ -90,9 +91,11 @@ def ring_loads(discrete: Discrete, cells: Integers, lips: Integers) -> RingLoads
         elif load.kind in ON_LIPS:
             faces = faces_of(load.place, mesh)
             values, is_exact = _exact_modes(load.values, mesh.points[mesh.faces[lips]], np.isin(lips, faces))
-            areas, normals = face_areas(mesh, mesh.curves, faces), mesh.face_geometry(lips)[1][..., None]
-            total = surface_load(load, values, areas, normals, problem.thickness)
-            traction, smooth = added(traction, total / problem.thickness), smooth and is_exact
+            if load.kind == "pressure":
+                values = -values * mesh.face_geometry(lips)[1][..., None]
+            elif load.kind == "force":
+                values = values / (problem.thickness * face_areas(mesh, mesh.curves, faces).sum())
+            traction, smooth = added(traction, values), smooth and is_exact
     return RingLoads(cells, body, prestress, lips, traction, () if smooth else (_NOT_SMOOTH,))
 
 

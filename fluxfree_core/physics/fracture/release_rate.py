@@ -9,12 +9,14 @@ linear in `u`. The proofs are in docs/explanation/fracture.md.
 import numpy as np
 
 from ...arrays import Floats
+from ...bounds.balanced import HIGHEST_STRESS_DEGREE
 from ...bounds.lifting import stress_tensors
 from ...bounds.oscillation import face_oscillation, triangle_korn_constants
 from ...fem.form import Loading
 from ...fem.polynomials import added, degree_of, derivatives, mode_count, multiplied
 from ...fem.space import Space, shape_modes
-from ..linear.discrete import HIGHEST_STRESS_DEGREE, SMOOTH_LOAD_DEGREES, Discrete
+from ..linear.discrete import Discrete
+from ..linear.loads import SMOOTH_LOAD_DEGREES
 from ..supports import boundary_places
 from .functional import Functional, without_turn
 from .ring import Ring

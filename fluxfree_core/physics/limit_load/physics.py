@@ -76,10 +76,11 @@ class LimitLoad:
 
 
 def _geometry_shares(collapse: Collapse) -> Floats:
-    """(f,) an estimate: what the mechanism would dissipate between each flat face and its curve."""
+    """(c,) an estimate: what the mechanism would dissipate between each flat face and its curve."""
     mesh = collapse.body.mesh
     assert mesh.curved is not None
     faces = mesh.face_numbers(mesh.curved.vertices)
     lengths, normals = mesh.face_geometry(faces)
     density = np.append(collapse.kinematic.dissipation / mesh.volumes, 0)  # the last is for no cell
-    return lengths * np.abs((mesh.curved.offsets * normals).sum(axis=1)) * density[mesh.face_cells[faces]].max(axis=1)
+    shares = lengths * np.abs((mesh.curved.offsets * normals).sum(axis=1)) * density[mesh.face_cells[faces]].max(axis=1)
+    return np.bincount(mesh.face_cells[faces, 0], shares, len(mesh.cells)).astype(float)
