@@ -66,7 +66,7 @@ def _true_couples(stars: Stars, data: Floats) -> Floats:
 
 
 def _open_faces(stars: Stars) -> tuple[Integers, Floats]:
-    """The faces between two curved cells and the held ones of such cells, and the directions (f, m, m) that are free."""
+    """The faces between two curved cells and the held ones of such cells, with their free directions (f, m, m)."""
     form, mesh = stars.form, stars.form.mesh
     assert mesh.curves is not None
     curved = mesh.curves.rows(mesh.face_cells) >= 0

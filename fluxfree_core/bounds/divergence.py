@@ -19,7 +19,7 @@ from .lifting import pieces
 
 @dataclass(frozen=True, eq=False)
 class DivergenceInverse:
-    """From the modes (pieces * p) of a divergence to those of the field, along the reference axes. A mean is ignored."""
+    """From the modes (pieces * p) of a divergence to those of the field, in reference axes. A mean is ignored."""
 
     values: Floats  # (pieces * p, s, pieces, p of one degree more)
     slopes: Floats  # (pieces * p, s, r, pieces, p) of component `s` along axis `r`

@@ -145,7 +145,7 @@ def _cone_norm(
 
 
 def _lower_order_weights(form: Form, cells: Integers) -> Floats:
-    """(n,) what the terms without a gradient can make of a cone's mean square. A flow counts as the flux that it carries."""
+    """(n,) what the lower terms can make of a cone's mean square. A flow counts as the flux that it carries."""
     mesh, bent, weights = form.mesh, distortion(form.mesh), np.zeros(len(cells))
     if form.reaction is not None:
         weights += form.reaction[cells] * mesh.volumes[cells] * bent.most_volume[cells]

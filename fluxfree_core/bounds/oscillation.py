@@ -1,8 +1,8 @@
 """Bounds on the energy of the part of a load that its polynomial projection leaves out.
 
-That remainder does no work on the polynomials of the cell's map, so on each cell any rigid motion may be taken off the test
-function. Poincare's inequality on a convex cell has the constant `diameter / pi`. For a displacement, Korn's
-inequality on the cell then bounds the whole gradient by the strain.
+That remainder does no work on polynomials of the degree of the cell's map, so on each cell any rigid motion may be
+taken off the test function. Poincare's inequality on a convex cell has the constant `diameter / pi`. For a
+displacement, Korn's inequality on the cell then bounds the whole gradient by the strain.
 """
 
 import numpy as np
@@ -65,7 +65,7 @@ def triangle_korn_constants(mesh: Mesh) -> Floats:
 
 
 def tetrahedron_korn_constants(mesh: Mesh) -> Floats:
-    """(c,) `K = 1 + 8 C^2`, where `|f - mean| <= C |distance to the boundary * grad f|`. See docs/explanation/method.md."""
+    """(c,) `K = 1 + 8 C^2`, where `|f - mean| <= C |distance to the boundary * grad f|`."""
     slopes = np.linalg.norm(mesh.hat_gradients, axis=2)
     inradii, corners = 1 / slopes.sum(axis=1), mesh.points[mesh.cells] - mesh.points[mesh.cells[:, :1]]
     incentres = np.einsum("ca,caj->cj", slopes * inradii[:, None], corners)

@@ -96,7 +96,7 @@ def assemble(form: Form, space: Space, constraints: Constraints) -> bsr_matrix:
 
 
 def _curved_changes(form: Form, degree: int, batch: slice, rule: int) -> Floats:
-    """(k, a, b, m m) the matrices of these rows of `mesh.curves`, less what they would be if the cells were straight."""
+    """(k, a, b, m m) the matrices of these rows of `mesh.curves`, less those of the straight cells."""
     mesh, width = form.mesh, form.components
     assert mesh.curves is not None
     dimension, weights, at_rule = mesh.dimension, quadrature(mesh.dimension, rule)[1], map_at_rule(mesh, rule)

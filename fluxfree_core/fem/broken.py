@@ -59,7 +59,7 @@ class BrokenCells:
         )
 
     def function(self, space: Space, values: Floats) -> Floats:
-        """A function on the whole mesh, carried from the meshed shape to this one with its mean gradient in each cell."""
+        """A function on the whole mesh, carried from the meshed shape to this one by its mean gradients."""
         whole, nodes = self._whole, lattice(self._whole.dimension, self.space.degree)
         local = shape_functions(nodes, space.degree) @ space.gather(values, self._cells).transpose(0, 2, 1)
         if self._shape is not None and self._shape is not whole.curves:

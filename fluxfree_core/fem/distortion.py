@@ -1,4 +1,4 @@
-"""Proven bounds on how far the cells' map stretches each cell. They carry a straight cell's constants to a curved one."""
+"""Proven bounds on how far the cells' map stretches each cell: they carry a straight cell's constants over."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -56,7 +56,7 @@ def _of_curved_cells(mesh: Mesh) -> Floats:
 
 
 def _largest(dimension: int, degree: int, polynomials: Floats) -> Floats:
-    """(k,) bounds the Euclidean norm of polynomials (k, ..., p): they lie in the hull of their Bernstein coefficients."""
+    """(k,) bounds the Euclidean norm of polynomials (k, ..., p), by their Bernstein coefficients."""
     coefficients = polynomials.reshape(len(polynomials), -1, polynomials.shape[-1]) @ to_bernstein(dimension, degree)
     return np.linalg.norm(coefficients, axis=1).max(axis=1)
 

@@ -79,7 +79,7 @@ class Space:
         return np.stack(sums, axis=1)
 
     def gradients(self, values: Floats, cells: slice | Integers = slice(None)) -> Floats:
-        """(c, m, d, p) the modes of the gradient of a function (n, m) on the straight cells. See `curved` for the true one."""
+        """(c, m, d, p) the modes of the gradient of a function (n, m), on the straight cells."""
         local = self.gather(values, cells)
         # Without the cell's own translation, a tiny cell keeps its strain to full precision.
         local = np.subtract(local, local[:, :, :1], order="C")

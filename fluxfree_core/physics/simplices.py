@@ -94,7 +94,7 @@ class Simplices:
         return (self.degree - 1) * (self.corners.shape[2] - (weight != "measure"))
 
     def hulls(self, spans: Floats | None = None) -> Floats:
-        """(n, k or k + 1, d) straight simplices that hold these, or their parts with the barycentric corners `spans`."""
+        """(n, k or k + 1, d) straight simplices that hold these, or their parts with barycentric corners `spans`."""
         if self.offsets is None:
             return self.corners if spans is None else spans @ self.corners
         nodes = lattice(self.dimension, self.degree)

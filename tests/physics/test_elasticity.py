@@ -203,8 +203,8 @@ def test_the_korn_constant_exceeds_what_polynomials_reach(apex):
         (2, {"loads": [{"body_force": ["exp(-1e7 * (x - 0.31)^2)", 1]}]}, "narrow peak"),
         (2, {"loads": [{"body_force": ["max(0, x - 0.31)", 0]}]}, "kink"),
         (2, {"loads": [{"boundary": "top", "pressure": "abs(x - 0.31)^-0.25"}]}, "pole"),
-        (2, {"supports": [{"boundary": "left", "displacement": ["y^3", 0]}]}, "prescribed value"),
-        (3, {"loads": [{"body_force": ["sin(x)", 0, 0]}]}, "not polynomial"),
+        (2, {"supports": [{"boundary": "left", "displacement": ["abs(y - 0.31)", 0]}]}, "prescribed value"),
+        (3, {"loads": [{"body_force": ["abs(x - 0.31)", 0, 0]}]}, "kink"),
     ],
 )
 def test_what_is_not_proven_is_called_an_estimate(dimension, keys, caveat):

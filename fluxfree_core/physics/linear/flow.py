@@ -17,7 +17,7 @@ HIGHEST_DEGREE = 3
 
 
 def velocity_on(problem: Problem, mesh: Mesh, materials: Integers) -> tuple[Floats | None, bool]:
-    """The velocity (c, d, p) pulled back to the straight cells, if there is one, and whether that polynomial is exact."""
+    """The velocity (c, d, p) pulled back to the straight cells, if there is one, and whether that is exact."""
     velocity, exact = None, True
     for number, material in enumerate(problem.materials):
         cells = np.flatnonzero(materials == number)
