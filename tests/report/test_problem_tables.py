@@ -87,3 +87,17 @@ def test_each_kind_of_face_is_named_with_its_true_scaled_size(tmp_path):
         shapes = dict(part.describe_boundaries().values())
     areas = {"torus, radius 3": 120 * np.pi, "sphere, diameter 8": 64, "cone": 60, "plane, normal to x": 36}
     assert shapes == pytest.approx({name: np.pi * area for name, area in areas.items()})
+
+
+def test_sizes_and_resultants_follow_curved_cells():
+    """A half disc of radius 3 under its weight and a shear on its arc, on a mesh whose chords would miss 1%."""
+    case, mesh = posed("""
+        model: plane_strain
+        geometry: {outline: [[-3, 0, base], {point: [3, 0], through: [0, 3], name: arc}], size: 3}
+        material: {young: 1, poisson: 0.3, density: 1}
+        loads: [{gravity: [1, 0]}, {boundary: arc, traction: [1, 0]}]
+    """)
+    weight, shear = (load_resultant(case.problem, load, mesh) for load in case.problem.loads)
+    assert [*weight.force, *weight.moment] == pytest.approx([4.5 * np.pi, 0, -18], rel=5e-4)
+    assert [*shear.force, *shear.moment] == pytest.approx([3 * np.pi, 0, -18], rel=5e-4)
+    assert float(ProblemTables(case.problem, mesh).materials().rows[0][2]) == pytest.approx(4.5 * np.pi, rel=5e-4)
