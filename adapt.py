@@ -101,10 +101,8 @@ def verify(path: str | PathLike[str], case: config.Case | None = None) -> str:
 
         return verify_file(path)
     from fluxfree_core.certificate.same_case import SHAPE_DEGREE, verify_against
-    from fluxfree_core.runs.case import cell_limit
 
-    limit = cell_limit(case, case.geometry.dimension)
-    with _located(case), mesher.make_mesher(case.geometry, limit, SHAPE_DEGREE) as part:
+    with _meshing(case, SHAPE_DEGREE) as part:
         return verify_against(path, case.path.name, case.problem, case.settings, part.first_mesh())
 
 
@@ -215,17 +213,18 @@ def _located(case: config.Case) -> Iterator[None]:
 
 
 @contextmanager
-def _meshing(case: config.Case) -> Iterator[mesher.Mesher]:
-    """The part's mesher. gmsh starts in the background, while the numerics are imported."""
+def _meshing(case: config.Case, degree: int | None = None) -> Iterator[mesher.Mesher]:
+    """The part's mesher. gmsh starts in the background, while the numerics are imported.
+
+    `degree` is that of the cells' map. By default it is the one that the case is solved on.
+    """
     from fluxfree_core.runs.case import cell_limit
 
     geometry, limit = case.geometry, cell_limit(case, case.geometry.dimension)
-    if (case.problem.physics, case.settings.bound.method) not in ON_CURVED_CELLS:
+    if degree is None and (case.problem.physics, case.settings.bound.method) not in ON_CURVED_CELLS:
         geometry = replace(geometry, degree=1)
-    with (
-        _located(case),
-        mesher.make_mesher(geometry, limit, max(case.settings.degree, 2), problem=case.problem) as part,
-    ):
+    degree = degree or max(case.settings.degree, 2)
+    with _located(case), mesher.make_mesher(geometry, limit, degree, problem=case.problem) as part:
         yield part
 
 

@@ -30,6 +30,7 @@ class Spot:
     radius: float | None = None  # of the gauge
     point_value: str = ""
     place: str = ""  # the point, with the digits that mean something
+    reach: float = 0.0  # of its close-up
     letter: str = ""  # its mark in the pictures
 
 
@@ -49,7 +50,10 @@ def hot_spots(record: Record, mesh: Mesh, fields: Fields, unit: str = "") -> lis
     points = dict.fromkeys(tuple(place["location"] if isinstance(place, dict) else place) for place in places)
     spots += [Spot("singular", "singular", np.array(point), "no finite stress", "round it") for point in points]
     lettered = zip(spots[:MOST_SPOTS], ascii_uppercase, strict=False)
-    return [replace(spot, letter=letter, place=_place(spot, mesh)) for spot, letter in lettered]
+    return [
+        replace(spot, letter=letter, place=_place(spot, mesh), reach=_reach(spot, mesh, fields.nodal[fields.shown]))
+        for spot, letter in lettered
+    ]
 
 
 def nearest_node(mesh: Mesh, point: Floats) -> tuple[int, int]:
@@ -64,6 +68,14 @@ def nearest_node(mesh: Mesh, point: Floats) -> tuple[int, int]:
 def _place(spot: Spot, mesh: Mesh) -> str:
     precision = min(mesh.extent / 1000, (spot.radius or np.inf) / 2)
     return show_point(spot.point.round(-int(np.floor(np.log10(precision)))))
+
+
+def _reach(spot: Spot, mesh: Mesh, values: Floats) -> float:
+    """Far enough to see the stress (c, a) fall away round the spot."""
+    lower = values.max(axis=1) < 0.6 * values[nearest_node(mesh, spot.point)]
+    distance = np.linalg.norm(mesh.points[mesh.cells[lower]].mean(axis=1) - spot.point, axis=1).min(initial=np.inf)
+    least = 5 * spot.radius if spot.radius else 0.01 * mesh.extent
+    return float(min(max(2.5 * distance, least), 0.1 * mesh.extent))
 
 
 def _gauge(name: str, output: Record) -> Spot:

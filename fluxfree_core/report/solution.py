@@ -80,10 +80,8 @@ def close_ups_figure(mesh: Mesh, fields: Fields, spots: Sequence[Spot], unit: st
 
 
 def focus_on(mesh: Mesh, spot: Spot) -> Focus:
-    """Near enough to show the gauge or the cells there. A solid is seen from outside, or else cut open."""
-    cell = nearest_node(mesh, spot.point)[0]
-    wanted = 10 * spot.radius if spot.radius else 6 * mesh.sizes[cell]
-    reach = float(np.clip(wanted, 1e-4 * mesh.extent if spot.radius else 0.01 * mesh.extent, 0.1 * mesh.extent))
+    """A solid is seen from outside, or else cut open."""
+    cell, reach = nearest_node(mesh, spot.point)[0], spot.reach
     if mesh.dimension == 2:
         return Focus(spot.point, reach)
     corners = mesh.points[mesh.faces[mesh.boundary_faces]]
