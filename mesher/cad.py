@@ -1,5 +1,8 @@
 """The mesher of parts whose true shape is known: outlines and CAD files. Each mesh is made afresh by gmsh."""
 
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+
 import numpy as np
 
 from fluxfree_core.arrays import Floats
@@ -10,21 +13,25 @@ from fluxfree_core.problem.statement import Problem
 
 from .assemble import assemble
 from .base import CELL_VOLUME, FILE_KEY, Mesher, too_many_cells
+from .costs import too_many_features
 from .curving import curve
 from .draft import Ask, read_draft
 from .engine.wire import Message
+from .features import Demands, narrow_faces, patch_demands, round_features, thin_walls
 from .names import glossary_of
 from .process import GmshError, GmshProcess, acquire, release
 from .request import frame_of, load_request
 from .review import review
 from .shapes import shape_words, true_size
-from .sizing import DELAUNAY, FRONTAL, plans, segments_per_circle
+from .sizing import DELAUNAY, FRONTAL, Plan, keeping_shape, plans, segments_per_circle
 from .validity import check_drawing
 
 PATIENCE = 120.0  # seconds that gmsh may take over anything before it counts as hung,
 PATIENCE_PER_CELL = 2e-3  # and more for each cell, some fifty times what it needs
 FEWEST_CELLS = {2: 100, 3: 500}  # of a first mesh whose size is not given
 HXT = 10
+SHORT = 0.1  # an edge, over the size, whose length must not spread through the part
+CAUTION = 0.7  # on the sizes that the shape demands, once gmsh has failed at those
 
 # What changes from one attempt to the next: a factor on the sizes, and gmsh's options.
 ATTEMPTS: tuple[tuple[float, Message], ...] = (
@@ -46,22 +53,17 @@ class CadMesher(Mesher):
         self._model: Message | None = None  # the engine's account of the part that `_process` holds
 
     def first_mesh(self) -> Mesh:
-        model, length = self._load(), self._frame.length
-        dimension = model["dimension"]
-        size = float(np.linalg.norm(np.ptp(model["box"], axis=0))) / 12
-        volume, area = model["measures"] or self._measure(size)
-        if self._geometry.size:
-            size = self._geometry.size / length
-        else:
-            size = min(size, (volume / CELL_VOLUME[dimension] / FEWEST_CELLS[dimension]) ** (1 / dimension))
-        with np.errstate(over="ignore", divide="ignore"):
-            density = 1 / np.float64(size)
-            cells = max(volume / CELL_VOLUME[dimension] * density**dimension, area * density ** (dimension - 1))
+        size, cells = self._first_size
         if cells > self._max_cells:
-            raise too_many_cells(cells, self._max_cells, size * length)
-        mesh = self._mesh_evenly(size, cells)
+            raise too_many_cells(cells, self._max_cells, size * self._frame.length)
+        if self._degree > 1 and self._demands is not None:
+            graded = self._graded(self._demands)
+            finer = graded | {"sizes": CAUTION * graded["sizes"]}
+            mesh = self._mesh([graded, finer, self._even(size, DELAUNAY)], cells + self._demands.cells.sum())
+        else:
+            mesh = self._mesh_evenly(size, cells)
         if len(mesh.cells) > self._max_cells:
-            raise too_many_cells(len(mesh.cells), self._max_cells, size * length)
+            raise self._too_many(len(mesh.cells), self._demands)
         if self._geometry.file:
             self._note(*review(mesh))
         return mesh
@@ -70,20 +72,24 @@ class CadMesher(Mesher):
         if not (np.isfinite(sizes).all() and sizes.min() > 0):
             raise RunError("the sizes asked of the mesher are not all positive numbers")
         self._degree = self._geometry.degree or degree or self._degree
-        choices = plans(mesh, sizes, segments_per_circle(self._degree))
-        points = self._frame.inward(mesh.points)
-        requests = [
-            {
-                "points": points,
-                "cells": mesh.cells,
-                "sizes": plan.sizes / self._frame.length,
-                "size": float(plan.sizes.max()) / self._frame.length,
-                "algorithm": plan.algorithm,
-                "splits": plan.splits,
-            }
-            for plan in choices
-        ]
-        return self._mesh(requests[0], requests[1], choices[0].cells)
+        points, length = self._frame.inward(mesh.points), self._frame.length
+        if self._degree > 1 and self._demands is not None:
+            limits = self._demands.sizes_at(points, float(sizes.max()) / length / CAUTION) * length
+            last_limits = CAUTION * limits
+        else:
+            limits = last_limits = keeping_shape(mesh, segments_per_circle(self._degree))
+        choices = plans(mesh, np.minimum(sizes, limits))
+
+        def request(plan: Plan) -> Message:
+            background = {"points": points, "cells": mesh.cells, "sizes": plan.sizes / length}
+            largest = float(plan.sizes.max()) / length
+            return background | {"size": largest, "algorithm": plan.algorithm, "splits": plan.splits}
+
+        def requests() -> Iterator[Message]:
+            yield from map(request, choices)
+            yield request(plans(mesh, np.minimum(sizes, last_limits))[1])
+
+        return self._mesh(requests(), choices[0].cells)
 
     def describe_boundaries(self) -> dict[str, tuple[str, float | None]]:
         dimension, length = self._load()["dimension"], self._frame.length
@@ -137,12 +143,69 @@ class CadMesher(Mesher):
         return mesh.volumes.sum() / length**mesh.dimension, area / length ** (mesh.dimension - 1)
 
     def _mesh_evenly(self, size: float, cells: float) -> Mesh:
-        request = {"size": float(size), "splits": 0, "patches": self._request["patches"]}
-        return self._mesh(request | {"algorithm": FRONTAL}, request | {"algorithm": DELAUNAY}, cells)
+        return self._mesh([self._even(size, algorithm) for algorithm in (FRONTAL, DELAUNAY, DELAUNAY)], cells)
 
-    def _mesh(self, best: Message, cautious: Message, cells: float) -> Mesh:
-        failures = []
-        for request, (factor, options) in zip((best, cautious, cautious), ATTEMPTS, strict=True):
+    def _even(self, size: float, algorithm: int) -> Message:
+        """gmsh's own sizes: from every curvature, and spreading from every short edge."""
+        return {"size": float(size), "splits": 0, "patches": self._request["patches"], "algorithm": algorithm}
+
+    def _graded(self, demands: Demands) -> Message:
+        """The first size, and less only where the shape demands it."""
+        model, (size, cells) = self._load(), self._first_size
+        demands = demands.below(size)
+        if (predicted := cells + demands.cells.sum()) > 2 * self._max_cells:
+            raise self._too_many(predicted, demands)
+        background = demands.background(np.array(model["box"]) + model["origin"], size)
+        return background | {"size": size, "splits": 0, "algorithm": FRONTAL}
+
+    @cached_property
+    def _first_size(self) -> tuple[float, float]:
+        """In gmsh's units, and about how many cells it gives."""
+        model = self._load()
+        dimension = model["dimension"]
+        size = float(np.linalg.norm(np.ptp(model["box"], axis=0))) / 12
+        volume, area = model["measures"] or self._measure(size)
+        if self._geometry.size:
+            size = self._geometry.size / self._frame.length
+        else:
+            # A slender part gets smaller cells, but a thin wall has enough of them once its surface does.
+            filling = (volume / CELL_VOLUME[dimension] / FEWEST_CELLS[dimension]) ** (1 / dimension)
+            size = min(size, max(filling, (area / FEWEST_CELLS[3]) ** 0.5) if dimension == 3 else filling)
+        with np.errstate(over="ignore", divide="ignore"):
+            density = 1 / np.float64(size)
+            cells = max(volume / CELL_VOLUME[dimension] * density**dimension, area * density ** (dimension - 1))
+        return float(size), float(cells)
+
+    @cached_property
+    def _demands(self) -> Demands | None:
+        """Those of a solid with curved faces or tiny edges, in gmsh's units. Other parts take gmsh's own sizes."""
+        if self._load()["dimension"] == 2:
+            return None
+        size, segments = self._first_size[0], segments_per_circle(2)
+        assert self._process
+        ask, demands = _asking(self._process, PATIENCE + PATIENCE_PER_CELL * self._max_cells), None
+        try:
+            survey = ask({"task": "survey", "size": size})
+            if survey["any_curved"] or survey["shortest_curve"] < SHORT * size:
+                demands = round_features(survey, 2 * np.pi / segments) + narrow_faces(survey)
+                demands += patch_demands(self._request["patches"])
+            if demands is not None and survey["any_curved"]:
+                skin = {"task": "mesh", "skin_only": True, "factor": 1.0, "options": {}, "segments": segments}
+                demands += thin_walls(read_draft(ask(self._graded(demands) | skin)), ask)
+        except GmshError:
+            self._discard()  # the attempts at the mesh itself will tell what is wrong
+        return demands
+
+    def _too_many(self, cells: float, demands: Demands | None) -> InputError:
+        """The refusal of a first mesh. It names the features, if they and not the size are the cause."""
+        size, even_cells = self._first_size
+        if demands is None or demands.below(size).cells.sum() < even_cells:
+            return too_many_cells(cells, self._max_cells, size * self._frame.length)
+        return too_many_features(cells, self._max_cells, demands.below(size), self._load(), self._frame)
+
+    def _mesh(self, requests: Iterable[Message], cells: float) -> Mesh:
+        failures: list[str] = []
+        for request, (factor, options) in zip(requests, ATTEMPTS, strict=True):
             model = self._load()
             assert self._process
             ask = _asking(self._process, PATIENCE + PATIENCE_PER_CELL * cells)

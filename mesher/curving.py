@@ -10,14 +10,17 @@ from itertools import combinations
 import numpy as np
 
 from fluxfree_core.arrays import Floats, Integers
+from fluxfree_core.mesh.bisection import barycentric
 from fluxfree_core.mesh.blending import Bends, bent_cells, blended, proven_map
+from fluxfree_core.mesh.build import face_corners
 from fluxfree_core.mesh.cell_map import CellMap
 from fluxfree_core.mesh.rows import find_rows
+from fluxfree_core.mesh.shape import cofactors
 from fluxfree_core.mesh.simplices import Mesh
 from fluxfree_core.mesh.untangling import determinants, sampled_tangents, untangle
 
 from .draft import Ask, Draft
-from .fitting import RICHER, Fit, fit_shape, with_bends
+from .fitting import RICHER, Fit, Fitter, with_bends
 
 # Limits on min J / max J in a cell.
 HEALTHY = 0.33  # below this it is mended
@@ -25,7 +28,9 @@ POOR = 0.22  # and below this, if moving did not help, cut
 LEAST = 0.1  # proven, in the meshed shape
 LEAST_TRUE = 0.01  # proven, in the true shape
 FLAT_MESH_SHARE = 0.3  # of the first two, where nothing is solved on the curved cells
-ROUNDS = 4  # of cutting
+ROUNDS = 5  # of cutting
+WIDEST = np.radians(95)  # the arc of one edge
+_MIDDLE = np.array([[0.5, 0.5]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,17 +46,26 @@ def curve(draft: Draft, degree: int, ask: Ask) -> Curved:
     if not draft.edges.curved.any() and not draft.faces.curved.any():
         return Curved(draft)
     share = FLAT_MESH_SHARE if degree == 1 else 1
+    fitter = Fitter(degree, ask)
+    if draft.mesh.dimension == 3 and degree > 1:
+        draft = draft.peeled().peeled()
+    inner: list[Bends] = []  # what mending has bent
     for remaining in range(ROUNDS, -1, -1):
-        fit = fit_shape(draft, degree, ask)
+        fit = with_bends(fitter.fit(draft), *inner)
         bad = _worse_than(draft, fit, share * HEALTHY)
-        marked = _across_flat_corners(draft, fit, bad) if remaining else bad[:0]
-        if not len(marked):
-            for _ in range(2):
-                if len(bad):
-                    points, bends = untangle(draft.mesh, _shapes(fit), bad, *_freedoms(draft))
-                    draft, fit = draft.moved(points), with_bends(fit, bends)
-                    bad = _worse_than(draft, fit, share * HEALTHY, near=bad)
-            marked = _most_bent(draft, fit, _worse_than(draft, fit, share * POOR, near=bad))
+        marked = np.union1d(_across_flat_corners(draft, fit, bad), _across_flat_edges(draft, fit, bad))
+        if degree > 1:
+            marked = np.union1d(marked, _overbent(draft, fit))
+        if remaining and len(marked) and (refined := _cut(draft, fit, marked, ask)) is not draft:
+            draft = refined
+            continue
+        for shapes in (_shapes(fit)[:1], None):  # the true shape seldom needs more than the meshed one
+            if len(bad):
+                points, bends = untangle(draft.mesh, shapes or _shapes(fit), bad, *_freedoms(draft))
+                draft, fit = draft.moved(points), with_bends(fit, bends)
+                inner.append(bends)
+                bad = _worse_than(draft, fit, share * HEALTHY, near=bad)
+        marked = _most_bent(draft, fit, _worse_than(draft, fit, share * POOR, near=bad))
         if not remaining or not len(marked) or (refined := _cut(draft, fit, marked, ask)) is draft:
             break
         draft = refined
@@ -122,15 +136,41 @@ def _across_flat_corners(draft: Draft, fit: Fit, bad: Integers) -> Integers:
     return np.unique(np.concatenate(marked))
 
 
+def _across_flat_edges(draft: Draft, fit: Fit, bad: Integers) -> Integers:
+    """The edges opposite those where two faces of a tetrahedron go over into each other, on a smooth surface."""
+    mesh = draft.mesh
+    if mesh.dimension == 2:
+        return bad[:0]
+    on_surface = find_rows(draft.faces.vertices, mesh.cells[bad][:, face_corners(3)].reshape(-1, 3)).reshape(-1, 4) >= 0
+    inward = cofactors(sampled_tangents(mesh, bad, [fit.true])[:, :4]) @ np.hstack([-np.ones((3, 1)), np.eye(3)])
+    inward /= np.linalg.norm(inward, axis=2, keepdims=True).clip(min=1e-300)  # (c, corner, d, face)
+    marked = []
+    for edge, (first, second) in enumerate(combinations(range(4), 2)):
+        cosines = np.delete((inward[..., first] * inward[..., second]).sum(axis=2), [first, second], axis=1)
+        marked.append(mesh.entities(2)[1][bad, edge][on_surface[:, [first, second]].all(1) & (cosines.max(1) > 0.85)])
+    return np.concatenate(marked)
+
+
+def _overbent(draft: Draft, fit: Fit) -> Integers:
+    """The edges that span too wide an arc for their shape to be accurate."""
+    edges = draft.mesh.entities(2)[0]
+    curved = draft.edges.vertices[draft.edges.curved]
+    lengths = np.linalg.norm(np.subtract(*draft.mesh.points[curved.T]), axis=1)
+    return find_rows(edges, curved[_heights(draft, fit, curved) > np.tan(WIDEST / 4) / 2 * lengths])
+
+
 def _most_bent(draft: Draft, fit: Fit, cells: Integers) -> Integers:
-    """The edge of each cell whose middle is farthest from its chord."""
+    """The edge of each cell whose middle is farthest from its chord, and in a needle those that run beside it."""
     edges, cell_edges = draft.mesh.entities(2)
-    own = cell_edges[cells]
-    heights = np.linalg.norm(blended(fit.true, edges[own.ravel()], _MIDDLE, draft.mesh.dimension), axis=2)
-    return np.unique(own[np.arange(len(own)), heights.reshape(own.shape).argmax(axis=1)])
+    own, lengths = cell_edges[cells], draft.mesh.edge_lengths[cells]
+    highest = _heights(draft, fit, edges[own.ravel()]).reshape(own.shape).argmax(axis=1)[:, None]
+    length = np.take_along_axis(lengths, highest, axis=1)
+    beside = (lengths > 0.7 * length) & (lengths.min(axis=1, keepdims=True) < 0.3 * length)
+    return np.union1d(np.take_along_axis(own, highest, axis=1), own[beside])
 
 
-_MIDDLE = np.array([[0.5, 0.5]])
+def _heights(draft: Draft, fit: Fit, edges: Integers) -> Floats:
+    return np.linalg.norm(blended(fit.true, edges, _MIDDLE, draft.mesh.dimension)[:, 0], axis=1)
 
 
 def _cut(draft: Draft, fit: Fit, marked: Integers, ask: Ask) -> Draft:
@@ -146,9 +186,27 @@ def _cut(draft: Draft, fit: Fit, marked: Integers, ask: Ask) -> Draft:
         gaps = pieces.project(ask, places, np.vstack([np.eye(2), _MIDDLE]) @ pieces.parameters)["gaps"][:, 2]
         across = draft.plane_normals(pieces.vertices)
         middles[own] += gaps - across * (gaps * across).sum(axis=1, keepdims=True)
+    inside = find_rows(draft.edges.vertices, edges) < 0
+    middles[inside] = _roomiest(draft.mesh, marked[inside], middles[inside])
     while len(edges):
         refined, crushing = draft.cut(edges, middles)
         if not crushing.any():
             return refined
         edges, middles = edges[~crushing], middles[~crushing]
     return draft
+
+
+def _roomiest(mesh: Mesh, marked: Integers, middles: Floats) -> Floats:
+    """(e, d) where to cut these inner edges: toward the middle of their cells, while the least piece gains."""
+    edges, cell_edges = mesh.entities(2)
+    cells, local = np.nonzero(np.isin(cell_edges, marked))
+    owners = np.searchsorted(marked, cell_edges[cells, local])
+    ends = np.array(list(combinations(range(mesh.dimension + 1), 2)))[local]
+    others = mesh.points[mesh.cells[cells]].sum(axis=1) - mesh.points[edges[marked[owners]]].sum(axis=1)
+    centres = np.zeros_like(middles)
+    np.add.at(centres, owners, others / (mesh.dimension - 1) / np.bincount(owners)[owners, None])
+    candidates = middles[:, None] + np.linspace(0, 0.8, 5)[:, None] * (centres - middles)[:, None]
+    shares = np.take_along_axis(barycentric(mesh, cells, candidates[owners]), ends[:, None], axis=2).min(axis=2)
+    least = np.full(candidates.shape[:2], np.inf)
+    np.minimum.at(least, owners, np.where(shares > 0.2, shares * mesh.volumes[cells, None], 0))
+    return candidates[np.arange(len(marked)), least.argmax(axis=1)]

@@ -37,9 +37,9 @@ class Pieces:
         weights = corner_weights(vertices, self.vertices[parents], edges, np.full(len(edges), 0.5), first_new)
         return _ordered(vertices, self.dimensions[parents], self.tags[parents], weights @ self.parameters[parents])
 
-    def project(self, ask: Ask, points: Floats, guesses: Floats) -> Message:
+    def project(self, ask: Ask, points: Floats, guesses: Floats, at_guesses: bool = False) -> Message:
         """`gaps`, `normals` and `parameters` from points (s, q, d) to the entities, with guesses (s, q, 2)."""
-        entities = {"dimensions": self.dimensions, "tags": self.tags}
+        entities = {"dimensions": self.dimensions, "tags": self.tags, "at_guesses": at_guesses}
         return ask({"task": "project", "points": points, "parameters": guesses} | entities)
 
 
@@ -83,6 +83,42 @@ class Draft:
 
     def moved(self, points: Floats) -> "Draft":
         return replace(self, mesh=Mesh(points, self.mesh.cells))
+
+    def peeled(self) -> "Draft":
+        """Without the slivers that lie with two faces on one curved surface. Their other two faces take over."""
+        mesh, faces = self.mesh, self.faces
+        numbers = mesh.face_numbers(faces.vertices)
+        rows = np.full(len(mesh.faces), -1)
+        rows[numbers] = np.arange(len(numbers))
+        own = rows[mesh.cell_faces]
+        cells = np.flatnonzero((own >= 0).sum(axis=1) == 2)
+        order = np.argsort(own[cells] < 0, axis=1, kind="stable")  # a face is opposite the vertex of its number
+        corners, old = np.take_along_axis(mesh.cells[cells], order, 1), np.take_along_axis(own[cells], order[:, :2], 1)
+        new_edges, old_edges = corners[:, :2], corners[:, 2:]
+        a, b, c, d = mesh.points[corners.T]
+        normals = np.array([np.cross(b - a, c - a), np.cross(d - a, b - a), np.cross(b - a, c - d)])
+        normals /= np.linalg.norm(normals, axis=2, keepdims=True)
+        chosen = faces.curved[old[:, 0]] & np.equal(*faces.tags[old.T]) & (mesh.face_cells[numbers[old], 1] < 0).all(1)
+        chosen &= (find_rows(self.edges.vertices, new_edges) < 0) & (find_rows(self.lines.vertices, old_edges) < 0)
+        chosen &= ((normals[:2] * normals[2]).sum(axis=2) > 0.8).all(axis=0)
+        chosen &= np.linalg.norm(b - a, axis=1) < 1.5 * np.linalg.norm(d - c, axis=1)
+        uses = np.bincount(mesh.cell_faces[cells[chosen]].ravel(), minlength=len(mesh.faces))
+        chosen &= (uses[mesh.cell_faces[cells]] < 2).all(axis=1)
+        chosen[chosen] &= np.isin(np.arange(chosen.sum()), np.unique(row_keys(new_edges[chosen]), return_index=True)[1])
+        if not chosen.any():
+            return self
+        cells, corners, old = cells[chosen], corners[chosen], old[chosen]
+        known = faces.vertices[old].reshape(-1, 1, 6) == corners[..., None]
+        parameters = np.take_along_axis(faces.parameters[old].reshape(-1, 6, 2), known.argmax(axis=2)[..., None], 1)
+        kept, halves = faces[~np.isin(np.arange(len(numbers)), old)], [[0, 1, 2], [0, 1, 3]]
+        flipped = _ordered(
+            np.concatenate([kept.vertices, corners[:, halves].reshape(-1, 3)]),
+            np.full(len(numbers), 2),
+            np.concatenate([kept.tags, faces.tags[old].ravel()]),
+            np.concatenate([kept.parameters, parameters[:, halves].reshape(-1, 3, 2)]),
+        )
+        remaining = Mesh(mesh.points, np.delete(mesh.cells, cells, axis=0))
+        return replace(self, mesh=remaining, cell_tags=np.delete(self.cell_tags, cells), faces=flipped)
 
     def cut(self, edges: Integers, middles: Floats) -> tuple["Draft", Flags]:
         """Cut edges (e, 2), in lexicographic order, at new points (e, d). Also whether each spoils a straight cell."""

@@ -35,9 +35,8 @@ def segments_per_circle(degree: int) -> int:
     return 12 if degree == 1 else 8
 
 
-def plans(mesh: Mesh, sizes: Floats, segments: int) -> tuple[Plan, Plan]:
+def plans(mesh: Mesh, sizes: Floats) -> tuple[Plan, Plan]:
     """The best plan for these sizes (v,), and a cautious one for when gmsh fails at it."""
-    sizes = np.minimum(sizes, _keeping_shape(mesh, segments))
     sizes = np.maximum(sizes, max(SMALLEST * mesh.extent, 1e-13 * np.abs(mesh.points).max()))
     steep = _plan(mesh, sizes, DELAUNAY, 0)
     for splits in (2, 1) if mesh.dimension == 2 else ():
@@ -49,7 +48,7 @@ def plans(mesh: Mesh, sizes: Floats, segments: int) -> tuple[Plan, Plan]:
     return (gentle, steep) if gentle.cells <= 1.08 * steep.cells else (steep, gentle)
 
 
-def _keeping_shape(mesh: Mesh, segments: int) -> Floats:
+def keeping_shape(mesh: Mesh, segments: int) -> Floats:
     """(v,) the sizes up to which curved faces may grow: a segment of a circle, or the size they have."""
     sizes = np.full(len(mesh.points), np.inf)
     if mesh.curved:

@@ -84,7 +84,7 @@ def proven_map(
         ratios = jacobian_ratios(mesh, CellMap(degree, cells[doubtful], shape.offsets[doubtful]), sharpness=0.4)
         if not len(bad := mesh.cells[cells[doubtful[~(ratios >= least)]]]):
             break
-        bends = [_weakened(bend, bad, 0.85 * (attempt < 19)) for bend in bends]
+        bends = [_weakened(bend, bad, max(1 - 0.02 * 1.4**attempt, 0)) for bend in bends]
         doubtful = np.flatnonzero(np.isin(mesh.cells[cells], bad).sum(axis=1) > 1)
         offsets = shape.offsets.copy()
         offsets[doubtful] = cell_map(mesh, cells[doubtful], bends, degree).offsets

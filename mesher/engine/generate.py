@@ -43,7 +43,7 @@ def generate(model: Model, request: Message) -> None:
     else:
         points = request["points"] - model.origin[: model.dimension]
         _follow_view(points, request["cells"], request["sizes"], box[:, 2].mean())
-    gmsh.model.mesh.generate(model.dimension)
+    gmsh.model.mesh.generate(model.dimension - request.get("skin_only", False))
 
 
 def _least_first_size(request: Message) -> float:
@@ -65,13 +65,13 @@ def _grade_towards(patches: list[Message]) -> None:
 
 
 def _follow_view(points: Array, cells: Array, sizes: Array, level: float) -> None:
-    """Take the sizes (v,) from the old mesh, which lies at z = `level` if it is plane."""
+    """Take the sizes (v,) from the old mesh, which lies at z = `level` if it is plane, or from cubes."""
     corners = cells.shape[1]
     data = np.full((len(cells), 4, corners), level)
-    data[:, : corners - 1] = points[cells].transpose(0, 2, 1)
+    data[:, : points.shape[1]] = points[cells].transpose(0, 2, 1)
     data[:, 3] = sizes[cells]
     view = gmsh.view.add("sizes")
-    gmsh.view.addListData(view, "ST" if corners == 3 else "SS", len(cells), data.ravel())
+    gmsh.view.addListData(view, {3: "ST", 4: "SS", 8: "SH"}[corners], len(cells), data.ravel())
     tag = field.add("PostView")
     field.setNumber(tag, "ViewTag", view)
     field.setAsBackgroundMesh(tag)

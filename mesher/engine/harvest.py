@@ -11,7 +11,7 @@ from .wire import Array, Message
 SIMPLEX = {0: 15, 1: 1, 2: 2, 3: 4}  # gmsh's element types, by dimension
 
 
-def harvest(model: Model, splits: int) -> Message:
+def harvest(model: Model, splits: int, skin_only: bool) -> Message:
     """Points, and the cells, faces and lines with the tag of the entity that each belongs to.
 
     Faces and lines come with the parameters of their corners, which are not numbers on a flat entity.
@@ -22,7 +22,7 @@ def harvest(model: Model, splits: int) -> Message:
     numbers = np.zeros(int(tags.max()) + 1, dtype=np.int64)
     numbers[tags] = np.arange(len(tags))
     cells, cell_tags = _simplices(dimension, model.body, numbers)
-    if missing := set(model.body) - set(np.unique(cell_tags).tolist()):
+    if not skin_only and (missing := set(model.body) - set(np.unique(cell_tags).tolist())):
         raise RuntimeError(f"it left {'volume' if dimension == 3 else 'surface'} {min(missing)} without cells")
     faces = _on_entities(model, dimension - 1, points, numbers)
     pinned = _simplices(0, sorted(model.entities(0)), numbers)[0].ravel()

@@ -60,6 +60,7 @@ def project(request: Message, origin: Array, level: float) -> Message:
     """The gaps from groups of points (s, q, d) to the entity of each group, and the parameters where they end.
 
     A gap is normal to its entity. `normals` are those of surfaces; at a pole or an apex both are zero.
+    With `at_guesses` the gaps end at the given parameters.
     """
     given, parameters = request["points"], request["parameters"].copy()
     space = given.shape[2]
@@ -71,6 +72,9 @@ def project(request: Message, origin: Array, level: float) -> Message:
         own = np.flatnonzero((entities == (dimension, tag)).all(axis=1))
         sizes = np.repeat(np.ptp(points[own], axis=1).max(axis=1), points.shape[1])
         guesses = parameters[own, :, :dimension].reshape(-1, dimension)
+        if request["at_guesses"]:
+            gaps[own] = positions(dimension, tag, guesses).reshape(len(own), -1, 3) - points[own]
+            continue
         results = _nearest(dimension, tag, points[own].reshape(-1, 3), guesses, sizes)
         gaps[own], normals[own], parameters[own, :, :dimension] = (r.reshape(len(own), -1, r.shape[1]) for r in results)
     return {"gaps": gaps[..., :space], "normals": normals[..., :space], "parameters": parameters}

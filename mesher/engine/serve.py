@@ -22,7 +22,9 @@ def serve() -> None:
     except Exception as error:
         while requests.get():
             send(outgoing, {"unavailable": str(error), "library": not isinstance(error, ImportError)})
-    tasks = {"load": session.load, "describe": session.describe, "mesh": session.mesh, "project": session.project}
+    tasks = {
+        task.__name__: task for task in (session.load, session.describe, session.survey, session.mesh, session.project)
+    }
     while True:
         request = requests.get()
         try:

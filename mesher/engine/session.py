@@ -10,11 +10,13 @@ from .generate import generate
 from .harvest import harvest
 from .model import Model
 from .projection import project
+from .survey import survey
 from .wire import Message
 
 
 class Session:
     model: Model
+    level: float  # the z of a plane part
 
     def __init__(self) -> None:
         start_gmsh()
@@ -24,6 +26,8 @@ class Session:
         gmsh.clear()
         self.model = model = read_cad(request) if "file" in request else draw(request)
         add_features(model, request)
+        box = model.box()
+        self.level = float(box[:, 2].mean())
         return {
             "dimension": model.dimension,
             "boundaries": model.boundaries,
@@ -31,16 +35,20 @@ class Session:
             "groups": model.groups,
             "slits": model.slits,
             "notes": model.notes,
-            "box": model.box().tolist(),
+            "box": box.tolist(),
+            "origin": model.origin.tolist(),
             "measures": model.measures(),
         }
 
     def describe(self, request: Message) -> Message:
         return describe(self.model)
 
+    def survey(self, request: Message) -> Message:
+        return survey(self.model, request["size"])
+
     def mesh(self, request: Message) -> Message:
         generate(self.model, request)
-        return harvest(self.model, request["splits"])
+        return harvest(self.model, request["splits"], request.get("skin_only", False))
 
     def project(self, request: Message) -> Message:
-        return project(request, self.model.origin, float(self.model.box()[:, 2].mean()))
+        return project(request, self.model.origin, self.level)

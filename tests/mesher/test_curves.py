@@ -90,7 +90,8 @@ def test_the_true_shape_adds_the_gap_and_no_drift(degree, dimension):
     radii = np.linalg.norm(ours[..., :2], axis=2, keepdims=True)
     ours[..., :2] /= radii
     assert shape_distance(mesh) == pytest.approx(np.abs(radii - 1).max(), rel=0.1)
-    assert np.abs(true - ours).max() < 0.25 * shape_distance(mesh)
+    assert np.abs(np.linalg.norm(true[..., :2], axis=2) - 1).max() < 0.1 * shape_distance(mesh)
+    assert np.abs(true - ours).max() < 0.4 * shape_distance(mesh)  # the normal turns along a face
 
 
 def test_a_smooth_function_is_interpolated_at_the_full_rate():

@@ -44,7 +44,7 @@ def test_sizes_are_met_with_or_without_splitting_and_new_points_lie_on_the_curve
         old = mesher.first_mesh()
         sizes = size * (0.7 + 0.3 * old.points[:, 0])
         mesh = mesher.remesh(old, sizes)
-    plan = sizing.plans(old, sizes, 12)[0]
+    plan = sizing.plans(old, sizes)[0]
     assert plan.splits == splits
     assert len(mesh.cells) == approx(plan.cells, rel=0.2)
     ratios = mesh.sizes / (size * (0.7 + 0.3 * mesh.points[mesh.cells, 0].mean(axis=1)))
