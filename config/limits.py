@@ -12,5 +12,7 @@ EXPONENT = 100  # of a power whose base depends on position
 MAGNITUDE = 1e150  # of a number, so that its square is finite
 PARAMETERS = 1_000
 NAME_CHARACTERS = 200
+LOAD_CASES = 50
+COMBINATIONS = 200
 STUDY_RUNS = 10_000
 STUDY_KEYS = 20

@@ -128,6 +128,8 @@ def _orderings(file: StudyFile, case: Case) -> Orderings | None:
     if case.problem.physics not in ("elasticity", "diffusion") or case.settings.bound.method != "equilibrated":
         cure = "Use elasticity or diffusion with the method `equilibrated`."
         raise InputError("this case has no order of stars to vary", cure, ("orderings",))
+    if case.problem.load_cases:
+        raise InputError("this takes a case with one set of loads", "Remove its `load_cases`.", ("orderings",))
     singular = Space(case.geometry.dimension).points(file.orderings.singular, ("orderings", "singular"))
     return Orderings(file.orderings.count, singular)
 

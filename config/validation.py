@@ -54,15 +54,17 @@ def check_physics(block: Block, physics: str, key: Key = ()) -> None:
         value = getattr(block, name)
         extra: Any = field.json_schema_extra or {}
         only = extra.get("x-physics", [physics])
-        if physics not in only and value is not False and value != []:
+        if physics not in only and value is not False and value not in ([], {}):
             raise InputError(
                 f"this means nothing for the physics '{physics}'",
                 f"Remove it, or set `physics` to {' or '.join(only)}.",
                 (*key, name),
             )
-        for inner_key, inner in each(value, (*key, name)):
-            if isinstance(inner, Block):
-                check_physics(inner, physics, inner_key)
+        groups = [((*key, name, label), group) for label, group in value.items()] if isinstance(value, dict) else []
+        for group_key, group in groups or [((*key, name), value)]:
+            for inner_key, inner in each(group, group_key):
+                if isinstance(inner, Block):
+                    check_physics(inner, physics, inner_key)
 
 
 def check_format(data: dict[str, Any]) -> None:

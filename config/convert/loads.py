@@ -79,6 +79,9 @@ def build_loads(case: CaseFile, space: Space) -> tuple[Load, ...]:
         if any(load.kind == "gravity" for load in loads):
             raise InputError("gravity is given here and under `loads`", "Keep one.", key)
         loads.append(Load("gravity", Place(key=key), space.fields(case.gravity, key), key=key))
+    for name, entries in case.load_cases.items():
+        listed = each(entries, ("load_cases", name))
+        loads += [replace(load, case=name) for key, entry in listed for load in _loads(entry, space, key)]
     return tuple(loads)
 
 

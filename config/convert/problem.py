@@ -5,6 +5,7 @@ from fluxfree_core.problem.statement import Output, Problem
 
 from ..schema.case import CaseFile
 from ..values import each
+from .load_cases import build_load_cases
 from .loads import build_history, build_loads, build_supports, check_loaded
 from .materials import build_materials
 from .space import Space
@@ -37,4 +38,5 @@ def build_problem(case: CaseFile, space: Space, outputs: tuple[Output, ...]) -> 
         thickness=case.thickness,
         history=build_history(case, supports, loads),
         exact=exact,
+        load_cases=build_load_cases(case, loads),
     )

@@ -8,6 +8,7 @@ from fluxfree_core.settings import AdaptSettings, BoundSettings, Settings
 from ..schema.case import CaseFile
 from ..schema.settings import Adapt, Bound, Coarsen, Element, Order, Refine
 from ..wording import quote, suggest
+from .load_cases import goal_names
 from .outputs import BUILT_IN
 from .space import Space
 
@@ -72,7 +73,7 @@ def _adapt(block: Adapt, problem: Problem) -> AdaptSettings:
     if block.tolerance >= 1:
         cure = f"It is a share, not a percentage: write {block.tolerance:g}% or {block.tolerance / 100:g}."
         raise InputError("the tolerance must be below 1", cure, ("adapt", "tolerance"))
-    names = [output.name for output in problem.outputs]
+    names = goal_names(problem)
     goal = block.goal
     if goal not in names and (goal is None or goal.lower() == "none"):
         goal = BUILT_IN.get(problem.physics)

@@ -7,7 +7,21 @@ from pydantic import WithJsonSchema
 from fluxfree_core.problem.statement import Model
 from fluxfree_core.settings import Rule
 
-from ..values import Block, Entries, Flag, Function, Functions, OneOrMore, Positive, Text, Whole, Word, entry
+from ..values import (
+    Block,
+    Entries,
+    Flag,
+    Function,
+    Functions,
+    Name,
+    Number,
+    OneOrMore,
+    Positive,
+    Text,
+    Whole,
+    Word,
+    entry,
+)
 from .geometry import Geometry
 from .problem import CREEP, DIFFUSION, ELASTIC, HOOKE, MECHANICS, Load, Material, Output, Support, Time
 from .settings import Adapt, Bound, Element
@@ -44,6 +58,12 @@ class CaseFile(Block):
     material: OneOrMore[Material] = entry("One material, or one for each region.", ...)
     supports: Entries[Support] = entry("What holds the part.", [])
     loads: Entries[Load] = entry("What acts on it.", [])
+    load_cases: dict[Name, Entries[Load]] = entry(
+        "Named [sets of loads](../how-to/load-cases.md), each solved with `loads`.", {}, only=ELASTIC + DIFFUSION
+    )
+    combinations: dict[Name, dict[Name, Number]] = entry(
+        "Named sums of load cases, with a factor on each.", {}, only=ELASTIC + DIFFUSION
+    )
     gravity: Functions | None = entry("Short for a load with `gravity` on the whole part.", only=MECHANICS)
     outputs: Entries[Output] = entry("The numbers to bound.", [], only=(*HOOKE, *DIFFUSION, "hyperelasticity"))
     time: Time | None = entry("The history of the loads.", only=CREEP)

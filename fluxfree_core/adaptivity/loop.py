@@ -97,15 +97,15 @@ def _check_dofs(dofs: int, settings: AdaptSettings, *, is_first: bool) -> None:
 
 
 def _status(analysis: Analysis, measures: Sequence[float], settings: AdaptSettings) -> tuple[Status, str]:
-    tolerance, goal = settings.tolerance, analysis.outputs.get(settings.goal or "")
+    tolerance, goals = settings.tolerance, analysis.outputs_named(settings.goal)
     if measures[-1] <= tolerance:
         return "converged", "The tolerance is met."
     # With a goal only its own limit can end the run.
-    verdicts = [out.limit_verdict for out in ([goal] if goal else analysis.outputs.values()) if out.limit]
+    verdicts = [out.limit_verdict for out in goals or analysis.outputs.values() if out.limit]
     if verdicts and (all(verdicts) or "exceeded" in verdicts):
         if any(output.limit_verdict == "exceeded" for output in analysis.outputs.values()):
             return "limit_decided", "A limit is exceeded."
-        return "limit_decided", "The goal's limit is met." if goal else "Every limit is met."
+        return "limit_decided", "The goal's limit is met." if goals else "Every limit is met."
     if len(measures) >= settings.max_passes:
         return "max_passes", f"adapt.max_passes ({settings.max_passes}) is reached."
     if passes_without_progress(measures) >= STALLED:
@@ -122,10 +122,10 @@ def _stall_cause(analysis: Analysis, settings: AdaptSettings) -> str:
         return "the geometry error does not fall" + (", since nested meshes keep the first polygon" * settings.nested)
     if (analysis.equilibrium_defect or 0) > refinement.measure / 10:
         return "round-off hides the error, since the problem is too ill-conditioned for double precision"
-    goal = analysis.outputs.get(settings.goal or "")
-    if goal and goal.lower <= 0 <= goal.upper:
+    goals = analysis.outputs_named(settings.goal)
+    if goals and all(goal.lower <= 0 <= goal.upper for goal in goals):
         return "the goal may be zero, and then no relative tolerance can be met; give it a `limit` instead"
-    if not goal and analysis.upper and analysis.norm is not None and analysis.upper >= analysis.norm / 2:
+    if not goals and analysis.upper and analysis.norm is not None and analysis.upper >= analysis.norm / 2:
         return "the stress may be zero, as in a free expansion, and then no relative tolerance can be met"
     worst = refinement.indicators.argmax()
     place = show_point(mesh.points[mesh.cells[worst]].mean(axis=0))

@@ -72,7 +72,7 @@ class CurvedStresses:
         solutions: Sequence[Floats],
     ) -> None:
         assert space.mesh.curves is not None
-        self._stars, self._data, self._cases, self._space, self._solutions = stars, data, cases, space, solutions
+        self._stars, self._data, self.cases, self._space, self._solutions = stars, data, cases, space, solutions
         self._mesh, self._curves = space.mesh, space.mesh.curves
         self._rule, self._roots = curved_rule(stars.form, space.degree), compliance_roots(stars.form)
         self.degree = stars.lifting.degree + self._curves.degree - 1  # of `a`
@@ -81,7 +81,7 @@ class CurvedStresses:
 
     def products(self, with_computed: bool = False) -> CurvedProducts:
         """`with_computed` puts the computed stresses before the corrections, so that there are 2 x of each."""
-        count = len(self._cases) * (1 + with_computed)
+        count = len(self.cases) * (1 + with_computed)
 
         def on_rows(part: slice) -> Floats:
             rows = np.arange(part.start, part.stop)
@@ -99,7 +99,7 @@ class CurvedStresses:
 
         points = (self._mesh.dimension + 1) * (self.degree + 2) ** self._mesh.dimension
         joined = by_chunks(on_rows, (len(self._curves.cells), 2 * count + 1, count), 3 * count * points)
-        return CurvedProducts(joined[:, :count], joined[:, count:-1], joined[:, -1, -len(self._cases) :])
+        return CurvedProducts(joined[:, :count], joined[:, count:-1], joined[:, -1, -len(self.cases) :])
 
     def at_points(self, rows: Integers, exactness: int) -> AtPoints:
         """On these rows of `mesh.curves`, at `piece_points(dimension, exactness)`."""
@@ -150,7 +150,7 @@ class CurvedStresses:
         table = on_pieces(mesh.dimension, degree, stars.lifting.degree)
         projected = [
             stresses(form, loading, space.gradients(values, cells), cells, degree, self._rule)[..., : len(table)]
-            for (form, loading), values in zip(self._cases, self._solutions, strict=True)
+            for (form, loading), values in zip(self.cases, self._solutions, strict=True)
         ]
         whole = np.stack(projected, axis=1)
         if stars.form.components > 1:
@@ -173,7 +173,7 @@ class CurvedStresses:
         stress /= volumes[:, None, None, None]
 
         computed = np.empty_like(stress)
-        for case, ((form, loading), values) in enumerate(zip(self._cases, self._solutions, strict=True)):
+        for case, ((form, loading), values) in enumerate(zip(self.cases, self._solutions, strict=True)):
             gradients = self._space.gradients(values, cells)
             if loading.prestrain is not None:
                 gradients = added(gradients, -loading.prestrain[cells])

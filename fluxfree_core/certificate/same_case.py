@@ -23,6 +23,7 @@ from .checker.polynomials import degree_of, raised
 from .checker.verdict import report_on
 from .contents import stored_mesh
 from .limit_load import body_arrays, plane_model
+from .load_case import certified_problem
 from .same_shape import named_like
 from .statement import CHECKED_OUTPUTS, output_definition, output_marks, problem_arrays
 
@@ -63,11 +64,13 @@ def verify_against(path: str | PathLike[str], name: str, problem: Problem, setti
     with np.load(path, allow_pickle=False) as arrays:
         stored = Stored(report.manifest, arrays)
         try:
+            problem, scope = certified_problem(problem, report.manifest)
             gap, remarks = _compare(stored, problem, settings, part)
         except (Rejected, InputError) as fault:
             reason = fault.fault if isinstance(fault, InputError) else fault
             raise Rejected(f"its claims hold, but it is not about the case {quoted(name)}: {reason}") from None
     lines = [f"The case {quoted(name)} has this shape, to within {gap:.1e}, and these materials, supports and loads"]
+    lines += scope
     lines += [f"The case's output {quoted(output)} is not in the certificate" for output in remarks.left_out]
     lines += [f"Note on the case: {quoted(caveat)}" for caveat in remarks.caveats]
     report = report._replace(is_estimate=report.is_estimate or bool(remarks.caveats))

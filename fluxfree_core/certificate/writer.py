@@ -12,15 +12,21 @@ import numpy as np
 from ..physics.analysis import Analysis
 from ..physics.limit_load.collapse import Collapse
 from ..physics.linear.physics import Evidence
+from ..physics.load_cases.physics import OneLoadCase
 from .checker.archive import VERSION
 from .checker.basics import Rejected
 from .checker.verdict import examine, opened
 from .contents import Contents, Streamed
 from .limit_load import limit_load_contents
 from .linear import linear_contents
+from .load_case import load_case_contents
 
 # By the type of a physics' evidence.
-CONTENTS: dict[type, Callable[..., Contents]] = {Evidence: linear_contents, Collapse: limit_load_contents}
+CONTENTS: dict[type, Callable[..., Contents]] = {
+    Evidence: linear_contents,
+    Collapse: limit_load_contents,
+    OneLoadCase: load_case_contents,
+}
 
 
 def write_certificate(file: IO[bytes], analysis: Analysis, title: str) -> None:

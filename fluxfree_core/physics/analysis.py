@@ -163,6 +163,13 @@ class Analysis:
     curves: Mapping[str, Curves] = field(default_factory=dict)  # by file name
     state: State = field(default_factory=dict)  # for the next pass
     evidence: Callable[[], Any] | None = None  # what `certificate.writer` needs
+    envelopes: Mapping[str, Any] = field(default_factory=dict)  # over the load cases, by output
+
+    def outputs_named(self, name: str | None) -> list[Interval]:
+        """That output, under all the load cases if there are several."""
+        if name in self.envelopes:
+            return [interval for key, interval in self.outputs.items() if key.rpartition("@")[0] == name]
+        return [self.outputs[name]] if name in self.outputs else []
 
 
 class Physics(Protocol):

@@ -9,5 +9,9 @@ from .analysis import Physics
 
 
 def make_physics(problem: Problem, settings: Settings) -> Physics:
+    if problem.load_cases:
+        from .load_cases.physics import LoadCases
+
+        return LoadCases(problem, settings)
     module, name = PHYSICS[problem.physics, settings.bound.method]
     return getattr(import_module(f".{module}", __package__), name)(problem, settings)

@@ -123,6 +123,20 @@ class Load:
     fixed: bool = False  # limit analysis does not scale it
     key: Key = ()
     history: History | None = None  # in place of the problem's
+    case: str | None = None  # the named load case that it belongs to; None if it acts in all
+
+
+@dataclass(frozen=True)
+class LoadCase:
+    """The common loads, and those of some named cases with a factor on each. A named case is just itself, once."""
+
+    name: str
+    factors: tuple[tuple[str, float], ...]
+    key: Key = ()
+
+    @property
+    def is_named(self) -> bool:
+        return self.factors == ((self.name, 1.0),)
 
 
 OutputKind = Literal[
@@ -169,4 +183,5 @@ class Problem:
     thickness: float = 1.0
     history: History | None = None
     exact: tuple[Field, ...] = ()  # the exact solution, where the user knows it
+    load_cases: tuple[LoadCase, ...] = ()  # if there are any, `load_cases.under` gives the problems to solve
     units: Mapping[str, str] = field(default_factory=dict, compare=False)  # labels, such as {"length": "mm"}

@@ -100,9 +100,13 @@ class Limit:
 
 
 def limits_of(record: Record) -> list[Limit]:
-    """Those of a pass, the worst first."""
+    """Those of a pass, the worst first. Of several load cases, the worst for each output."""
     limits = [Limit(name, output) for name, output in record["outputs"].items() if "limit" in output]
-    return sorted(limits, key=lambda limit: (STANDINGS.index(limit.standing), -(limit.utilisation or (0, 0))[1]))
+    limits.sort(key=lambda limit: (STANDINGS.index(limit.standing), -(limit.utilisation or (0, 0))[1]))
+    if "envelope" not in record:
+        return limits
+    worst = {limit.name.rpartition("@")[0]: limit for limit in reversed(limits)}
+    return [limit for limit in limits if limit.passes_by_sign or limit in worst.values()]
 
 
 def _ratio(size: float, amount: float) -> float:

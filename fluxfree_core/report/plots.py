@@ -13,7 +13,16 @@ from matplotlib.ticker import MaxNLocator
 from ..arrays import Floats
 from ..physics.analysis import Curves
 from .figures import MARKERS, colour, label, log_ticks, new_figure
-from .summary import MAIN_RUN, Record, effectivity, fitted_slope, main_passes, percent_of_norm
+from .summary import (
+    MAIN_RUN,
+    Record,
+    effectivity,
+    fitted_slope,
+    governing,
+    leading_outputs,
+    main_passes,
+    percent_of_norm,
+)
 from .verdict import KIND_WORDS, unit_of
 
 MOST_OUTPUTS = 6  # in one picture
@@ -86,7 +95,8 @@ def _line_styles(last: Record) -> list[Line2D]:
 def outputs_figure(summary: Record) -> Figure:
     """For each output, the goal first: its interval closing, and the fall of its gap under every rule."""
     passes = main_passes(summary)
-    names = sorted(passes[-1]["outputs"], key=lambda name: name != summary["goal"])[:MOST_OUTPUTS]
+    last, goal = passes[-1], governing(passes[-1], summary["goal"])
+    names = list(dict.fromkeys([goal] * (goal in last["outputs"]) + leading_outputs(last)))[:MOST_OUTPUTS]
     figure = new_figure(0.5 + 2.4 * len(names))
     rows = figure.subplots(len(names), 2, squeeze=False)
     for name, (left, right) in zip(names, rows, strict=True):

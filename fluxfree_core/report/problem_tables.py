@@ -48,13 +48,29 @@ class ProblemTables:
         self._volumes = cell_volumes(mesh, mesh.curves)
 
     def loads(self) -> list[Table]:
-        loads = self._problem.loads
+        """The common loads, then those of each named load case."""
+        groups: dict[str, str | None] = {"Loads in every case" if self._problem.load_cases else "Loads": None}
+        groups |= {f"Load case {case.name}": case.name for case in self._problem.load_cases if case.is_named}
+        tables = [self._loads(title, case) for title, case in groups.items()]
+        combinations = [
+            [case.name, ", ".join(f"{factor:g} x {name}" for name, factor in case.factors)]
+            for case in self._problem.load_cases
+            if not case.is_named
+        ]
+        if self._problem.load_cases:
+            tables = [
+                table for table in (*tables, Table("Combinations", ("combination", "of"), combinations)) if table.rows
+            ]
+        return tables
+
+    def _loads(self, title: str, case: str | None) -> Table:
+        loads = [load for load in self._problem.loads if load.case == case]
         resultants = [load_resultant(self._problem, load, self._mesh) for load in loads]
         rows = [
             [load_words(load, self._mesh, self._units), *self._place(load.place, not acts_on_cells(load))]
             for load in loads
         ]
-        return [self._with_resultants("Loads", "load", rows, resultants)]
+        return self._with_resultants(title, "load" if case is None else f"load of {case}", rows, resultants)
 
     def supports(self, reactions: Sequence[Resultant] | None = None) -> Table:
         rows = [[support_words(own), *self._place(own[0].boundary, True)] for own in support_groups(self._problem)]

@@ -63,7 +63,7 @@ def _support_mark(number: int, supports: list[Support], mesh: Mesh) -> Mark:
 
 def _load_mark(number: int, load: Load, mesh: Mesh, units: Units) -> Mark:
     shade, size = _LOAD_COLOURS[number % len(_LOAD_COLOURS)], load_words(load, mesh, units)
-    text = f"{place_words(load.place)}: {size}"
+    text = f"{place_words(load.place)}: {size}" + (f", in {load.case}" if load.case else "")
     on_cells, is_vector = acts_on_cells(load), len(load.values) == mesh.dimension
     members = cells_of(load.place, mesh) if on_cells else faces_of(load.place, mesh)
     if on_cells and not is_vector:

@@ -55,8 +55,12 @@ def pass_record(analysis: Analysis, mesh_seconds: float, outputs: Iterable[Outpu
             "equilibrium_defect": analysis.equilibrium_defect,
             "geometry_error": analysis.geometry_error,
             "measure": analysis.refinement.measure,
-            "outputs": {name: _output_record(interval, units.get(name)) for name, interval in analysis.outputs.items()},
+            "outputs": {
+                name: _output_record(interval, units.get(name.rpartition("@")[0] if analysis.envelopes else name))
+                for name, interval in analysis.outputs.items()
+            },
             "also_bounded": {name: pair for name, pair in analysis.also_bounded.items() if np.isfinite(pair).all()},
+            **({"envelope": analysis.envelopes} if analysis.envelopes else {}),
             "seconds": {"mesh": mesh_seconds, **analysis.seconds},
             "notes": analysis.notes,
             "details": analysis.details,
@@ -90,6 +94,17 @@ def json_text(record: Record) -> str:
 
 def main_passes(summary: Record) -> list[Record]:
     return summary["runs"][MAIN_RUN]["passes"]
+
+
+def governing(record: Record, name: str | None) -> str | None:
+    """The key of an output in a pass: with load cases, under the one that governs it."""
+    envelope = record.get("envelope", {}).get(name)
+    return name if envelope is None else f"{name}@{envelope['governing']}"
+
+
+def leading_outputs(record: Record) -> list[str]:
+    """The keys of a pass's outputs. With load cases, one for each output."""
+    return [f"{name}@{one['governing']}" for name, one in record.get("envelope", {}).items()] or list(record["outputs"])
 
 
 def norm_of(record: Record) -> float | None:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from .limits import Limit
-from .summary import Record, effectivity, percent_of_norm
+from .summary import Record, effectivity, governing, leading_outputs, percent_of_norm
 from .text import down, near, plus_minus, printable, up
 
 _NORMS = (("lower", "lower", down), ("upper", "upper", up), ("error", "error", near))
@@ -34,9 +34,13 @@ def pass_row(number: int, record: Record, goal: str | None) -> list[tuple[str, s
         row.append(("effect.", f"{ratio:.3f}"))
     kinds = {record["kind"]}
     if record["outputs"]:
-        name = goal if goal in record["outputs"] else next(iter(record["outputs"]))
+        goal = governing(record, goal)
+        name = goal if goal in record["outputs"] else leading_outputs(record)[0]
         output = record["outputs"][name]
-        row.append((f"output {printable(str(name))}", output_interval(output)))
+        # The governing case may change from pass to pass, and the heading must not.
+        heading, _, load_case = name.rpartition("@") if "envelope" in record else (name, "", "")
+        row.append((f"output {printable(str(heading))}", output_interval(output)))
+        row += [("load case", printable(load_case))] * bool(load_case)
         kinds.add(output["kind"])
     row.append(("time", f"{sum(record['seconds'].values()):.1f} s"))
     return [*row, ("", "estimate")] if "estimate" in kinds else row

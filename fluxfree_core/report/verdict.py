@@ -8,7 +8,7 @@ from typing import Literal
 from ..errors import show_point
 from ..physics.analysis import relative
 from .limits import Limit, Standing, limits_of
-from .summary import MAIN_RUN, Record, percent_of_norm
+from .summary import MAIN_RUN, Record, governing, percent_of_norm
 from .tables import output_interval
 from .text import as_precise, counted, down, listed, near, sentence, up
 
@@ -77,7 +77,7 @@ def verdict_of(summary: Record) -> Verdict:
         tone="doubtful" if tone == "good" and not sound else tone,
         standing=limits[0].standing if limits else None,
         ending=ending if limits else "",
-        claims=(*(output_claim(*item) for item in last["outputs"].items()), *norm_claims(last)),
+        claims=(*output_claims(last), *norm_claims(last)),
         notes=tuple(dict.fromkeys(map(sentence, notes))),
         scope=tuple([_SCOPES[kind] for kind in kinds] + [_CURVED] * curved),
         comparisons=tuple(_comparison(name, other) for name, other in summary["runs"].items() if other is not run),
@@ -118,6 +118,21 @@ def sign_warning(limits: Sequence[Limit]) -> str:
     """A further sentence for a headline, with the space before it."""
     names = list(dict.fromkeys(limit.name for limit in limits if limit.passes_by_sign))
     return f" Check the sign of {listed(names)}, whose size is not within its limit." if names else ""
+
+
+def output_claims(record: Record) -> list[str]:
+    """One for each output. With load cases it is that of the governing one, and the range of all."""
+    outputs = record["outputs"]
+    if "envelope" not in record:
+        return [output_claim(name, output) for name, output in outputs.items()]
+    claims = []
+    for name, envelope in record["envelope"].items():
+        key = f"{name}@{envelope['governing']}"
+        least, most = (envelope[end]["load_case"] for end in ("min", "max"))
+        low, high = (output_interval(outputs[f"{name}@{case}"]) for case in (least, most))
+        span = f"{low} ({least}) to {high}{unit_of(outputs[key])} ({most})"
+        claims += [output_claim(key, outputs[key]), f"That case governs. In all, {name} goes from {span}"]
+    return claims
 
 
 def output_claim(name: str, output: Record) -> str:
@@ -172,7 +187,7 @@ def _limit_notes(limit: Limit, summary: Record) -> list[str]:
     notes = [limit.sign_note()] if limit.has_other_sign else []
     is_finite = None not in (limit.output["lower"], limit.output["upper"])
     if limit.standing == "undecided" and is_finite and outcome(summary) in ("converged", "limit_decided"):
-        goal = "" if summary["goal"] == limit.name else "make it adapt.goal and "
+        goal = "" if summary["goal"] in (limit.name, limit.name.rpartition("@")[0]) else "make it adapt.goal and "
         notes.append(f"To decide the limit on {limit.name}, {goal}lower adapt.tolerance.")
     return notes
 
@@ -187,7 +202,7 @@ def _ending(summary: Record) -> str:
     if status == "limit_decided":  # its reason speaks of one limit, and the headline of all
         return f"{ending}, because a limit is decided."
     if status in SUCCESSES:
-        ending += _CAVEATS.get(last["outputs"].get(summary["goal"], last)["kind"], "")
+        ending += _CAVEATS.get(last["outputs"].get(governing(last, summary["goal"]), last)["kind"], "")
     sentences = [f"{ending}.", "" if status in SUCCESSES else sentence(run["reason"])]
     if status == "converged":
         sentences += [f"It does not cover {beyond}." for beyond in _beyond_tolerance(summary)]

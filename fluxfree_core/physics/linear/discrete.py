@@ -11,7 +11,7 @@ from ...fem.polynomials import degree_of
 from ...mesh.simplices import Mesh
 from ...problem.materials import Law, linear_law
 from ...problem.statement import Problem
-from ..places import cut_note, cut_places, material_numbers
+from ..places import cut_note, cut_places, idle_term_notes, material_numbers
 from ..supports import hold
 from .flow import velocity_on
 from .loads import Loads
@@ -97,6 +97,6 @@ def discretise(
         caveats=(*(caveat for caveat, applies in caveats.items() if applies), *liftable, *map(cut_note, cut)),
         liftable=liftable,
         unresolved=None if loads.resolved else loads.forces(loads.body.left, loads.traction.left),
-        notes=holds.notes,
+        notes=holds.notes + (() if places_known else idle_term_notes(problem, mesh)),
         unseen=None if loads.resolved else loads.forces(loads.body.unseen, loads.traction.unseen),
     )

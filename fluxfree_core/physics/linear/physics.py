@@ -81,8 +81,15 @@ class LinearPhysics:
         return per_degree * degree**dimension, memory
 
     def analyse(self, mesh: Mesh, state: State) -> Analysis:
-        solved = solve(self.problem, mesh, self.settings.degree, self.settings.bound)
-        bounds = self._bound(solved)
+        problem, settings = self.problem, self.settings
+        solved = balanced = solve(problem, mesh, settings.degree, settings.bound)
+        if settings.degree < (least := balancing_degree(problem, mesh)):
+            balanced = solve(problem, mesh, least, settings.bound)
+        return self.analysis_of(solved, bound(balanced, settings.bound))
+
+    def analysis_of(self, solved: Solved, bounded: Bounded) -> Analysis:
+        """`bounded` is that of `solved`, or of richer elements on the same mesh where those cannot be balanced."""
+        mesh, bounds = solved.space.mesh, self._closest_bounds(solved, bounded)
         closest, richest = bounds.closest, bounds.richest
         norm = stress_norm(*solved.cases[0], solved.space, solved.values)
         geometry, geometry_by_cell = geometry_of_norm(bounds.on_mesh.solved)
@@ -135,16 +142,12 @@ class LinearPhysics:
             evidence=lambda: Evidence(richest, bounds.enriched.embedded if bounds.enriched else solved.values),
         )
 
-    def _bound(self, solved: Solved) -> Bounds:
+    def _closest_bounds(self, solved: Solved, bounded: Bounded) -> Bounds:
         problem, settings, mesh = self.problem, self.settings.bound, solved.space.mesh
-        start, enriched = work_clock(), None
-        if solved.space.degree < (least := balancing_degree(problem, mesh)):
-            bounded = bound(solve(problem, mesh, least, settings), settings)
+        enriched, seconds = None, dict(bounded.seconds)
+        if bounded.solved is not solved:
             enriched = compare(bounded, np.arange(len(mesh.cells)), solved.space, solved.values)
-            seconds = {"solve": solved.seconds, "bound": work_clock() - start}
-        else:
-            bounded = bound(solved, settings)
-            seconds = dict(bounded.seconds)
+            seconds = {"solve": solved.seconds, "bound": sum(bounded.seconds.values())}
         closest, start = enriched or bounded, work_clock()
         if settings.tighten and closest.upper > max(settings.tighten * (closest.lower or 0), 100 * bounded.noise(0)):
             enriched = enrich(problem, solved.space, solved.values, settings, settings.tighten)

@@ -18,6 +18,10 @@ from .flow import check_inflow
 UNBALANCED = 1e-9  # of the sum of the loads' sizes
 
 
+class UnbalancedError(InputError):
+    """The loads drive a motion that no support stops."""
+
+
 def check_posedness(discrete: Discrete, system: System) -> None:
     problem, mesh = discrete.problem, discrete.form.mesh
     check_inflow(problem, discrete.form)
@@ -32,7 +36,7 @@ def check_posedness(discrete: Discrete, system: System) -> None:
         cure = "Add a support that stops this, or make the loads balance."
         if problem.model is None:
             cure = "Prescribe a `value`, add a `transfer` or a `reaction`, or make sources and fluxes sum to zero."
-        raise InputError(f"{motion}, and the loads on it do not balance", cure, ("supports",))
+        raise UnbalancedError(f"{motion}, and the loads on it do not balance", cure, ("supports",))
 
 
 def jump_in_prescribed(system: System, loading: Loading) -> Floats | None:

@@ -1,10 +1,11 @@
 """Solves a linear problem and its adjoints on one mesh."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ...arrays import Floats
+from ...errors import InputError
 from ...fem.form import Form, Loading, residual
 from ...fem.space import Space
 from ...fem.system import Solution, System
@@ -58,17 +59,24 @@ def balancing_degree(problem: Problem, mesh: Mesh) -> int:
     return 1 if problem.model is None else max(2, 1 if mesh.curves is None else mesh.curves.degree)
 
 
-def pose(problem: Problem, mesh: Mesh, degree: int, settings: BoundSettings) -> tuple[Discrete, System]:
-    """The checked problem, before anything is assembled."""
-    loadings = 1 + len(problem.outputs)
-    if mesh.curves is not None and degree < (least := balancing_degree(problem, mesh)):
-        # These elements cannot turn without strain, so the richer ones must say whether the loads balance.
+def pose(
+    problem: Problem, mesh: Mesh, degree: int, settings: BoundSettings, system: System | None = None
+) -> tuple[Discrete, System]:
+    """The checked problem, before anything is assembled. It may share the `system` of one with other loads."""
+    if problem.load_cases:
+        raise InputError("this command takes one set of loads", "Move one load case to `loads`.", ("load_cases",))
+    # Elements that cannot turn without strain leave it to the richer ones to say whether the loads balance.
+    least = balancing_degree(problem, mesh)
+    is_too_poor = mesh.curves is not None and degree < least
+    if is_too_poor:
         discrete = pose(problem, mesh, least, settings)[0]
-        return discrete, System(discrete.form, Space(mesh, degree), loadings)
-    discrete = discretise(problem, mesh, degree, settings.degree and max(settings.degree, degree))
-    system = System(discrete.form, Space(mesh, degree), loadings)
-    discrete = balance_loads(discrete, system)
-    check_posedness(discrete, system)
+    else:
+        discrete = discretise(problem, mesh, degree, settings.degree and max(settings.degree, degree))
+    system = system or System(discrete.form, Space(mesh, degree), 1 + len(problem.outputs))
+    discrete = replace(discrete, form=system.form)
+    if not is_too_poor:
+        discrete = balance_loads(discrete, system)
+        check_posedness(discrete, system)
     return discrete, system
 
 
