@@ -12,4 +12,4 @@ PHYSICS = {
 }
 
 # Those whose cells follow the curves of a part. The others get flat faces.
-ON_CURVED_CELLS = {("elasticity", "equilibrated"), ("diffusion", "equilibrated")}
+ON_CURVED_CELLS = {("elasticity", "equilibrated"), ("diffusion", "equilibrated"), ("viscoelasticity", "equilibrated")}

@@ -20,6 +20,7 @@ from ..analysis import relative
 from .solved import Solved
 
 ROUND_OFF = 1e-9  # the largest equilibrium defect, relative to the solution, under which a bound is guaranteed
+CLASH = 1e-8  # nor if supports that meet disagree between the nodes by more than this share of their values
 WEAKEST = 1e-3  # nor is it if round-off can move the solution by more than this share of itself
 WEAKLY_HELD = "The body is held so weakly that round-off in the loads moves it: hold it more firmly."
 
@@ -92,7 +93,7 @@ class Bounded:
     def caveats(self, case: int = 0) -> tuple[str, ...]:
         """Why the bounds that rest on this load case are not guaranteed; empty if they are."""
         of_adjoint = self.solved.adjoints[case - 1].caveats if case else ()
-        discrete, is_lifted = self.solved.discrete, self.equilibrium.clash <= 1e-8
+        discrete, is_lifted = self.solved.discrete, self.equilibrium.clash <= CLASH
         of_problem = [caveat for caveat in discrete.caveats if not (is_lifted and caveat in discrete.liftable)]
         return (*of_problem, *of_adjoint, *self._precision_caveats(case))
 

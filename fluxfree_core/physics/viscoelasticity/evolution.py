@@ -8,14 +8,16 @@ factor of the history. What is left over is the misfit of the flow rule, as a st
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import exprel
 
 from ...arrays import Floats
+from ...fem.distortion import distortion
 from ...problem.statement import History
 from .clock import Clock
-from .shapes import Shapes
+from .shapes import Norm, Shapes
 
 INDEPENDENT = 1e-13  # a combination of creep strains with less than this share of their energy is round-off
 
@@ -33,10 +35,27 @@ class Evolution:
         """(x,)"""
         return self.weights[-1, -1]
 
-    def displacement(self, factors: Floats | float = 1.0) -> Floats:
-        """(n, m) at the last instant, with each shape times its factor (x,)."""
-        pairs = zip(self.final * factors, self.shapes.solutions, strict=True)
-        return np.sum([weight * solution.values for weight, solution in pairs], axis=0)
+    @cached_property
+    def cell_lifts(self) -> tuple[Floats, Floats]:
+        """Orthonormal combinations (any, x) that span the weights, and the `Shapes.lifts` (any, c) of each.
+
+        The weights can be large and cancel. Along their principal axes that does not inflate a sum of bounds.
+        """
+        shapes, axes = self.shapes, []
+        for source in range(len(shapes.sources)):
+            own = shapes.of_source(source)
+            if shapes.equilibrium.lifts[:, own].any() and self.weights[..., own].any():
+                triangle = np.linalg.qr(self.weights[..., own].reshape(-1, len(shapes.rates)), mode="r")
+                axes.append(np.zeros((len(shapes.rates), len(shapes.solutions))))
+                axes[-1][:, own] = np.linalg.svd(triangle)[2]
+        spanning = np.reshape(axes, (-1, len(shapes.solutions)))
+        return spanning, np.reshape([shapes.lifts(axis) for axis in spanning], (-1, len(shapes.space.mesh.cells)))
+
+    @cached_property
+    def lift_norm(self) -> Norm:
+        """Of a function that makes the displacement meet its supports between the nodes too."""
+        axes, lifts = self.cell_lifts
+        return Norm(np.zeros((axes.shape[1],) * 2), np.linalg.norm(lifts, axis=1)[:, None] * axes)
 
     def misfit(self, law: int) -> Floats:
         """The misfit on the cells of one law, as weights on `C strain` of the shapes."""
@@ -49,7 +68,9 @@ class Evolution:
         """(n,) the root of the integral of `fluidity |misfit|^2` over the part and over each span."""
         pairs = enumerate(zip(self.shapes.laws.fluidities, self.shapes.strain_norms, strict=True))
         squares = [fluidity * norm.over(self.misfit(law), quadrature) ** 2 for law, (fluidity, norm) in pairs]
-        return np.sqrt(np.sum(squares, axis=0))
+        # On a curved cell the integrand is a polynomial over `J`, which bounds the error of its quadrature.
+        bent = distortion(self.shapes.space.mesh)
+        return np.sqrt(np.sum(squares, axis=0) * (bent.most_volume / bent.least_volume).max())
 
 
 def creep_shares(shapes: Shapes) -> Floats:

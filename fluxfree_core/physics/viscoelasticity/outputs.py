@@ -5,6 +5,7 @@ backward. docs/explanation/viscoelasticity.md has the proof.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,8 +16,7 @@ from ...fem.works import load_work
 from ..linear.outputs import Adjoint
 from .clock import Clock
 from .evolution import Evolution, creep_shares, step_response
-from .shapes import Shapes
-from .stress_error import cell_corrections
+from .stress_error import cell_corrections, cell_lifts
 
 PRODUCT_ROUND_OFF = 1e-14
 
@@ -44,35 +44,60 @@ def output_signal(evolution: Evolution, adjoint: Adjoint, dual: Floats) -> Float
     return evolution.weights @ values
 
 
-def enclose(evolution: Evolution, clock: Clock, adjoint: Adjoint, source: int, value: float) -> Enclosure:
-    """`source` is the number of the adjoint among the sources of the shapes."""
-    shapes, laws = evolution.shapes, evolution.shapes.laws
-    q, weights = shapes.correction_norm, clock.weights
-    # The adjoint's jump at the end time, and its rate at all earlier times.
-    jump = step_response(shapes, source, np.zeros((1, 1)))[0]
-    rate = step_response(shapes, source, clock.remaining)[1]
+@dataclass(frozen=True, eq=False)
+class Pairing:
+    """The problem's history, and an adjoint's, which runs backward from the end time."""
+
+    primal: Evolution
+    jump: Evolution  # the adjoint's, at the end time
+    rate: Evolution  # the adjoint's, at all earlier times
+    source: int  # the adjoint's number among the sources of the shapes
+    clock: Clock
+
+    @classmethod
+    def of(cls, primal: Evolution, source: int, clock: Clock) -> "Pairing":
+        jump = step_response(primal.shapes, source, np.zeros((1, 1)))[0]
+        return cls(primal, jump, step_response(primal.shapes, source, clock.remaining)[1], source, clock)
+
+    @cached_property
+    def table(self) -> Floats:
+        """(x, x) the integrals of the problem's weights against the changes of the adjoint's."""
+        earlier = np.tensordot(self.primal.weights * self.clock.weights[..., None], self.rate.weights, ((0, 1), (0, 1)))
+        return np.outer(self.primal.final, self.jump.final) + earlier
+
+    def dual(self, shape: int) -> Floats:
+        """(n, m) the displacement on which the residual of one of the problem's shapes works."""
+        return self.primal.shapes.combination(self.table[shape])
+
+
+def enclose(pairing: Pairing, adjoint: Adjoint, value: float) -> Enclosure:
+    primal, jump, rate, clock = pairing.primal, pairing.jump, pairing.rate, pairing.clock
+    shapes, laws, weights = primal.shapes, primal.shapes.laws, clock.weights
+    # A lift of what a displacement misses of its supports counts in full, as the allowances of `q` do.
+    q = shapes.correction_norm
+    primal_norm, adjoint_norm = q.plus(primal.lift_norm), q.plus(rate.lift_norm)
 
     # Pairs of norms (n + 1,), the last at the end time. The sum of their products bounds an integral against the
     # adjoint's changes.
-    primal_q = np.append(q.over(evolution.weights, weights), q.at(evolution.final))
-    adjoint_q = np.append(q.over(rate.weights, weights), q.at(jump.final))
+    primal_q = np.append(primal_norm.over(primal.weights, weights), primal_norm.at(primal.final))
+    adjoint_q = np.append(adjoint_norm.over(rate.weights, weights), q.plus(jump.lift_norm).at(jump.final))
     adjoint_misfit = np.append(rate.misfit_norms(weights), jump.misfit_norms(np.ones((1, 1))))
     root_fluidity = np.sqrt(laws.fluidities.max())
     creep_from_q = _creep_error(clock, root_fluidity * primal_q[:-1], laws.slowest_recovery)
-    creep_from_misfit = _creep_error(clock, evolution.misfit_norms(weights), laws.slowest_recovery)
+    creep_from_misfit = _creep_error(clock, primal.misfit_norms(weights), laws.slowest_recovery)
 
-    # The elastic errors' product lies in `(q, q*) / 2 +- |q| |q*| / 2`, and the allowances count in full.
-    product = evolution.final @ q.products @ jump.final
-    product += np.einsum("ng,ngx,ngx->", weights, evolution.weights @ q.products, rate.weights)
-    bare = _bare_norms(evolution, evolution.final, weights) @ _bare_norms(rate, jump.final, weights)
-    correction, round_off = _work_of_misfit(evolution, rate, clock)
-    round_off += _unbalanced_work(evolution, rate, source, clock)
+    # The elastic errors' product lies in `(q, q*) / 2 +- |q| |q*| / 2`, less the supports' works on the gaps.
+    works = shapes.equilibrium.support_works
+    product = np.vdot(pairing.table, q.products / 2 - works - works.T)
+    bare = _bare_norms(primal, primal.final, weights) @ _bare_norms(rate, jump.final, weights)
+    correction, round_off = _work_of_misfit(primal, rate, clock)
+    round_off += _unbalanced_work(pairing) + _quadrature_error(pairing)
 
     space = primal_q @ adjoint_q - bare / 2 + root_fluidity * creep_from_q @ adjoint_q + round_off
     time = creep_from_misfit @ (root_fluidity * adjoint_q + adjoint_misfit) + creep_from_q @ adjoint_misfit
-    shares, missed = _gap_shares(evolution, jump, rate, clock), _missed_works(evolution, source, clock)
+    shares, missed = _gap_shares(pairing), _missed_works(pairing)
     return Enclosure(
-        centre=value + adjoint.sign * float(product / 2 + correction),
+        centre=value + adjoint.sign * float(product + correction),
         space=float(space + missed.sum()),
         time=float(time),
         gap_shares=2 * space * shares / (shares.sum() or 1) + 2 * missed,
@@ -109,37 +134,49 @@ def _work_of_misfit(evolution: Evolution, rate: Evolution, clock: Clock) -> tupl
     return float(work), float(PRODUCT_ROUND_OFF * size)
 
 
-def _unbalanced_work(evolution: Evolution, rate: Evolution, source: int, clock: Clock) -> float:
+def _unbalanced_work(pairing: Pairing) -> float:
     """Bounds the work of the forces that round-off leaves on each problem, on the displacement of the other."""
-    shapes, elastic = evolution.shapes, evolution.shapes.of_source(source).start
-    noise, moved = np.abs(evolution.weights) @ shapes.noise, _strain_norm(shapes, rate.weights)
-    at_end = noise[-1, -1] * shapes.scales[elastic] + shapes.noise[elastic] * np.abs(evolution.final) @ shapes.scales
-    return float(np.vdot(clock.weights, noise * moved) + at_end)
+    shapes, primal = pairing.primal.shapes, pairing.primal
+    elastic, noise = shapes.of_source(pairing.source).start, np.abs(primal.weights) @ shapes.noise
+    moved = np.sqrt(sum(norm.at(pairing.rate.weights) ** 2 for norm in shapes.strain_norms))
+    at_end = noise[-1, -1] * shapes.scales[elastic] + shapes.noise[elastic] * np.abs(primal.final) @ shapes.scales
+    return float(np.vdot(pairing.clock.weights, noise * moved) + at_end)
 
 
-def _missed_works(evolution: Evolution, source: int, clock: Clock) -> Floats:
+def _quadrature_error(pairing: Pairing) -> float:
+    """Twice what a finer rule on the curved cells changes in the computed value."""
+    shapes, mesh = pairing.primal.shapes, pairing.primal.shapes.space.mesh
+    if mesh.curves is None:
+        return 0.0
+    cells, changes = mesh.curves.cells, np.zeros(len(mesh.curves.cells))
+    for shape in np.flatnonzero(pairing.table.any(axis=1)).tolist():
+        gradients = shapes.space.gradients(pairing.dual(shape), cells)
+        changes += np.einsum("cijp,cijp->c", shapes.rule_changes[shape], gradients)
+    return 2 * float(np.abs(changes) @ mesh.volumes[cells])
+
+
+def _missed_works(pairing: Pairing) -> Floats:
     """(c,) about how much the peaks of loads that quadrature has missed could change the output."""
-    shapes = evolution.shapes
-    forces = np.zeros(len(shapes.space.mesh.cells))
-    for number, own in enumerate(shapes.sources):
-        if own.unseen is not None:
-            forces += own.unseen * np.abs(evolution.weights[..., shapes.of_source(number)].sum(axis=-1)).max()
-    crept = step_response(shapes, source, clock.times[None, -1:])[0].displacement()
-    return forces * np.abs(shapes.space.gather(crept)).max(axis=(1, 2))
+    shapes = pairing.primal.shapes
+    peaks = np.abs(shapes.as_elastic(pairing.primal.weights)).max(axis=(0, 1))[:: len(shapes.rates)]
+    forces = [peak * own.unseen for peak, own in zip(peaks, shapes.sources, strict=True) if own.unseen is not None]
+    crept = step_response(shapes, pairing.source, pairing.clock.times[None, -1:])[0].final
+    return sum(forces) * np.abs(shapes.space.gather(shapes.combination(crept))).max(axis=(1, 2))
 
 
-def _strain_norm(shapes: Shapes, weights: Floats) -> Floats:
-    return np.sqrt(sum(norm.at(weights) ** 2 for norm in shapes.strain_norms))
+def _gap_shares(pairing: Pairing) -> Floats:
+    """(c,) up to a factor. Each problem's error counts at the end time, and earlier as far as it is remembered."""
+    primal, jump, rate, clock = pairing.primal, pairing.jump, pairing.rate, pairing.clock
+    laws, once = primal.shapes.laws, np.ones((1, 1))
 
+    def squares(evolution: Evolution, signal: Floats, quadrature: Floats) -> Floats:
+        return cell_corrections(evolution, signal, quadrature) + cell_lifts(evolution, signal, quadrature)
 
-def _gap_shares(evolution: Evolution, jump: Evolution, rate: Evolution, clock: Clock) -> Floats:
-    """(c,) up to a factor. Each problem's `q` counts at the end time, and earlier as far as it is remembered."""
-    laws, once = evolution.shapes.laws, np.ones((1, 1))
     memory = laws.fluidities.max() * np.exp(-laws.slowest_recovery * clock.remaining)
-    primal = cell_corrections(evolution, evolution.weights[-1:, -1:], once)
-    primal += cell_corrections(evolution, evolution.weights, memory * clock.weights)
-    sizes = evolution.shapes.correction_norm.at(rate.weights)
-    variation = np.vdot(clock.weights, sizes)
-    adjoint = cell_corrections(jump, jump.weights, once)
-    adjoint += cell_corrections(rate, rate.weights, clock.weights * variation / np.where(sizes > 0, sizes, np.inf))
-    return gap_shares(np.sqrt(primal), np.sqrt(adjoint))
+    of_primal = squares(primal, primal.weights[-1:, -1:], once) + squares(
+        primal, primal.weights, memory * clock.weights
+    )
+    sizes = primal.shapes.correction_norm.at(rate.weights)
+    by_size = clock.weights * np.vdot(clock.weights, sizes) / np.where(sizes > 0, sizes, np.inf)
+    of_adjoint = squares(jump, jump.weights, once) + squares(rate, rate.weights, by_size)
+    return gap_shares(np.sqrt(of_primal), np.sqrt(of_adjoint))

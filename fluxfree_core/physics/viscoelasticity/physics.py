@@ -14,17 +14,19 @@ from ...problem.statement import Problem
 from ...progress import work_clock
 from ...settings import Settings
 from ..analysis import Analysis, Curves, Fields, Interval, Refinement, State, relative
+from ..linear.bounded import CLASH
 from ..linear.discrete import Discrete
 from ..linear.fields import linear_fields
+from ..linear.geometry_error import geometry_error
 from ..linear.outputs import Adjoint, adjoint_of
 from ..linear.physics import BYTES_PER_DOF, LinearPhysics
-from ..linear.solved import pose
+from ..linear.solved import balancing_degree, pose
 from .clock import Clock
 from .correspondence import elastic_twins
 from .evolution import Evolution, evolve
-from .geometry import stress_geometry
+from .geometry import HistoryChange
 from .laws import Laws
-from .outputs import enclose, output_signal
+from .outputs import Pairing, enclose, output_signal
 from .shapes import Source, solve_shapes, split_by_history
 from .stress_error import StressError, bound_stress
 
@@ -60,8 +62,7 @@ class Viscoelasticity:
 
     def check(self, mesh: Mesh) -> tuple[str, ...]:
         discretes, _, adjoints = self._pose(mesh)
-        caveats = [caveat for discrete in discretes for caveat in discrete.caveats]
-        caveats += [caveat for adjoint in adjoints for caveat in adjoint.caveats]
+        caveats = _caveats(discretes, is_lifted=True) + [caveat for adjoint in adjoints for caveat in adjoint.caveats]
         return tuple(dict.fromkeys((*caveats, *self._notes(discretes))))
 
     def cost(self, dimension: int) -> tuple[float, float]:
@@ -80,16 +81,18 @@ class Viscoelasticity:
         evolution = evolve(shapes, clock, self.histories)
         error = bound_stress(evolution, clock)
         norm, upper = float(error.norm[-1]), float(error.upper[-1])
-        caveats = [*(caveat for discrete in discretes for caveat in discrete.caveats), *shapes.caveats]
+        caveats = [*_caveats(discretes, shapes.equilibrium.clash <= CLASH), *shapes.caveats]
 
         # Prescribed displacements that only move the part rigidly leave nothing but round-off.
         is_rigid = norm <= 10 * error.noise and upper <= 100 * error.noise and not shapes.caveats
-        geometry_shares, geometry_measure = stress_geometry(shapes, discretes, system)
-        refinement = Refinement(
+        change = None if mesh.true_shape is None else HistoryChange(evolution, discretes)
+        geometry, geometry_shares = change.of_stress(clock) if change else (None, None)
+        refinement = Refinement.for_norm(
             measure=0.0 if is_rigid else relative(upper, norm),
-            indicators=error.cell_shares,
+            cell_bounds=error.cell_shares,
             order=self.settings.degree,
-            geometry_measure=geometry_measure,
+            norm=0.0 if is_rigid else norm,
+            geometry_error=geometry,
             geometry_shares=geometry_shares,
         )
         aim = Aim(refinement, min(relative(float(error.time[-1]), upper), 1))
@@ -98,7 +101,7 @@ class Viscoelasticity:
         if len(self.laws) == 1:
             outputs = self._corresponding_outputs(mesh)
         else:
-            outputs = self._enclosed_outputs(evolution, adjoints, signals, caveats, refinement.measure < EXACT)
+            outputs = self._enclosed_outputs(evolution, change, adjoints, signals, caveats, refinement.measure < EXACT)
         maps = {
             "dissipation_error_density": np.sqrt(error.cell_dissipation / mesh.volumes),
             "local_bound": error.cell_shares,
@@ -121,7 +124,7 @@ class Viscoelasticity:
             seconds={"solve": shapes.solve_seconds, "bound": work_clock() - start - shapes.solve_seconds},
             quantity="the error of the stress over the history",
             also_bounded={"the error of the final stress": (float(error.upper_now[-1]), float(error.norm_now[-1]))},
-            geometry_error=None if geometry_shares is None else geometry_measure * norm,
+            geometry_error=geometry,
             outputs={output.name: outputs.intervals[output.name] for output in self.problem.outputs},
             notes=tuple(dict.fromkeys((*caveats, *outputs.caveats, *self._notes(discretes)))),
             details={
@@ -140,12 +143,10 @@ class Viscoelasticity:
 
     def _pose(self, mesh: Mesh) -> tuple[list[Discrete], System, list[Adjoint]]:
         """Each of the problem's parts, the elastic system that they share, and the outputs' adjoints."""
-        if self.settings.degree < 2:
-            raise InputError(
-                "linear elements do not balance the star problems of viscoelasticity",
-                "Use degree 2 or more.",
-                ("element", "degree"),
-            )
+        if self.settings.degree < (least := balancing_degree(self.problem, mesh)):
+            fault = f"elements of degree {self.settings.degree} do not balance the star problems of viscoelasticity"
+            cure = f"Use degree {least} or more" + (", or lower `geometry.degree`." if least > 2 else ".")
+            raise InputError(fault, cure, ("element", "degree"))
         posed = [pose(part, mesh, self.settings.degree, self.settings.bound) for part in self.parts]
         discrete, system = posed[0]
         rest = np.zeros((system.space.size, system.form.components))
@@ -189,6 +190,7 @@ class Viscoelasticity:
     def _enclosed_outputs(
         self,
         evolution: Evolution,
+        change: HistoryChange | None,
         adjoints: Sequence[Adjoint],
         signals: Sequence[Floats],
         caveats: Sequence[str],
@@ -197,18 +199,25 @@ class Viscoelasticity:
         intervals, goal = {}, None
         for number, (output, adjoint) in enumerate(zip(self.problem.outputs, adjoints, strict=True)):
             value = float(signals[number][-1, -1])
-            enclosure = enclose(evolution, self.clock, adjoint, len(self.parts) + number, value)
+            pairing = Pairing.of(evolution, len(self.parts) + number, self.clock)
+            enclosure = enclose(pairing, adjoint, value)
+            shares = change.of_output(output, adjoint, pairing) if change else None
             radius = enclosure.space + enclosure.time
             intervals[output.name] = interval = Interval(
                 value=value,
                 lower=enclosure.centre - radius,
                 upper=enclosure.centre + radius,
                 kind="estimate" if caveats or adjoint.caveats else "guaranteed",
+                geometry_error=None if shares is None else geometry_error(shares),
                 limit=output.limit,
             )
             if output.name == self.settings.adapt.goal:
                 refinement = Refinement.for_goal(
-                    interval, gap_shares=enclosure.gap_shares, order=self.settings.degree, is_exact=is_exact
+                    interval,
+                    gap_shares=enclosure.gap_shares,
+                    order=self.settings.degree,
+                    geometry_shares=shares,
+                    is_exact=is_exact,
                 )
                 goal = Aim(refinement, relative(enclosure.time, radius))
         return Outputs(intervals, [caveat for adjoint in adjoints for caveat in adjoint.caveats], goal)
@@ -227,12 +236,16 @@ class Viscoelasticity:
         return curves
 
 
+def _caveats(discretes: Sequence[Discrete], is_lifted: bool) -> list[str]:
+    return [caveat for own in discretes for caveat in own.caveats if not (is_lifted and caveat in own.liftable)]
+
+
 def _final_fields(evolution: Evolution, discrete: Discrete, maps: Mapping[str, Floats]) -> Fields:
     """On the cells of each law, the stress is the elastic one of a displacement of its own."""
     shapes = evolution.shapes
-    fields = linear_fields(discrete, shapes.space, evolution.displacement(), maps)
+    fields = linear_fields(discrete, shapes.space, shapes.combination(evolution.final), maps)
     for cells, softening in zip(shapes.cell_laws > 0, shapes.softenings, strict=True):
-        stressed = linear_fields(discrete, shapes.space, evolution.displacement(softening), {})
+        stressed = linear_fields(discrete, shapes.space, shapes.combination(evolution.final * softening), {})
         for name, values in stressed.nodal.items():
             fields.nodal[name][cells] = values[cells]
     return fields

@@ -12,12 +12,14 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Floats
-from ...bounds.balanced import balance
-from ...bounds.upper import Equilibrium
-from ...fem.form import Form, Loading, gradient_norm, stresses
+from ...bounds.balanced import Balanced, balance
+from ...bounds.lower import EXTRA_DEGREES
+from ...bounds.misfit import find_misfit
+from ...fem.form import Form, Loading, curved_rule, gradient_norm, stresses
 from ...fem.round_off import amplified_round_off
 from ...fem.space import Space
 from ...fem.system import Solution, System
+from ...fem.works import quadrature_changes
 from ...kernels.parallel import by_chunks
 from ...problem.statement import History, Problem
 from ...progress import announce, work_clock
@@ -44,6 +46,10 @@ class Norm:
     products: Floats  # (x, x)
     allowances: Floats  # (any, x) each row times the weights is added by its size: round-off, and lost loads
 
+    def plus(self, other: "Norm") -> "Norm":
+        """With the allowances of a norm that has nothing else."""
+        return Norm(self.products, np.vstack([self.allowances, other.allowances]))
+
     def bare(self, weights: Floats) -> Floats:
         """(...) for weights (..., x), without the allowances."""
         return np.sqrt(np.einsum("...x,...x->...", weights @ self.products, weights).clip(min=0))
@@ -69,7 +75,7 @@ class Shapes:
     cases: Sequence[tuple[Form, Loading]]  # (x,)
     solutions: Sequence[Solution]  # (x,)
     round_off: Floats  # (x,) how far rounded forces can move each, in its own energy norm
-    equilibrium: Equilibrium
+    equilibrium: Balanced
     solve_seconds: float
 
     def of_source(self, source: int) -> slice:
@@ -89,10 +95,11 @@ class Shapes:
     def strain_products(self) -> Floats:
         """(c, x, x) the cells' energy products between the displacements, with the instantaneous stiffness."""
         form, count = self.cases[0][0], len(self.solutions)
+        rule = curved_rule(form, self.space.degree)
 
         def on_cells(cells: slice) -> Floats:
             gradients = [self.space.gradients(solution.values, cells) for solution in self.solutions]
-            stress = [stresses(form, Loading(), own, cells) for own in gradients]
+            stress = [stresses(form, Loading(), own, cells, rule=rule) for own in gradients]
             first, second = (np.stack(own, axis=1).reshape(len(own[0]), count, -1) for own in (gradients, stress))
             return first @ second.transpose(0, 2, 1) * form.mesh.volumes[cells, None, None]
 
@@ -145,10 +152,48 @@ class Shapes:
         sizes = [gradient_norm(self.cases[0][0], self.space, solution.values) for solution in self.solutions]
         return 1e-14 * self.space.degree * np.array(sizes)
 
+    @cached_property
+    def rule_changes(self) -> list[Floats]:
+        """On a curved mesh, the `quadrature_changes` of each shape."""
+        mesh = self.space.mesh
+        assert mesh.curves is not None
+        finer = self.space.degree + EXTRA_DEGREES[mesh.dimension]
+        pairs = zip(self.cases, self.solutions, strict=True)
+        return [quadrature_changes(*case, self.space, solution.values, finer) for case, solution in pairs]
+
+    def lifts(self, weights: Floats) -> Floats:
+        """(c,) bound the energy norm of a function that makes this combination (x,) of one source meet its supports."""
+        first = int(np.flatnonzero(weights)[0])
+        form, loading, values = self.cases[0][0], self.cases[first][1], self.combination(weights)
+        prescribed = None if loading.prescribed is None else weights.sum() * loading.prescribed
+        misfit = find_misfit(form, Loading(prescribed=prescribed), self.space, values)
+        return np.zeros(len(form.mesh.cells)) if misfit is None else misfit.lifts
+
+    def as_elastic(self, weights: Floats) -> Floats:
+        """(..., x) the same factor on each source, all on its elastic shape."""
+        elastic = np.zeros_like(weights)
+        elastic[..., :: len(self.rates)] = weights.reshape(*weights.shape[:-1], -1, len(self.rates)).sum(axis=-1)
+        return elastic
+
+    def combination(self, weights: Floats) -> Floats:
+        """(n, m) of the displacements, with these weights (x,)."""
+        return np.sum([weight * own.values for weight, own in zip(weights, self.solutions, strict=True)], axis=0)
+
+    @cached_property
+    def oscillations(self) -> Floats:
+        """(c, sources) bound, in energy, what the stresses leave out of each source's loads."""
+        carried = self.equilibrium.oscillations[:, :: len(self.rates)] * (self.cases[0][0].sliding is None)
+        return np.stack([source.oscillation for source in self.sources], axis=1) + carried
+
     def _correction_norm(self, cells: Floats) -> Norm:
+        # The rows' sums bound what quadrature on curved cells can do to any combination.
         table = np.tensordot(cells, self.equilibrium.products, 1)
-        lost = np.diag([np.sqrt(cells @ source.oscillation**2) for source in self.sources])
-        return Norm(table, np.vstack([np.diag(_unsure(table) + self.noise), np.repeat(lost, len(self.rates), axis=1)]))
+        table += np.diag(2 * self.equilibrium.quadrature_errors.sum(axis=1))
+        own = _unsure(table) + self.noise
+        if self.cases[0][0].sliding is not None:  # a curved roller's pressure is a load that differs between shapes
+            own = own + np.sqrt(cells @ self.equilibrium.oscillations**2)
+        lost = np.repeat(np.diag(np.sqrt(cells @ self.oscillations**2)), len(self.rates), axis=1)
+        return Norm(table, np.vstack([np.diag(own), lost]))
 
 
 def _unsure(products: Floats) -> Floats:
