@@ -192,7 +192,6 @@ def test_a_thick_pipe_bursts_at_its_closed_form():
         "adapt": {"nested": False, "tolerance": "1%"},
     }
     for analysis in passes(keys, degree=1):
-        print(analysis.outputs, 2 * np.log(2))
         assert_holds(factor := analysis.outputs["collapse_load"], 2 * np.log(2))
     assert max(factor.relative_gap, factor.geometry_error / factor.value) <= 0.01
 
@@ -229,5 +228,4 @@ def test_a_rubber_disc_is_stretched_evenly_by_a_pull_or_by_its_rim(is_pulled):
         "inside": (STRETCH - 1) * 4 / (3 * np.pi),
     }
     for name, interval in passes(keys, degree=1)[0].outputs.items():
-        print(name, interval, exact[name])
         assert 1.5 < interval.geometry_error / abs(interval.value - exact[name]) < 4

@@ -1,6 +1,7 @@
 """One pass of hyperelasticity."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -18,12 +19,14 @@ from ...progress import announce, work_clock
 from ...settings import Settings
 from ..analysis import Analysis, Fields, Interval, Refinement, State
 from ..linear.discrete import Discrete
+from ..linear.geometry_error import geometry_error
 from ..linear.outputs import Adjoint, adjoint_of
 from ..linear.posedness import check_posedness
 from ..loads import discrete_loads
 from ..rollers import find_rollers
+from .geometry import SheetChange
 from .law import IDENTITY, Deformation
-from .newton import find_equilibrium, minimise
+from .newton import Equilibrium, find_equilibrium, minimise
 from .relaxed import Margins, Relaxed
 from .sheet import Sheet
 
@@ -80,18 +83,24 @@ class Hyperelasticity:
         caveats = {name: shared + _caveats(mesh, own) for name, own in margins.items()}
         for name, adjoint in adjoints.items():
             caveats[name] += adjoint.caveats
+        by_cell = self._geometry_shares(coarse, equilibrium)
         outputs = {
             output.name: Interval(
-                values[output.name], *ranges[output.name],
-                "estimate" if caveats[output.name] else "reference-mesh", limit=output.limit,
+                value=values[output.name],
+                lower=ranges[output.name][0],
+                upper=ranges[output.name][1],
+                kind="estimate" if caveats[output.name] else "reference-mesh",
+                geometry_error=geometry_error(by_cell[output.name]) if by_cell else None,
+                limit=output.limit,
             )
             for output in self.problem.outputs
-        }  # fmt: skip
+        }
         goal = self.settings.adapt.goal or ENERGY
         shares = margins[goal].shares.clip(min=0)
         notes = [caveat for own in caveats.values() for caveat in own] + self._notes(discrete)
         # Loads that go straight into the supports leave only round-off, which no relative tolerance can judge.
         at_rest = not (equilibrium.displacement.any() or (fine.free.T @ fine.forces(discrete.loading).ravel()).any())
+        refinement = Refinement.for_goal(outputs[goal], gap_shares=shares, order=1, geometry_shares=by_cell.get(goal))
         return Analysis(
             mesh=mesh,
             dofs=equilibrium.displacement.size,
@@ -100,7 +109,7 @@ class Hyperelasticity:
             lower=None,
             kind=outputs[goal].kind,
             equilibrium_defect=max(own.defect for own in margins.values()),
-            refinement=Refinement(0.0 if at_rest else outputs[goal].relative_gap, np.sqrt(shares), 1, 2),
+            refinement=replace(refinement, measure=0.0, geometry_measure=0.0) if at_rest else refinement,
             fields=cache(lambda: _fields(coarse, equilibrium.displacement, shares)),
             seconds=seconds,
             outputs=outputs,
@@ -111,6 +120,16 @@ class Hyperelasticity:
                 **({"reference_values": direct} if direct else {}),
             },
         )
+
+    def _geometry_shares(self, sheet: Sheet, equilibrium: Equilibrium) -> dict[str, Floats]:
+        """For each output the cells' shares (c,) of its geometry error; nothing on a polygon."""
+        if sheet.mesh.true_shape is None:
+            return {}
+        change = SheetChange(self.problem, sheet, equilibrium)
+        return {
+            own.name: change.of_energy() if own.kind == ENERGY else change.of_output(own)
+            for own in self.problem.outputs
+        }
 
     def _pose(self, mesh: Mesh) -> tuple[Discrete, dict[str, Adjoint]]:
         """The checked problem, and for each linear output the adjoint, whose loading does that work."""
@@ -132,7 +151,7 @@ class Hyperelasticity:
         notes = list(discrete.notes)
         if any(load.kind == "pressure" for load in self.problem.loads):
             notes.append("A pressure keeps the size and the direction that it has on the undeformed boundary.")
-        if mesh.curved is not None:
+        if mesh.true_shape is not None:
             notes.append("The reference mesh has the same flat faces as this one, in place of the true curves.")
         return notes
 

@@ -4,16 +4,17 @@ from functools import cache
 
 import numpy as np
 
-from ...arrays import Floats
 from ...mesh.simplices import Mesh
 from ...problem.statement import Problem
 from ...progress import work_clock
 from ...settings import Settings
-from ..analysis import Analysis, Interval, Kind, Refinement, State, relative
+from ..analysis import Analysis, Interval, Kind, Refinement, State
+from ..linear.geometry_error import geometry_error
 from .body import STRESS_DEGREE, Body, make_body, velocity_degree
 from .collapse import Collapse, bound_collapse, checked_equilibrium
 from .fans import fan_centres
 from .fields import collapse_fields
+from .geometry import geometry_shares
 
 BYTES_PER_POINT = 10_000  # for each control point of the larger cone program; 8,300 measured on 4,630 cells
 
@@ -40,8 +41,8 @@ class LimitLoad:
             caveats += (f"The fields are admissible only to {collapse.defect:.1e}, which is more than round-off.",)
         kind: Kind = "estimate" if caveats else "guaranteed"
         lower, upper, solving = collapse.static.factor, collapse.kinematic.factor, collapse.kinematic.seconds
-        shares = None if mesh.curved is None else _geometry_shares(collapse)
-        geometry = None if shares is None else float(shares.sum())
+        shares = None if mesh.true_shape is None else geometry_shares(self.problem, collapse)
+        geometry = None if shares is None else geometry_error(shares)
         interval = Interval((lower + upper) / 2, lower, upper, kind, geometry)
         return Analysis(
             mesh=mesh,
@@ -51,9 +52,8 @@ class LimitLoad:
             lower=None,
             kind=kind,
             equilibrium_defect=collapse.defect,
-            refinement=Refinement(
-                interval.relative_gap, np.sqrt(collapse.gap_shares.clip(min=0)), 1, 2,
-                relative(geometry or 0, interval.value), shares, 1,
+            refinement=Refinement.for_goal(
+                interval, gap_shares=collapse.gap_shares.clip(min=0), order=1, geometry_shares=shares
             ),
             fields=cache(lambda: collapse_fields(collapse, self.problem.thickness)),
             seconds={"solve": solving, "bound": work_clock() - clock - solving},
@@ -62,7 +62,7 @@ class LimitLoad:
             details={"stress_degree": collapse.body.stress_degree},
             state={"gap": min(interval.relative_gap, state.get("gap", 1.0)), "calm": self._calm(collapse)},
             evidence=lambda: collapse,
-        )  # fmt: skip
+        )
 
     def _calm(self, collapse: Collapse) -> list[list[float]]:
         """The centres of the fans in which the stress stays clear of the yield surface."""
@@ -73,14 +73,3 @@ class LimitLoad:
     def _notes(self, body: Body) -> list[str]:
         idle = ["`reference` has no effect on a collapse load, which is bounded from both sides."]
         return list(body.notes) + idle * self.settings.reference
-
-
-def _geometry_shares(collapse: Collapse) -> Floats:
-    """(c,) an estimate: what the mechanism would dissipate between each flat face and its curve."""
-    mesh = collapse.body.mesh
-    assert mesh.curved is not None
-    faces = mesh.face_numbers(mesh.curved.vertices)
-    lengths, normals = mesh.face_geometry(faces)
-    density = np.append(collapse.kinematic.dissipation / mesh.volumes, 0)  # the last is for no cell
-    shares = lengths * np.abs((mesh.curved.offsets * normals).sum(axis=1)) * density[mesh.face_cells[faces]].max(axis=1)
-    return np.bincount(mesh.face_cells[faces, 0], shares, len(mesh.cells)).astype(float)

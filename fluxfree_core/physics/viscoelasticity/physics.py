@@ -75,7 +75,8 @@ class Viscoelasticity:
         discretes, system, adjoints = self._pose(mesh)
         sources = [Source(discrete.loading, discrete.oscillation, discrete.unseen) for discrete in discretes]
         if len(self.laws) > 1:
-            sources += [Source(adjoint.loading, np.zeros(len(mesh.cells))) for adjoint in adjoints]
+            evenly = np.full(len(mesh.cells), len(mesh.cells) ** -0.5)
+            sources += [Source(adjoint.loading, adjoint.oscillation * evenly) for adjoint in adjoints]
         duals = [system.solve(adjoint.loading).values for adjoint in adjoints]
         shapes = solve_shapes(system, self.laws, sources, rates, self.settings.bound)
         evolution = evolve(shapes, clock, self.histories)
