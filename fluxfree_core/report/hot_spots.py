@@ -39,7 +39,9 @@ def hot_spots(record: Record, mesh: Mesh, fields: Fields, unit: str = "") -> lis
 
     Where no output has searched for the peak, the largest computed stress stands in for it.
     """
-    outputs = record["outputs"]
+    # Of several load cases, the pictures show one.
+    shown = record.get("details", {}).get("shown_load_case")
+    outputs = {name: own for name, own in record["outputs"].items() if shown is None or name.endswith(f"@{shown}")}
     spots = [_gauge(name, output) for name, output in outputs.items() if output.get("location")]
     if fields.shown == "von_mises" and not any("singular" in output for output in outputs.values()):
         spots += _largest_computed(mesh, fields, unit)

@@ -23,7 +23,7 @@ from .problem_tables import Table
 from .summary import Record, main_passes
 from .tables import output_interval, pass_caption, pass_row
 from .text import ends, near, printable, up
-from .verdict import KIND_WORDS, estimate_of, gauge_words, limits_tone, norm_claims, unit_of, verdict_of
+from .verdict import ANSWERS, KIND_WORDS, estimate_of, gauge_words, limits_tone, norm_claims, unit_of, verdict_of
 
 _LIBRARIES = ("numpy", "scipy", "numba", "gmsh")
 _LARGE_PICTURE = 120_000  # bytes
@@ -62,6 +62,7 @@ def page_html(
         spots=_spots_table(last_pass.spots),
         view=last_pass.view,
         outputs=_outputs_table(last["outputs"] if last else {}, last_pass.outputs),
+        envelope=_envelope_table(last or {}),
         problem_tables=last_pass.tables,
         tables={name: _passes_table(run, summary["goal"]) for name, run in summary["runs"].items() if run["passes"]},
         pictures={name: _embedded(data) for name, data in pictures.items()},
@@ -165,6 +166,7 @@ def _outputs_table(outputs: Mapping[str, Record], described: Table | None) -> Ta
                 up(output["geometry_error"], 2) if output["geometry_error"] else "",
                 output.get("unit") or "",
                 KIND_WORDS[output["kind"]] + " for the meshed shape" * bool(output["geometry_error"]),
+                ANSWERS[Limit(name, output).standing] if "limit" in output else "",
             ]
         )
     headings = ("output", "what it is", "place", "at least", "at most", "computed", "geometry error", "unit", "claim")
@@ -172,7 +174,19 @@ def _outputs_table(outputs: Mapping[str, Record], described: Table | None) -> Ta
         "The ends are rounded outward. The computed value is that of the last mesh; the interval, which corrects for "
         "its error, need not hold it."
     )
-    return Table("Outputs", headings, rows, note).filled()
+    return Table("Outputs", (*headings, "limit"), rows, note).filled()
+
+
+def _envelope_table(record: Record) -> Table:
+    """Empty without load cases."""
+    rows = []
+    for name, envelope in record.get("envelope", {}).items():
+        row = [name]
+        for load_case in (envelope["min"]["load_case"], envelope["max"]["load_case"]):
+            output = record["outputs"][f"{name}@{load_case}"]
+            row += [output_interval(output) + unit_of(output), load_case]
+        rows.append([*row, envelope["governing"]])
+    return Table("Over all load cases", ("output", "least", "under", "greatest", "under", "governing case"), rows)
 
 
 def _passes_table(run: Record, goal: str | None) -> Record:

@@ -96,10 +96,10 @@ def main_passes(summary: Record) -> list[Record]:
     return summary["runs"][MAIN_RUN]["passes"]
 
 
-def governing(record: Record, name: str | None) -> str | None:
-    """The key of an output in a pass: with load cases, under the one that governs it."""
+def governing(record: Record, name: str | None) -> str:
+    """The key of an output in a pass: with load cases, under the one that governs it. Empty for no name."""
     envelope = record.get("envelope", {}).get(name)
-    return name if envelope is None else f"{name}@{envelope['governing']}"
+    return (name or "") if envelope is None else f"{name}@{envelope['governing']}"
 
 
 def leading_outputs(record: Record) -> list[str]:

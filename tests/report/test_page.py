@@ -16,6 +16,7 @@ from fluxfree_core.report.page import LastPass, page_html
 from fluxfree_core.report.summary import main_passes
 
 NAME = "</title></pre></script><script>window.ran = true</script> & <b>{{ 7 * 7 }}"
+CASES = {"wind": -1, "ice": 4, "snow": 5}
 PROBE = r"(.*), at \((.*)\); von Mises stress (\S+); displacement (\S+); error"
 
 
@@ -70,6 +71,19 @@ def text_of(browser, selector):
 def test_the_page_refers_to_nothing_outside_itself(page):
     assert set(re.findall(r"""(?:src|href)=["']?(\w*:?)""", page)) == {"data:"}
     assert "url(" not in page
+
+
+def test_the_page_has_every_load_case_and_their_envelope():
+    outputs = {f"sag@{case}": Interval(n, n - 0.5, n + 0.5, "guaranteed", limit=(-9, 3)) for case, n in CASES.items()}
+    ends = {"min": {"load_case": "wind"}, "max": {"load_case": "snow"}, "governing": "snow"}
+    summary = summary_of(analysis_of(block(2), outputs=outputs, envelopes={"sag": ends}))
+    text = " ".join(re.sub("<[^>]*>", " ", page_html(summary, {}, {}, "", [], LastPass())).split())
+    assert re.findall(r"sag@(\w+) \S+ \S+ \S+ guaranteed (\w+)", text) == [
+        ("wind", "PASS"),
+        ("ice", "FAIL"),
+        ("snow", "FAIL"),
+    ]
+    assert "sag -1.00 ± 0.50 wind 5.00 ± 0.50 snow snow" in text
 
 
 def test_the_page_works_in_a_browser(browser, read, page):
