@@ -73,8 +73,10 @@ def ring_loads(discrete: Discrete, cells: Integers, lips: Integers) -> RingLoads
     """On these cells, and on those of the faces `lips` that belong to them."""
     mesh, problem = discrete.form.mesh, discrete.problem
     lips, materials = lips[np.isin(mesh.face_cells[lips, 0], cells)], discrete.form.materials[cells]
-    body, prestress = np.zeros((len(cells), 2, 1)), np.zeros((len(cells), 2, 2, 1))
-    traction, smooth = np.zeros((len(lips), 2, 1)), True
+    body: Floats = np.zeros((len(cells), 2, 1))
+    prestress: Floats = np.zeros((len(cells), 2, 2, 1))
+    traction: Floats = np.zeros((len(lips), 2, 1))
+    smooth = True
     if discrete.relief is not None:
         body = discrete.relief[cells, :, :3] / problem.thickness  # inertia is linear
     for load in problem.loads:

@@ -85,7 +85,7 @@ class Clock:
         starts, slopes = self._lines(history)
         states = np.zeros((len(self.times), 2, len(rates)))
         for step, length in enumerate(np.diff(self.times)):
-            states[step + 1] = _advance(*states[step], starts[step], slopes[step], length, rates)
+            states[step + 1] = _advance(states[step, 0], states[step, 1], starts[step], slopes[step], length, rates)
         before = states[self.steps, :, None]
         starts, slopes = starts[self.steps, None, None], slopes[self.steps, None, None]
         return _advance(before[:, 0], before[:, 1], starts, slopes, self.since[..., None], rates)
