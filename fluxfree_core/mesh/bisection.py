@@ -1,6 +1,9 @@
 """Nested refinement by cutting edges. It keeps the domain with its curves, the named parts and any crack exactly."""
 
+from collections.abc import Callable
+from functools import partial
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +18,14 @@ LEAST_STRAIGHT = 0.1  # the volume of a straight cell, over its share of the str
 MOST_RECUTS = 12
 
 
+class Cuts(NamedTuple):
+    """New vertices on the edges of a mesh, numbered after its own, and how they divide its simplices."""
+
+    edges: Integers  # (n, 2) an edge may have several
+    fractions: Floats  # (n,) from the edge's first vertex
+    divide: Callable[[Integers], tuple[Integers, Integers]]  # cells or faces -> their pieces, and the parent of each
+
+
 def bisect(
     mesh: Mesh, marked: Flags, keep_shapes: bool = True, fractions: Floats | None = None
 ) -> tuple[Mesh, Integers]:
@@ -23,7 +34,12 @@ def bisect(
     An edge is cut at its entry in `fractions` (e,), from its first vertex; by default in the middle.
     With `keep_shapes`, a cell that is cut at all is cut at its longest edge first, so that shapes do not degrade.
     """
-    refined, parents, weights = _cut(mesh, marked, keep_shapes, fractions)
+    return subdivide(mesh, _bisections(mesh, marked, keep_shapes, fractions))
+
+
+def subdivide(mesh: Mesh, cuts: Cuts) -> tuple[Mesh, Integers]:
+    """Returns the mesh with these cuts, and each new cell's parent."""
+    refined, parents, weights = _cut(mesh, cuts)
     # The straight cell between the corners of a thin curved one may be flat or inside out. Shorter ones are not.
     for _ in range(MOST_RECUTS if mesh.curves else 0):
         assert refined.curves
@@ -31,7 +47,7 @@ def bisect(
         shares = np.linalg.det(weights[bent]) * np.linalg.det(mesh.jacobians[parents[bent]])
         if not len(folded := bent[np.linalg.det(refined.jacobians[bent]) / shares < LEAST_STRAIGHT]):
             break
-        refined, own_parents, own_weights = _cut(refined, _most_bent_edges(refined, folded), False, None)
+        refined, own_parents, own_weights = _cut(refined, _bisections(refined, _most_bent_edges(refined, folded), False))
         parents, weights = parents[own_parents], own_weights @ weights[own_parents]
     built, _, order = build_traced_mesh(
         refined.points,
@@ -114,8 +130,7 @@ def corner_weights(pieces: Integers, wholes: Integers, cut: Integers, fractions:
     return (ends[..., :1] == wholes[:, None]) * (1 - along) + (ends[..., 1:] == wholes[:, None]) * along
 
 
-def _cut(mesh: Mesh, marked: Flags, keep_shapes: bool, fractions: Floats | None) -> tuple[Mesh, Integers, Floats]:
-    """The mesh, not yet checked or renumbered, each cell's parent, and on a curved mesh their `corner_weights`."""
+def _bisections(mesh: Mesh, marked: Flags, keep_shapes: bool, fractions: Floats | None = None) -> Cuts:
     edges, cell_edges = mesh.entities(2)
     lengths = np.linalg.norm(mesh.points[edges[:, 0]] - mesh.points[edges[:, 1]], axis=1)
     priority = np.argsort(np.argsort(lengths, kind="stable"))
@@ -124,13 +139,19 @@ def _cut(mesh: Mesh, marked: Flags, keep_shapes: bool, fractions: Floats | None)
     while keep_shapes and (missing := marked[cell_edges].any(axis=1) & ~marked[longest]).any():
         marked[longest[missing]] = True
 
-    cut, priority, first_new = edges[marked], priority[marked], len(mesh.points)
+    cut = edges[marked]
     along = np.full(len(cut), 0.5) if fractions is None else fractions[marked]
+    return Cuts(cut, along, partial(split, cut=cut, priority=priority[marked], first_new=len(mesh.points)))
+
+
+def _cut(mesh: Mesh, cuts: Cuts) -> tuple[Mesh, Integers, Floats]:
+    """The mesh, not yet checked or renumbered, each cell's parent, and on a curved mesh their `corner_weights`."""
+    (cut, along, divide), first_new = cuts, len(mesh.points)
     starts, ends = mesh.points[cut.T]
     # A coordinate that both ends share is kept to the last bit, so that flat faces stay flat.
     middles = np.where(starts == ends, starts, starts * (1 - along[:, None]) + ends * along[:, None])
     points = np.concatenate([mesh.points, middles])
-    cells, parents = split(mesh.cells, cut, priority, first_new)
+    cells, parents = divide(mesh.cells)
     weights, moves = np.empty(0), np.zeros_like(points)
     if mesh.curves or mesh.true_shape:
         weights = corner_weights(cells, mesh.cells[parents], cut, along, first_new)
@@ -152,12 +173,12 @@ def _cut(mesh: Mesh, marked: Flags, keep_shapes: bool, fractions: Floats | None)
 
     curved = None
     if mesh.curved is not None:
-        faces, face_parents = split(mesh.curved.vertices, cut, priority, first_new)
+        faces, face_parents = divide(mesh.curved.vertices)
         curved = CurvedFaces(faces, mesh.curved.offsets[face_parents])
     refined = Mesh(
         points + moves,
         cells,
-        {name: split(faces, cut, priority, first_new)[0] for name, faces in mesh.boundaries.items()},
+        {name: divide(faces)[0] for name, faces in mesh.boundaries.items()},
         {name: np.flatnonzero(np.isin(parents, members)) for name, members in mesh.regions.items()},
         curved,
         mesh.curves and restricted(mesh.curves),
