@@ -9,13 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..kernels.cholesky import BAND, eliminate, substitute_back
+from ..kernels.cholesky import BAND, MARGIN, eliminate, substitute_back
 from ..kernels.compiled import helper, kernel, view
 from ..kernels.vectors import as_matrix, set_product
 from .lifting import Lifting
 
 TOGETHER = 6  # cells that share one pass over the reference matrices
-MARGIN = 1 + 1e-14  # on the diagonal: keeps the form of a needle positive in spite of round-off
 
 
 class CellForms(NamedTuple):
@@ -67,7 +66,7 @@ def form_cells(
                 set_product(forms.full[: len(group), row, first:], forms.metrics, reference[row, :, first:])
         full = forms.full[number % TOGETHER]
         for row in range(rows):
-            full[row, row] *= MARGIN
+            full[row, row] *= 1 + MARGIN
         eliminate(full[:rows], bubbles, forms.pivots)
         _to_true_components(form_in(forms, slot), full[bubbles:, bubbles:], pull_backs[owners[slot]])
 
@@ -90,6 +89,7 @@ def _to_true_components(form: Floats, condensed: Floats, pull_back: Floats) -> N
     for row in range(np.uint64(unknowns)):
         for column in range(row + np.uint64(1), np.uint64(unknowns)):
             form[row, column] = form[column, row]
+        form[row, row] *= 1 + MARGIN
 
 
 @kernel
@@ -107,7 +107,7 @@ def choose_bubbles(energies: Floats, slopes: Floats, panel: Floats, scratch: Flo
                 target[column] = source[column]
             entry += len(target)
             panel[row, :row] = 0
-            panel[row, row] *= MARGIN
+            panel[row, row] *= 1 + MARGIN
             for case in range(cases):
                 panel[row, bubbles + case] = slopes[cell, case, row]
         eliminate(panel, bubbles, scratch)

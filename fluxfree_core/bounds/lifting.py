@@ -52,7 +52,9 @@ class Lifting:
         places = ranks * self.components + np.arange(self.components)[:, None]
         order = np.append(np.arange(self.bubbles), self.bubbles + np.argsort(places.ravel()))
         energies = np.stack([self.energies[:, row, order] for row in order])
-        return Tables(np.ascontiguousarray(energies), places.astype(np.uint32), self.hats, self.moments)
+        chosen = np.arange(2 ** len(self.hats))[:, None] >> np.arange(len(self.hats)) & 1
+        weights = np.tensordot(chosen, self.hats, 1)
+        return Tables(np.ascontiguousarray(energies), places.astype(np.uint32), weights, self.moments)
 
     @cached_property
     def bubble_energies(self) -> Floats:
@@ -64,7 +66,7 @@ class Lifting:
 class Tables(NamedTuple):
     energies: Floats  # (bubbles + data, terms, bubbles + data)
     places: Integers  # (m, modes) where each datum is among the data
-    hats: Floats
+    weights: Floats  # (2^(d + 1), modes, modes) the sum of `hats` over each set of corners
     moments: Floats
 
 

@@ -59,16 +59,20 @@ def star_order(mesh: Mesh, settings: BoundSettings, errors: Callable[[], Floats]
     return np.arange(len(mesh.points))  # the vertices lie along a space-filling curve
 
 
-def plan(mesh: Mesh, order: Integers, settings: BoundSettings) -> Schedule:
-    """For the stars in `order`, which need not be all. The order `colour` may move whole blocks."""
-    leaders = nearest_vertices(mesh, settings.start_at)
+def plan(mesh: Mesh, order: Integers, settings: BoundSettings, joined: Integers | None = None) -> Schedule:
+    """For the stars in `order`, which need not be all. The order `colour` may move whole blocks.
+
+    `joined` (v,) is the vertex whose problem holds each star, where that is not always its own.
+    """
+    joined = np.arange(len(mesh.points)) if joined is None else joined
+    order, leaders = _first_of_each(joined[order]), _first_of_each(joined[nearest_vertices(mesh, settings.start_at)])
     if len(leaders):
         order = order[~np.isin(order, leaders)]
     stars = int(np.clip(len(order) / BLOCKS, *BLOCK_STARS[mesh.dimension]))
     blocks = [block for block in (leaders, *np.array_split(order, len(order) // stars or 1)) if len(block)]
 
     stage_numbers: list[int] = []
-    for earlier in _earlier_neighbours(mesh, blocks):
+    for earlier in _earlier_neighbours(mesh, blocks, joined):
         taken = {stage_numbers[block] for block in earlier}
         if settings.order == "colour":
             lowest = int(len(leaders) > 0 and len(stage_numbers) > 0)
@@ -86,10 +90,15 @@ def nearest_vertices(mesh: Mesh, points: tuple[tuple[float, ...], ...]) -> Integ
     return np.array(list(dict.fromkeys(nearest)), dtype=np.int64)
 
 
-def _earlier_neighbours(mesh: Mesh, blocks: list[Integers]) -> list[Integers]:
+def _first_of_each(vertices: Integers) -> Integers:
+    return vertices[np.sort(np.unique(vertices, return_index=True)[1])]
+
+
+def _earlier_neighbours(mesh: Mesh, blocks: list[Integers], joined: Integers) -> list[Integers]:
     """For each block, the blocks before it with which it shares a cell."""
     owners = np.full(len(mesh.points), -1)
     owners[np.concatenate(blocks)] = np.repeat(np.arange(len(blocks)), [len(block) for block in blocks])
+    owners = owners[joined]
     columns = [owners[column] for column in mesh.cells.T]
     pairs = []
     for first, second in combinations(columns, 2):

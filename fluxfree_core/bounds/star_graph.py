@@ -51,13 +51,13 @@ def make_graph(cells: int, faces: int, dimension: int) -> Graph:
 
 @helper
 def find_faces(sides: Integers, star: Integers, cell_faces: Integers, free: Flags) -> int:
-    """List the free faces through the star's vertex. Returns how many there are."""
+    """List the free faces on which the star's weight is not zero. Returns how many there are."""
     size, count = cell_faces.shape[1], 0
     for t in range(len(star)):
-        cell = star[t] // size
+        cell, corners = star[t] >> size, star[t] % (1 << size)
         for local in range(size):
             face = cell_faces[cell, local]
-            if cell * size + local != star[t] and free[face]:
+            if corners != 1 << local and free[face]:
                 s = count - 1
                 while s >= 0 and sides[s, NUMBER] != face:
                     s -= 1
@@ -132,12 +132,14 @@ def find_neighbours(graph: Graph, cells: int, faces: int, inner: int) -> None:
 def locate(graph: Graph, star: Integers, faces: int, corners: Floats, moments: Floats, face_modes: int) -> None:
     """Fill in the cells' corners and faces, and the arms of the faces."""
     size, dimension = corners.shape[1:]
+    origin = 0
+    while not star[0] >> origin & 1:
+        origin += 1
     for t in range(len(star)):
-        cell = star[t] // size
         for a in range(size):
             graph.cell_faces[t, a] = -1
             for j in range(dimension):
-                graph.offsets[t, a, j] = corners[cell, a, j] - corners[cell, star[t] - cell * size, j]
+                graph.offsets[t, a, j] = corners[star[t] >> size, a, j] - corners[star[0] >> size, origin, j]
     for s in range(faces):
         t, local = graph.sides[s, FIRST], graph.sides[s, FIRST + 1]
         graph.cell_faces[t, local] = s

@@ -45,8 +45,27 @@ class Workspace(NamedTuple):
     ordered: Floats  # (m * modes,) data in the order of a cell's form
 
 
-def make_workspace(lifting: Lifting, cells: Cells, largest: StarSize, kept: Floats, filled: Flags) -> Workspace:
-    """All that one thread needs. `kept` are the forms that the threads share, and `filled` those that are made."""
+class StarSolver:
+    """Solves stars on one thread. `kept` are the cells' forms that all threads share, `filled` those that are made."""
+
+    def __init__(
+        self, lifting: Lifting, cells: Cells, faces: Faces, largest: StarSize, kept: Floats, filled: Flags
+    ) -> None:
+        self._problem = cells, faces, lifting.tables
+        self._work = _make_workspace(lifting, cells, largest, kept, filled)
+
+    def solve(self, vertices: Integers, starts: Integers, entries: Integers, *, loaded: bool, accumulate: bool) -> None:
+        """Add the stresses of the `Patches` of these vertices to `cells.data`. Without `loaded` it is a sweep."""
+        while len(
+            vertices := vertices[
+                _solve_stars(vertices, starts, entries, *self._problem, loaded, accumulate, self._work) :
+            ]
+        ):
+            panels = self._work.panels
+            self._work = self._work._replace(panels=panels._replace(entries=np.empty(2 * panels.starts[-1])))
+
+
+def _make_workspace(lifting: Lifting, cells: Cells, largest: StarSize, kept: Floats, filled: Flags) -> Workspace:
     count, cases, width, modes = cells.data.shape
     block, rigid = width * lifting.face_modes, lifting.conditions
     slots = make_slots(lifting.dimension, count, largest.cells, 8 * kept.shape[1] * kept.shape[2], filled)
@@ -62,23 +81,25 @@ def make_workspace(lifting: Lifting, cells: Cells, largest: StarSize, kept: Floa
 
 
 @kernel
-def solve_stars(
+def _solve_stars(
     vertices: Integers,
     starts: Integers,
-    star_corners: Integers,
+    entries: Integers,
     cells: Cells,
     faces: Faces,
     tables: Tables,
     loaded: bool,
     accumulate: bool,
     work: Workspace,
-) -> None:
-    """Add the stresses of these stars to `cells.data`. Without `loaded` they carry no load: a sweep."""
+) -> int:
+    """Returns how many it solved: it stops at a star for which the panels are too small."""
     slots, forms, graph, panels, supports, load, ordered = work
-    (cases, _, block), corners = panels.right.shape, len(tables.hats)
-    for vertex in vertices:
-        star = star_corners[starts[vertex] : starts[vertex + 1]]
-        missing = slots.missing[: take_slots(slots, star, corners)]
+    (cases, _, block), codes = panels.right.shape, len(tables.weights)
+    for number, vertex in enumerate(vertices):
+        star = entries[starts[vertex] : starts[vertex + 1]]
+        if len(star) == 0:
+            continue
+        missing = slots.missing[: take_slots(slots, star, codes)]
         form_cells(forms, missing, slots.owners, tables.energies, cells.metrics, cells.pull_backs)
 
         count = find_faces(graph.sides, star, cells.faces, faces.free)
@@ -86,18 +107,18 @@ def solve_stars(
         find_neighbours(graph, len(star), count, inner)
         locate(graph, star, count, cells.corners, tables.moments, block // len(load))
 
-        clear_panels(panels, graph.joins, count)
+        if not clear_panels(panels, graph.joins, count):
+            return number
         for case in range(cases):
             clear(flat(panels.right[case, :count]))
             clear(flat(panels.needs[case, : len(star)]))
         for t in range(len(star)):
-            cell, form = star[t] // corners, form_in(forms, slots.of_star[t])
+            cell, form = star[t] // codes, form_in(forms, slots.of_star[t])
             _add_form(panels, graph, t, form)
             for case in range(cases):
                 data = cells.data[cell, case]
                 if loaded:
-                    hat = tables.hats[star[t] - cell * corners]
-                    _add_load(data, load, cells.loads[cell, case], hat)
+                    _add_load(data, load, cells.loads[cell, case], tables.weights[star[t] % codes])
                     _add_resultant(panels.needs[case, t], load, tables.moments, graph.offsets[t])
                 _reorder(ordered, data if accumulate else load, 1.0 if accumulate else -1.0, tables.places)
                 _add_slopes(panels.right[case], graph, t, form, ordered, panels.row)
@@ -113,7 +134,8 @@ def solve_stars(
                 pass_back(panels, graph, case, face, faces.low)
         for t in range(len(star)):
             for case in range(cases):
-                _add_tractions(cells.data[star[t] // corners, case], graph, t, panels.right[case], tables.places)
+                _add_tractions(cells.data[star[t] // codes, case], graph, t, panels.right[case], tables.places)
+    return len(vertices)
 
 
 @helper

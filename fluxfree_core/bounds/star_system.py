@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..kernels.cholesky import eliminate, substitute_back, substitute_forward
+from ..kernels.cholesky import MARGIN, eliminate, substitute_back, substitute_forward
 from ..kernels.compiled import helper, inlined, view
 from ..kernels.vectors import (
     add_scaled,
@@ -40,7 +40,7 @@ class Panels(NamedTuple):
 
 def make_panels(cells: int, faces: int, cases: int, block: int, rigid: int) -> Panels:
     return Panels(
-        entries=np.empty((block + rigid) * block * faces * (faces + 1) // 2),  # only the pages in use take memory
+        entries=np.empty(0),
         starts=np.zeros(faces + 1, dtype=np.int64),
         right=np.empty((cases, faces, block)),
         needs=np.empty((cases, cells, rigid)),
@@ -56,11 +56,14 @@ def panel_of(panels: Panels, joins: Integers, face: int) -> Floats:
 
 
 @helper
-def clear_panels(panels: Panels, joins: Integers, faces: int) -> None:
+def clear_panels(panels: Panels, joins: Integers, faces: int) -> bool:
+    """Lay the panels out. False if `entries` is too short for them: the last of `starts` is what they need."""
     block = panels.right.shape[2]
     for face in range(faces):
         panels.starts[face + 1] = panels.starts[face] + (block + panels.needs.shape[2]) * block * joins[face, COUNT]
+    panels.starts[-1] = panels.starts[faces]
     clear(panels.entries[: panels.starts[faces]])
+    return panels.starts[faces] <= len(panels.entries)
 
 
 @helper
@@ -84,6 +87,9 @@ def eliminate_face(panels: Panels, graph: Graph, face: int, bases: Floats) -> No
     for place in range(1, count):
         neighbour = graph.neighbours[face, place]
         target, places, left = panel_of(panels, graph.joins, neighbour), graph.places[neighbour], place * block
+        for column in range(block - low, block if signs[place] != 0 else 0):  # for the round-off in `N^T D N`
+            for row in range(pivots, block):
+                target[column, column] += MARGIN * panel[row, row] * panel[row + block - pivots, left + column] ** 2
         first = place
         while first < count:  # over the runs of faces that follow one another in the neighbour's panel too
             start, last = places[graph.neighbours[face, first]], first + 1

@@ -8,15 +8,15 @@ from ..arrays import Floats, Integers
 from ..fem.form import Form
 from ..fem.products import along_last, per_cell
 from ..kernels.parallel import by_chunks, current_star_executor
-from ..mesh.simplices import Mesh
 from ..mesh.sizing import vertex_minima
 from .cell_energy import choose_bubbles, form_shape
 from .faces import Faces, face_bases
 from .lifting import Lifting
-from .remote import run_remotely
+from .patches import Patches, find_patches
+from .remote import StarTask, run_remotely
 from .residuals import face_sums, unheld
 from .schedule import PerThread, Schedule
-from .star_kernel import Cells, StarSize, make_workspace, solve_stars
+from .star_kernel import Cells, StarSize, StarSolver
 
 KEPT_BYTES = {2: 0, 3: 800e6}  # by dimension: for the cells' forms. In a plane they are made as fast as they are read.
 
@@ -24,21 +24,23 @@ KEPT_BYTES = {2: 0, 3: 800e6}  # by dimension: for the cells' forms. In a plane 
 class StarSums:
     """The sum of the stars' stresses, as it grows."""
 
-    def __init__(self, mesh: Mesh, lifting: Lifting, cells: Cells, faces: Faces, largest: StarSize) -> None:
+    def __init__(self, patches: Patches, lifting: Lifting, cells: Cells, faces: Faces, largest: StarSize) -> None:
         self.data = cells.data  # (c, x, m, modes)
-        self._task, self._largest = (mesh, cells, faces, lifting), largest
+        self._task = StarTask(patches, lifting, cells, faces, largest)
         shape = form_shape(lifting)
-        count = min(int(KEPT_BYTES[mesh.dimension] / (8 * np.prod(shape))), len(mesh.cells))
+        count = min(int(KEPT_BYTES[lifting.dimension] / (8 * np.prod(shape))), len(cells.data))
         kept, filled = np.empty((count, *shape)), np.zeros(count, dtype=bool)
-        self._workspaces = PerThread(lambda: make_workspace(lifting, cells, largest, kept, filled))
+        self._solvers = PerThread(lambda: StarSolver(lifting, cells, faces, largest, kept, filled))
 
     def visit(self, step: str, schedule: Schedule, loaded: bool, accumulate: bool) -> None:
-        mesh, cells, faces, lifting = self._task
         if executor := current_star_executor():
-            run_remotely(executor, step, schedule, *self._task, (loaded, accumulate), self._largest)
+            run_remotely(executor, step, schedule, self._task, loaded=loaded, accumulate=accumulate)
         else:
-            arguments = (*mesh.stars, cells, faces, lifting.tables, loaded, accumulate)
-            schedule.run(step, lambda vertices: solve_stars(vertices, *arguments, self._workspaces.get()))
+            starts, entries, _ = self._task.patches
+            schedule.run(
+                step,
+                lambda block: self._solvers.get().solve(block, starts, entries, loaded=loaded, accumulate=accumulate),
+            )
 
 
 class Stars:
@@ -76,6 +78,10 @@ class Stars:
             moduli = -vertex_minima(mesh, -moduli)[mesh.cells].min(axis=1)
         return moduli * mesh.volumes ** (1 - 2 / mesh.dimension)
 
+    @cached_property
+    def patches(self) -> Patches:
+        return find_patches(self.form.mesh)
+
     def images(self, cells: slice) -> Floats:
         """(c, m d, t) `B T B^T` for each tensor `T` of the lifting."""
         jacobians = self.form.mesh.jacobians[cells]
@@ -88,7 +94,7 @@ class Stars:
         """An empty sum, for residuals (c, x, m, modes)."""
         mesh = self.form.mesh
         cells = Cells(self._corners, mesh.cell_faces, self.metrics, self.pull_backs, loads, np.zeros(loads.shape))
-        return StarSums(mesh, self.lifting, cells, self._faces, self._largest_star)
+        return StarSums(self.patches, self.lifting, cells, self._faces, self._largest_star)
 
     def reference_stresses(self, data: Floats, cells: slice | Integers) -> Floats:
         """(c, x, t, pieces * p) for the data (c, x, m, modes) of these cells, with the best bubbles."""
@@ -154,10 +160,15 @@ class Stars:
 
     @cached_property
     def _largest_star(self) -> StarSize:
-        mesh = self.form.mesh
+        mesh, leaders = self.form.mesh, self.patches.leaders
         held = mesh.boundary_faces[self.form.held.any(axis=(1, 2))]
+
+        def most_at_a_leader(faces: Integers) -> int:
+            corners = np.sort(leaders[faces], axis=1)
+            return int(np.bincount(corners[np.diff(corners, axis=1, prepend=-1) > 0]).max(initial=0))
+
         return StarSize(
-            cells=int(np.diff(mesh.stars[0]).max()),
-            faces=int(np.bincount(mesh.faces.ravel()).max()),
-            held_faces=int(np.bincount(mesh.faces[held].ravel()).max(initial=0)),
+            cells=int(np.diff(self.patches.starts).max()),
+            faces=most_at_a_leader(mesh.faces),
+            held_faces=most_at_a_leader(mesh.faces[held]),
         )

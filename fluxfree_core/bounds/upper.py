@@ -51,19 +51,19 @@ def equilibrate(stars: Stars, residuals: Sequence[Floats], settings: BoundSettin
     def sizes() -> Floats:
         return (loads[:, 0] ** 2).sum(axis=(1, 2)) / stars.cell_stiffness
 
-    mesh = stars.form.mesh
+    mesh, leaders = stars.form.mesh, stars.patches.leaders
     sums = stars.start(loads)
-    sums.visit("stars", plan(mesh, star_order(mesh, settings, sizes), settings), True, settings.accumulate)
+    sums.visit("stars", plan(mesh, star_order(mesh, settings, sizes), settings, leaders), True, settings.accumulate)
     data, products = sums.data, stars.products(sums.data)
     for sweep in range(settings.sweeps):
         visits = _sweep_visits(mesh, np.einsum("cxx->cx", products))
         for vertices, repeats in visits:
-            schedule = plan(mesh, vertices, BoundSettings())
+            schedule = plan(mesh, vertices, BoundSettings(), leaders)
             for _ in range(repeats):
                 sums.visit(f"sweep {sweep + 1}", schedule, False, True)
         touched = np.zeros(len(mesh.points), dtype=bool)
-        touched[visits[0][0]] = True
-        cells = np.flatnonzero(touched[mesh.cells].any(axis=1))
+        touched[leaders[visits[0][0]]] = True
+        cells = np.flatnonzero(touched[leaders][mesh.cells].any(axis=1))
         products[cells] = stars.products(data, cells)
     defects = np.array([stars.defect(data[:, case], load) for case, load in enumerate(residuals)])
     return Equilibrium(stars, data, products, defects)

@@ -16,6 +16,7 @@ from .vectors import dot, scale, subtract_product, subtract_rows, subtract_upper
 
 BAND = 6  # rows that are updated together
 DEPTH = 48  # rows that update the later ones together
+MARGIN = 1e-13  # this share of the diagonal, added to it, keeps a needle's matrix positive in spite of round-off
 LOST = 1e-15  # a pivot that fell to this share of its first value is round-off
 
 

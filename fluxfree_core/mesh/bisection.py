@@ -47,7 +47,9 @@ def subdivide(mesh: Mesh, cuts: Cuts) -> tuple[Mesh, Integers]:
         shares = np.linalg.det(weights[bent]) * np.linalg.det(mesh.jacobians[parents[bent]])
         if not len(folded := bent[np.linalg.det(refined.jacobians[bent]) / shares < LEAST_STRAIGHT]):
             break
-        refined, own_parents, own_weights = _cut(refined, _bisections(refined, _most_bent_edges(refined, folded), False))
+        refined, own_parents, own_weights = _cut(
+            refined, _bisections(refined, _most_bent_edges(refined, folded), False)
+        )
         parents, weights = parents[own_parents], own_weights @ weights[own_parents]
     built, _, order = build_traced_mesh(
         refined.points,
