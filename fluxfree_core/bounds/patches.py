@@ -39,7 +39,8 @@ def find_patches(mesh: Mesh) -> Patches:
     pairs, places = np.unique(leaders[mesh.cells[cells, local]] * len(mesh.cells) + cells, return_inverse=True)
     owners, cells = np.divmod(pairs, len(mesh.cells))
     entries = (cells << size) + np.bincount(places, 1 << local).astype(np.int64)
-    return Patches(np.searchsorted(owners, np.arange(count + 1)), entries, leaders)
+    largest_first = np.lexsort((-mesh.volumes[cells], owners))  # where round-off does least harm
+    return Patches(np.searchsorted(owners, np.arange(count + 1)), entries[largest_first], leaders)
 
 
 def _leaders(mesh: Mesh) -> Integers:

@@ -97,7 +97,8 @@ def order_faces(sides: Integers, joins: Integers, groups: Integers, shared: Inte
         for column in range(sides.shape[1]):
             sides[step, column], sides[best, column] = sides[best, column], sides[step, column]
         absorbed, kept = groups[sides[step, FIRST]], groups[sides[step, SECOND]]
-        if shared[absorbed, absorbed] > shared[kept, kept]:
+        # The first cell is never absorbed, so the round-off of the star's own balance ends there.
+        if absorbed == 0 or (kept != 0 and shared[absorbed, absorbed] > shared[kept, kept]):
             absorbed, kept = kept, absorbed
         joins[step, ABSORBED], joins[step, KEPT] = absorbed, kept
         if absorbed != kept:

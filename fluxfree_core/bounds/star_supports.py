@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..kernels.cholesky import eliminate, substitute_back, substitute_forward
+from ..kernels.cholesky import MARGIN, eliminate, substitute_back, substitute_forward
 from ..kernels.compiled import helper
 from ..kernels.vectors import add_scaled, as_matrix, clear, dot, flat, scale
 from .star_graph import NUMBER, Graph, write_resultants
@@ -45,11 +45,14 @@ def solve_held_faces(work: Supports, panels: Panels, graph: Graph, first: int, l
     for number in range(len(conditions)):
         for unknown in range(unknowns):
             matrix[unknown, unknowns + number] = conditions[number, unknown]
+    for row in range(unknowns):
+        matrix[row, row] *= 1 + MARGIN
     eliminate(matrix, unknowns, work.vector)
     schur = as_matrix(work.entries[size**2 :], len(conditions), len(conditions))
     for row in range(len(schur)):
         clear(schur[row])
         add_scaled(schur[row], -1.0, matrix[unknowns + row, unknowns:])
+        schur[row, row] *= 1 + MARGIN
     eliminate(schur, len(schur), work.vector)
 
     vector = work.vector[:size]

@@ -119,6 +119,11 @@ def _split_off_resultant(panel: Floats, basis: Floats, scratch: Floats) -> None:
     for row in range(first + 1, block):
         for column in range(first, row):
             panel[row, column] = panel[column, row]
+    margins, scratch = scratch[:low], scratch[low:]  # for the round-off in this product
+    for column in range(low):
+        margins[column] = 0.0
+        for row in range(low):
+            margins[column] += MARGIN * panel[first + row, first + row] * basis[row, column] ** 2
     rows = as_matrix(scratch, low, panel.shape[1] - first)
     set_product(rows, basis, panel[first:, first:])
     for row in range(low):
@@ -129,6 +134,8 @@ def _split_off_resultant(panel: Floats, basis: Floats, scratch: Floats) -> None:
         for column in range(low):
             columns[column, row] = panel[row, first + column]
     set_product(panel[:, first:block], columns, basis)
+    for row in range(low):
+        panel[first + row, first + row] += margins[row]
 
 
 @helper

@@ -43,7 +43,7 @@ def material_numbers(problem: Problem, mesh: Mesh) -> Integers:
 
 def cut_places(problem: Problem, mesh: Mesh) -> list[Place]:
     """The places whose `where` is not proven to end between faces or cells: they may change with the mesh."""
-    cut = [place for place, on_faces in _places(problem) if _is_cut(place, mesh, on_faces)]
+    cut = [place for place, on_faces in places_of(problem) if _is_cut(place, mesh, on_faces)]
     return list({place.key: place for place in cut}.values())
 
 
@@ -54,7 +54,7 @@ def output_is_cut(output: Output, mesh: Mesh) -> bool:
 def idle_term_notes(problem: Problem, mesh: Mesh) -> tuple[str, ...]:
     """A whole `where` that picks nothing is refused. An alternative within one is likely a mistake too."""
     notes = []
-    for place, on_faces in _places(problem):
+    for place, on_faces in places_of(problem):
         for term in [] if place.where is None else place.where.alternatives():
             if not _Choice(replace(place, where=term), mesh, on_faces=on_faces).chosen.any():
                 what = "boundary face" if on_faces else "cell"
@@ -62,7 +62,7 @@ def idle_term_notes(problem: Problem, mesh: Mesh) -> tuple[str, ...]:
     return tuple(dict.fromkeys(notes))
 
 
-def _places(problem: Problem) -> list[tuple[Place, bool]]:
+def places_of(problem: Problem) -> list[tuple[Place, bool]]:
     """Each with whether it is made of boundary faces, and not of cells."""
     return [
         *((support.boundary, True) for support in problem.supports),
