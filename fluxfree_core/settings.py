@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-Rule = Literal["threshold", "optimal", "uniform"]
+Rule = Literal["threshold", "optimal", "uniform", "hp"]
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ class Mesher(ABC):
     def remesh(self, mesh: Mesh, sizes: Floats, degree: int | None = None) -> Mesh:
         """A mesh of the same part with edges about `sizes` (v,) long, given at the vertices of `mesh`.
 
-        From now on the cells' map has this `degree`, unless the geometry or its mesh file fixes that.
+        The cells' map has this `degree`, or else that of the first mesh, unless the geometry fixes it.
         """
 
     def describe_boundaries(self) -> dict[str, tuple[str, float | None]]:

@@ -45,7 +45,7 @@ class CadMesher(Mesher):
     def __init__(self, geometry: Geometry, max_cells: int, degree: int = 1, problem: Problem | None = None) -> None:
         check_drawing(geometry)
         self._geometry, self._max_cells = geometry, max_cells
-        self._degree = geometry.degree or degree
+        self._degree = self._first_degree = geometry.degree or degree
         self.glossary = glossary_of(problem)
         self._frame = frame_of(geometry)
         self._request = load_request(geometry, self._frame)
@@ -71,7 +71,7 @@ class CadMesher(Mesher):
     def remesh(self, mesh: Mesh, sizes: Floats, degree: int | None = None) -> Mesh:
         if not (np.isfinite(sizes).all() and sizes.min() > 0):
             raise RunError("the sizes asked of the mesher are not all positive numbers")
-        self._degree = self._geometry.degree or degree or self._degree
+        self._degree = self._geometry.degree or degree or self._first_degree
         points, length = self._frame.inward(mesh.points), self._frame.length
         if self._degree > 1 and self._demands is not None:
             limits = self._demands.sizes_at(points, float(sizes.max()) / length / CAUTION) * length

@@ -32,12 +32,18 @@ def build_settings(case: CaseFile, problem: Problem, space: Space) -> Settings:
     if bound.degree is not None and not degree <= bound.degree <= (5 if space.dimension == 3 else 8):
         cure = f"It must be at least the element's degree, {degree}, and at most 5 in 3D. `auto` chooses it."
         raise InputError(f"the stress cannot have degree {bound.degree} here", cure, ("bound", "degree"))
+    compare = tuple(dict.fromkeys(case.compare if isinstance(case.compare, list) else [case.compare]))
+    if "hp" in (rule := (case.adapt or Adapt()).rule, *compare) and (
+        bound.method != "equilibrated" or case.physics == "limit_load"
+    ):
+        fault = f"the rule hp does not serve {'reference meshes' if bound.method != 'equilibrated' else case.physics}"
+        raise InputError(fault, "Use `optimal`.", ("adapt", "rule") if rule == "hp" else ("compare",))
     return Settings(
         degree=degree,
         shape="quadrilateral" if quadrilateral else "simplex",
         bound=bound,
         adapt=_adapt(case.adapt or Adapt(), problem),
-        compare=tuple(dict.fromkeys(case.compare if isinstance(case.compare, list) else [case.compare])),
+        compare=compare,
         reference=case.reference,
     )
 

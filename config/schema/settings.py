@@ -73,7 +73,9 @@ class Coarsen(Block):
 class Adapt(Block):
     """How the mesh changes, and when to stop."""
 
-    rule: Word[Rule] = entry("How the sizes of the next mesh are chosen.", ADAPT.rule)
+    rule: Word[Rule] = entry(
+        "How the next mesh is chosen. `hp` also raises the degree, and grades toward singular places.", ADAPT.rule
+    )
     refine: Refine | None = entry("Where `threshold` refines.")
     coarsen: Coarsen | None = entry("Where `threshold` coarsens.")
     nested: Flag | None = entry("Bisect the last mesh instead of remeshing. The default for limit_load only.")

@@ -1,7 +1,7 @@
 """The adaptive loop: mesh, solve, bound, choose sizes, and again."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, Protocol
 
 from ..arrays import Floats
@@ -14,6 +14,8 @@ from ..physics.analysis import Analysis, Physics, State
 from ..progress import announce, work_clock
 from ..settings import AdaptSettings
 from .budget import check_budget
+from .hp.layers import Grading
+from .hp.rule import next_graded_mesh, with_degree
 from .sizes import next_sizes, predicted_cells
 from .stall import STALLED, passes_without_progress
 
@@ -23,8 +25,11 @@ Status = Literal["running", "converged", "limit_decided", "max_passes", "stalled
 class Mesher(Protocol):
     def first_mesh(self) -> Mesh: ...
 
-    def remesh(self, mesh: Mesh, sizes: Floats) -> Mesh:
-        """A mesh of the same part whose edges are about `sizes` (v,) long, given at the vertices of `mesh`."""
+    def remesh(self, mesh: Mesh, sizes: Floats, degree: int | None = None) -> Mesh:
+        """A mesh of the same part whose edges are about `sizes` (v,) long, given at the vertices of `mesh`.
+
+        Its cells' map has this `degree`, or else that of the first mesh.
+        """
         ...
 
 
@@ -35,6 +40,7 @@ class Start:
     mesh: Mesh
     state: State
     measures: Sequence[float]
+    grading: Grading | None = None  # under the rule `hp`
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,13 +64,16 @@ def adapt(mesher: Mesher, physics: Physics, settings: AdaptSettings, start: Star
     """
     announce("meshing")
     clock = work_clock()
-    start = start or Start(mesher.first_mesh(), {}, ())
+    start, stated_degree = start or Start(mesher.first_mesh(), {}, ()), physics.settings.degree
     while True:
         mesh_seconds = work_clock() - clock
+        physics = with_degree(physics, start.grading.degree if start.grading else stated_degree)
         check_budget(physics, start.mesh.dimension, len(start.mesh.cells), settings, is_first=not start.measures)
         with serial_blas():
             analysis = physics.analyse(start.mesh, start.state)
         _check_dofs(analysis.dofs, settings, is_first=not start.measures)
+        if settings.rule == "hp":
+            analysis = replace(analysis, details={**analysis.details, "element_degree": physics.settings.degree})
         refinement = analysis.refinement
         measures = (*start.measures, max(refinement.measure, refinement.geometry_measure))
         status, reason = _status(analysis, measures, settings)
@@ -73,16 +82,34 @@ def adapt(mesher: Mesher, physics: Physics, settings: AdaptSettings, start: Star
             return
         announce("meshing")
         clock = work_clock()
-        mesh = start.mesh if refinement.keep_mesh else analysis.mesh  # a physics may have split cells
+        mesh, grading = start.mesh, start.grading
         if not refinement.keep_mesh:
-            sizes = next_sizes(mesh, refinement, settings, measures)
-            # The prediction is rough: only a clear excess is refused before the mesh itself is there.
-            check_budget(physics, mesh.dimension, 0.8 * predicted_cells(mesh, sizes), settings, is_first=False)
-            if not settings.nested:
-                mesh = mesher.remesh(mesh, sizes)
-            else:
-                mesh = (refine_uniformly(mesh) if settings.rule == "uniform" else refine_to_sizes(mesh, sizes))[0]
-        start = Start(mesh, analysis.state, measures)
+            mesh, grading = _next_mesh(mesher, physics, settings, analysis, grading=grading, measures=measures)
+        start = Start(mesh, analysis.state, measures, grading)
+
+
+def _next_mesh(
+    mesher: Mesher,
+    physics: Physics,
+    settings: AdaptSettings,
+    analysis: Analysis,
+    *,
+    grading: Grading | None,
+    measures: Sequence[float],
+) -> tuple[Mesh, Grading | None]:
+    mesh, refinement = analysis.mesh, analysis.refinement  # a physics may have split cells
+
+    def remesh(mesh: Mesh, sizes: Floats, degree: int | None = None) -> Mesh:
+        if settings.nested:
+            return (refine_uniformly(mesh) if settings.rule == "uniform" else refine_to_sizes(mesh, sizes))[0]
+        return mesher.remesh(mesh, sizes) if degree is None else mesher.remesh(mesh, sizes, degree)
+
+    if settings.rule == "hp":
+        return next_graded_mesh(physics, mesh, grading, refinement, settings, remesh)
+    sizes = next_sizes(mesh, refinement, settings, measures)
+    # The prediction is rough: only a clear excess is refused before the mesh itself is there.
+    check_budget(physics, mesh.dimension, 0.8 * predicted_cells(mesh, sizes), settings, is_first=False)
+    return remesh(mesh, sizes), None
 
 
 def _check_dofs(dofs: int, settings: AdaptSettings, *, is_first: bool) -> None:

@@ -28,7 +28,7 @@ def next_sizes(mesh: Mesh, refinement: Refinement, settings: AdaptSettings, meas
         sizes = _bulk(mesh, refinement, settings)
     else:
         sizes = _RULES[settings.rule](mesh, refinement, settings)
-    return np.maximum(np.minimum(sizes, _curve_sizes(mesh, refinement, settings)), smallest_size(mesh))
+    return np.maximum(np.minimum(sizes, curve_sizes(mesh, refinement, settings)), smallest_size(mesh))
 
 
 def predicted_cells(mesh: Mesh, sizes: Floats) -> float:
@@ -67,7 +67,7 @@ def _bulk(mesh: Mesh, refinement: Refinement, settings: AdaptSettings) -> Floats
     return vertex_minima(mesh, mesh.sizes / np.where(marked, max(settings.refine_factor, 2), 1))
 
 
-def _curve_sizes(mesh: Mesh, refinement: Refinement, settings: AdaptSettings) -> Floats:
+def curve_sizes(mesh: Mesh, refinement: Refinement, settings: AdaptSettings) -> Floats:
     """(v,) the largest sizes with which the geometry error keeps pace with the bound."""
     sizes = np.full(len(mesh.points), np.inf)
     if mesh.true_shape is None or refinement.geometry_shares is None:

@@ -8,6 +8,8 @@ import numpy as np
 
 from ..arrays import Floats
 from ..mesh.simplices import Mesh
+from ..problem.statement import Problem
+from ..settings import Settings
 
 Kind = Literal["guaranteed", "reference-mesh", "estimate"]
 State = Mapping[str, Any]
@@ -173,6 +175,9 @@ class Analysis:
 
 
 class Physics(Protocol):
+    problem: Problem
+    settings: Settings
+
     def check(self, mesh: Mesh) -> tuple[str, ...]:
         """Raise `InputError` if the problem is not well posed on this mesh; else return notes. No solve."""
         ...

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..adaptivity.hp.layers import Grading
 from ..adaptivity.loop import Start
 from ..errors import InputError
 from ..mesh.cell_map import CellMap
@@ -19,6 +20,7 @@ from .folder import PRIVATE, Folder
 FORMAT = 2
 READABLE = (1, 2)  # format 1 has no maps, but the mean gap of each curved face
 MAPS = ("curves", "true_shape")
+BASE = "base_"  # begins the names of the arrays of a graded mesh's base
 _AFRESH = "Leave out --resume to start afresh, with --out if the old results are to be kept."
 
 
@@ -29,29 +31,22 @@ class Checkpoint:
 
 
 def save_checkpoint(folder: Folder, run: str, fingerprint: str, checkpoint: Checkpoint) -> None:
-    start, mesh = checkpoint.start, checkpoint.start.mesh
-    maps: dict[str, CellMap] = {name: shape for name in MAPS if (shape := getattr(mesh, name))}
+    start = checkpoint.start
+    description, arrays = _stored(start.mesh)
     header = {
         "format": FORMAT,
         "fingerprint": fingerprint,
         "passes": checkpoint.passes,
         "state": as_json(start.state),
         "measures": [float(measure) for measure in start.measures],
-        "boundaries": list(mesh.boundaries),
-        "regions": list(mesh.regions),
-        "degrees": {name: shape.degree for name, shape in maps.items()},
+        **description,
     }
-    arrays = {
-        "header": np.frombuffer(json.dumps(header).encode(), np.uint8),
-        "points": mesh.points,
-        "cells": mesh.cells,
-    }
-    arrays |= {f"boundary_{number}": faces for number, faces in enumerate(mesh.boundaries.values())}
-    arrays |= {f"region_{number}": cells for number, cells in enumerate(mesh.regions.values())}
-    if mesh.curved is not None:
-        arrays |= {"curved_vertices": mesh.curved.vertices, "curved_offsets": mesh.curved.offsets}
-    for name, shape in maps.items():
-        arrays |= {f"{name}_cells": shape.cells, f"{name}_offsets": shape.offsets}
+    if grading := start.grading:
+        description, of_base = _stored(grading.base)
+        header["grading"] = {"format": FORMAT, "degree": grading.degree, **description}
+        arrays |= {BASE + name: array for name, array in of_base.items()}
+        arrays |= {"parents": grading.parents, "tips": grading.tips}
+    arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
     with folder.writing(_name(run)) as draft, draft.open("wb") as file:
         np.savez(file, allow_pickle=False, **arrays)
 
@@ -67,8 +62,8 @@ def load_checkpoint(folder: Folder, run: str, fingerprint: str) -> Checkpoint | 
                 raise InputError(f"{folder.path} was written by another version of fluxfree", _AFRESH)
             if header["fingerprint"] != fingerprint:
                 raise InputError(f"the problem has changed since the run in {folder.path}", _AFRESH)
-            mesh = _read_mesh(header, arrays)
-            return Checkpoint(header["passes"], Start(mesh, header["state"], tuple(header["measures"])))
+            mesh, grading = _read_mesh(header, arrays), _read_grading(header.get("grading"), arrays)
+            return Checkpoint(header["passes"], Start(mesh, header["state"], tuple(header["measures"]), grading))
     except (
         OSError,
         ValueError,
@@ -79,6 +74,27 @@ def load_checkpoint(folder: Folder, run: str, fingerprint: str) -> Checkpoint | 
         zipfile.BadZipFile,
     ) as error:
         raise InputError(f"the checkpoint in {folder.path} is damaged", _AFRESH) from error
+
+
+def _stored(mesh: Mesh) -> tuple[dict[str, Any], dict[str, Any]]:
+    """What the header says of a mesh, and its arrays."""
+    maps: dict[str, CellMap] = {name: shape for name in MAPS if (shape := getattr(mesh, name))}
+    arrays: dict[str, Any] = {"points": mesh.points, "cells": mesh.cells}
+    arrays |= {f"boundary_{number}": faces for number, faces in enumerate(mesh.boundaries.values())}
+    arrays |= {f"region_{number}": cells for number, cells in enumerate(mesh.regions.values())}
+    if mesh.curved is not None:
+        arrays |= {"curved_vertices": mesh.curved.vertices, "curved_offsets": mesh.curved.offsets}
+    for name, shape in maps.items():
+        arrays |= {f"{name}_cells": shape.cells, f"{name}_offsets": shape.offsets}
+    degrees = {name: shape.degree for name, shape in maps.items()}
+    return {"boundaries": list(mesh.boundaries), "regions": list(mesh.regions), "degrees": degrees}, arrays
+
+
+def _read_grading(header: dict[str, Any] | None, arrays: Mapping[str, Any]) -> Grading | None:
+    if header is None:
+        return None
+    base = _read_mesh(header, {name.removeprefix(BASE): arrays[name] for name in arrays if name.startswith(BASE)})
+    return Grading(base, header["degree"], arrays["parents"], arrays["tips"])
 
 
 def _read_mesh(header: dict[str, Any], arrays: Mapping[str, Any]) -> Mesh:

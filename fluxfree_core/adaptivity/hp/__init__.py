@@ -1,0 +1,1 @@
+"""The rule `hp`: a base mesh, layers toward its singular places, and the degree."""

@@ -1,0 +1,129 @@
+"""Chooses the next degree, base sizes and tips: the cheapest that a simple model expects to meet the tolerance.
+
+In the model a tip's error goes as `(size / degree^2)^exponent`. The rest falls by a factor with each degree and as a
+power of the size; both are slower in the cells that hold layers. The model only steers: every pass is bounded anew.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Floats
+from ...mesh.sizing import smallest_size, vertex_means
+from ...physics.analysis import Refinement
+from .errors import STRONG, ErrorParts
+from .layers import THINNEST, Grading, level_counts
+
+# By dimension:
+HIGHEST_DEGREE = {2: 8, 3: 5}
+MOST_RISE = {2: 3, 3: 2}  # of the degree in one pass: the model sees no further
+TRIAL_RISE = {2: 3, 3: 1}  # in a pass that is not meant to be the last
+MOST_REDUCTION = {2: 30.0, 3: 3.0}  # of the error in one pass
+AIM = {2: 0.75, 3: 0.88}  # the share of the tolerance that is planned for
+TIP_SHARE = {2: 0.3, 3: 0.42}  # of the next error. A layer costs little, so the tips take the smaller part.
+WORK_POWER = {2: 2.2, 3: 5.0}  # a cell's time goes as (degree + 1) to this power
+LAYERED_ORDER = {2: 0.9, 3: 1.0}  # of the error in the size, at a place with the exponent 0.6
+SIZE_FACTORS = {2: (0.25, 1.5), 3: (0.4, 1.45)}  # the least and the most in one pass
+LAYERED_FALL = {2: 0.4, 3: 0.42}  # of the error with one more degree, next to a singular place
+SLOWEST_FALL = 0.55
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    degree: int
+    factors: Floats  # (c,) on the sizes of the base cells
+    tip_sizes: Floats  # (n,) at the rough vertices
+    cells: float  # expected, with the layers
+    error: float  # expected
+    error_unchanged: float  # expected if the base mesh stays as it is
+    wanted: float
+
+    def work(self, dimension: int) -> tuple[float, float]:
+        """Less is better: first by how far the error is missed, then by the time."""
+        return max(self.error, 1.02 * self.wanted), self.cells * (self.degree + 1) ** WORK_POWER[dimension]
+
+
+def choose(grading: Grading, parts: ErrorParts, refinement: Refinement, tolerance: float, may_coarsen: bool) -> Choice:
+    """Plan for the tolerance. If that is too far for one pass, go a part of the way."""
+    dimension, total = grading.base.dimension, float(np.linalg.norm(refinement.indicators))
+    excess = min(refinement.measure / tolerance, 1e30) ** (1 / refinement.power)
+    reduction = excess / AIM[dimension] if excess > 1 else 1.0  # else only the geometry error is left
+    # An analytic solution has the relative error `fall^degree`.
+    rest = min(refinement.measure, 1) ** (1 / refinement.power) * np.linalg.norm(parts.in_cells) / (total or 1)
+    fall = float(np.clip(1.15 * rest ** (1 / grading.degree), 0.05, SLOWEST_FALL))
+    least, most = SIZE_FACTORS[dimension]
+    model = _Model(grading, parts, fall, (least, most if may_coarsen else 1.0))
+
+    degrees = range(max(grading.degree, 2), max(HIGHEST_DEGREE[dimension], grading.degree) + 1)
+    plan = min((model.for_error(degree, total / reduction) for degree in degrees), key=lambda one: one.work(dimension))
+    rise = plan.degree - grading.degree
+    passes = max(np.ceil(rise / MOST_RISE[dimension]), np.ceil(np.log(reduction) / np.log(MOST_REDUCTION[dimension])))
+    if passes <= 1:
+        return plan
+    degree = max(grading.degree + min(int(np.ceil(rise / passes)), TRIAL_RISE[dimension]), 2)
+    return model.for_error(degree, total / reduction ** (1 / passes))
+
+
+@dataclass(frozen=True, eq=False)
+class _Model:
+    grading: Grading
+    parts: ErrorParts
+    fall: float  # of the error with one more degree, where the solution is smooth
+    limits: tuple[float, float]  # of the factors on the sizes
+
+    def for_error(self, degree: int, wanted: float) -> Choice:
+        grading, parts, base, dimension = self.grading, self.parts, self.grading.base, self.grading.base.dimension
+        sizes = vertex_means(base, base.sizes)[parts.vertices]
+        tip_sizes, tip_error = _tips(grading, parts, sizes, degree, TIP_SHARE[dimension] * wanted)
+        levels, exponents = np.zeros(len(base.points)), np.full(len(base.points), np.inf)
+        levels[parts.vertices] = level_counts((tip_sizes / sizes).clip(THINNEST[dimension], 1), dimension)
+        exponents[parts.vertices] = np.where(levels[parts.vertices] > 0, parts.exponents, np.inf)
+        exponents = exponents[base.cells].min(axis=1)
+
+        falls = np.where(exponents < STRONG, max(self.fall, LAYERED_FALL[dimension]), self.fall)
+        errors = parts.in_cells * falls ** (degree - grading.degree)
+        pieces = 1 + dimension * levels[base.cells].sum(axis=1)
+        orders = np.minimum(LAYERED_ORDER[dimension] + np.maximum(exponents - 0.6, 0), 0.85 * degree)
+        growths = np.where(np.isfinite(exponents), dimension - 1, dimension)
+        allowed = np.sqrt(wanted**2 - tip_error**2)
+        factors, error = _size_factors(errors, orders, pieces, growths, allowed, self.limits)
+        return Choice(
+            degree=degree,
+            factors=factors,
+            tip_sizes=tip_sizes,
+            cells=float((pieces / factors**growths).sum()),
+            error=float(np.hypot(error, tip_error)),
+            error_unchanged=float(np.hypot(np.linalg.norm(errors), tip_error)),
+            wanted=wanted,
+        )
+
+
+def _tips(grading: Grading, parts: ErrorParts, sizes: Floats, degree: int, allowed: float) -> tuple[Floats, float]:
+    """Tip sizes (n,) with equal errors, and the norm of those. A place that has less without layers gets none."""
+    present = grading.tips[parts.vertices]
+    bare = parts.at_tips * ((grading.degree / degree) ** 2 / present) ** parts.exponents  # the errors without layers
+    ascending = np.sort(bare)
+    # The level to which the larger ones are cut.
+    levels = (allowed**2 - np.cumsum(ascending**2) + ascending**2) / np.arange(len(bare), 0, -1)
+    each = np.sqrt(levels.max(initial=0))
+    tips = np.divide(each, bare, out=np.ones_like(bare), where=bare > each) ** (1 / parts.exponents)
+    tip_sizes = np.where(tips < 1, np.maximum(tips * sizes, smallest_size(grading.base)), np.inf)
+    return tip_sizes, float(np.linalg.norm(np.minimum(bare, each)))
+
+
+def _size_factors(
+    errors: Floats, orders: Floats, counts: Floats, growths: Floats, allowed: float, limits: tuple[float, float]
+) -> tuple[Floats, float]:
+    """The factors `f` (c,) that minimise `sum(counts / f^growths)` with `|errors f^orders| <= allowed`, and that norm.
+
+    At the minimum `f^(2 order + growth) = multiplier * count * growth / (order * error^2)`.
+    """
+    scale = float(np.linalg.norm(errors)) or 1.0
+    logs = np.log(counts * growths / orders) - 2 * np.log((errors / scale).clip(min=1e-100))
+    low, high = -200.0, 100.0  # the multiplier's logarithm
+    for _ in range(24):
+        middle = (low + high) / 2
+        factors = np.exp((middle + logs) / (2 * orders + growths)).clip(*limits)
+        error = float(np.linalg.norm(errors * factors**orders))
+        low, high = (middle, high) if error < allowed else (low, middle)
+    return factors, error

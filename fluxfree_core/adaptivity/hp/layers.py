@@ -1,0 +1,75 @@
+"""Makes the mesh of a pass from a base mesh, by grading it toward its singular places."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ...arrays import Floats, Integers
+from ...mesh.grading import grade, separate
+from ...mesh.simplices import Mesh
+from ...mesh.sizing import vertex_means
+from ...physics.singularities import Singularities, find_singularities
+from ...problem.statement import Problem
+
+# By dimension:
+SMOOTHEST = {2: 3.0, 3: 1.0}  # the exponent below which a place may get layers
+THINNEST = {2: 1e-8, 3: 1e-3}  # of a tip over its base cell. On thinner needles round-off blunts the bound.
+# Where the layers end, as shares of the base cell. The outer ones hold most of the error, so their ratio is milder.
+LEVELS = {2: np.cumprod([0.36, 0.3, 0.26, 0.23, *[0.2] * 9]), 3: np.cumprod([0.3, 0.2, 0.16, 0.14, 0.14])}
+THICKEST = 0.5  # of a tip over the layer round it: a thicker one is not worth it
+MOST_TAPER = 2.0  # between the tips at the two ends of an edge
+
+
+@dataclass(frozen=True, eq=False)
+class Grading:
+    """How the mesh of a pass came from its base mesh. A *tip* is the innermost layer."""
+
+    base: Mesh
+    degree: int
+    parents: Integers  # (c,) the base cell of each cell
+    tips: Floats  # (v,) at the base's vertices, as a share of its size there; 1 where there are no layers
+
+    @classmethod
+    def none(cls, mesh: Mesh, degree: int) -> "Grading":
+        return cls(mesh, degree, np.arange(len(mesh.cells)), np.ones(len(mesh.points)))
+
+
+def rough_places(problem: Problem, mesh: Mesh) -> Singularities:
+    return find_singularities(problem, mesh).below(SMOOTHEST[mesh.dimension])
+
+
+def level_counts(tips: Floats, dimension: int) -> Integers:
+    return (tips[:, None] < THICKEST * np.append(1, LEVELS[dimension][:-1])).sum(axis=1)
+
+
+def graded(problem: Problem, base: Mesh, degree: int, places: Floats, tip_sizes: Floats) -> tuple[Mesh, Grading]:
+    """Each rough vertex gets a tip of the size (n,) that is wanted at the nearest of `places` (n, d)."""
+    if not len(places):
+        return base, Grading.none(base, degree)
+    nearest, dimension = KDTree(places), base.dimension
+
+    def tips_on(mesh: Mesh, rough: Singularities) -> Floats:
+        tips, vertices = np.ones(len(mesh.points)), rough.vertices
+        wanted = tip_sizes[nearest.query(mesh.points[vertices])[1]] / vertex_means(mesh, mesh.sizes)[vertices]
+        tips[vertices] = np.where(wanted < THICKEST, np.maximum(wanted, THINNEST[dimension]), 1)
+        return _evened(tips, rough.ridges) if dimension == 3 else tips
+
+    rough = rough_places(problem, base)
+    edges = rough.ridges if dimension == 3 else np.empty((0, 2), dtype=np.int64)
+    base = separate(base, np.flatnonzero(tips_on(base, rough) < 1), edges)[0]
+    tips = tips_on(base, rough_places(problem, base))
+    counts, levels = level_counts(tips, dimension)[:, None], 1 + np.arange(len(LEVELS[dimension]))
+    mesh, parents = grade(base, np.where(levels < counts, LEVELS[dimension], tips[:, None]) * (levels <= counts))
+    return mesh, Grading(base, degree, parents, tips)
+
+
+def _evened(tips: Floats, edges: Integers) -> Floats:
+    """Layers that ended along an edge would bring large cells close to it. So they go on, and change slowly."""
+    while True:
+        limits = np.where(tips < 1, np.minimum(MOST_TAPER * tips, LEVELS[3][0]), 1)
+        evened = tips.copy()
+        np.minimum.at(evened, edges, limits[edges[:, ::-1]])
+        if (evened == tips).all():
+            return tips
+        tips = evened

@@ -1,0 +1,90 @@
+"""One step of the rule `hp`."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays import Floats
+from ...mesh.bisection import refine_cells
+from ...mesh.simplices import Mesh
+from ...mesh.sizing import smallest_size, vertex_means
+from ...physics.analysis import Physics, Refinement
+from ...physics.registry import make_physics
+from ...settings import AdaptSettings
+from ..budget import check_budget
+from ..sizes import curve_sizes
+from .choice import Choice, choose
+from .errors import ErrorParts, split_errors
+from .layers import THINNEST, Grading, graded, rough_places
+
+MOST_BISECTED = 1.8  # a base mesh that grows by more than this factor is made anew, with better cells
+SHAPE_FALL = 0.3  # of the geometry error with one more degree of the cells' map
+
+Remesh = Callable[[Mesh, Floats, int], Mesh]
+"""A mesh, sizes at its vertices and the degree of the cells' map -> the next mesh."""
+
+
+def with_degree(physics: Physics, degree: int) -> Physics:
+    if degree == physics.settings.degree:
+        return physics
+    return make_physics(physics.problem, replace(physics.settings, degree=degree))
+
+
+def next_graded_mesh(
+    physics: Physics,
+    mesh: Mesh,
+    grading: Grading | None,
+    refinement: Refinement,
+    settings: AdaptSettings,
+    remesh: Remesh,
+) -> tuple[Mesh, Grading]:
+    """After a pass on `mesh`, which came from `grading` if it had layers."""
+    may_coarsen = grading is None  # the first mesh was not made for a high degree
+    grading = grading or Grading.none(mesh, physics.settings.degree)
+    base = grading.base
+    parts = split_errors(mesh, grading, rough_places(physics.problem, base), refinement.indicators)
+    choice = choose(grading, parts, refinement, settings.tolerance, may_coarsen and not settings.nested)
+    # The prediction is rough: only a clear excess is refused before the mesh itself is there.
+    check_budget(with_degree(physics, choice.degree), base.dimension, 0.5 * choice.cells, settings, is_first=False)
+
+    present = vertex_means(base, base.sizes)
+    largest = _largest_sizes(grading, parts, choice, refinement, settings)
+    is_shape_stale = base.curves is not None and base.curves.degree < choice.degree
+    growth = choice.cells / len(mesh.cells)
+    if may_coarsen or is_shape_stale or growth > MOST_BISECTED or (largest < 0.8 * present).any():
+        # This mean listens to the cells that must shrink most.
+        sizes = present * vertex_means(base, choice.factors**-3.0) ** (-1 / 3)
+        next_base = remesh(base, np.maximum(np.minimum(sizes, largest), smallest_size(base)), choice.degree)
+    else:
+        next_base = base if choice.error_unchanged <= 1.05 * choice.wanted else _bisected(base, choice.factors)
+    return graded(physics.problem, next_base, choice.degree, base.points[parts.vertices], choice.tip_sizes)
+
+
+def _largest_sizes(
+    grading: Grading, parts: ErrorParts, choice: Choice, refinement: Refinement, settings: AdaptSettings
+) -> Floats:
+    """(v,) of the base mesh, so that the tips are not too thin and the geometry error keeps pace."""
+    base, sizes = grading.base, np.full(len(grading.base.points), np.inf)
+    half = vertex_means(base, base.sizes)[parts.vertices] / 2
+    sizes[parts.vertices] = np.maximum(1.5 * choice.tip_sizes / THINNEST[base.dimension], half)
+    if refinement.geometry_shares is None:
+        return sizes
+    rise = choice.degree - base.curves.degree if base.curves and base.curves.degree == grading.degree else 0
+    on_base = replace(
+        refinement,
+        geometry_shares=np.bincount(grading.parents, refinement.geometry_shares, len(base.cells)),
+        geometry_measure=refinement.geometry_measure * SHAPE_FALL ** (rise * refinement.power),
+    )
+    return np.minimum(sizes, curve_sizes(base, on_base, settings))
+
+
+def _bisected(base: Mesh, factors: Floats) -> Mesh:
+    """Unlike a new mesh, this cannot make the error larger by chance."""
+    halvings = np.ceil(-base.dimension * np.log2(factors) - 0.2)
+    halvings[factors.argmin()] = max(halvings.max(), 1)
+    while (halvings > 0).any():
+        finer, parents = refine_cells(base, halvings > 0)
+        halvings = halvings[parents] - np.log2(np.bincount(parents))[parents]
+        base = finer
+    return base
