@@ -8,13 +8,12 @@ from ..physics.limit_load.bernstein import basis
 from ..physics.limit_load.body import Body
 from ..physics.limit_load.collapse import Collapse
 from .checker.polynomials import lattice
-from .contents import Contents, nodal, node_numbers
+from .contents import Contents, nodal, node_numbers, shape_notes
 
 
 def limit_load_contents(analysis: Analysis, collapse: Collapse) -> Contents:
-    body, interval, notes = collapse.body, analysis.outputs["collapse_load"], list(analysis.notes)
-    if analysis.mesh.curved is not None:
-        notes.append("The part is curved. The claims are about the body with flat faces that this file holds.")
+    body, interval = collapse.body, analysis.outputs["collapse_load"]
+    notes = [*analysis.notes, *shape_notes(analysis.mesh)]
     manifest: dict[str, Any] = {"physics": "limit_load", "claims": {}, "notes": notes}
     if not collapse.is_admissible:
         return Contents(body.mesh, manifest, {})

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Integers
 from ..fem.form import Form
+from ..fem.polynomials import degree_of
 from ..physics.linear.discrete import Discrete
 from ..physics.linear.outputs import Adjoint
 from ..physics.places import cells_of, faces_of
@@ -37,12 +38,16 @@ def problem_arrays(discrete: Discrete) -> dict[str, Any]:
         prestress = prestress.reshape(len(prestress), -1, prestress.shape[-1])[:, voigt]
     on_cells = {"body": loading.body, "prestress": prestress, "velocity": form.velocity}
     on_faces = {"traction": loading.traction, "prescribed": loading.prescribed}
+    varies = form.transfer is not None and form.transfer.shape[1] > 1
     return {
         "stiffness": (stiffness + stiffness.transpose(0, 2, 1)) / 2,
         "materials": materials,
         "reaction": form.reaction,
-        "transfer": None if form.transfer is None else form.transfer[:, 0],
+        "transfer": None if form.transfer is None or varies else form.transfer[:, 0],
+        "springs": nodal(dimension - 1, form.transfer[:, None]) if form.transfer is not None and varies else None,
         "held": form.held,
+        "roller_faces": form.sliding and form.sliding.faces,
+        "roller_normals": form.sliding and nodal(dimension - 1, form.sliding.directions),
         **{name: None if modes is None else nodal(dimension, modes) for name, modes in on_cells.items()},
         **{name: None if modes is None else nodal(dimension - 1, modes) for name, modes in on_faces.items()},
     }
@@ -67,6 +72,9 @@ def output_definition(discrete: Discrete, output: Output, adjoint: Adjoint) -> d
     claim: dict[str, Any] = {"name": output.name, "kind": output.kind}
     if output.kind in ("compliance", "opening"):
         return claim
+    if output.kind == "boundary_mean" and form.mesh.curves is not None:
+        assert adjoint.loading.traction is not None
+        claim["carried_degree"] = degree_of(form.mesh.dimension - 1, adjoint.loading.traction)
     if output.kind not in ("mean_stress", "mean_strain"):
         return claim | {"weights": list(output.weights)}
     dimension, voigt, tensor = form.mesh.dimension, voigt_places(form), np.reshape(output.weights, (3, 3))

@@ -16,7 +16,7 @@ from ..physics.load_cases.physics import OneLoadCase
 from .checker.archive import VERSION
 from .checker.basics import Rejected
 from .checker.verdict import examine, opened
-from .contents import Contents, Streamed
+from .contents import Contents, Streamed, mesh_arrays
 from .limit_load import limit_load_contents
 from .linear import linear_contents
 from .load_case import load_case_contents
@@ -65,12 +65,9 @@ def _with_room_for_round_off(manifest: dict[str, Any], contents: Contents) -> di
 
 
 def _write(file: IO[bytes], manifest: dict[str, Any], contents: Contents) -> None:
-    mesh = contents.mesh
     arrays = {
         "manifest": np.frombuffer(json.dumps(manifest, allow_nan=False).encode(), np.uint8),
-        "points": mesh.points,
-        "cells": mesh.cells,
-        "boundary": mesh.faces[mesh.boundary_faces],
+        **mesh_arrays(contents.mesh),
         **contents.arrays,
     }
     with zipfile.ZipFile(file, "w") as archive:
