@@ -2,12 +2,15 @@
 
 import io
 import json
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 from problems import analyse, box
 
 from fluxfree_core.certificate.writer import write_certificate
+from fluxfree_core.mesh.cell_map import CellMap
+from fluxfree_core.mesh.lagrange import lattice
 
 ELASTIC = {
     "model": "plane_stress",
@@ -86,6 +89,22 @@ CASES = {
     "solid heat": (3, HEAT),
     "solid flow": (3, HEAT | {"material": {"conductivity": 0.5, "velocity": ["1 + y", 0, 0]}}),
 }
+
+
+def bent_box(dimension, divisions, degree):
+    """Its right half is bent by a smooth map, and its left half stays straight."""
+
+    def warp(points):
+        reach, moved = np.maximum(points[..., 0] - 0.5, 0) ** 2, points.copy()
+        moved[..., 0] += reach * np.sin(1.5 * points[..., 1:].sum(axis=-1)) / 2
+        moved[..., 1] += reach * (0.2 + 0.4 * points[..., 1])
+        return moved
+
+    mesh = box(dimension, divisions)
+    cells = np.setdiff1d(np.arange(len(mesh.cells)), mesh.regions["half"])
+    nodes, corners = lattice(dimension, degree), mesh.points[mesh.cells[cells]]
+    offsets = warp(nodes @ corners) - nodes @ warp(corners)
+    return replace(mesh, points=warp(mesh.points), curves=CellMap(degree, cells, offsets))
 
 
 def written(analysis):

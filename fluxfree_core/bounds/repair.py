@@ -130,7 +130,7 @@ class CurvedStresses:
             self._curves.offsets[rows].transpose(0, 2, 1), shape_slopes(dimension, self._curves.degree)
         )
         tangents[..., 0] += mesh.jacobians[cells]
-        piola = self._piola(cells)
+        piola = self.piola(cells)
         to_axes = mesh.inverse_jacobians[cells] * np.abs(np.linalg.det(mesh.jacobians[cells]))[:, None, None]
         piola = per_cell(to_axes, piola.reshape(*piola.shape[:4], -1)).reshape(piola.shape)
         polynomials = _Polynomials(rows, piola, tangents)
@@ -143,7 +143,7 @@ class CurvedStresses:
         skew = along_last(skew, projection(dimension, self.degree, exactness)).reshape(*skew.shape[:3], -1)
         return replace(polynomials, fields=along_last(skew, inverse.values), slopes=along_last(skew, inverse.slopes))
 
-    def _piola(self, cells: Integers) -> Floats:
+    def piola(self, cells: Integers) -> Floats:
         """(k, x, m, d, pieces, p) `P` on the straight cells."""
         stars, space, mesh = self._stars, self._space, self._mesh
         degree, data = projected_degree(space, stars.lifting), self._data[cells]

@@ -11,8 +11,8 @@ from ..arrays import Floats, Integers
 from ..fem.polynomials import degree_of, modes
 from ..fem.space import Space
 from ..mesh.cell_map import CellMap
-from ..mesh.shape import shape_distance
 from ..mesh.lagrange import lattice
+from ..mesh.shape import shape_distance
 from ..mesh.simplices import Mesh
 from .checker import polynomials as stored
 

@@ -1,13 +1,9 @@
 """The contents of a certificate for linear elasticity or diffusion."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..fem.polynomials import mode_count
-from ..kernels.parallel import chunks
 from ..physics.analysis import Analysis
 from ..physics.linear.bounded import ROUND_OFF, Bounded
 from ..physics.linear.flow import velocity_on
@@ -15,8 +11,9 @@ from ..physics.linear.physics import Evidence
 from ..physics.linear.solved import Solved
 from ..problem.statement import Output
 from .contents import Contents, shape_notes
+from .cracks import is_checkable_at_tip, ring_weights
 from .proof import proof_arrays
-from .statement import CHECKED_OUTPUTS, output_definition, output_marks, problem_arrays, voigt_places
+from .statement import CHECKED_OUTPUTS, output_definition, output_marks, problem_arrays
 
 NEAR_ROUND_OFF = 1e-8  # the run's own round-off over a claim's size. The checker's worst case may be 1e5 times that.
 
@@ -35,6 +32,7 @@ def linear_contents(analysis: Analysis, evidence: Evidence) -> Contents:
         and output.name in analysis.outputs
         and analysis.kind in ("estimate", analysis.outputs[output.name].kind)
         and bounded.defect(case) <= ROUND_OFF
+        and (not output.tip or is_checkable_at_tip(solved.discrete, output, solved.adjoints[case - 1]))
     ]
     for name in sorted(analysis.outputs.keys() - {output.name for _, output in listed}):
         manifest["notes"].append(f"The output '{name}' cannot be checked here, and is left out.")
@@ -46,6 +44,8 @@ def linear_contents(analysis: Analysis, evidence: Evidence) -> Contents:
     places = np.array([output_marks(form, output) for _, output in listed]) if listed else None
     cases = [0, *(case for case, _ in listed)]
     arrays = problem_arrays(solved.discrete) | proof_arrays(evidence, cases) | {"places": places}
+    if weights := [ring_weights(solved.discrete, output) for _, output in listed if output.tip]:
+        arrays["ring_weights"] = np.array(weights)
     return Contents(form.mesh, manifest, arrays, _is_near_round_off(bounded, cases, manifest["outputs"]))
 
 
@@ -70,8 +70,8 @@ def _notes(analysis: Analysis, solved: Solved) -> list[str]:
     notes = list(analysis.notes)
     if solved.discrete.oscillation.any() or solved.system.form.transfer_left is not None:
         notes.append(
-            "Some loads are not polynomial on the cells. This file holds their projections, and is checked for those; the "
-            "margin that its claims leave for the rest is not checked."
+            "Some loads are not polynomial on the cells. This file holds their projections, and is checked for "
+            "those; the margin that its claims leave for the rest is not checked."
         )
     return notes + shape_notes(solved.space.mesh)
 

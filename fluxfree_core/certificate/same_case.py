@@ -29,6 +29,7 @@ from .statement import CHECKED_OUTPUTS, output_definition, output_marks, problem
 
 SHAPE_DEGREE = 3  # of the cells on which the case's part is compared. Its true shape is of a higher degree still.
 SAME = 1e-12  # of the largest value on a cell or a face. The same code makes both arrays, so little need be allowed.
+SAME_NORMAL = 0.01  # of a roller on a curve
 WORDS = {
     "stiffness": "material",
     "strength": "yield stress",
@@ -59,7 +60,7 @@ class Remarks:
 
 def verify_against(path: str | PathLike[str], name: str, problem: Problem, settings: Settings, part: Mesh) -> str:
     """As `verify`, for a certificate that must also be about this problem. `part` is any mesh of its geometry."""
-    make_physics(problem, settings).check(replace(part, curves=None))
+    make_physics(problem, settings).check(part)
     report = report_on(path)
     with np.load(path, allow_pickle=False) as arrays:
         stored = Stored(report.manifest, arrays)
@@ -105,18 +106,23 @@ def _compare_linear(stored: Stored, problem: Problem, settings: Settings, mesh: 
     discrete = discretise(problem, mesh, degree, chosen and max(chosen, degree))
     system = System(discrete.form, Space(mesh, degree))
     # The case has passed its check on the part, so whatever its loads lack of balance on this mesh is the mesh's doing.
-    discrete = balance_loads(replace(discrete, unresolved=np.full(len(mesh.cells), np.inf)), system)
+    form = replace(discrete.form, mesh=replace(mesh, true_shape=None))
+    relieved = balance_loads(replace(discrete, form=form, unresolved=np.full(len(mesh.cells), np.inf)), system)
+    discrete = replace(discrete, loading=relieved.loading, relief=relieved.relief)
     require(manifest["thickness"] == problem.thickness, f"its thickness is {manifest['thickness']}")
     wanted, found = problem_arrays(discrete), dict(_present(stored, problem_arrays(discrete)))
     for arrays in (wanted, found):
         arrays["stiffness"] = arrays["stiffness"][arrays.pop("materials")]
-    noise = {}
+    noise = _compare_rollers(mesh, wanted, found)
     if discrete.relief is not None and wanted["traction"] is not None:  # it is a small difference of those loads
         force = np.abs(wanted["traction"]).max() * discrete.form.boundary_areas.sum()
         noise["body"] = SAME * force / mesh.volumes.sum()
     _require_same(mesh, wanted, found, noise)
 
-    outputs, caveats = {output.name: output for output in problem.outputs}, discrete.caveats
+    outputs, caveats = (
+        {output.name: output for output in problem.outputs},
+        tuple(c for c in discrete.caveats if c not in discrete.liftable),
+    )
     rest = np.zeros((system.space.size, discrete.form.components))
     for number, claim in enumerate(manifest["outputs"]):
         output, words = outputs.pop(claim["name"], None), f"the output {quoted(claim['name'])}"
@@ -128,6 +134,23 @@ def _compare_linear(stored: Stored, problem: Problem, settings: Settings, mesh: 
         require(output_marks(discrete.form, output) == stored.arrays["places"][number], f"{words} lies elsewhere")
         caveats += adjoint.caveats
     return Remarks(tuple(dict.fromkeys(caveats)), tuple(outputs))
+
+
+def _compare_rollers(mesh: Mesh, wanted: dict[str, Any], found: dict[str, Any]) -> dict[str, Any]:
+    """Their directions come from a fit of the part, so they agree less closely. Returns what that allows elsewhere."""
+    faces = [arrays.pop("roller_faces") for arrays in (wanted, found)]
+    require(np.array_equal(*faces), "its rollers on curves lie elsewhere")
+    normals = [arrays.pop("roller_normals") for arrays in (wanted, found)]
+    if faces[0] is None:
+        return {}
+    degree = degree_of(mesh.dimension - 1, max(own.shape[1] for own in normals))
+    first, second = (raised(mesh.dimension - 1, own, degree) for own in normals)
+    require(np.abs(first - second) <= SAME_NORMAL, "its rollers on curves hold other directions")
+    if wanted["prescribed"] is None:
+        return {}
+    allowed = np.zeros(len(mesh.boundary_faces))
+    allowed[faces[0]] = 2 * (np.abs(first - second).max() + SAME) * np.abs(wanted["prescribed"][faces[0]]).max()
+    return {"prescribed": allowed}
 
 
 def _compare_collapse(stored: Stored, problem: Problem, settings: Settings, mesh: Mesh) -> Remarks:
@@ -148,13 +171,13 @@ def _agree(wanted: Any, found: Any) -> bool:
     return same_shape and bool(np.abs(np.subtract(wanted, found)).max() <= SAME * np.abs(wanted).max())
 
 
-def _require_same(mesh: Mesh, wanted: dict[str, Any], found: dict[str, Any], noise: dict[str, float]) -> None:
+def _require_same(mesh: Mesh, wanted: dict[str, Any], found: dict[str, Any], noise: dict[str, Any]) -> None:
     """Arrays on the cells or on the boundary faces. None stands for zero."""
     for name in wanted:
         pair = [wanted[name], found[name]]
         if not (present := [array for array in pair if array is not None]):
             continue
-        on_faces = name.endswith(("traction", "prescribed", "transfer", "held"))
+        on_faces = name.endswith(("traction", "prescribed", "transfer", "springs", "held"))
         pair = [0 * present[0] if array is None else array for array in pair]
         if name == "held":
             pair = [rows.swapaxes(1, 2) @ rows for rows in pair]

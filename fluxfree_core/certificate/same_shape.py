@@ -10,7 +10,7 @@ from ..arrays import Floats, Integers
 from ..errors import show_point
 from ..mesh.cell_map import CellMap
 from ..mesh.lagrange import face_nodes, lattice, shape_functions, shape_gradients
-from ..mesh.simplices import CurvedFaces, Mesh
+from ..mesh.simplices import Mesh
 from .checker.basics import require
 
 NEWTON_STEPS = 6
@@ -64,13 +64,14 @@ class Simplices:
                 alike = np.einsum("nj,nj->n", facing[0][chosen], facing[1][simplices]) > 0
                 chosen, simplices = chosen[alike], simplices[alike]
             parts = np.array_split(np.arange(len(chosen)), len(chosen) // 20_000 + 1)
-            gaps = np.concatenate([self[simplices[part]]._distances(points[chosen[part]]) for part in parts])
+            misses = np.concatenate([self[simplices[part]].misses(points[chosen[part]]) for part in parts])
+            gaps = np.linalg.norm(misses, axis=1)
             order = np.argsort(-gaps)  # so that the nearest is written last
             numbers[chosen[order]], distances[chosen[order]] = simplices[order], gaps[order]
         return numbers, distances
 
-    def _distances(self, points: Floats) -> Floats:
-        """(s,) from each simplex to its own point, by the method of Gauss and Newton. None is too small."""
+    def misses(self, points: Floats) -> Floats:
+        """(s, d) from each simplex to its own point, by the method of Gauss and Newton. None is too short."""
         weights = np.full((len(points), self.dimension + 1), 1 / (self.dimension + 1))
         nodes, points = self.nodes - self.nodes[:, :1], points - self.nodes[:, 0]
 
@@ -85,7 +86,7 @@ class Simplices:
             moved /= moved.sum(axis=1, keepdims=True)
             changes, weights[active] = np.abs(moved - weights[active]).max(axis=1, initial=0), moved
             active = active[changes > 1e-9]
-        return np.linalg.norm(misses(everyone), axis=1)
+        return misses(everyone)
 
 
 def cells_on(mesh: Mesh, shape: CellMap | None) -> Simplices:
@@ -122,16 +123,33 @@ def named_like(part: Mesh, mesh: Mesh, rounding: float, is_subdivided: bool) -> 
         regions={name: np.flatnonzero(np.isin(homes, own)) for name, own in part.regions.items()},
     )
 
-    gaps, bent = [0.0], []
+    gaps = [0.0]
     for (words, true), (_, own) in zip(_surfaces(part), _surfaces(named), strict=True):
         require(len(own) > 0 or not len(true), f"it lacks {words}")
         if len(true):
             pair = faces_on(part, true_cells, true), faces_on(mesh, cells, own)
-            gap, is_bent = _compare(words, *pair, rounding, is_subdivided, part.true_shape is not None)
-            gaps.append(gap)
-            bent.append(own[is_bent])
-    curved = mesh.faces[np.unique(np.concatenate(bent))]
-    return replace(named, curved=CurvedFaces(curved, np.zeros(curved.shape)) if len(curved) else None), max(gaps)
+            gaps.append(_compare(words, *pair, rounding, is_subdivided, part.true_shape is not None))
+    if part.true_shape is not None:
+        is_bent = true_faces.departure(1)[np.searchsorted(part.boundary_faces, sources)] > 1e-12 * part.extent
+        named = replace(named, true_shape=_drawn_onto(true_faces, mesh, cells, mesh.boundary_faces[is_bent]))
+    return named, max(gaps)
+
+
+def _drawn_onto(true_faces: Simplices, mesh: Mesh, cells: Simplices, faces: Integers) -> CellMap | None:
+    """The mesh's map, with the nodes of these faces moved onto the part. It is good for those faces alone: their
+    normals, and the places that they lie in.
+    """
+    if not len(faces):
+        return None
+    dimension, degree = mesh.dimension, max(true_faces.degree, cells.degree)
+    owners, local = np.divmod(mesh.face_sides[faces, 0], dimension + 1)
+    listed = np.union1d(owners, mesh.curves.cells if mesh.curves else owners)
+    nodes = cells[listed].at(lattice(dimension, degree))
+    on_faces = np.searchsorted(listed, owners)[:, None], face_nodes(dimension, degree)[local]
+    points = nodes[on_faces].reshape(-1, dimension)
+    misses = true_faces[true_faces.nearest(points)[0]].misses(points)
+    nodes[on_faces] -= misses.reshape(len(faces), -1, dimension)
+    return CellMap(degree, listed, nodes - lattice(dimension, degree) @ mesh.points[mesh.cells[listed]])
 
 
 def _found(simplices: Simplices, points: Floats, facing: tuple[Floats, Floats] | None = None) -> Integers:
@@ -152,8 +170,8 @@ def _surfaces(mesh: Mesh) -> list[tuple[str, Integers]]:
 
 def _compare(
     words: str, true: Simplices, own: Simplices, rounding: float, is_subdivided: bool, is_fitted: bool
-) -> tuple[float, np.ndarray]:
-    """The largest gap from `own` faces to the `true` ones, and which of them stand for a curve."""
+) -> float:
+    """The largest gap from `own` faces to the `true` ones."""
     bends = true.departure(1)
     samples = lattice(own.dimension, 4)  # the vertices come first
     points = own.at(samples).reshape(-1, own.nodes.shape[2])
@@ -169,7 +187,7 @@ def _compare(
     points = true.at(samples).reshape(-1, true.nodes.shape[2])
     near, back = own.nearest(points)
     _require_near(words, points, back, np.maximum(chords[near], 4 * bends.repeat(len(samples))) + rounding)
-    return float(gaps.max()), (bends[faces] > rounding).all(axis=1)
+    return float(gaps.max())
 
 
 def _require_near(words: str, points: Floats, gaps: Floats, allowed: Floats) -> None:

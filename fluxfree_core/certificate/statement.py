@@ -14,9 +14,11 @@ from ..physics.places import cells_of, faces_of
 from ..physics.supports import boundary_places
 from ..problem.statement import Output, Place
 from .contents import nodal
+from .cracks import tip_definition
 
 CHECKED_OUTPUTS = (
     "boundary_mean", "region_mean", "mean_stress", "mean_strain", "opening", "compliance", "reaction", "total_inflow",
+    "energy_release_rate", "stress_intensity",
 )  # fmt: skip
 
 
@@ -61,7 +63,7 @@ def output_marks(form: Form, output: Output) -> np.ndarray:
         lips = [Place((name,), place.where, place.key) for name in place.names]
         for mark, part in enumerate(lips if output.kind == "opening" else [place], 1):
             marks[len(mesh.cells) + boundary_places(mesh, faces_of(part, mesh))] = mark
-    elif output.kind != "compliance":
+    elif output.kind != "compliance" and not output.tip:
         marks[cells_of(place, mesh)] = 1
     return marks
 
@@ -70,6 +72,8 @@ def output_definition(discrete: Discrete, output: Output, adjoint: Adjoint) -> d
     """Its entry in the manifest, but for the interval."""
     form = discrete.form
     claim: dict[str, Any] = {"name": output.name, "kind": output.kind}
+    if output.tip:
+        return claim | tip_definition(discrete, output)
     if output.kind in ("compliance", "opening"):
         return claim
     if output.kind == "boundary_mean" and form.mesh.curves is not None:

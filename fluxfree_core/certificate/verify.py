@@ -710,6 +710,7 @@ class Loads(NamedTuple):
     traction: Array  # (f, a, m)
     prestress: Array  # (c, a, t)
     prescribed: Array  # (f, a, m)
+    turning: Array = None  # (c, a, 1) the skew part of a plane prestress, on straight cells
     carried_degree: int = HIGHEST_DEGREE  # the stress carries the traction only up to this
 
 
@@ -928,9 +929,11 @@ class Stresses:
         mesh, d, x = problem.mesh, problem.mesh.d, len(loads)
         self.corrections = file.array("corrections", "f", (len(mesh.cells), x, d + 1, None, problem.t))
         self.degree = degree_of(d, self.corrections.shape[3])
-        self.tensors, self.skews = problem.voigt, None  # what the components of `on_pieces` multiply
+        self.skews = None
         if len(mesh.curved) and problem.m > 1:
             self.skews = file.array("skews", "f", (len(mesh.curved), x, None, len(PLANES[d])))
+        self.tensors = problem.voigt  # what the components of `on_pieces` multiply
+        if self.skews is not None or any(own.turning is not None for own in loads):
             turns = np.array([np.outer(np.eye(d)[i], np.eye(d)[j]) for i, j in PLANES[d]])
             self.tensors = np.concatenate([problem.voigt, turns - turns.swapaxes(1, 2)])
 
@@ -945,10 +948,14 @@ class Stresses:
         d, rows = self.problem.mesh.d, self.problem.mesh.rows[cells]
         total = raised(d, lowered(d, self.computed(case, cells), self.degree), self.degree, split=True)
         total += self.corrections[cells, case].reshape(total.shape)
-        if self.skews is None:
+        if len(self.tensors) == self.problem.t:
             return total
-        skews = raised(d, self.skews[rows, case] * (rows >= 0)[:, None, None], self.degree, split=True)
-        return np.concatenate([total, skews], axis=2)
+        skews = [np.zeros((len(cells), 1, len(PLANES[d])))]
+        if self.skews is not None:
+            skews.append(self.skews[rows, case] * (rows >= 0)[:, None, None])
+        if (turning := self.loads[case].turning) is not None:
+            skews.append(-lowered(d, turning[cells], self.degree))
+        return np.concatenate([total, raised(d, added(d, *skews), self.degree, split=True)], axis=2)
 
     def piola(self, case: int, cells: Array) -> Array:
         """(c, pieces, a, m, d) `P`."""
@@ -1186,6 +1193,10 @@ def load_work(problem: Problem, loads: Loads, space: Space) -> float:
         strains = problem.strains(local, cells, degree_of(d, local.shape[2]) - 1)
         work += products(d, mesh.volumes[cells], local, loads.body[None, cells]).item()
         work += products(d, mesh.volumes[cells] * (mesh.rows[cells] < 0), strains, loads.prestress[None, cells]).item()
+        if loads.turning is not None:
+            gradients = mesh.gradients(local, cells, degree_of(d, local.shape[2]) - 1)
+            turns = gradients[..., 0, 1:] - gradients[..., 1, :1]
+            work += products(d, mesh.volumes[cells], turns, loads.turning[None, cells]).item()
     # On a curved cell `J` times a strain is a polynomial.
     degree = (
         degree_of(d, space.on_cells.shape[1]) + (d - 1) * (mesh.degree - 1) + degree_of(d, loads.prestress.shape[1])
@@ -1251,60 +1262,102 @@ class Balance(NamedTuple):
     gross: Array  # (c,) the sum of the sizes of the forces that act on each cell
     remainders: Array  # (c,) bound, in the energy norm, the loads of too high a degree for the stress
     reactions: Array  # (f, a, m) the tractions of the supports
-    residuals: Array  # (x,) `l(v) - a(u_h, v)` for each solution `v`, but for the stress's work on curved cells
+
+
+class InCells(NamedTuple):
+    """As in `Balance`, before the faces have their share."""
+
+    unbalanced: Array
+    resultants: Array
+    gross: Array
+    body_left: Array  # (c,) the root mean square of the sources beyond the stress's degree
+    stress_left: Array  # (c,) the energy norm of such a prestress
+    tractions: Array  # (c, d + 1, a, m) times the areas
+
+
+class OnBoundary(NamedTuple):
+    """Tractions (f, a, m)."""
+
+    from_rollers: Array
+    carried: Array  # the part of that, the loads and the springs that the stress is to balance
+    left: Array  # the rest
 
 
 def balance(stresses: Stresses, case: int, pressures: Array) -> Balance:
     """Of one load case, whose curved rollers push with these `pressures` (f, a, 1) times their direction."""
-    problem, space, degree = stresses.problem, stresses.space, stresses.degree
-    mesh, d, m, count = problem.mesh, problem.mesh.d, problem.m, len(problem.mesh.cells)
-    # What is cut off a load must do no work on the rigid motions of the true shape.
-    least = mesh.degree if m > 1 else 0
-    positions, resultants = mesh.positions - mesh.points[0], np.zeros((count, m, 1 + d))
-    unbalanced, gross, body_left, stress_left = np.zeros((4, count))
-    tractions, residuals = np.zeros((count, d + 1, comb(degree + d - 1, d - 1), m)), np.zeros(len(space.values))
-    for cells in mesh.chunks(stresses.corrections[0].size):
-        local, volumes, straight = space.values[:, space.on_cells[cells]], mesh.volumes[cells], mesh.rows[cells] < 0
-        source, stress = (
-            sources(problem, stresses.loads[case], local[case], cells, case),
-            stresses.computed(case, cells),
-        )
-        strains = problem.strains(local, cells, degree_of(d, local.shape[2]) - 1)
-        residuals += products(d, volumes, local, source[None])[:, 0]
-        residuals -= products(d, volumes * straight, strains, stress[None])[:, 0]
-
-        source, body_left[cells] = cut(d, source, max(degree - 1, least))
-        stress_left[cells] = cut(d, stress @ problem.inverse_roots[problem.materials[cells]], degree)[1] * straight
-        source = raised(d, source, degree) * volumes[:, None, None]
-        total = stresses.on_pieces(case, cells)
-        unbalanced[cells], tractions[cells] = inside_cells(mesh, cells, total, stresses.tensors, source)
-        resultants[cells] = moments(d, source, positions[cells])
-        gross[cells] = np.abs(source).max(axis=(1, 2))
-
-    on_boundary, loads = space.values[:, space.on_faces], stresses.loads[case]
-    from_springs = spring_tractions(problem, on_boundary[case], case)
-    applied = added(d - 1, loads.traction, from_springs)
-    residuals += products(d - 1, mesh.areas, on_boundary, applied[None])[:, 0]
-    from_rollers = np.multiply(*at_common_nodes(d - 1, pressures, problem.supports.normals))
-    carried = lowered(d - 1, loads.traction, max(loads.carried_degree, least))
-    carried = lowered(d - 1, added(d - 1, carried, from_springs, from_rollers), max(degree, least))
-    left = added(d - 1, applied, from_rollers, -carried)
-    is_cut = max(applied.shape[1], from_rollers.shape[1]) > carried.shape[1] or loads.carried_degree < degree
-    surface_left = root_mean_squares(d - 1, left - left @ problem.held) * is_cut
+    problem, mesh = stresses.problem, stresses.problem.mesh
+    d, count, positions = mesh.d, len(mesh.cells), mesh.positions - mesh.points[0]
+    parts = [in_cells(stresses, case, cells, positions[cells]) for cells in mesh.chunks(stresses.corrections[0].size)]
+    unbalanced, resultants, gross, body_left, stress_left, tractions = map(np.concatenate, zip(*parts, strict=True))
+    surface = on_boundary(stresses, case, pressures)
 
     # What each face lacks is given to one of its cells, whose traction is replaced by the one that it should bear.
     tractions, areas = tractions.reshape(-1, *tractions.shape[2:]), mesh.areas[:, None, None]
-    lacking = raised(d - 1, carried, degree) * areas - tractions[mesh.outer]
-    reactions = added(d - 1, from_rollers, -(lacking / areas) @ problem.held, -left @ problem.held)
+    lacking = raised(d - 1, surface.carried, stresses.degree) * areas - tractions[mesh.outer]
+    reactions = added(d - 1, surface.from_rollers, -(lacking / areas) @ problem.held, -surface.left @ problem.held)
     lacking -= lacking @ problem.held
     for sides, jumps in (mesh.inner[0], -tractions[mesh.inner].sum(axis=0)), (mesh.outer, lacking):
         unbalanced += np.bincount(sides // (d + 1), np.abs(jumps).max(axis=(1, 2), initial=0), count)
         tractions[sides] += jumps
     on_sides = moments(d - 1, tractions, mesh.on_sides(positions, mesh.degree))
-    resultants += on_sides.reshape(count, d + 1, m, -1).sum(axis=1)
+    resultants += on_sides.reshape(count, d + 1, problem.m, -1).sum(axis=1)
     gross += np.abs(tractions).max(axis=(1, 2)).reshape(count, -1).sum(axis=1)
-    remainders = remainder_bounds(problem, body_left, surface_left) + stress_left * np.sqrt(mesh.volumes)
-    return Balance(unbalanced, resultants, gross, remainders, reactions, residuals)
+    surface_left = root_mean_squares(d - 1, surface.left - surface.left @ problem.held)
+    remainders = remainder_bounds(problem, body_left, surface_left) + stress_left
+    return Balance(unbalanced, resultants, gross, remainders, reactions)
+
+
+def least_cut(problem: Problem) -> int:
+    """What is cut off a load above this degree does no work on the rigid motions of the true shape."""
+    return problem.mesh.degree if problem.m > 1 else 0
+
+
+def in_cells(stresses: Stresses, case: int, cells: Array, positions: Array) -> InCells:
+    problem, mesh, loads, degree = stresses.problem, stresses.problem.mesh, stresses.loads[case], stresses.degree
+    d, volumes, values = mesh.d, mesh.volumes[cells], stresses.space.values[case, stresses.space.on_cells[cells]]
+    source, body_left = cut(d, sources(problem, loads, values, cells, case), max(degree - 1, least_cut(problem)))
+    source = raised(d, source, degree) * volumes[:, None, None]
+    unbalanced, tractions = inside_cells(mesh, cells, stresses.on_pieces(case, cells), stresses.tensors, source)
+    resultants = moments(d, source, positions)
+    scaled = stresses.computed(case, cells) @ problem.inverse_roots[problem.materials[cells]]
+    stress_left = cut(d, scaled, degree)[1] * (mesh.rows[cells] < 0)  # on a curved cell it is in the correction
+    if loads.turning is not None:
+        couples = moments(d, loads.turning[cells], positions)[:, 0, 0] * volumes
+        resultants[:, :, 1:] += couples[:, None, None] * stresses.tensors[-1]
+        if (beyond := cut(d, loads.turning[cells], degree)[1]).any():
+            stress_left += beyond * np.sqrt(2 * korn_constants(mesh)[cells] / problem.softest[cells])
+    gross = np.abs(source).max(axis=(1, 2))
+    return InCells(unbalanced, resultants, gross, body_left, stress_left * np.sqrt(volumes), tractions)
+
+
+def on_boundary(stresses: Stresses, case: int, pressures: Array) -> OnBoundary:
+    problem, loads, d, least = (
+        stresses.problem,
+        stresses.loads[case],
+        stresses.problem.mesh.d - 1,
+        least_cut(stresses.problem),
+    )
+    from_springs = spring_tractions(problem, stresses.space.values[case, stresses.space.on_faces], case)
+    from_rollers = np.multiply(*at_common_nodes(d, pressures, problem.supports.normals))
+    traction = lowered(d, loads.traction, max(loads.carried_degree, least))
+    whole = added(d, traction, from_springs, from_rollers)
+    carried = lowered(d, whole, max(stresses.degree, least))
+    left = added(d, added(d, whole, -carried), added(d, loads.traction, -traction))
+    return OnBoundary(from_rollers, carried, left)
+
+
+def residuals(stresses: Stresses) -> Array:
+    """(x,) `l(v) - a(u_h, v)` for each solution `v`, but for the stress's work on the curved cells."""
+    problem, mesh, space, d = stresses.problem, stresses.problem.mesh, stresses.space, stresses.problem.mesh.d
+    on_faces = space.values[:, space.on_faces]
+    applied = added(d - 1, problem.loads.traction, spring_tractions(problem, on_faces[0], 0))
+    works = products(d - 1, mesh.areas, on_faces, applied[None])
+    for cells in mesh.chunks(stresses.corrections[0].size):
+        local, volumes = space.values[:, space.on_cells[cells]], mesh.volumes[cells]
+        strains = problem.strains(local, cells, degree_of(d, local.shape[2]) - 1)
+        works += products(d, volumes, local, sources(problem, problem.loads, local[0], cells, 0)[None])
+        works -= products(d, volumes * (mesh.rows[cells] < 0), strains, stresses.computed(0, cells)[None])
+    return works[:, 0]
 
 
 def sources(problem: Problem, loads: Loads, values: Array, cells: Array, case: int) -> Array:
@@ -1709,7 +1762,7 @@ class Evidence:
         self.norms = np.sqrt(np.diag(self.gram).clip(min=0))
         squares = (squares + curved.squares).clip(min=0)
         self._measure_cases(file, stresses, np.sqrt(squares), curved.asymmetries)
-        self.residuals -= curved.stress_works[0, :x]
+        self.residuals = residuals(stresses) - curved.stress_works[0, :x]  # (x,) `l(v) - a(u_h, v)` for each solution
 
         self.inner_misfit = self._misfit(spaces[0], self.inner - x)
         self.witnesses, self.witness_misfit = {}, 0.0  # those that may be used; and their largest relative misfit
@@ -1752,8 +1805,6 @@ class Evidence:
                     noise=round_off(paths, stresses, case, own, unclosed),
                 )
             )
-            if not case:
-                self.residuals = own.residuals  # (x,) `l(v) - a(u_h, v)` for each solution `v`
 
         def work(case: int, other: int) -> float:
             return products(problem.mesh.d - 1, problem.mesh.areas, reactions[case][None], gaps[other][None]).item()
@@ -1781,12 +1832,21 @@ AREA_DEGREE = {2: 14, 3: 10}  # to which the ratio of true to straight area is f
 REACTIONS = ("reaction", "total_inflow")  # their adjoints prescribe values
 
 
-def output_loads(problem: Problem, output: Any, marks: Array) -> tuple[Loads, float, str]:
-    """The loads of an output's adjoint, a constant to add, and the definition from which both are made."""
+class Functional(NamedTuple):
+    """The output is `constant + l(u)`, give or take `remainder |e| + quadratic |e|^2`."""
+
+    loads: Loads  # of `l`, which are those of the adjoint
+    constant: float
+    words: str  # the definition from which both are made
+    remainder: float = 0.0
+    quadratic: float = 0.0
+
+
+def linear_output(problem: Problem, output: Any, marks: Array) -> Functional:
     mesh, kind, nothing = problem.mesh, output["kind"], problem.nothing
     if kind == "compliance":
         loads = nothing._replace(body=problem.loads.body, traction=problem.loads.traction)
-        return loads, 0, "the work of the loads"
+        return Functional(loads, 0, "the work of the loads")
     on_faces = kind in ("boundary_mean", "opening", *REACTIONS)
     sizes = mesh.true_areas if on_faces else mesh.true_volumes
     marks = marks[len(mesh.cells) :] if on_faces else marks[: len(mesh.cells)]
@@ -1796,7 +1856,7 @@ def output_loads(problem: Problem, output: Any, marks: Array) -> tuple[Loads, fl
     means = np.sum([part / sizes[part].sum() for part in parts], axis=0)[:, None, None]
     if kind == "opening":
         require(problem.m > 1, "a scalar has no opening")
-        return nothing._replace(traction=-means * mesh.area_vectors()), 0, f"the opening between {place}"
+        return Functional(nothing._replace(traction=-means * mesh.area_vectors()), 0, f"the opening between {place}")
     weights = np.array([number(weight) for weight in output["weights"]])
     words, constant = f"the {kind.replace('_', ' ')} with weights {show(weights)} on {place}", 0.0
     if kind in REACTIONS:
@@ -1804,15 +1864,16 @@ def output_loads(problem: Problem, output: Any, marks: Array) -> tuple[Loads, fl
         if kind == "total_inflow":  # the flow carries the prescribed values in
             carried = prescribed * problem.loads.prescribed @ problem.held
             constant = -products(mesh.d - 1, mesh.areas, carried[None], problem.outflow[None]).item()
-        return nothing._replace(prescribed=prescribed), constant, words
+        return Functional(nothing._replace(prescribed=prescribed), constant, words)
     if kind == "region_mean":
         ratios = mesh.volume_ratios(np.arange(len(mesh.cells))) if parts[0][mesh.curved].any() else 1
-        return nothing._replace(body=means * ratios * weights.reshape(problem.m)), 0, words
+        return Functional(nothing._replace(body=means * ratios * weights.reshape(problem.m)), 0, words)
     if kind == "boundary_mean":
         carried = output.get("carried_degree", HIGHEST_DEGREE)
         require(carried in range(HIGHEST_DEGREE + 1), "an output's degree is out of range")
         ratios = mesh.area_ratios(AREA_DEGREE[mesh.d]) if parts[0][mesh.curved_faces].any() else 1
-        return nothing._replace(traction=means * ratios * weights.reshape(problem.m), carried_degree=carried), 0, words
+        traction = means * ratios * weights.reshape(problem.m)
+        return Functional(nothing._replace(traction=traction, carried_degree=carried), 0, words)
     if kind == "mean_stress":
         weights = weights.reshape(problem.t) / problem.thickness
         constant = -weights @ mesh.true_integral(means.ravel(), problem.loads.prestress)
@@ -1822,12 +1883,305 @@ def output_loads(problem: Problem, output: Any, marks: Array) -> tuple[Loads, fl
         constant = number(output["constant"])
         weights = np.broadcast_to(weights.reshape(-1, problem.t), (len(problem.stiffness), problem.t))
         words += f", plus {constant:.9g}" * (constant != 0)
-    return nothing._replace(prestress=means * weights[problem.materials, None]), float(constant), words
+    return Functional(nothing._replace(prestress=means * weights[problem.materials, None]), float(constant), words)
+
+
+# ring: The surroundings of a crack tip, and the weight of a domain integral there.
+
+STRAIGHT = 2e-9  # of the body's extent: how far a lip may stray from its line
+
+
+class Ring:
+    """The weight is linear on each cell and 1 at the tip. The disc that holds its cells is checked to be one material,
+    cut by one straight crack; or the half of such a disc on one side of a line of symmetry.
+    """
+
+    def __init__(self, problem: Problem, output: Any, weights: Array) -> None:
+        self.problem, self.weights, mesh = problem, weights, problem.mesh
+        self.tip, ahead = output["tip"], np.array([number(value) for value in output["ahead"]])
+        require(problem.m == 2 and self.tip in range(len(weights)), "a crack tip is not a vertex of a plane body")
+        require(weights[self.tip] == 1 and abs(ahead @ ahead - 1) < 1e-12, "the weight at a crack tip is not 1")
+        self.ahead, self.across = ahead, np.array([-ahead[1], ahead[0]])
+        self.offsets = mesh.points - mesh.points[self.tip]
+        self.cells = np.flatnonzero(weights[mesh.cells].any(axis=1))
+        self.corner_weights = weights[mesh.cells[self.cells]]
+        self.slopes = ((self.corner_weights - self.corner_weights[:, :1])[:, None] @ mesh.hats[self.cells])[:, 0]
+        self.at_tip = (mesh.cells[self.cells] == self.tip).any(axis=1)
+        radius = np.linalg.norm(self.offsets[mesh.cells[self.cells]], axis=2).max()
+
+        in_disc = (segment_distances(self.offsets[mesh.on_sides(mesh.cells, 1)]) < radius).reshape(-1, 3).any(axis=1)
+        stiffness = problem.stiffness[problem.materials[in_disc]]
+        plain = (stiffness == stiffness[0]).all() and not problem.reaction[in_disc].any()
+        require(plain and (mesh.rows[in_disc] < 0).all(), "a crack tip's ring meets another material or a curved cell")
+        self.stiffness = stiffness[0] / problem.thickness
+        self.softest = problem.softest[self.cells[0]] / problem.thickness
+        self.lips, self.copies = self._check_boundary(radius)
+
+    def _check_boundary(self, radius: float) -> tuple[Array, int]:
+        """The faces of the lips, and how many times the mesh fits into the disc."""
+        problem, mesh, fault = self.problem, self.problem.mesh, "the boundary near a crack tip is not a straight crack"
+        faces = np.flatnonzero(segment_distances(self.offsets[mesh.boundary]) < radius)
+        ends, tolerance = self.offsets[mesh.boundary[faces]], STRAIGHT * mesh.extent
+        require(np.abs(ends @ self.across) <= tolerance, fault)
+        along = (ends @ self.ahead).clip(-radius, radius)
+        behind, lengths = along.sum(axis=1) < 0, np.ptp(along, axis=1)
+        lips, ligament = faces[behind], faces[~behind]
+        wanted = [radius, radius] if len(ligament) else [2 * radius, 0]
+        require(np.abs(np.array([lengths @ behind, lengths @ ~behind]) - wanted) <= 1e-9 * radius, fault)
+        require(not problem.is_held[lips].any() and not problem.springs[faces].any(), "a crack's lips are held")
+        mirrors = np.abs(problem.held[ligament] - np.outer(self.across, self.across)).max(initial=0) < 2e-6
+        loaded = problem.loads.prescribed[ligament].any() or problem.loads.traction[ligament].any()
+        require(mirrors and not loaded, "the line ahead of a crack is not one of symmetry")
+        return lips, 2 if len(ligament) else 1
+
+    def describe(self) -> str:
+        place = f"at the tip {show(self.problem.mesh.points[self.tip])}, ahead along {show(self.ahead.round(12))}"
+        return place + ", with its mirror image" * (self.copies - 1)
+
+    def interaction(self, gradients: Array, rows: Array) -> Array:
+        """(c, ..., 2, 2) the tensor whose work on `grad u` is the derivative of the integral for `G`, at a field with
+        these gradients (c, ..., 2, 2) on some `rows` of the cells:
+
+        (stress grad weight).(grad u t) + (stress(u) grad weight).(grad v t) - (stress : grad u) (t . grad weight)
+        """
+        voigt, slopes = self.problem.voigt, self.slopes[rows].reshape(len(gradients), *[1] * (gradients.ndim - 3), 2)
+        elasticity = np.einsum("tij,tu,ukl->ijkl", voigt, self.stiffness, voigt)
+        stress = np.tensordot(gradients, elasticity, 2)
+        first = (stress @ slopes[..., None]) * self.ahead
+        second = np.tensordot((gradients @ self.ahead)[..., None] * slopes[..., None, :], elasticity, 2)
+        return first + second - (slopes @ self.ahead)[..., None, None] * stress
+
+    def as_prestress(self, tensors: Array) -> dict[str, Array]:
+        """Tensors (c, a, 2, 2) on the ring's cells, as the fields `prestress` and `turning` of `Loads`."""
+        whole = np.zeros((len(self.problem.mesh.cells), tensors.shape[1], 4))
+        xx, xy, yx, yy = tensors.reshape(*tensors.shape[:2], 4).transpose(2, 0, 1) * self.copies
+        whole[self.cells] = np.stack([xx, yy, (xy + yx) / 2, (xy - yx) / 2], axis=2)
+        return {"prestress": whole[..., :3], "turning": whole[..., 3:]}
+
+    def cell_loads(self) -> tuple[Array, Array]:
+        """For a unit thickness, the body force (c, a, 2) and the flattened prestress (c, a, 4)."""
+        problem, loads = self.problem, self.problem.loads
+        prestress = loads.prestress[self.cells] @ problem.voigt.reshape(3, 4)
+        return loads.body[self.cells] / problem.thickness, prestress / problem.thickness
+
+
+def segment_distances(ends: Array) -> Array:
+    """(n,) from the origin to segments (n, 2, 2)."""
+    start, run = ends[:, 0], ends[:, 1] - ends[:, 0]
+    share = -(start * run).sum(axis=1) / (run**2).sum(axis=1)
+    return np.linalg.norm(start + share.clip(0, 1)[:, None] * run, axis=1)
+
+
+# release_rate: `G(u) = G(u_h) + G'(u_h) e + Q(e)`. docs/explanation/fracture.md has the proofs.
+
+SLIT_DISC_KORN = (4 + 2 * np.sqrt(2)) * 55 / 4 + 1 / 2  # `|rotation - mean|^2` is at most this times `|strain|^2`
+JUMP = 2e-9  # of a load's largest value: less is round-off
+
+
+def release_rate(ring: Ring, solutions: Space) -> Functional:
+    problem, mesh, rows = ring.problem, ring.problem.mesh, np.arange(len(ring.cells))
+    values = solutions.values[0, solutions.on_cells[ring.cells]]
+    gradients = mesh.gradients(values, ring.cells, degree_of(2, values.shape[1]) - 1)
+    derivative = ring.interaction(gradients, rows).reshape(len(rows), -1, 4)
+    twice = products(2, mesh.volumes[ring.cells], derivative[None], gradients.reshape(1, *derivative.shape)).item()
+    tensors = added(2, derivative, prestress_of_loads(ring)).reshape(len(rows), -1, 2, 2)
+    loads = problem.nothing._replace(traction=ring.copies * traction_of_loads(ring), **ring.as_prestress(tensors))
+    if ring.copies == 1:
+        check_no_work_across(ring, solutions)
+    words = f"the energy release rate {ring.describe()}"
+    return Functional(loads, -ring.copies * twice / 2, words, quadratic=ring.copies * quadratic_constant(ring))
+
+
+def prestress_of_loads(ring: Ring) -> Array:
+    """(c, a, 4) `(weight prestress)' - (prestress grad weight + weight body) x t`, where `'` is along `t`."""
+    mesh, (body, prestress), weight = ring.problem.mesh, ring.cell_loads(), ring.corner_weights[..., None]
+    weighted = np.multiply(*at_common_nodes(2, weight, prestress))
+    degree, whole = degree_of(2, weighted.shape[1]), np.zeros((len(mesh.cells), *weighted.shape[1:]))
+    whole[ring.cells] = weighted
+    first, second = mesh.on_sides(whole, degree)[mesh.inner]
+    facing = mesh.outward[mesh.inner[0]] @ ring.ahead / np.linalg.norm(mesh.outward[mesh.inner[0]], axis=1)
+    jumps = np.abs(first - second).max(axis=(1, 2)) * np.abs(facing)
+    require(jumps <= JUMP * np.abs(prestress).max(), "the thermal stress jumps along a crack")
+    from_prestress = np.einsum("caij,cj->cai", prestress.reshape(len(prestress), -1, 2, 2), ring.slopes)
+    forces = added(2, from_prestress, np.multiply(*at_common_nodes(2, weight, body)))
+    along = mesh.gradients(weighted, ring.cells, degree - 1) @ ring.ahead
+    return added(2, along, -(forces[..., None] * ring.ahead).reshape(len(forces), -1, 4))
+
+
+def traction_of_loads(ring: Ring) -> Array:
+    """(f, a, 2) `(weight traction)'` on the lips. That is by parts, so the ends must cancel."""
+    problem, vertices = ring.problem, ring.problem.mesh.boundary[ring.lips]
+    traction = problem.loads.traction[ring.lips] / problem.thickness
+    weighted = np.multiply(*at_common_nodes(1, ring.weights[vertices][..., None], traction))
+    runs, ends = np.diff(ring.offsets[vertices] @ ring.ahead), np.zeros(ring.offsets.shape)
+    np.add.at(ends, vertices, weighted[:, [0, -1]] * (np.sign(runs) * [-1, 1])[..., None])
+    if ring.copies == 2:  # the mirror image cancels what acts across the crack
+        ends[ring.tip] = ends[ring.tip] @ ring.ahead
+    require(np.abs(ends) <= JUMP * np.abs(traction).max(), "the load on a crack's lips jumps")
+    degree = degree_of(1, weighted.shape[1])
+    table, whole = slopes(1, degree, degree - 1), np.zeros((len(problem.mesh.boundary), degree, 2))
+    whole[ring.lips] = (table[:, 1] - table[:, 0]) @ weighted / runs[..., None]
+    return whole
+
+
+def quadratic_constant(ring: Ring) -> float:
+    """`|Q(e)|` is at most this times `|e|^2`: point by point for the strain, and by Korn's for the rotation."""
+    voigt, rows = ring.problem.voigt, np.arange(len(ring.cells))
+    # Three strains, each with an energy density of 1.
+    unit = np.tensordot(np.linalg.inv(np.linalg.cholesky(ring.stiffness)) / voigt.sum(axis=(1, 2)), voigt, 1)
+    forms = np.einsum("caij,bij->cab", ring.interaction(np.tile(unit, (len(rows), 1, 1, 1)), rows), unit) / 2
+    pairs = np.einsum("i,cj,tij->ct", ring.across, ring.slopes, voigt)
+    from_rotation = np.sqrt(((pairs @ ring.stiffness) * pairs).sum(axis=1).max() * SLIT_DISC_KORN / ring.softest)
+    return float(np.abs(np.linalg.eigvalsh(forms)).max() + from_rotation) / ring.problem.thickness
+
+
+def check_no_work_across(ring: Ring, solutions: Space) -> None:
+    """The error's mean rotation drops out of `Q` only if the residual does no work on `weight * across`."""
+    problem, mesh, on_cells = ring.problem, ring.problem.mesh, solutions.values[0, solutions.on_cells]
+    strains = problem.strains(on_cells, np.arange(len(on_cells)), degree_of(2, on_cells.shape[1]) - 1)
+    stress = added(2, problem.loads.prestress, -strains @ problem.stiffness[problem.materials])
+    test = Space(np.outer(ring.weights, ring.across)[None], mesh.cells, mesh.boundary)
+    work = load_work(problem, problem.loads._replace(prestress=stress), test)
+    sizes = gross_norm(problem, problem.loads, on_cells) * gross_norm(
+        problem, problem.nothing, test.values[0, mesh.cells]
+    )
+    require(abs(work) <= 1e-10 * sizes, "the solution is not in balance round a crack tip")
+
+
+# stress_intensity: The interaction of the solution with the singular field of a unit factor.
+
+NARROW = 0.3  # a triangle's radius over its distance from the tip. The field's Taylor series falls as its powers,
+TAYLOR_DEGREE = 26  # so that a rule of this degree is exact to round-off
+MOST_QUARTERINGS = 14
+QUARTERS = np.array([(1 - np.eye(3)) / 2, *((np.eye(3) + corner) / 2 for corner in np.eye(3))])
+Rule = tuple[Array, Array, Array]  # rows of the ring's cells (n,), barycentric points (n, q, 3), shares (n, q)
+
+
+class TipField:
+    """`(kolosov phi - z conj(phi') - conj(psi)) / (2 shear)`; `phi = A sqrt(z)`, `psi = (conj(A) - A/2) sqrt(z)`."""
+
+    def __init__(self, ring: Ring, mode: int) -> None:
+        self.ring, shear, lame = ring, ring.stiffness[2, 2], ring.stiffness[0, 1]
+        isotropic = np.diag([2, 2, 1]) * shear + lame * np.outer([1, 1, 0], [1, 1, 0])
+        require(
+            np.abs(ring.stiffness - isotropic) <= 1e-12 * isotropic.max(), "a crack tip's material is not isotropic"
+        )
+        require(mode in range(1, 4 - ring.copies), "a stress intensity factor has no such mode")
+        kolosov, amplitude = (lame + 3 * shear) / (lame + shear), (1 if mode == 1 else -1j) / np.sqrt(2 * np.pi)
+        self.half_modulus = 4 * shear / (kolosov + 1)  # E' / 2
+        # The coefficients of sqrt(z), z / sqrt(conj z) and sqrt(conj z).
+        factors = [kolosov * amplitude, -amplitude.conjugate() / 2, amplitude.conjugate() / 2 - amplitude]
+        self.terms = list(zip(np.array(factors) / (2 * shear), (0.5, 1, 0), (0, -0.5, 0.5), strict=True))
+
+    def gradients(self, offsets: Array, along_crack: int, angles: Array | None = None) -> Array:
+        """(..., 2, 2) of the field, or of its first derivative along the crack. The lips need their angles."""
+        ring, terms = self.ring, self.terms
+        z = offsets @ ring.ahead + 1j * (offsets @ ring.across)
+        angles = np.angle(z) if angles is None else angles
+        if along_crack:
+            terms = [(f * m, m - 1, n) for f, m, n in terms] + [(f * n, m, n - 1) for f, m, n in terms]
+        by_z = sum(f * m * np.exp(1j * (m - 1 - n) * angles) for f, m, n in terms if f * m)
+        by_conjugate = sum(f * n * np.exp(1j * (m - n + 1) * angles) for f, m, n in terms if f * n)
+        columns = np.stack([by_z + by_conjugate, 1j * (by_z - by_conjugate)], axis=-1)
+        columns *= np.abs(z)[..., None] ** (-0.5 - along_crack)
+        axes = np.array([ring.ahead, ring.across])
+        return axes.T @ np.stack([columns.real, columns.imag], axis=-2) @ axes
+
+
+def stress_intensity(ring: Ring, mode: int, degree: int) -> Functional:
+    """Its prestress is projected onto the elements' `degree`, so that the remainder does no work on them."""
+    problem, mesh, field = ring.problem, ring.problem.mesh, TipField(ring, mode)
+    require(ring.corner_weights[ring.at_tip] == 1, "the weight is not 1 all round a crack tip")
+    corners, nodes = ring.offsets[mesh.cells[ring.cells]], len(node_points(2, degree))
+
+    def samples() -> Iterator[tuple[Array, Array, Array, Array]]:
+        for rows, points, shares in narrow_rules(corners, np.flatnonzero(ring.slopes.any(axis=1)), 2 * degree):
+            tensors = field.half_modulus * ring.interaction(field.gradients(points @ corners[rows], 0), rows)
+            yield rows, basis(points, degree), shares[..., None], tensors.reshape(*shares.shape, 4)
+
+    means, squares = np.zeros((len(corners), nodes, 4)), np.zeros(len(mesh.cells))
+    for rows, functions, shares, values in samples():
+        np.add.at(means, rows, functions.swapaxes(1, 2) @ (shares * values))
+    fitted = np.linalg.solve(mass(2, nodes, nodes), means)
+    for rows, functions, shares, values in samples():
+        np.add.at(squares, ring.cells[rows], (shares * (values - functions @ fitted[rows]) ** 2).sum(axis=(1, 2)))
+    return Functional(
+        problem.nothing._replace(**ring.as_prestress(fitted.reshape(len(fitted), -1, 2, 2))),
+        constant=-ring.copies * field.half_modulus * (work_in_cells(ring, field) + work_on_lips(ring, field)),
+        words=f"the stress intensity factor of mode {mode} {ring.describe()}",
+        remainder=ring.copies * float(np.sqrt(squares * mesh.volumes @ (korn_constants(mesh) / problem.softest))),
+    )
+
+
+def narrow_rules(corners: Array, rows: Array, degree: int) -> Iterator[Rule]:
+    """For a polynomial of this degree times the field, on these rows of triangles (c, 3, 2) that keep off the tip."""
+    points, weights = quadrature(2, degree + TAYLOR_DEGREE)
+    parts = np.tile(np.eye(3), (len(rows), 1, 1))
+    for level in range(MOST_QUARTERINGS):
+        own = parts @ corners[rows]
+        centres = own.mean(axis=1, keepdims=True)
+        wide = np.linalg.norm(own - centres, axis=2).max(axis=1) > NARROW * np.linalg.norm(centres[:, 0], axis=1)
+        for some in np.array_split(np.flatnonzero(~wide), (~wide).sum() // 200 + 1):
+            if len(some):
+                yield rows[some], points @ parts[some], np.tile(weights / 4**level, (len(some), 1))
+        rows, parts = rows[wide].repeat(4), (QUARTERS @ parts[wide, None]).reshape(-1, 3, 3)
+        require(len(rows) <= 100_000 + 4 * len(corners), "a cell is too close to a crack tip for its size")
+    require(not len(rows), "a cell is too close to a crack tip for its size")
+
+
+def tip_rules(ring: Ring, corners: Array, degree: int) -> Iterator[Rule]:
+    """On the cells at the tip. With `r = s^2` along each ray, the integrands are polynomials in `s`."""
+    (along, along_weights), (outward, weights) = quadrature(1, degree + TAYLOR_DEGREE), quadrature(1, 2 * degree + 4)
+    mesh, roots = ring.problem.mesh, outward[:, 1, None, None, None]
+    for row in np.flatnonzero(ring.at_tip):
+        tip, *rim = np.eye(3)[np.argsort(np.abs(corners[row]).sum(axis=1))]
+        # Stretches of the opposite edge that are each narrow.
+        count = int(np.ceil((mesh.diameters * mesh.steepness)[ring.cells[row]] / NARROW))
+        require(count <= 10_000, "a cell at a crack tip is too flat")
+        shares = (np.arange(count)[:, None] + along[:, 1])[..., None] / count
+        points = (1 - roots**2) * tip + roots**2 * ((1 - shares) * rim[0] + shares * rim[1])
+        measure = np.outer(4 * outward[:, 1] ** 3 * weights, np.tile(along_weights, count) / count)
+        yield np.array([row]), points.reshape(1, -1, 3), measure.reshape(1, -1)
+
+
+def work_in_cells(ring: Ring, field: TipField) -> float:
+    """`integral of body . v + prestress : grad v`, with `v` the weight times the field's slope along the crack."""
+    mesh, (body, prestress), work = ring.problem.mesh, ring.cell_loads(), 0.0
+    if not body.any() and not prestress.any():
+        return work
+    corners, degrees = ring.offsets[mesh.cells[ring.cells]], [degree_of(2, own.shape[1]) for own in (body, prestress)]
+    highest = max(degrees) + 5
+    for rules in narrow_rules(corners, np.flatnonzero(~ring.at_tip), highest), tip_rules(ring, corners, highest):
+        for rows, points, shares in rules:
+            offsets, weight = points @ corners[rows], points @ ring.corner_weights[rows, :, None]
+            singular = field.gradients(offsets, 0) @ ring.ahead
+            gradients = weight[..., None] * field.gradients(offsets, 1)
+            gradients += singular[..., None] * ring.slopes[rows, None, None]
+            densities = (basis(points, degrees[0]) @ body[rows] * weight * singular).sum(axis=2)
+            densities += (basis(points, degrees[1]) @ prestress[rows] * gradients.reshape(*shares.shape, 4)).sum(axis=2)
+            work += (densities * shares).sum(axis=1) @ mesh.volumes[ring.cells[rows]]
+    return float(work)
+
+
+def work_on_lips(ring: Ring, field: TipField) -> float:
+    """`integral of traction . v`, again with `r = s^2`."""
+    problem, vertices = ring.problem, ring.problem.mesh.boundary[ring.lips]
+    traction = problem.loads.traction[ring.lips] / problem.thickness
+    degree, ends = degree_of(1, traction.shape[1]), np.sqrt(np.linalg.norm(ring.offsets[vertices], axis=2))
+    points, weights = quadrature(1, 2 * degree + 2)
+    roots = ends @ points.T
+    second = points[:, 1] * (roots + ends[:, :1]) / ends.sum(axis=1, keepdims=True)  # (r - r0) / (r1 - r0)
+    local = np.stack([1 - second, second], axis=2)
+    angles = -np.pi * np.sign(problem.mesh.normals[ring.lips] @ ring.across)[:, None] * np.ones_like(roots)
+    singular = field.gradients(-(roots**2)[..., None] * ring.ahead, 0, angles) @ ring.ahead
+    densities = (basis(local, degree) @ traction * singular * (local @ ring.weights[vertices][..., None])).sum(axis=2)
+    return float(np.ptp(ends, axis=1) @ (densities * 2 * roots) @ weights)
 
 
 # linear: The claims of linear elasticity and diffusion: the error in the energy norm, and each output.
 
 MOST_OUTPUTS = 1000
+AT_TIPS = ("energy_release_rate", "stress_intensity")
 
 
 def check_linear(file: File, mesh: Shape) -> Findings:
@@ -1835,21 +2189,42 @@ def check_linear(file: File, mesh: Shape) -> Findings:
     require(len(outputs) <= MOST_OUTPUTS, "it has too many outputs")
     values = file.array("solutions", "f", (1 + len(outputs), None, problem.m))
     solutions = Space(values, *mesh.nodes(file, "nodes", values.shape[1]))
-    places = file.array("places", "u", (len(outputs), len(mesh.cells) + len(mesh.boundary))) if outputs else []
-    adjoints = [output_loads(problem, *pair) for pair in zip(outputs, places, strict=True)]
-    evidence = Evidence(file, problem, solutions, [problem.loads, *(loads for loads, _, _ in adjoints)])
+    functionals = read_outputs(file, problem, solutions)
+    evidence = Evidence(file, problem, solutions, [problem.loads, *(own.loads for own in functionals)])
 
     stated, (recomputed, proven) = file.manifest["claims"], error_ranges(evidence)
     claims = [Claim("The error in the energy norm", stated, recomputed, proven, size=proven[1])]
-    for case, (output, (_, constant, words)) in enumerate(zip(outputs, adjoints, strict=True), 1):
-        recomputed, proven = output_ranges(evidence, case, constant, -1 if output["kind"] in REACTIONS else 1)
-        claims.append(
-            Claim(f"Output {quoted(output['name'])}, {words},", output, recomputed, proven, size=proven[1] - proven[0])
-        )
+    for case, (output, functional) in enumerate(zip(outputs, functionals, strict=True), 1):
+        recomputed, proven = output_ranges(evidence, case, functional, -1 if output["kind"] in REACTIONS else 1)
+        name = f"Output {quoted(output['name'])}, {functional.words},"
+        claims.append(Claim(name, output, recomputed, proven, size=proven[1] - proven[0]))
     if file.version == 1:
         claims = [claim._replace(excused=is_excused(evidence, case)) for case, claim in enumerate(claims)]
     noise = f"Round-off in supports and equilibrium changes the error by at most {evidence.cases[0].noise.total:.1e}"
     return Findings(problem.describe(), claims, [check_energy(evidence, stated), noise])
+
+
+def read_outputs(file: File, problem: Problem, solutions: Space) -> list[Functional]:
+    mesh, outputs, functionals = problem.mesh, file.manifest["outputs"], []
+    places = file.array("places", "u", (len(outputs), len(mesh.cells) + len(mesh.boundary))) if outputs else []
+    count = sum(output["kind"] in AT_TIPS for output in outputs)
+    weights = iter(file.array("ring_weights", "f", (count, len(mesh.points))) if count else [])
+    for output, marks in zip(outputs, places, strict=True):
+        if output["kind"] == "energy_release_rate":
+            functionals.append(release_rate(Ring(problem, output, next(weights)), solutions))
+        elif output["kind"] == "stress_intensity":
+            ring, degree = Ring(problem, output, next(weights)), degree_of(mesh.d, solutions.on_cells.shape[1])
+            functionals.append(stress_intensity(ring, output["mode"], degree))
+        else:
+            functionals.append(linear_output(problem, output, marks))
+    return functionals
+
+
+def largest_error(evidence: Evidence) -> float:
+    """Bounds `|u - u_h|`, with every margin."""
+    case = evidence.cases[0]
+    inside = np.sqrt(case.with_remainders**2 + evidence.errors[0, 0]) + case.noise.total
+    return float(inside + case.lift if evidence.problem.flows else np.hypot(inside, case.lift))
 
 
 def error_ranges(evidence: Evidence) -> list[tuple[float, float]]:
@@ -1859,10 +2234,8 @@ def error_ranges(evidence: Evidence) -> list[tuple[float, float]]:
     noise, inner, distance = case.noise.total, evidence.inner, norms[evidence.whole]
     if distance:
         noise += EPSILON * gross_norm(problem, problem.nothing, evidence.claimed[evidence.space.on_cells])
-    widest = np.sqrt(case.with_remainders**2 + errors[0, 0]) + noise
-    widest = widest + case.lift if problem.flows else np.hypot(widest, case.lift)
     ranges = []
-    for bound, margins in (case.bound, 0), (widest, 1):
+    for bound, margins in (case.bound, 0), (largest_error(evidence) + noise - case.noise.total, 1):
         hidden = margins * (noise + case.remainder)
         least = max(np.sqrt(part[0, 0]) - hidden - margins * doubts[0], 0)
         cross = signs * bound * distance
@@ -1877,19 +2250,20 @@ def error_ranges(evidence: Evidence) -> list[tuple[float, float]]:
     return ranges
 
 
-def output_ranges(evidence: Evidence, number: int, constant: float, sign: int) -> list[tuple[float, float]]:
+def output_ranges(evidence: Evidence, number: int, functional: Functional, sign: int) -> list[tuple[float, float]]:
     """As the fields give it, and with every margin."""
     pair, cases = np.ix_([0, number], [0, number]), (evidence.cases[0], evidence.cases[number])
     (part, doubts), errors = evidence.known(0, number), evidence.errors
     left = evidence.gram[pair] - part
-    value = constant + load_work(evidence.problem, evidence.loads[number], evidence.space)
+    value = functional.constant + load_work(evidence.problem, evidence.loads[number], evidence.space)
     value += sign * (evidence.residuals[number] - evidence.support_works[number] + part[0, 1] + left[0, 1] / 2)
     squares = np.diag(left).clip(min=0) + 1e-10 * np.diag(part)
     radius = np.sqrt(squares).prod() / 2
 
     unexplained = np.sqrt(squares + np.diag(errors[pair]))
     widest = unexplained.prod() / 2 + errors[0, number] / 2 + errors[0, len(evidence.cases) + number]
-    widest += cases[0].lift * cases[1].lift + EPSILON * abs(constant)
+    widest += cases[0].lift * cases[1].lift + EPSILON * abs(functional.constant)
+    widest += (functional.remainder + functional.quadratic * largest_error(evidence)) * largest_error(evidence)
     for one, other in (0, 1), (1, 0):
         # What one case's stress does not carry works on the other's error, and its misfit on the other's reactions.
         first, second = cases[one], cases[other]

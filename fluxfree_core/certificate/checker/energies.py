@@ -67,6 +67,10 @@ def load_work(problem: Problem, loads: Loads, space: Space) -> float:
         strains = problem.strains(local, cells, degree_of(d, local.shape[2]) - 1)
         work += products(d, mesh.volumes[cells], local, loads.body[None, cells]).item()
         work += products(d, mesh.volumes[cells] * (mesh.rows[cells] < 0), strains, loads.prestress[None, cells]).item()
+        if loads.turning is not None:
+            gradients = mesh.gradients(local, cells, degree_of(d, local.shape[2]) - 1)
+            turns = gradients[..., 0, 1:] - gradients[..., 1, :1]
+            work += products(d, mesh.volumes[cells], turns, loads.turning[None, cells]).item()
     # On a curved cell `J` times a strain is a polynomial.
     degree = (
         degree_of(d, space.on_cells.shape[1]) + (d - 1) * (mesh.degree - 1) + degree_of(d, loads.prestress.shape[1])

@@ -1,7 +1,6 @@
 """How far a stress is from equilibrium: in each piece, between the pieces, across faces, on the boundary."""
 
 from itertools import combinations
-from math import comb
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +20,7 @@ from .polynomials import (
     slopes,
 )
 from .problem import Loads, Problem
-from .remainders import remainder_bounds
+from .remainders import korn_constants, remainder_bounds
 from .stresses import Stresses
 
 
@@ -31,60 +30,102 @@ class Balance(NamedTuple):
     gross: Array  # (c,) the sum of the sizes of the forces that act on each cell
     remainders: Array  # (c,) bound, in the energy norm, the loads of too high a degree for the stress
     reactions: Array  # (f, a, m) the tractions of the supports
-    residuals: Array  # (x,) `l(v) - a(u_h, v)` for each solution `v`, but for the stress's work on curved cells
+
+
+class InCells(NamedTuple):
+    """As in `Balance`, before the faces have their share."""
+
+    unbalanced: Array
+    resultants: Array
+    gross: Array
+    body_left: Array  # (c,) the root mean square of the sources beyond the stress's degree
+    stress_left: Array  # (c,) the energy norm of such a prestress
+    tractions: Array  # (c, d + 1, a, m) times the areas
+
+
+class OnBoundary(NamedTuple):
+    """Tractions (f, a, m)."""
+
+    from_rollers: Array
+    carried: Array  # the part of that, the loads and the springs that the stress is to balance
+    left: Array  # the rest
 
 
 def balance(stresses: Stresses, case: int, pressures: Array) -> Balance:
     """Of one load case, whose curved rollers push with these `pressures` (f, a, 1) times their direction."""
-    problem, space, degree = stresses.problem, stresses.space, stresses.degree
-    mesh, d, m, count = problem.mesh, problem.mesh.d, problem.m, len(problem.mesh.cells)
-    # What is cut off a load must do no work on the rigid motions of the true shape.
-    least = mesh.degree if m > 1 else 0
-    positions, resultants = mesh.positions - mesh.points[0], np.zeros((count, m, 1 + d))
-    unbalanced, gross, body_left, stress_left = np.zeros((4, count))
-    tractions, residuals = np.zeros((count, d + 1, comb(degree + d - 1, d - 1), m)), np.zeros(len(space.values))
-    for cells in mesh.chunks(stresses.corrections[0].size):
-        local, volumes, straight = space.values[:, space.on_cells[cells]], mesh.volumes[cells], mesh.rows[cells] < 0
-        source, stress = (
-            sources(problem, stresses.loads[case], local[case], cells, case),
-            stresses.computed(case, cells),
-        )
-        strains = problem.strains(local, cells, degree_of(d, local.shape[2]) - 1)
-        residuals += products(d, volumes, local, source[None])[:, 0]
-        residuals -= products(d, volumes * straight, strains, stress[None])[:, 0]
-
-        source, body_left[cells] = cut(d, source, max(degree - 1, least))
-        stress_left[cells] = cut(d, stress @ problem.inverse_roots[problem.materials[cells]], degree)[1] * straight
-        source = raised(d, source, degree) * volumes[:, None, None]
-        total = stresses.on_pieces(case, cells)
-        unbalanced[cells], tractions[cells] = inside_cells(mesh, cells, total, stresses.tensors, source)
-        resultants[cells] = moments(d, source, positions[cells])
-        gross[cells] = np.abs(source).max(axis=(1, 2))
-
-    on_boundary, loads = space.values[:, space.on_faces], stresses.loads[case]
-    from_springs = spring_tractions(problem, on_boundary[case], case)
-    applied = added(d - 1, loads.traction, from_springs)
-    residuals += products(d - 1, mesh.areas, on_boundary, applied[None])[:, 0]
-    from_rollers = np.multiply(*at_common_nodes(d - 1, pressures, problem.supports.normals))
-    carried = lowered(d - 1, loads.traction, max(loads.carried_degree, least))
-    carried = lowered(d - 1, added(d - 1, carried, from_springs, from_rollers), max(degree, least))
-    left = added(d - 1, applied, from_rollers, -carried)
-    is_cut = max(applied.shape[1], from_rollers.shape[1]) > carried.shape[1] or loads.carried_degree < degree
-    surface_left = root_mean_squares(d - 1, left - left @ problem.held) * is_cut
+    problem, mesh = stresses.problem, stresses.problem.mesh
+    d, count, positions = mesh.d, len(mesh.cells), mesh.positions - mesh.points[0]
+    parts = [in_cells(stresses, case, cells, positions[cells]) for cells in mesh.chunks(stresses.corrections[0].size)]
+    unbalanced, resultants, gross, body_left, stress_left, tractions = map(np.concatenate, zip(*parts, strict=True))
+    surface = on_boundary(stresses, case, pressures)
 
     # What each face lacks is given to one of its cells, whose traction is replaced by the one that it should bear.
     tractions, areas = tractions.reshape(-1, *tractions.shape[2:]), mesh.areas[:, None, None]
-    lacking = raised(d - 1, carried, degree) * areas - tractions[mesh.outer]
-    reactions = added(d - 1, from_rollers, -(lacking / areas) @ problem.held, -left @ problem.held)
+    lacking = raised(d - 1, surface.carried, stresses.degree) * areas - tractions[mesh.outer]
+    reactions = added(d - 1, surface.from_rollers, -(lacking / areas) @ problem.held, -surface.left @ problem.held)
     lacking -= lacking @ problem.held
     for sides, jumps in (mesh.inner[0], -tractions[mesh.inner].sum(axis=0)), (mesh.outer, lacking):
         unbalanced += np.bincount(sides // (d + 1), np.abs(jumps).max(axis=(1, 2), initial=0), count)
         tractions[sides] += jumps
     on_sides = moments(d - 1, tractions, mesh.on_sides(positions, mesh.degree))
-    resultants += on_sides.reshape(count, d + 1, m, -1).sum(axis=1)
+    resultants += on_sides.reshape(count, d + 1, problem.m, -1).sum(axis=1)
     gross += np.abs(tractions).max(axis=(1, 2)).reshape(count, -1).sum(axis=1)
-    remainders = remainder_bounds(problem, body_left, surface_left) + stress_left * np.sqrt(mesh.volumes)
-    return Balance(unbalanced, resultants, gross, remainders, reactions, residuals)
+    surface_left = root_mean_squares(d - 1, surface.left - surface.left @ problem.held)
+    remainders = remainder_bounds(problem, body_left, surface_left) + stress_left
+    return Balance(unbalanced, resultants, gross, remainders, reactions)
+
+
+def least_cut(problem: Problem) -> int:
+    """What is cut off a load above this degree does no work on the rigid motions of the true shape."""
+    return problem.mesh.degree if problem.m > 1 else 0
+
+
+def in_cells(stresses: Stresses, case: int, cells: Array, positions: Array) -> InCells:
+    problem, mesh, loads, degree = stresses.problem, stresses.problem.mesh, stresses.loads[case], stresses.degree
+    d, volumes, values = mesh.d, mesh.volumes[cells], stresses.space.values[case, stresses.space.on_cells[cells]]
+    source, body_left = cut(d, sources(problem, loads, values, cells, case), max(degree - 1, least_cut(problem)))
+    source = raised(d, source, degree) * volumes[:, None, None]
+    unbalanced, tractions = inside_cells(mesh, cells, stresses.on_pieces(case, cells), stresses.tensors, source)
+    resultants = moments(d, source, positions)
+    scaled = stresses.computed(case, cells) @ problem.inverse_roots[problem.materials[cells]]
+    stress_left = cut(d, scaled, degree)[1] * (mesh.rows[cells] < 0)  # on a curved cell it is in the correction
+    if loads.turning is not None:
+        couples = moments(d, loads.turning[cells], positions)[:, 0, 0] * volumes
+        resultants[:, :, 1:] += couples[:, None, None] * stresses.tensors[-1]
+        if (beyond := cut(d, loads.turning[cells], degree)[1]).any():
+            stress_left += beyond * np.sqrt(2 * korn_constants(mesh)[cells] / problem.softest[cells])
+    gross = np.abs(source).max(axis=(1, 2))
+    return InCells(unbalanced, resultants, gross, body_left, stress_left * np.sqrt(volumes), tractions)
+
+
+def on_boundary(stresses: Stresses, case: int, pressures: Array) -> OnBoundary:
+    problem, loads, d, least = (
+        stresses.problem,
+        stresses.loads[case],
+        stresses.problem.mesh.d - 1,
+        least_cut(stresses.problem),
+    )
+    from_springs = spring_tractions(problem, stresses.space.values[case, stresses.space.on_faces], case)
+    from_rollers = np.multiply(*at_common_nodes(d, pressures, problem.supports.normals))
+    traction = lowered(d, loads.traction, max(loads.carried_degree, least))
+    whole = added(d, traction, from_springs, from_rollers)
+    carried = lowered(d, whole, max(stresses.degree, least))
+    left = added(d, added(d, whole, -carried), added(d, loads.traction, -traction))
+    return OnBoundary(from_rollers, carried, left)
+
+
+def residuals(stresses: Stresses) -> Array:
+    """(x,) `l(v) - a(u_h, v)` for each solution `v`, but for the stress's work on the curved cells."""
+    problem, mesh, space, d = stresses.problem, stresses.problem.mesh, stresses.space, stresses.problem.mesh.d
+    on_faces = space.values[:, space.on_faces]
+    applied = added(d - 1, problem.loads.traction, spring_tractions(problem, on_faces[0], 0))
+    works = products(d - 1, mesh.areas, on_faces, applied[None])
+    for cells in mesh.chunks(stresses.corrections[0].size):
+        local, volumes = space.values[:, space.on_cells[cells]], mesh.volumes[cells]
+        strains = problem.strains(local, cells, degree_of(d, local.shape[2]) - 1)
+        works += products(d, volumes, local, sources(problem, problem.loads, local[0], cells, 0)[None])
+        works -= products(d, volumes * (mesh.rows[cells] < 0), strains, stresses.computed(0, cells)[None])
+    return works[:, 0]
 
 
 def sources(problem: Problem, loads: Loads, values: Array, cells: Array, case: int) -> Array:

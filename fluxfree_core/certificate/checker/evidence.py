@@ -8,7 +8,7 @@ from .archive import File
 from .basics import EPSILON, Array, require
 from .curved_energies import curved_products
 from .energies import energy_products, explained
-from .equilibrium import balance
+from .equilibrium import balance, residuals
 from .lifts import lift
 from .load_paths import LoadPaths
 from .mesh import Space
@@ -53,7 +53,7 @@ class Evidence:
         self.norms = np.sqrt(np.diag(self.gram).clip(min=0))
         squares = (squares + curved.squares).clip(min=0)
         self._measure_cases(file, stresses, np.sqrt(squares), curved.asymmetries)
-        self.residuals -= curved.stress_works[0, :x]
+        self.residuals = residuals(stresses) - curved.stress_works[0, :x]  # (x,) `l(v) - a(u_h, v)` for each solution
 
         self.inner_misfit = self._misfit(spaces[0], self.inner - x)
         self.witnesses, self.witness_misfit = {}, 0.0  # those that may be used; and their largest relative misfit
@@ -77,7 +77,7 @@ class Evidence:
         if len(supports.rollers):
             stored = file.array("roller_pressures", "f", (x, len(supports.rollers), None))
             pressures = np.zeros((x, len(supports.fixed), stored.shape[2], 1))
-            pressures[:, supports.rollers, :, 0] = stored
+            pressures[:, supports.rollers] = stored[..., None]
         paths, self.cases, reactions, gaps = LoadPaths(problem), [], [], []
         for case, loads in enumerate(self.loads):
             own = balance(stresses, case, pressures[case])
@@ -96,8 +96,6 @@ class Evidence:
                     noise=round_off(paths, stresses, case, own, unclosed),
                 )
             )
-            if not case:
-                self.residuals = own.residuals  # (x,) `l(v) - a(u_h, v)` for each solution `v`
 
         def work(case: int, other: int) -> float:
             return products(problem.mesh.d - 1, problem.mesh.areas, reactions[case][None], gaps[other][None]).item()

@@ -10,12 +10,17 @@ from .claims import Claim, Findings
 from .energies import load_work, surface_products
 from .evidence import ALLOWED_MISFIT, Evidence
 from .mesh import Space
-from .outputs import REACTIONS, output_loads
+from .outputs import REACTIONS, Functional, linear_output
+from .polynomials import degree_of
 from .problem import Problem
+from .release_rate import release_rate
+from .ring import Ring
 from .round_off import SAFETY, gross_norm, offset_norm
 from .shape import Shape
+from .stress_intensity import stress_intensity
 
 MOST_OUTPUTS = 1000
+AT_TIPS = ("energy_release_rate", "stress_intensity")
 
 
 def check_linear(file: File, mesh: Shape) -> Findings:
@@ -23,21 +28,42 @@ def check_linear(file: File, mesh: Shape) -> Findings:
     require(len(outputs) <= MOST_OUTPUTS, "it has too many outputs")
     values = file.array("solutions", "f", (1 + len(outputs), None, problem.m))
     solutions = Space(values, *mesh.nodes(file, "nodes", values.shape[1]))
-    places = file.array("places", "u", (len(outputs), len(mesh.cells) + len(mesh.boundary))) if outputs else []
-    adjoints = [output_loads(problem, *pair) for pair in zip(outputs, places, strict=True)]
-    evidence = Evidence(file, problem, solutions, [problem.loads, *(loads for loads, _, _ in adjoints)])
+    functionals = read_outputs(file, problem, solutions)
+    evidence = Evidence(file, problem, solutions, [problem.loads, *(own.loads for own in functionals)])
 
     stated, (recomputed, proven) = file.manifest["claims"], error_ranges(evidence)
     claims = [Claim("The error in the energy norm", stated, recomputed, proven, size=proven[1])]
-    for case, (output, (_, constant, words)) in enumerate(zip(outputs, adjoints, strict=True), 1):
-        recomputed, proven = output_ranges(evidence, case, constant, -1 if output["kind"] in REACTIONS else 1)
-        claims.append(
-            Claim(f"Output {quoted(output['name'])}, {words},", output, recomputed, proven, size=proven[1] - proven[0])
-        )
+    for case, (output, functional) in enumerate(zip(outputs, functionals, strict=True), 1):
+        recomputed, proven = output_ranges(evidence, case, functional, -1 if output["kind"] in REACTIONS else 1)
+        name = f"Output {quoted(output['name'])}, {functional.words},"
+        claims.append(Claim(name, output, recomputed, proven, size=proven[1] - proven[0]))
     if file.version == 1:
         claims = [claim._replace(excused=is_excused(evidence, case)) for case, claim in enumerate(claims)]
     noise = f"Round-off in supports and equilibrium changes the error by at most {evidence.cases[0].noise.total:.1e}"
     return Findings(problem.describe(), claims, [check_energy(evidence, stated), noise])
+
+
+def read_outputs(file: File, problem: Problem, solutions: Space) -> list[Functional]:
+    mesh, outputs, functionals = problem.mesh, file.manifest["outputs"], []
+    places = file.array("places", "u", (len(outputs), len(mesh.cells) + len(mesh.boundary))) if outputs else []
+    count = sum(output["kind"] in AT_TIPS for output in outputs)
+    weights = iter(file.array("ring_weights", "f", (count, len(mesh.points))) if count else [])
+    for output, marks in zip(outputs, places, strict=True):
+        if output["kind"] == "energy_release_rate":
+            functionals.append(release_rate(Ring(problem, output, next(weights)), solutions))
+        elif output["kind"] == "stress_intensity":
+            ring, degree = Ring(problem, output, next(weights)), degree_of(mesh.d, solutions.on_cells.shape[1])
+            functionals.append(stress_intensity(ring, output["mode"], degree))
+        else:
+            functionals.append(linear_output(problem, output, marks))
+    return functionals
+
+
+def largest_error(evidence: Evidence) -> float:
+    """Bounds `|u - u_h|`, with every margin."""
+    case = evidence.cases[0]
+    inside = np.sqrt(case.with_remainders**2 + evidence.errors[0, 0]) + case.noise.total
+    return float(inside + case.lift if evidence.problem.flows else np.hypot(inside, case.lift))
 
 
 def error_ranges(evidence: Evidence) -> list[tuple[float, float]]:
@@ -47,10 +73,8 @@ def error_ranges(evidence: Evidence) -> list[tuple[float, float]]:
     noise, inner, distance = case.noise.total, evidence.inner, norms[evidence.whole]
     if distance:
         noise += EPSILON * gross_norm(problem, problem.nothing, evidence.claimed[evidence.space.on_cells])
-    widest = np.sqrt(case.with_remainders**2 + errors[0, 0]) + noise
-    widest = widest + case.lift if problem.flows else np.hypot(widest, case.lift)
     ranges = []
-    for bound, margins in (case.bound, 0), (widest, 1):
+    for bound, margins in (case.bound, 0), (largest_error(evidence) + noise - case.noise.total, 1):
         hidden = margins * (noise + case.remainder)
         least = max(np.sqrt(part[0, 0]) - hidden - margins * doubts[0], 0)
         cross = signs * bound * distance
@@ -65,19 +89,20 @@ def error_ranges(evidence: Evidence) -> list[tuple[float, float]]:
     return ranges
 
 
-def output_ranges(evidence: Evidence, number: int, constant: float, sign: int) -> list[tuple[float, float]]:
+def output_ranges(evidence: Evidence, number: int, functional: Functional, sign: int) -> list[tuple[float, float]]:
     """As the fields give it, and with every margin."""
     pair, cases = np.ix_([0, number], [0, number]), (evidence.cases[0], evidence.cases[number])
     (part, doubts), errors = evidence.known(0, number), evidence.errors
     left = evidence.gram[pair] - part
-    value = constant + load_work(evidence.problem, evidence.loads[number], evidence.space)
+    value = functional.constant + load_work(evidence.problem, evidence.loads[number], evidence.space)
     value += sign * (evidence.residuals[number] - evidence.support_works[number] + part[0, 1] + left[0, 1] / 2)
     squares = np.diag(left).clip(min=0) + 1e-10 * np.diag(part)
     radius = np.sqrt(squares).prod() / 2
 
     unexplained = np.sqrt(squares + np.diag(errors[pair]))
     widest = unexplained.prod() / 2 + errors[0, number] / 2 + errors[0, len(evidence.cases) + number]
-    widest += cases[0].lift * cases[1].lift + EPSILON * abs(constant)
+    widest += cases[0].lift * cases[1].lift + EPSILON * abs(functional.constant)
+    widest += (functional.remainder + functional.quadratic * largest_error(evidence)) * largest_error(evidence)
     for one, other in (0, 1), (1, 0):
         # What one case's stress does not carry works on the other's error, and its misfit on the other's reactions.
         first, second = cases[one], cases[other]

@@ -1,6 +1,6 @@
 """Makes the loads of each output's adjoint from the output's definition."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,12 +13,21 @@ AREA_DEGREE = {2: 14, 3: 10}  # to which the ratio of true to straight area is f
 REACTIONS = ("reaction", "total_inflow")  # their adjoints prescribe values
 
 
-def output_loads(problem: Problem, output: Any, marks: Array) -> tuple[Loads, float, str]:
-    """The loads of an output's adjoint, a constant to add, and the definition from which both are made."""
+class Functional(NamedTuple):
+    """The output is `constant + l(u)`, give or take `remainder |e| + quadratic |e|^2`."""
+
+    loads: Loads  # of `l`, which are those of the adjoint
+    constant: float
+    words: str  # the definition from which both are made
+    remainder: float = 0.0
+    quadratic: float = 0.0
+
+
+def linear_output(problem: Problem, output: Any, marks: Array) -> Functional:
     mesh, kind, nothing = problem.mesh, output["kind"], problem.nothing
     if kind == "compliance":
         loads = nothing._replace(body=problem.loads.body, traction=problem.loads.traction)
-        return loads, 0, "the work of the loads"
+        return Functional(loads, 0, "the work of the loads")
     on_faces = kind in ("boundary_mean", "opening", *REACTIONS)
     sizes = mesh.true_areas if on_faces else mesh.true_volumes
     marks = marks[len(mesh.cells) :] if on_faces else marks[: len(mesh.cells)]
@@ -28,7 +37,7 @@ def output_loads(problem: Problem, output: Any, marks: Array) -> tuple[Loads, fl
     means = np.sum([part / sizes[part].sum() for part in parts], axis=0)[:, None, None]
     if kind == "opening":
         require(problem.m > 1, "a scalar has no opening")
-        return nothing._replace(traction=-means * mesh.area_vectors()), 0, f"the opening between {place}"
+        return Functional(nothing._replace(traction=-means * mesh.area_vectors()), 0, f"the opening between {place}")
     weights = np.array([number(weight) for weight in output["weights"]])
     words, constant = f"the {kind.replace('_', ' ')} with weights {show(weights)} on {place}", 0.0
     if kind in REACTIONS:
@@ -36,15 +45,16 @@ def output_loads(problem: Problem, output: Any, marks: Array) -> tuple[Loads, fl
         if kind == "total_inflow":  # the flow carries the prescribed values in
             carried = prescribed * problem.loads.prescribed @ problem.held
             constant = -products(mesh.d - 1, mesh.areas, carried[None], problem.outflow[None]).item()
-        return nothing._replace(prescribed=prescribed), constant, words
+        return Functional(nothing._replace(prescribed=prescribed), constant, words)
     if kind == "region_mean":
         ratios = mesh.volume_ratios(np.arange(len(mesh.cells))) if parts[0][mesh.curved].any() else 1
-        return nothing._replace(body=means * ratios * weights.reshape(problem.m)), 0, words
+        return Functional(nothing._replace(body=means * ratios * weights.reshape(problem.m)), 0, words)
     if kind == "boundary_mean":
         carried = output.get("carried_degree", HIGHEST_DEGREE)
         require(carried in range(HIGHEST_DEGREE + 1), "an output's degree is out of range")
         ratios = mesh.area_ratios(AREA_DEGREE[mesh.d]) if parts[0][mesh.curved_faces].any() else 1
-        return nothing._replace(traction=means * ratios * weights.reshape(problem.m), carried_degree=carried), 0, words
+        traction = means * ratios * weights.reshape(problem.m)
+        return Functional(nothing._replace(traction=traction, carried_degree=carried), 0, words)
     if kind == "mean_stress":
         weights = weights.reshape(problem.t) / problem.thickness
         constant = -weights @ mesh.true_integral(means.ravel(), problem.loads.prestress)
@@ -54,4 +64,4 @@ def output_loads(problem: Problem, output: Any, marks: Array) -> tuple[Loads, fl
         constant = number(output["constant"])
         weights = np.broadcast_to(weights.reshape(-1, problem.t), (len(problem.stiffness), problem.t))
         words += f", plus {constant:.9g}" * (constant != 0)
-    return nothing._replace(prestress=means * weights[problem.materials, None]), float(constant), words
+    return Functional(nothing._replace(prestress=means * weights[problem.materials, None]), float(constant), words)

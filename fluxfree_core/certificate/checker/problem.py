@@ -20,6 +20,7 @@ class Loads(NamedTuple):
     traction: Array  # (f, a, m)
     prestress: Array  # (c, a, t)
     prescribed: Array  # (f, a, m)
+    turning: Array = None  # (c, a, 1) the skew part of a plane prestress, on straight cells
     carried_degree: int = HIGHEST_DEGREE  # the stress carries the traction only up to this
 
 

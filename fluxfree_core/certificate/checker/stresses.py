@@ -20,9 +20,11 @@ class Stresses:
         mesh, d, x = problem.mesh, problem.mesh.d, len(loads)
         self.corrections = file.array("corrections", "f", (len(mesh.cells), x, d + 1, None, problem.t))
         self.degree = degree_of(d, self.corrections.shape[3])
-        self.tensors, self.skews = problem.voigt, None  # what the components of `on_pieces` multiply
+        self.skews = None
         if len(mesh.curved) and problem.m > 1:
             self.skews = file.array("skews", "f", (len(mesh.curved), x, None, len(PLANES[d])))
+        self.tensors = problem.voigt  # what the components of `on_pieces` multiply
+        if self.skews is not None or any(own.turning is not None for own in loads):
             turns = np.array([np.outer(np.eye(d)[i], np.eye(d)[j]) for i, j in PLANES[d]])
             self.tensors = np.concatenate([problem.voigt, turns - turns.swapaxes(1, 2)])
 
@@ -37,10 +39,14 @@ class Stresses:
         d, rows = self.problem.mesh.d, self.problem.mesh.rows[cells]
         total = raised(d, lowered(d, self.computed(case, cells), self.degree), self.degree, split=True)
         total += self.corrections[cells, case].reshape(total.shape)
-        if self.skews is None:
+        if len(self.tensors) == self.problem.t:
             return total
-        skews = raised(d, self.skews[rows, case] * (rows >= 0)[:, None, None], self.degree, split=True)
-        return np.concatenate([total, skews], axis=2)
+        skews = [np.zeros((len(cells), 1, len(PLANES[d])))]
+        if self.skews is not None:
+            skews.append(self.skews[rows, case] * (rows >= 0)[:, None, None])
+        if (turning := self.loads[case].turning) is not None:
+            skews.append(-lowered(d, turning[cells], self.degree))
+        return np.concatenate([total, raised(d, added(d, *skews), self.degree, split=True)], axis=2)
 
     def piola(self, case: int, cells: Array) -> Array:
         """(c, pieces, a, m, d) `P`."""
