@@ -475,23 +475,26 @@ class Shape(Mesh):
 def least_values(d: int, values: Array) -> Array:
     """(c,) under polynomials (c, a, 1): their least Bernstein coefficients, on halves of halves where that gains."""
     owners, least, seen = np.arange(len(values)), np.full(len(values), np.inf), values.min(axis=(1, 2))
-    for remaining in range(MOST_HALVINGS, -1, -1):
+    degree = degree_of(d, values.shape[1])
+    for level in range(MOST_HALVINGS + 1):
         np.minimum.at(seen, owners, values.min(axis=(1, 2)))
         lows = controls(d, values).min(axis=(1, 2))
-        loose = (lows < seen[owners] - J_ACCURACY * np.abs(seen[owners])) & (remaining > 0) & (len(owners) < 100_000)
+        loose = lows < seen[owners] - J_ACCURACY * np.abs(seen[owners])
+        loose &= level < MOST_HALVINGS and len(owners) < 100_000
         np.minimum.at(least, owners[~loose], lows[~loose])
         if not loose.any():
             break
-        values = np.concatenate([table @ values[loose] for table in halving(d, degree_of(d, values.shape[1]))])
+        values = np.concatenate([table @ values[loose] for table in halving(d, degree, level % d)])
         owners = np.tile(owners[loose], 2)
     return least
 
 
 @cache
-def halving(d: int, degree: int) -> Array:
-    """(2, a, a) onto the halves either side of the middle of the edge from the first vertex to the last."""
-    corners = np.eye(d + 1)
-    halves = [[corners[end], (corners[0] + corners[d]) / 2, *corners[1:d]] for end in (0, d)]
+def halving(d: int, degree: int, turn: int) -> Array:
+    """(2, a, a) onto the halves of Maubach's bisection, whose pieces keep their shape when `turn` goes round."""
+    first, *others, last = np.eye(d + 1)
+    middle = (first + last) / 2
+    halves = [[first, middle, *others], [last, middle, *others[:turn], *others[turn:][::-1]]]
     return basis(node_points(d, degree) @ np.array(halves), degree)
 
 
@@ -1674,6 +1677,7 @@ def round_off(paths: LoadPaths, stresses: Stresses, case: int, balance: Balance,
     supports, forces = gap_norm(problem, gaps, space), paths.local_norm(balance)
     gross = gross_norm(problem, loads, values[space.on_cells])
     size = gross + np.sqrt(balance.gross**2 @ paths.compliance) + offset_norm(problem, values[space.on_cells])
+    size += gap_norm(problem, np.abs(loads.prescribed @ problem.held).max(axis=(1, 2)), space)
     require(supports <= MOST_MISFIT * size, f"load case {case} does not meet its supports")
     require(forces <= MOST_MISFIT * size, f"load case {case} is not in equilibrium")
     local = supports + forces + EPSILON * gross
@@ -1786,7 +1790,7 @@ class Evidence:
         if len(supports.rollers):
             stored = file.array("roller_pressures", "f", (x, len(supports.rollers), None))
             pressures = np.zeros((x, len(supports.fixed), stored.shape[2], 1))
-            pressures[:, supports.rollers, :, 0] = stored
+            pressures[:, supports.rollers] = stored[..., None]
         paths, self.cases, reactions, gaps = LoadPaths(problem), [], [], []
         for case, loads in enumerate(self.loads):
             own = balance(stresses, case, pressures[case])
@@ -2263,14 +2267,16 @@ def output_ranges(evidence: Evidence, number: int, functional: Functional, sign:
     unexplained = np.sqrt(squares + np.diag(errors[pair]))
     widest = unexplained.prod() / 2 + errors[0, number] / 2 + errors[0, len(evidence.cases) + number]
     widest += cases[0].lift * cases[1].lift + EPSILON * abs(functional.constant)
-    widest += (functional.remainder + functional.quadratic * largest_error(evidence)) * largest_error(evidence)
+    # Loads that no stress carries work on the other case's error.
+    largest, uncarried = largest_error(evidence), functional.remainder + cases[1].remainder
+    widest += (
+        cases[0].remainder * (cases[1].bound + cases[1].lift) + (uncarried + functional.quadratic * largest) * largest
+    )
     for one, other in (0, 1), (1, 0):
-        # What one case's stress does not carry works on the other's error, and its misfit on the other's reactions.
+        # One case's imbalance works on the other's error, and its misfit on the other's reactions.
         first, second = cases[one], cases[other]
-        error = second.bound + second.lift + second.noise.total + second.remainder / 2
-        widest += (
-            first.lift * unexplained[other] + (first.remainder + 1.5 * first.noise.total + 3 * doubts[one]) * error
-        )
+        error = second.bound + second.lift + second.noise.total
+        widest += first.lift * unexplained[other] + (1.5 * first.noise.total + 3 * doubts[one]) * error
         widest += (first.noise.supports + EPSILON * first.noise.gross) * second.noise.gross
         widest += (first.noise.gap + EPSILON * first.noise.motion) * second.noise.force
     return [(float(value - own), float(value + own)) for own in (radius, widest)]

@@ -87,7 +87,7 @@ def assemble(form: Form, space: Space, constraints: Constraints) -> bsr_matrix:
     map_threads(fill, parts)
     if space.mesh.curves is not None:
         rule = curved_rule(form, space.degree)
-        for batch in chunks(len(space.mesh.curves.cells), (width * nodes.shape[1]) ** 2 // 16):
+        for batch in chunks(len(space.mesh.curves.cells), (width * nodes.shape[1]) ** 2 // 16 + 1):
             changes = _curved_changes(form, space.degree, batch, rule)
             _add_matrices(nodes[space.mesh.curves.cells[batch]], changes, starts, columns, blocks)
     matrix = bsr_matrix((blocks.reshape(-1, width, width), columns, starts), shape=(space.size * width,) * 2)

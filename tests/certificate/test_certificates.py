@@ -21,7 +21,7 @@ from fluxfree_core.mesh.build import build_mesh
 @pytest.mark.parametrize("name", CASES)
 def test_an_honest_certificate_is_verified_with_all_its_outputs(name, check):
     report = check(honest(name))
-    assert report.splitlines()[-1].startswith("ESTIMATE ONLY" if "interpolated" in name else "VERIFIED")
+    assert report.splitlines()[-1].startswith("VERIFIED")
     assert ("wider than the run's" in report) == (name == "rigid motion")
     assert report.count("\nOutput ") == len(CASES[name][1].get("outputs", ()))
     assert check(*opened(honest(name))) == report

@@ -102,14 +102,16 @@ def output_ranges(evidence: Evidence, number: int, functional: Functional, sign:
     unexplained = np.sqrt(squares + np.diag(errors[pair]))
     widest = unexplained.prod() / 2 + errors[0, number] / 2 + errors[0, len(evidence.cases) + number]
     widest += cases[0].lift * cases[1].lift + EPSILON * abs(functional.constant)
-    widest += (functional.remainder + functional.quadratic * largest_error(evidence)) * largest_error(evidence)
+    # Loads that no stress carries work on the other case's error.
+    largest, uncarried = largest_error(evidence), functional.remainder + cases[1].remainder
+    widest += (
+        cases[0].remainder * (cases[1].bound + cases[1].lift) + (uncarried + functional.quadratic * largest) * largest
+    )
     for one, other in (0, 1), (1, 0):
-        # What one case's stress does not carry works on the other's error, and its misfit on the other's reactions.
+        # One case's imbalance works on the other's error, and its misfit on the other's reactions.
         first, second = cases[one], cases[other]
-        error = second.bound + second.lift + second.noise.total + second.remainder / 2
-        widest += (
-            first.lift * unexplained[other] + (first.remainder + 1.5 * first.noise.total + 3 * doubts[one]) * error
-        )
+        error = second.bound + second.lift + second.noise.total
+        widest += first.lift * unexplained[other] + (1.5 * first.noise.total + 3 * doubts[one]) * error
         widest += (first.noise.supports + EPSILON * first.noise.gross) * second.noise.gross
         widest += (first.noise.gap + EPSILON * first.noise.motion) * second.noise.force
     return [(float(value - own), float(value + own)) for own in (radius, widest)]

@@ -35,6 +35,7 @@ def round_off(paths: LoadPaths, stresses: Stresses, case: int, balance: Balance,
     supports, forces = gap_norm(problem, gaps, space), paths.local_norm(balance)
     gross = gross_norm(problem, loads, values[space.on_cells])
     size = gross + np.sqrt(balance.gross**2 @ paths.compliance) + offset_norm(problem, values[space.on_cells])
+    size += gap_norm(problem, np.abs(loads.prescribed @ problem.held).max(axis=(1, 2)), space)
     require(supports <= MOST_MISFIT * size, f"load case {case} does not meet its supports")
     require(forces <= MOST_MISFIT * size, f"load case {case} is not in equilibrium")
     local = supports + forces + EPSILON * gross

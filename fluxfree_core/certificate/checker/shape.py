@@ -98,21 +98,24 @@ class Shape(Mesh):
 def least_values(d: int, values: Array) -> Array:
     """(c,) under polynomials (c, a, 1): their least Bernstein coefficients, on halves of halves where that gains."""
     owners, least, seen = np.arange(len(values)), np.full(len(values), np.inf), values.min(axis=(1, 2))
-    for remaining in range(MOST_HALVINGS, -1, -1):
+    degree = degree_of(d, values.shape[1])
+    for level in range(MOST_HALVINGS + 1):
         np.minimum.at(seen, owners, values.min(axis=(1, 2)))
         lows = controls(d, values).min(axis=(1, 2))
-        loose = (lows < seen[owners] - J_ACCURACY * np.abs(seen[owners])) & (remaining > 0) & (len(owners) < 100_000)
+        loose = lows < seen[owners] - J_ACCURACY * np.abs(seen[owners])
+        loose &= level < MOST_HALVINGS and len(owners) < 100_000
         np.minimum.at(least, owners[~loose], lows[~loose])
         if not loose.any():
             break
-        values = np.concatenate([table @ values[loose] for table in halving(d, degree_of(d, values.shape[1]))])
+        values = np.concatenate([table @ values[loose] for table in halving(d, degree, level % d)])
         owners = np.tile(owners[loose], 2)
     return least
 
 
 @cache
-def halving(d: int, degree: int) -> Array:
-    """(2, a, a) onto the halves either side of the middle of the edge from the first vertex to the last."""
-    corners = np.eye(d + 1)
-    halves = [[corners[end], (corners[0] + corners[d]) / 2, *corners[1:d]] for end in (0, d)]
+def halving(d: int, degree: int, turn: int) -> Array:
+    """(2, a, a) onto the halves of Maubach's bisection, whose pieces keep their shape when `turn` goes round."""
+    first, *others, last = np.eye(d + 1)
+    middle = (first + last) / 2
+    halves = [[first, middle, *others], [last, middle, *others[:turn], *others[turn:][::-1]]]
     return basis(node_points(d, degree) @ np.array(halves), degree)
