@@ -110,7 +110,7 @@ class Scene:
         colours = np.array(palette, float, order="C")
         for seen in self.project(self._points.reshape(-1, self.mesh.dimension)):
             points = self._in_pixels(seen).reshape(len(values), -1, 3)
-            light = np.ones((len(values), len(self._tiles)))
+            light: Floats = np.ones((len(values), len(self._tiles)))
             if self.mesh.dimension == 3:
                 light = _light(seen.reshape(points.shape)[:, self._tiles].reshape(-1, 3, 3)).reshape(light.shape)
             paint(pixels, self._depths, points, self._tiles, self._places, values, light, colours, scaled_pen)

@@ -19,6 +19,7 @@ from fluxfree_core.errors import InputError, RunError
 from fluxfree_core.mesh.cell_map import CellMap
 from fluxfree_core.mesh.simplices import CurvedFaces
 from fluxfree_core.physics import registry
+from fluxfree_core.problem.statement import Problem
 from fluxfree_core.runs import results
 from fluxfree_core.runs.checkpoint import load_checkpoint
 from fluxfree_core.runs.folder import Folder
@@ -31,7 +32,7 @@ DOFS = [4 * len(mesh.cells) for mesh in MESHES]  # a tolerance of 2% takes three
 class Part:
     """Both mesher and physics. `trouble` maps the number of a mesh to what happens when it is analysed."""
 
-    notes = ()
+    notes, problem, settings = (), Problem("made up", None, ()), Settings()
 
     def __init__(self, trouble=None):
         self.trouble, self.solved = trouble or {}, []
@@ -77,7 +78,9 @@ def run(tmp_path, monkeypatch):
         monkeypatch.setattr(registry, "make_physics", lambda problem, settings: part)
         monkeypatch.setattr(fluxfree, "_meshing", lambda case: nullcontext(part))
         settings = Settings(adapt=AdaptSettings(**{"tolerance": 0.02, **adapt}), compare=compare)
-        case = SimpleNamespace(title="Block", notes=(), problem=None, settings=settings, fingerprint=fingerprint)
+        case = SimpleNamespace(
+            title="Block", notes=(), problem=part.problem, settings=settings, fingerprint=fingerprint
+        )
         fluxfree.run(case, out, resume=resume)
         return written(out)
 
