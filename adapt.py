@@ -164,10 +164,28 @@ def _verify_command(arguments: Namespace) -> int:
     return verify_main([arguments.certificate], lambda path: verify(path, case))
 
 
+def _import_command(arguments: Namespace) -> int:
+    from fluxfree_core.runs.decks import write_case
+
+    job, path = mesher.translate(arguments.deck), arguments.out or Path(f"{arguments.deck.stem}.yaml")
+    write_case(mesher.case_text(job, path.parent), path, job.notes, job.omissions, console.Display(arguments.quiet))
+    return SUCCESS
+
+
+def _deck_case(deck: Path, overrides: Iterable[str]) -> config.Case:
+    from fluxfree_core.runs.decks import refuse_omissions
+
+    job = mesher.translate(deck)
+    refuse_omissions(deck, job.omissions)
+    case = config.parse_case(mesher.case_text(job, deck.parent), deck.stem, deck.parent, overrides)
+    return replace(case, notes=(*job.notes, *case.notes))
+
+
 def _audit_command(arguments: Namespace) -> int:
-    case = load_case(arguments.case, arguments.set)
+    path = Path(arguments.case)
+    case = _deck_case(path, arguments.set) if path.suffix.lower() == ".inp" else load_case(path, arguments.set)
     with _meshing(case) as part:
-        result = mesher.read_result(arguments.result, arguments.field)
+        result = mesher.read_result(arguments.result, arguments.field, is_scalar=case.problem.model is None, part=part)
         commands.audit(case, part, result, _folder(arguments, f"{case.name}-audit"), console.Display(arguments.quiet))
     return SUCCESS
 
@@ -198,6 +216,7 @@ _COMMANDS = {
     "check": _check_command,
     "example": _example_command,
     "verify": _verify_command,
+    "import": _import_command,
     "audit": _audit_command,
     "study": _study_command,
 }

@@ -23,7 +23,8 @@ _COMMANDS: dict[str, tuple[str, tuple[str, ...]]] = {
     ),
     "example": ("List the shipped cases, or copy one here.", ("name",)),
     "verify": ("Check the claims of a certificate.", ("certificate", "--case", "--set")),
-    "audit": ("Bound the error of another program's result.", (*_OF_A_CASE, "result", "--field")),
+    "import": ("Write the job in an Abaqus or CalculiX deck as a case.", ("deck", "--out CASE", "--quiet")),
+    "audit": ("Bound the error of another program's result.", ("case OR-DECK", *_OF_A_CASE[1:], "result", "--field")),
     "study": (
         "Run a case over a grid of parameters or settings.",
         ("study", "--out", "--quiet", "--resume", "--require-limits", "--jobs", "--scheduler"),
@@ -44,13 +45,16 @@ def _count(text: str) -> int:
 _ARGUMENTS: dict[str, dict[str, Any]] = {
     "case": {"metavar": "CASE.yaml", "help": "the case file"},
     "case OR-PART": {"metavar": "FILE", "help": "a case file; or a CAD or mesh file, such as part.step"},
+    "case OR-DECK": {"metavar": "CASE", "help": "a case file, or the deck (.inp) that was solved"},
+    "deck": {"metavar": "DECK.inp", "type": Path, "help": "the deck"},
     "study": {"metavar": "STUDY.yaml", "help": "the study file"},
     "name": {"metavar": "NAME", "nargs": "?", "help": "the example to copy"},
     "certificate": {"metavar": "CERTIFICATE", "help": "a run's certificate.npz"},
-    "result": {"metavar": "RESULT", "type": Path, "help": "a VTU or XDMF file with the nodal solution"},
+    "result": {"metavar": "RESULT", "type": Path, "help": "the nodal solution: a .frd, .vtu, .vtk or .xdmf file"},
     "--case": {"metavar": "CASE.yaml", "help": "also check that the certificate is about this case"},
     "--field": {"metavar": "NAME", "help": "the array that holds the solution, if that is not plain"},
     "--out": {"metavar": "DIR", "type": Path, "help": "the folder for the results (default: under results/)"},
+    "--out CASE": {"metavar": "CASE.yaml", "type": Path, "help": "the case to write (default: DECK.yaml, here)"},
     "--set": {
         "metavar": "KEY.PATH=VALUE",
         "action": "append",

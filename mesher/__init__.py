@@ -11,8 +11,9 @@ from .cad import CadMesher
 from .imported import ImportedMesher
 from .readers import READERS, check_file
 from .result import read_result
+from .translation import case_text, translate
 
-__all__ = ["Mesher", "is_geometry_file", "make_mesher", "read_result"]
+__all__ = ["Mesher", "case_text", "is_geometry_file", "make_mesher", "read_result", "translate"]
 
 CAD_SUFFIXES = (".geo", ".step", ".stp", ".brep", ".iges", ".igs")
 

@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from fluxfree_core.arrays import Flags, Floats, Integers
-from fluxfree_core.errors import InputError, show_point
+from fluxfree_core.errors import show_point
 from fluxfree_core.mesh.blending import Bends, bent_cells, cell_map, proven_map
 from fluxfree_core.mesh.cell_map import CellMap
 from fluxfree_core.mesh.rows import find_rows
@@ -16,7 +16,7 @@ from fluxfree_core.mesh.validity import jacobian_ratios
 # Limits on min J / max J in a cell.
 POOR = 0.1  # below this the edges inside the part are bent, to even it out
 LEAST = 0.02  # and below this, if that did not help, the shape itself gives way
-LEAST_AUDITED = 1e-3  # in a result, whose cells cannot be changed
+LEAST_AUDITED = 5e-3  # for both in a result, which is changed only where it must be
 
 
 def rounding_of(points: Floats) -> float:
@@ -43,41 +43,63 @@ def file_curves(mesh: Mesh, bulges: Floats, rounding: float) -> tuple[CellMap | 
     chords = np.subtract(*mesh.points[edges].swapaxes(0, 1))
     across = offsets - chords * ((offsets * chords).sum(axis=1) / (chords**2).sum(axis=1))[:, None]
     offsets[np.linalg.norm(across, axis=1) <= tolerances] = 0  # where a node lies on a straight edge changes no shape
-    shaping = _shaping_edges(mesh)
-    if not offsets[shaping].any():
+    if not offsets[_shaping_edges(mesh)].any():
         return None, []
-    bends, notes = [_bends(edges, offsets)], []
-    cells = bent_cells(mesh, bends)
-    if len(poor := cells[~(jacobian_ratios(mesh, cell_map(mesh, cells, bends, 2), sharpness=0.4) >= POOR)]):
-        freedoms = np.eye(mesh.dimension) * ~shaping[:, None, None]
-        bends.append(untangle(mesh, [bends], poor, np.zeros((len(mesh.points), *freedoms.shape[1:])), freedoms)[1])
-        cells = bent_cells(mesh, bends)
+    curves, poor, lost = _mended(mesh, _bends(edges, offsets), POOR, LEAST)
+    notes = []
+    if len(poor):
         notes.append(
             f"{len(poor):,} curved cell(s), as at {_place(mesh, poor[0])}, are folded or nearly so. "
             "The edges inside the part are bent to ease them."
         )
-    curves, lost = proven_map(mesh, cells, bends, 2, LEAST)
     if lost.any():
         notes.append(
-            f"To make every cell valid, edges near {_place(mesh, cells[lost.argmax()])} are drawn up to "
+            f"To make every cell valid, edges near {_place(mesh, curves.cells[lost.argmax()])} are drawn up to "
             f"{lost.max():.2g} towards their chords. The bounds are for that shape; a finer mesh there would keep it."
         )
     return curves, notes
 
 
-def result_curves(mesh: Mesh, bulges: Floats, rounding: float) -> CellMap | None:
-    """As `file_curves`, for a result. It depends on the whole map, so nothing but rounding is taken out."""
+def result_curves(
+    mesh: Mesh, bulges: Floats, values: Floats, rounding: float
+) -> tuple[CellMap | None, Floats, list[str]]:
+    """As `file_curves`, for a result with `values` (c, a, m) at the corners and the middles, which are returned too.
+
+    The result depends on the whole map, so only rounding is taken out. Where a folded cell makes a node move, its
+    value changes along the mean slope round it, which keeps a linear function what it is.
+    """
     edges, offsets, _ = _edge_offsets(mesh, bulges, rounding)
     if not offsets.any():
-        return None
-    bends = [_bends(edges, offsets)]
-    curves = cell_map(mesh, bent_cells(mesh, bends), bends, 2)
-    if len(bad := curves.cells[~(jacobian_ratios(mesh, curves, sharpness=0.4) >= LEAST_AUDITED)]):
-        raise InputError(
-            f"the mid-side nodes of the result fold its cell at {_place(mesh, bad[0])}, or nearly",
-            "Refine or repair the mesh there. Quarter-point elements cannot be audited.",
-        )
-    return curves
+        return None, values, []
+    curves, poor, _ = _mended(mesh, _bends(edges, offsets), LEAST_AUDITED, LEAST_AUDITED)
+    if not len(poor):
+        return curves, values, []
+    corners, cell_edges = mesh.dimension + 1, mesh.entities(2)[1]
+    moves = -offsets
+    moves[cell_edges[curves.cells]] = curves.offsets[:, corners:] - offsets[cell_edges[curves.cells]]
+    slopes = np.zeros((len(edges), mesh.dimension, values.shape[2]))
+    np.add.at(
+        slopes, cell_edges, np.einsum("c,caj,cam->cjm", mesh.volumes, mesh.hat_gradients, values[:, :corners])[:, None]
+    )
+    slopes /= np.bincount(cell_edges.ravel(), mesh.volumes.repeat(cell_edges.shape[1]))[:, None, None]
+    moved = np.hstack([values[:, :corners], values[:, corners:] + np.einsum("ej,ejm->em", moves, slopes)[cell_edges]])
+    note = (
+        f"{len(poor):,} cell(s) of the result, as at {_place(mesh, poor[0])}, are folded or nearly so, and have no "
+        f"error that can be bounded. Mid-side nodes there are moved by up to {np.abs(moves).max():.2g}, and their "
+        "values with them. The bounds are for that function."
+    )
+    return curves, moved, [note]
+
+
+def _mended(mesh: Mesh, given: Bends, wanted: float, least: float) -> tuple[CellMap, Integers, Floats]:
+    """A proven map; the cells whose ratio was less than `wanted`; and how far each of the map's was drawn back."""
+    bends = [given]
+    cells = bent_cells(mesh, bends)
+    if len(poor := cells[~(jacobian_ratios(mesh, cell_map(mesh, cells, bends, 2), sharpness=0.4) >= wanted)]):
+        freedoms = np.eye(mesh.dimension) * ~_shaping_edges(mesh)[:, None, None]
+        bends.append(untangle(mesh, [bends], poor, np.zeros((len(mesh.points), *freedoms.shape[1:])), freedoms)[1])
+    curves, lost = proven_map(mesh, bent_cells(mesh, bends), bends, 2, least)
+    return curves, poor, lost
 
 
 def _edge_offsets(mesh: Mesh, bulges: Floats, rounding: float) -> tuple[Integers, Floats, Floats]:

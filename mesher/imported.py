@@ -6,12 +6,13 @@ import numpy as np
 
 from fluxfree_core.arrays import Floats, Integers
 from fluxfree_core.errors import InputError
-from fluxfree_core.mesh.bisection import refine_cells, refine_to_sizes
+from fluxfree_core.mesh.bisection import refine_to_sizes
 from fluxfree_core.mesh.build import build_traced_mesh, check_cells
 from fluxfree_core.mesh.cell_map import CellMap
 from fluxfree_core.mesh.facets import faceted_note
 from fluxfree_core.mesh.simplices import Mesh
-from fluxfree_core.problem.geometry import Geometry, Patch
+from fluxfree_core.problem.geometry import Geometry
+from fluxfree_core.problem.patches import with_patch
 from fluxfree_core.problem.statement import Problem
 
 from .base import FILE_KEY, Mesher, too_many_cells
@@ -23,8 +24,7 @@ from .numbering import number_unnamed
 from .readers import read_raw
 from .readers.raw import RawMesh
 from .review import review
-
-CELLS_PER_RADIUS = {2: 4, 3: 2}  # how finely a patch is resolved
+from .translation import MADE_UP, translate
 
 
 class ImportedMesher(Mesher):
@@ -50,13 +50,21 @@ class ImportedMesher(Mesher):
         if geometry.size:
             self._note("The size is ignored: a mesh file is the first mesh as it stands.")
         for patch in geometry.patches:
-            mesh = with_patch(mesh, patch)
+            mesh = with_patch(mesh, patch)[0]
         return mesh
+
+    @property
+    def is_unscaled_deck(self) -> bool:
+        assert self._geometry.file
+        return self._geometry.file.suffix.lower() == ".inp" and self._geometry.scale == 1
 
     def read(self) -> RawMesh:
         geometry = self._geometry
         assert geometry.file
-        raw = read_raw(geometry.file, FILE_KEY)
+        if geometry.file.suffix.lower() == ".inp" and any(map(MADE_UP.fullmatch, self.glossary.used)):
+            raw = translate(geometry.file, FILE_KEY).raw
+        else:
+            raw = read_raw(geometry.file, FILE_KEY)
         if (elements := sum(len(block.nodes) for block in raw.body)) > self._max_cells:
             raise too_many_cells(elements, self._max_cells)
         if geometry.dimension not in (None, raw.dimension):
@@ -123,26 +131,3 @@ def _disagreements(raw: RawMesh, problem: Problem, scale: float) -> list[str]:
             f"The deck's sections are {listed} thick, but the case is solved with thickness {problem.thickness:g}."
         )
     return notes
-
-
-def with_patch(mesh: Mesh, patch: Patch) -> Mesh:
-    """Bisect round the centre, then name the cells within the radius."""
-    if len(patch.centre) != mesh.dimension:
-        fault = f"the part is {mesh.dimension}D, but the centre has {len(patch.centre)} coordinates"
-        raise InputError(fault, f"Give {mesh.dimension} coordinates.", patch.key)
-    if patch.radius < 1e-6 * mesh.extent:
-        raise InputError("this patch is too small", "Give it at least 1e-6 of the part's size.", patch.key)
-    while True:
-        distances = np.linalg.norm(mesh.points - patch.centre, axis=1)[mesh.cells]
-        within = distances.max(axis=1) <= patch.radius * (1 + 1e-9)
-        # No point of a cell is nearer than the plane of a face that has the centre on its outside.
-        offsets = patch.centre - mesh.points[np.roll(mesh.cells, 1, axis=1)]
-        outside = -np.einsum("caj,caj->ca", offsets, mesh.hat_gradients) / np.linalg.norm(mesh.hat_gradients, axis=2)
-        nearest = np.maximum(outside.max(axis=1), distances.max(axis=1) - mesh.edge_lengths.max(axis=1))
-        marked = (nearest < patch.radius) & ~within & (mesh.sizes > patch.radius / CELLS_PER_RADIUS[mesh.dimension])
-        if not marked.any():
-            break
-        mesh = refine_cells(mesh, marked)[0]
-    if not within.any():
-        raise InputError("this patch lies outside the part", "Check its coordinates and units.", patch.key)
-    return replace(mesh, regions=mesh.regions | {patch.name: np.flatnonzero(within)})

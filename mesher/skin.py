@@ -89,6 +89,10 @@ class Skin:
         places = order[np.searchsorted(keys[order], keys[len(order) :]).clip(max=len(order) - 1)]
         return np.where(keys[places] == keys[len(order) :], places, -1)
 
+    def nodes(self, sides: Integers) -> Integers:
+        """All the nodes of these sides, ascending."""
+        return np.union1d(self.corners[sides], self.middles[sides][self.middles[sides] >= 0])
+
     def block(self, sides: Integers, name: str) -> Block:
         return Block(SIDE_SHAPES[self.corners.shape[1]], self.corners[sides], {name: np.arange(len(sides))})
 

@@ -1,52 +1,69 @@
 """Carries the named parts of a case over to another program's mesh of the same part, by their geometry."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from ..arrays import Flags, Floats, Integers
 from ..errors import InputError, show_point
-from ..mesh.simplices import CurvedFaces, Mesh
+from ..mesh.cell_map import CellMap
+from ..mesh.facets import shape_from_gaps
+from ..mesh.quadrature import quadrature
+from ..mesh.rows import find_rows
+from ..mesh.shape import face_positions
+from ..mesh.simplices import Mesh
+from ..mesh.validity import jacobian_ratios
 from ..physics.places import cut_places
 from ..problem.statement import Problem
+from .foreign_shape import edge_offsets, gaps_to_faces, shape_through
 
 ROUNDING = 2e-6  # of the largest coordinate: single precision, or seven digits of text
 ALIGNED = 0.75  # the least cosine between the normals of two faces that stand for the same piece of surface
-UNSURE = {2: 0.5, 3: 1.5}  # how well our faces place a curve, over their mean gap from it, by dimension
+UNSURE = 0.1  # how well our shape places a curve, over the mean gap of its flat faces
 
 
-def carry_names(problem: Problem, named: Mesh, foreign: Mesh) -> tuple[Mesh, list[str]]:
-    """`foreign` with the parts that the problem uses, and notes on how its shape differs.
+def carry_names(
+    problem: Problem, named: Mesh, foreign: Mesh, rounding: float = 0.0, further: Iterable[str] = ()
+) -> tuple[Mesh, list[str]]:
+    """`foreign` with the parts that the problem uses and the `further` ones, and notes on how its shape differs.
 
-    Vertices that rounding took off a flat side are put back: a jagged roller would act as a clamp.
+    Nodes that rounding took off a flat side are put back: a jagged roller would act as a clamp.
     """
+    problem = replace(problem, outputs=())
     places = [support.boundary for support in problem.supports] + [load.place for load in problem.loads]
     used = {name for place in places + [material.region for material in problem.materials] for name in place.names}
+    used.update(further)
     regions = {name: cells for name, cells in named.regions.items() if name in used}
     boundaries = {name: named.face_numbers(faces) for name, faces in named.boundaries.items() if name in used}
-    rounding = min(ROUNDING * np.abs(named.points).max(), 1e-3 * named.extent)
+    rounding = min(max(rounding, ROUNDING * np.abs(named.points).max()), 1e-3 * named.extent)
 
     zones = _labels(len(named.cells), list(regions.values()))
     ours = _Skin(named, zones)
     theirs = _Skin(foreign, _zones_of(foreign, ours))
     sources = _correspond(ours, theirs, _labels(len(named.faces), list(boundaries.values())), rounding)
 
-    points = _straightened(ours, theirs, sources, rounding)
+    points, curves = _straightened(ours, theirs, sources, rounding)
     mesh = Mesh(
         points,
         foreign.cells,
         {name: theirs.vertices[np.isin(ours.faces[sources], faces)] for name, faces in boundaries.items()},
         {name: np.flatnonzero(np.isin(theirs.zones, zones[cells])) for name, cells in regions.items()},
-        _curved_faces(ours, theirs, sources, rounding),
+        curves=curves,
     )
-    if (spoilt := np.linalg.det(mesh.jacobians) / np.linalg.det(foreign.jacobians) < 0.1).any():
+    spoilt = np.linalg.det(mesh.jacobians) / np.linalg.det(foreign.jacobians) < 0.1
+    if curves is not None and not spoilt.any():
+        spoilt[curves.cells] = ~(jacobian_ratios(mesh, curves, sharpness=0.4) > 0)
+    if spoilt.any():
         raise InputError(
             f"the result's cells near {show_point(points[mesh.cells[spoilt.argmax(), 0]])} are smaller "
             "than the rounding of its coordinates",
             "Export it in double precision.",
         )
+    mesh = replace(mesh, true_shape=_true_shape(mesh, ours, theirs, sources))
     for place in cut_places(problem, mesh):
         if place not in cut_places(problem, named):
             raise InputError("this ends inside a face or a cell of the result", _FOLLOW, place.key)
@@ -100,25 +117,45 @@ class _Skin:
         """(s,) the mean square of the edges, to which the gap from a curve is proportional."""
         return ((self.corners - np.roll(self.corners, 1, axis=1)) ** 2).sum(axis=2).mean(axis=1)
 
+    @property
+    def shape(self) -> CellMap | None:
+        return self.mesh.true_shape or self.mesh.curves
+
     @cached_property
-    def offsets(self) -> Floats:
-        """(s, d) as in `CurvedFaces`; zero where the part is flat."""
-        offsets = np.zeros((len(self.mesh.faces), self.mesh.dimension))
-        if self.mesh.curved is not None:
-            offsets[self.mesh.face_numbers(self.mesh.curved.vertices)] = self.mesh.curved.offsets
-        return offsets[self.faces]
+    def _samples(self) -> tuple[Floats, Floats]:
+        """The heights (s, q) of the shape over each face, and the weights (q,) of the points."""
+        points, weights = quadrature(self.mesh.dimension - 1, 4)
+        offsets = face_positions(self.mesh, self.shape, self.faces, points) - points @ self.corners
+        return np.einsum("sqj,sj->sq", offsets, self.normals), weights
+
+    @cached_property
+    def is_curved(self) -> Flags:
+        """(s,)"""
+        return np.abs(self._samples[0]).max(axis=1) > 1e-8 * np.sqrt(self.spans) + 1e-14 * np.abs(self.corners).max()
+
+    @cached_property
+    def heights(self) -> Floats:
+        """(s,) the mean height of the shape over each face."""
+        return np.matmul(*self._samples) * self.is_curved
 
     @cached_property
     def bends(self) -> Floats:
         """(s,) the largest gap over span among a face's neighbours: a flat face may have a curved rim."""
+        gaps = np.abs(self._samples[0]) @ self._samples[1] * self.is_curved
         at_vertices = np.zeros(len(self.mesh.points))
-        np.maximum.at(at_vertices, self.vertices, (np.linalg.norm(self.offsets, axis=1) / self.spans)[:, None])
+        np.maximum.at(at_vertices, self.vertices, (gaps / self.spans)[:, None])
         return at_vertices[self.vertices].max(axis=1)
 
-    @cached_property
-    def heights(self) -> Floats:
-        """(s,) the offsets along the normals."""
-        return np.einsum("sj,sj->s", self.offsets, self.normals)
+    def gaps(self, points: Floats) -> tuple[Floats, Integers]:
+        """The vectors (n, d) from points near the curved faces to the shape, and the face (n,) that each is over."""
+        assert self.shape
+        curved = np.flatnonzero(self.is_curved)
+        chosen, sides, _, weights = _near(points, self.corners[curved], np.sqrt(self.spans[curved]) / 2)
+        chosen, nearest = np.unique(chosen, return_index=True)
+        gaps, over = np.zeros(points.shape), np.full(len(points), curved[0])
+        over[chosen] = curved[sides[nearest]]
+        gaps[chosen] = gaps_to_faces(self.mesh, self.shape, self.sides[over[chosen]], weights[nearest], points[chosen])
+        return gaps, over
 
     def bulge(self, sides: Integers, weights: Floats) -> Floats:
         """(n,) about the height of the true shape over points of faces, given by barycentric weights (n, d)."""
@@ -230,44 +267,64 @@ def _heights(ours: _Skin, theirs: _Skin, sources: Integers) -> Floats:
     return np.einsum("saj,sj->sa", theirs.corners - ours.corners[sources, :1], ours.normals[sources])
 
 
-def _straightened(ours: _Skin, theirs: _Skin, sources: Integers, rounding: float) -> Floats:
-    """(v, d) their points, each moved the least that puts it on the planes of its flat faces."""
-    heights, points = _heights(ours, theirs, sources), theirs.mesh.points.copy()
-    flat = (np.abs(heights).max(axis=1) <= rounding) & ~ours.offsets[sources].any(axis=1)
-    normals, heights = ours.normals[sources[flat]], heights[flat]
-    vertices, places = np.unique(theirs.vertices[flat], return_inverse=True)
-    matrices, pulls = np.zeros((len(vertices), *2 * points.shape[1:])), np.zeros(points[vertices].shape)
+def _straightened(ours: _Skin, theirs: _Skin, sources: Integers, rounding: float) -> tuple[Floats, CellMap | None]:
+    """Their points (v, d) and curves, with each node moved the least that puts it on the planes of its flat faces."""
+    mesh, heights, normals = theirs.mesh, _heights(ours, theirs, sources), ours.normals[sources]
+    flat = (np.abs(heights).max(axis=1) <= rounding) & ~ours.is_curved[sources]
+    points = _onto_planes(mesh.points, theirs.vertices[flat], heights[flat], normals[flat])
+    if mesh.curves is None:
+        return points, None
+    (edges, cell_edges), offsets = mesh.entities(2), edge_offsets(mesh)
+    pairs = list(combinations(range(mesh.dimension), 2))
+    rims = find_rows(edges, theirs.vertices[:, pairs].reshape(-1, 2)).reshape(-1, len(pairs))
+    heights = np.einsum("sej,sj->se", offsets[rims], normals)
+    flat &= np.abs(heights).max(axis=1) <= rounding
+    nodal = mesh.curves.offsets.copy()
+    nodal[:, mesh.dimension + 1 :] = _onto_planes(offsets, rims[flat], heights[flat], normals[flat])[
+        cell_edges[mesh.curves.cells]
+    ]
+    return points, replace(mesh.curves, offsets=nodal)
+
+
+def _onto_planes(vectors: Floats, nodes: Integers, heights: Floats, normals: Floats) -> Floats:
+    """`vectors` (n, d), less the least that takes away the `heights` (s, k) of the `nodes` (s, k) of each plane."""
+    touched, places = np.unique(nodes, return_inverse=True)
+    matrices, pulls = np.zeros((len(touched), *2 * vectors.shape[1:])), np.zeros(vectors[touched].shape)
     np.add.at(matrices, places.reshape(heights.shape), np.einsum("si,sj->sij", normals, normals)[:, None])
     np.add.at(pulls, places.reshape(heights.shape), heights[..., None] * normals[:, None])
-    points[vertices] -= np.einsum("vij,vj->vi", np.linalg.pinv(matrices, 1e-4, hermitian=True), pulls)
-    return points
+    moved = vectors.copy()
+    moved[touched] -= np.einsum("vij,vj->vi", np.linalg.pinv(matrices, 1e-4, hermitian=True), pulls)
+    return moved
 
 
 def _off_curve(ours: _Skin, theirs: _Skin, sources: Integers, rounding: float) -> list[str]:
-    """A note if their vertices lie neither on our curves nor on our faces, as those of a slightly wider hole."""
-    points = theirs.mesh.points[np.unique(theirs.vertices[ours.offsets[sources].any(axis=1)])]
-    if not len(points):
-        return []
-    chosen, sides, _, weights = _near(points, ours.corners, np.sqrt(ours.spans) / 2)
-    chosen, nearest = np.unique(chosen, return_index=True)
-    points, sides, weights = points[chosen], sides[nearest], weights[nearest]
-    heights = np.einsum("nj,nj->n", points - ours.corners[sides, 0], ours.normals[sides])
-    misfits = np.minimum(np.abs(heights), np.abs(heights - ours.bulge(sides, weights)))
-    misfits[misfits <= rounding + UNSURE[ours.mesh.dimension] * (ours.bends * ours.spans)[sides]] = 0
-    if not misfits.any():
+    """A note if their nodes lie neither on our shape nor on our flat faces, as those of a slightly wider hole."""
+    on_flat = ~ours.is_curved[sources] & (np.abs(theirs.heights) > 2 * rounding + ours.bends[sources] * theirs.spans)
+    points = theirs.mesh.points[np.unique(theirs.vertices[ours.is_curved[sources]])]
+    misfits, places = 1.5 * np.abs(theirs.heights[on_flat]), theirs.corners[on_flat].mean(axis=1)
+    if len(points):
+        gaps, sides = ours.gaps(points)
+        heights = np.einsum("nj,nj->n", points - ours.corners[sides, 0], ours.normals[sides])
+        gaps = np.linalg.norm(gaps, axis=1)
+        off = (np.abs(heights) > rounding) & (gaps > rounding + UNSURE * (ours.bends * ours.spans)[sides])
+        misfits, places = np.append(misfits, gaps[off]), np.vstack([places, points[off]])
+    if not len(misfits):
         return []
     return [
         f"The result's mesh lies about {misfits.max():.2g} off the case's curve near "
-        f"{show_point(points[misfits.argmax()])}. The bounds are for its own shape, and the geometry error leaves "
+        f"{show_point(places[misfits.argmax()])}. The bounds are for its own shape, and the geometry error leaves "
         "this out. Check the dimensions of both."
     ]
 
 
-def _curved_faces(ours: _Skin, theirs: _Skin, sources: Integers, rounding: float) -> CurvedFaces | None:
+def _true_shape(mesh: Mesh, ours: _Skin, theirs: _Skin, sources: Integers) -> CellMap | None:
+    """Our shape, on their `mesh`."""
     once = theirs.sides == theirs.mesh.face_sides[theirs.faces, 0]
-    if not (curved := once & ours.offsets[sources].any(axis=1)).any():
+    if not (curved := once & ours.is_curved[sources]).any():
         return None
-    # A face inside one of ours is as far from the curve as ours. Any other has its corners on the curve.
-    nested = np.abs(_heights(ours, theirs, sources)).max(axis=1) <= rounding
-    factors = np.where(nested, 1, theirs.spans / ours.spans[sources])
-    return CurvedFaces(theirs.vertices[curved], (ours.offsets[sources] * factors[:, None])[curved])
+    if mesh.curves is not None:
+        return shape_through(mesh, theirs.vertices[curved], lambda points: ours.gaps(points)[0])
+    # The corners of a flat face need not be on the curve, so its whole mean gap is put into its bulge.
+    points, weights = quadrature(mesh.dimension - 1, 2)
+    gaps = ours.gaps((points @ theirs.corners[curved]).reshape(-1, mesh.dimension))[0]
+    return shape_from_gaps(mesh, theirs.vertices[curved], weights @ gaps.reshape(-1, len(points), mesh.dimension))

@@ -5,6 +5,7 @@ from math import factorial
 from typing import Protocol
 
 from ..adaptivity import loop
+from ..problem.geometry import Geometry
 from ..problem.statement import Problem
 from ..settings import Settings
 
@@ -18,6 +19,8 @@ class Case(Protocol):
     def overrides(self) -> Sequence[str]: ...
     @property
     def notes(self) -> Sequence[str]: ...
+    @property
+    def geometry(self) -> Geometry: ...
     @property
     def problem(self) -> Problem: ...
     @property

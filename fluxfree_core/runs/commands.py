@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..adaptivity.loop import Pass, Start
-from ..arrays import Floats, Integers
 from ..mesh.simplices import Mesh
+from ..problem.foreign import ForeignResult
 from ..report.console import Display
 from ..report.summary import MAIN_RUN, Record, main_passes, new_run, new_summary
 from .case import Case, Mesher
@@ -38,25 +38,20 @@ def recording(
         yield stack.enter_context(journal.opened())
 
 
-def audit(
-    case: Case,
-    mesher: Mesher,
-    result: tuple[Floats, Integers, Floats, tuple[str, ...]],
-    out: Path,
-    display: Display,
-) -> None:
-    """Bound the error of another program's points, cells and nodal values, and report it as a single pass."""
+def audit(case: Case, mesher: Mesher, result: ForeignResult, out: Path, display: Display) -> None:
+    """Bound the error of another program's result, and report it as a single pass."""
     from ..audit.result import audit as bound_result
 
-    points, cells, values, notes = result
     with display.showing(f"Audit: {case.title}"):
+        of_names = mesher.notes  # where the result has the names already, the first mesh is only drawn
         mesh = mesher.first_mesh()
-        analysis = bound_result(case.problem, case.settings, mesh, points, cells, values)
+        analysis = bound_result(case.problem, case.settings, mesh, result, case.geometry.patches)
         settings = replace(case.settings.adapt, max_passes=1, goal=None)
-        summary = new_summary(f"Audit: {case.title}", settings, [*case.notes, *notes], case.problem.units)
+        notes = [*case.notes, *result.notes, *(of_names if result.named else mesher.notes)]
+        summary = new_summary(f"Audit: {case.title}", settings, notes, case.problem.units)
         step = Pass(Start(analysis.mesh, {}, ()), analysis, 0.0, "max_passes", "An audit bounds one result.")
         with Folder(out) as folder, _reported(folder, case, mesh, summary, display) as results:
-            results.resumable = False
+            results.is_audit = True
             add_pass(summary["runs"][MAIN_RUN], step)
             results.pass_added(MAIN_RUN, step)
             results.all_ended()

@@ -49,7 +49,7 @@ class Results:
         self._uncertified: Analysis | None = None
         self._last_pass = LastPass()
         self._due = monotonic() + _PATIENCE
-        self.resumable = True
+        self.is_audit = False  # then the mesh is foreign: it may lack names, and cannot be resumed from
         self.written = False
 
     def pass_added(self, name: str, step: Pass) -> None:
@@ -63,7 +63,7 @@ class Results:
         if name == MAIN_RUN:
             self._undrawn = self._uncertified = step.analysis
             self._folder.remove([CERTIFICATE])
-        if self.resumable:
+        if not self.is_audit:
             checkpoint = Checkpoint(self._summary["runs"][name]["passes"], step.start)
             save_checkpoint(self._folder, name, self._case.fingerprint, checkpoint)
         self._write_figures()
@@ -126,7 +126,7 @@ class Results:
                 stale.discard(file := f"{file_stem(name)}.png")
                 self._folder.write(file, figure_bytes(figure))
         self._folder.remove(stale)
-        tables = ProblemTables(self._case.problem, mesh)
+        tables = ProblemTables(self._case.problem, self._first_mesh if self.is_audit else mesh)
         self._last_pass = LastPass(
             spots=spots,
             outputs=tables.outputs(),

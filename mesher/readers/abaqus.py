@@ -52,7 +52,8 @@ def deck_mesh(deck: Deck) -> RawMesh:
         raw.notes.append(f"{count:,} {kind} element(s) in the deck are left out: they carry nothing here.")
     for card, scope in deck.others:
         with at(card):
-            if card.keyword == "TIE" and join_tied(deck, card, scope, raw):
+            if card.keyword == "TIE" and _join_tied(deck, card, scope, raw):
+                raw.ties.add(card.place)
                 raw.notes.append(f"The surfaces of the *TIE in {card.place} are joined, node to node.")
             elif card.keyword in (*LINKS, "TIE"):
                 raw.notes.append(f"*{card.keyword} in the deck is ignored: only shared nodes join the mesh.")
@@ -63,7 +64,7 @@ def deck_mesh(deck: Deck) -> RawMesh:
     return raw
 
 
-def join_tied(deck: Deck, card: Card, scope: Scope, raw: RawMesh) -> bool:
+def _join_tied(deck: Deck, card: Card, scope: Scope, raw: RawMesh) -> bool:
     """Merge the nodes of tied surfaces, if each node of one surface has a twin in the other."""
     from scipy.spatial import KDTree
 

@@ -52,6 +52,7 @@ class Scope:
 
 @dataclass(frozen=True, eq=False)
 class Elements:
+    place: str
     kind: str
     shape: str
     model: str | None
@@ -250,7 +251,7 @@ class Deck:
                 raise ValueError(f"each {kind} element needs a number and {count} nodes")
             table = _labels(entries, scope).reshape(-1, count + 1)
             labels, nodes = table[:, 0], table[:, [1, 3, 2]] if (shape, count) == ("line", 3) else table[:, 1:]
-            self.elements.append(Elements(kind, shape, model, labels, nodes))
+            self.elements.append(Elements(card.place, kind, shape, model, labels, nodes))
         if "ELSET" in card.options:
             self.element_sets.add(card.options["ELSET"], scope, labels)
 
@@ -267,16 +268,17 @@ class Deck:
 
 
 @contextmanager
-def at(card: Card) -> Iterator[None]:
-    """Give a fault in this card its place."""
+def at(card: Card, row: int | None = None) -> Iterator[None]:
+    """Give a fault in this card, or in this row of its data, its place."""
+    place = card.place if row is None else card.place_of(row)
     try:
         yield
     except KeyError as error:
-        raise ValueError(f"{card.place}: *{card.keyword} needs {error.args[0]}=") from error
+        raise ValueError(f"{place}: *{card.keyword} needs {error.args[0]}=") from error
     except IndexError as error:
-        raise ValueError(f"{card.place}: a line of *{card.keyword} is missing or too short") from error
+        raise ValueError(f"{place}: a line of *{card.keyword} is missing or too short") from error
     except (ValueError, OverflowError) as error:
-        raise ValueError(f"{card.place}: {error}") from error
+        raise ValueError(f"{place}: {error}") from error
 
 
 def _labels(entries: list[str], scope: Scope) -> Integers:

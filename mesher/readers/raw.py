@@ -66,6 +66,7 @@ class RawMesh:
     # Of a deck:
     labels: Integers | None = None  # (n,) its own numbers of the nodes
     merged: Integers | None = None  # (n,) the node that a tie has put in the place of each
+    ties: set[str] = field(default_factory=set)  # the places of those that were made
     models: dict[str, str] = field(default_factory=dict)  # a model -> a type of element that has it
     thicknesses: set[float] = field(default_factory=set)
 
@@ -99,7 +100,10 @@ def check_room(size: float) -> None:
 
 
 def real(entry: str) -> float:
-    return float(entry.upper().replace("D", "E") or 0)  # Fortran writes 1.5D+02
+    value = float(entry.upper().replace("D", "E") or 0)  # Fortran writes 1.5D+02
+    if not abs(value) < 1e100:
+        raise ValueError(f"{entry[:30]} is not a possible number")
+    return value
 
 
 def number_nodes(blocks: list[Block], labels: Integers) -> None:

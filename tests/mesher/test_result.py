@@ -6,6 +6,10 @@ import pytest
 from pytest import approx
 
 from fluxfree_core.errors import InputError
+from fluxfree_core.mesh.lagrange import lattice
+from fluxfree_core.mesh.shape import cell_positions
+from fluxfree_core.mesh.simplices import Mesh
+from fluxfree_core.mesh.validity import jacobian_ratios
 from mesher import read_result
 
 CORNERS = np.array([[0.1, 0.2, 0], [1.3, 0.1, 0], [0.2, 1.7, 0], [0.3, 0.3, 1.1]])
@@ -27,14 +31,25 @@ def quadratic(dimension, dtype=float):
 @pytest.mark.parametrize(("dimension", "dtype"), [(2, float), (3, float), (3, np.float32)])
 def test_values_come_as_corners_and_then_midpoints(tmp_path, suffix, dimension, dtype):
     quadratic(dimension, dtype).write(tmp_path / f"a{suffix}")
-    points, cells, values, notes = read_result(tmp_path / f"a{suffix}")
-    corners = points[cells[0]]
+    result = read_result(tmp_path / f"a{suffix}")
+    corners, values = result.points[result.cells[0]], result.values
     middles = corners[list(combinations(range(dimension + 1), 2)), :].mean(axis=1)
-    assert len(points) == dimension + 1
-    assert corners == approx(CORNERS[: dimension + 1, :dimension])
+    assert result.curves is None
+    assert corners == approx(CORNERS[dimension::-1, :dimension])
     assert values[0] == approx(displacement(np.vstack([corners, middles])), rel=1e-5)
-    assert "'U'" in notes[0]
-    assert read_result(tmp_path / f"a{suffix}", "mises")[2].shape == (1, len(values[0]), 1)
+    assert "'U'" in result.notes[0]
+    assert read_result(tmp_path / f"a{suffix}", "mises").values.shape == (1, len(values[0]), 1)
+
+
+def test_a_folded_cell_is_mended_and_a_linear_function_stays_what_it_is(tmp_path):
+    mesh = quadratic(2)
+    mesh.points[0] = [1.0, 0.5, 0]
+    mesh.point_data["U"] = mesh.points * [2, 3, 0]
+    mesh.write(tmp_path / "a.vtu")
+    result = read_result(tmp_path / "a.vtu")
+    straight = Mesh(result.points, result.cells)
+    assert jacobian_ratios(straight, result.curves)[0] > 0 and "folded" in result.notes[-1]
+    assert result.values == approx(cell_positions(straight, result.curves, np.array([0]), lattice(2, 2)) * [2, 3])
 
 
 def test_the_last_step_of_a_linear_time_series(tmp_path, monkeypatch):
@@ -43,21 +58,18 @@ def test_the_last_step_of_a_linear_time_series(tmp_path, monkeypatch):
         writer.write_points_cells(CORNERS[:3, :2], [("triangle", np.array([[2, 0, 1]]))])
         for time in (1.0, 2.0):
             writer.write_data(time, point_data={"heat": time * np.arange(3)})
-    _, cells, values, notes = read_result("a.xdmf")
-    assert cells.tolist() == [[2, 0, 1]]
-    assert values.tolist() == [[[4], [0], [2]]]
-    assert "last" in notes[0]
+    result = read_result("a.xdmf")
+    assert result.values.tolist() == [[[0], [2], [4]]]
+    assert "last" in result.notes[0]
 
 
 @pytest.mark.parametrize(
     ("change", "field", "fault"),
     [
-        (lambda mesh: mesh.points.__setitem__((0, 0), mesh.points[0, 0] + 1e-5), None, "mid-side"),
         (lambda mesh: mesh.point_data["U"].fill(np.nan), None, "not numbers"),
         (lambda mesh: mesh.point_data["U"].fill(1), None, "3 components"),
         (lambda mesh: mesh.point_data.clear(), None, "no values"),
         (lambda mesh: mesh.point_data.update(a=mesh.points, b=mesh.point_data.pop("U")), None, "not clear"),
-        (lambda mesh: mesh.cells.append(meshio.CellBlock("triangle", [[3, 4, 5]])), None, "not all"),
         (lambda mesh: None, "absent", "no field"),
     ],
 )

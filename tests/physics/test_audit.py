@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import skfem
 from problems import analyse, box, case, manufactured
+from scipy.integrate import simpson
 from skfem.models.elasticity import lame_parameters, linear_elasticity
 
 import adapt
@@ -20,10 +21,11 @@ from fluxfree_core.fem.space import Space
 from fluxfree_core.mesh.bisection import refine_uniformly
 from fluxfree_core.mesh.build import build_mesh
 from fluxfree_core.physics.linear.solved import solve
+from fluxfree_core.problem.foreign import ForeignResult
 from mesher import make_mesher
 
 CASES = Path(__file__).parents[2] / "cases"
-COOK_ENERGY = 24.0416062
+COOK_ENERGY, COOK_SHIFT = 24.0416062, -11.0174977
 
 
 @cache
@@ -57,7 +59,13 @@ def test_a_right_result_is_bracketed_closely(degree, dtype, suffix, tmp_path, ca
     found = audited(tmp_path, points.astype(dtype), cells, values.astype(dtype), suffix)
     assert found["kind"] == "guaranteed"
     assert found["lower"] <= error <= found["upper"] <= 1.05 * found["lower"]
-    assert "The result" not in capsys.readouterr().out
+    shift, (low, high) = found["outputs"]["shift"], found["details"]["output_errors"]["shift"]
+    tip = np.flatnonzero(points[:, 0] == 48)[np.argsort(points[points[:, 0] == 48, 1])]
+    mean = (simpson if degree == 2 else np.trapezoid)(values[tip, 0], x=points[tip, 1]) / 16
+    assert shift["value"] == pytest.approx(mean, rel=1e-6)
+    assert shift["lower"] <= COOK_SHIFT <= shift["upper"] and 0 < low <= mean - COOK_SHIFT <= high
+    said = " ".join(capsys.readouterr().out.split())
+    assert "too small in size" in said and "The result is not" not in said and "The result does not" not in said
     fields = meshio.read(tmp_path / "out/solution.vtu")
     assert np.linalg.norm(fields.cell_data["local_bound"][0]) == pytest.approx(found["upper"], rel=1e-4)
 
@@ -90,7 +98,7 @@ def run(made, named, mesh, degree=2, change=lambda values: values, dtype=float):
     """Audits our own solution on `mesh`, stripped of its names."""
     values = solve(replace(made.problem, outputs=()), mesh, degree, made.settings.bound).values
     points, cells, local = shuffled(mesh, change(values), degree)
-    return audit(made.problem, made.settings, named, points.astype(dtype).astype(float), cells, local)
+    return audit(made.problem, made.settings, named, ForeignResult(points.astype(dtype).astype(float), cells, local))
 
 
 @pytest.mark.parametrize(("dimension", "degree"), [(2, 2), (3, 1), (3, 2)])
@@ -179,7 +187,7 @@ def test_names_carry_over_to_another_mesh_of_the_part(keys, factor):
         assert not any("The result" in note for note in found.notes)
 
 
-@pytest.mark.parametrize("radius", [0.19, 0.21])
+@pytest.mark.parametrize("radius", [0.198, 0.21])
 def test_a_hole_of_another_size_is_pointed_out(radius):
     made, meshes = case(**INCLUSION), []
     other = case(**INCLUSION | {"geometry": INCLUSION["geometry"] | {"holes": [{"circle": [0.4, 0.5, radius]}]}})
@@ -187,7 +195,7 @@ def test_a_hole_of_another_size_is_pointed_out(radius):
         with make_mesher(geometry, 10**6) as mesher:
             meshes.append(mesher.first_mesh())
     (note,) = carry_names(made.problem, *meshes)[1]
-    assert "off the case's curve" in note and float(note.split()[5]) == pytest.approx(0.01, rel=0.1)
+    assert "off the case's curve" in note and float(note.split()[5]) == pytest.approx(abs(radius - 0.2), rel=0.1)
 
 
 def test_meshes_that_do_not_fit_the_case_are_refused():
@@ -211,8 +219,35 @@ def test_meshes_that_do_not_fit_the_case_are_refused():
     ):
         made, values = case(**held | keys), np.zeros((*theirs.cells.shape, theirs.dimension))
         with pytest.raises(InputError, match=fault):
-            audit(made.problem, made.settings, ours, theirs.points, theirs.cells, values)
+            audit(made.problem, made.settings, ours, ForeignResult(theirs.points, theirs.cells, values))
 
     made, jumping = case(**held), np.random.default_rng(0).normal(size=(len(odd.cells), 6, 2))
     with pytest.raises(InputError, match="jumps between two cells"):
-        audit(made.problem, made.settings, named, odd.points, odd.cells, jumping)
+        audit(made.problem, made.settings, named, ForeignResult(odd.points, odd.cells, jumping))
+
+
+RING = """
+physics: diffusion
+geometry: {outline: {circle: [0, 0, 2], name: rim}, holes: [{circle: [0, 0, 1], name: bore}], size: 0.7}
+material: {conductivity: 1}
+supports: [{boundary: bore, value: 1}, {boundary: rim, value: 0}]
+outputs:
+  - {name: heat, reaction: true, boundary: bore}
+  - {name: probe, mean_value: true, centre: [1.5, 0], radius: 0.05}
+bound: {tighten: 2}
+adapt: {max_passes: 1}
+"""
+
+
+def test_our_own_curved_solution_is_audited_against_the_true_ring(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    Path("ring.yaml").write_text(RING)
+    adapt.run(adapt.load_case("ring.yaml", ["geometry.size=0.5", "outputs=[]"]), "other")
+    assert adapt.main(["audit", "ring.yaml", "other/solution.vtu"]) == 0
+    said = " ".join(capsys.readouterr().out.split())
+    assert "'value' is audited" in said and "off the case's curve" not in said and "The result is not" not in said
+    found = json.loads(Path("results/ring-audit/summary.json").read_text())["runs"]["adaptive"]["passes"][0]
+    heat, probe = found["outputs"]["heat"], found["outputs"]["probe"]
+    miss = abs((heat["lower"] + heat["upper"]) / 2 - 2 * np.pi / np.log(2))
+    assert found["kind"] == "guaranteed" and miss <= heat["geometry_error"] <= 10 * miss
+    assert [probe["value"], probe["lower"]] == pytest.approx([np.log2(2 / 1.5)] * 2, abs=0.01)
