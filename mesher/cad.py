@@ -23,7 +23,7 @@ from .process import GmshError, GmshProcess, acquire, release
 from .request import frame_of, load_request
 from .review import review
 from .shapes import shape_words, true_size
-from .sizing import DELAUNAY, FRONTAL, Plan, keeping_shape, plans, segments_per_circle
+from .sizing import DELAUNAY, FRONTAL, ON_SOLID, Plan, keeping_shape, plans, segments_per_circle
 from .validity import check_drawing
 
 PATIENCE = 120.0  # seconds that gmsh may take over anything before it counts as hung,
@@ -59,7 +59,9 @@ class CadMesher(Mesher):
         if self._degree > 1 and self._demands is not None:
             graded = self._graded(self._demands)
             finer = graded | {"sizes": CAUTION * graded["sizes"]}
-            mesh = self._mesh([graded, finer, self._even(size, DELAUNAY)], cells + self._demands.cells.sum())
+            mesh = self._mesh(
+                [graded, finer, self._even(size, DELAUNAY)], cells + self._demands.cells.sum(), polish=True
+            )
         else:
             mesh = self._mesh_evenly(size, cells)
         if len(mesh.cells) > self._max_cells:
@@ -74,7 +76,7 @@ class CadMesher(Mesher):
         self._degree = self._geometry.degree or degree or self._first_degree
         points, length = self._frame.inward(mesh.points), self._frame.length
         if self._degree > 1 and self._demands is not None:
-            limits = self._demands.sizes_at(points, float(sizes.max()) / length / CAUTION) * length
+            limits = ON_SOLID * self._demands.sizes_at(points, float(sizes.max()) / length / CAUTION) * length
             last_limits = CAUTION * limits
         else:
             limits = last_limits = keeping_shape(mesh, segments_per_circle(self._degree))
@@ -89,7 +91,7 @@ class CadMesher(Mesher):
             yield from map(request, choices)
             yield request(plans(mesh, np.minimum(sizes, last_limits))[1])
 
-        return self._mesh(requests(), choices[0].cells)
+        return self._mesh(requests(), choices[0].cells, polish=self._degree > 1 and self._demands is not None)
 
     def describe_boundaries(self) -> dict[str, tuple[str, float | None]]:
         dimension, length = self._load()["dimension"], self._frame.length
@@ -203,14 +205,15 @@ class CadMesher(Mesher):
             return too_many_cells(cells, self._max_cells, size * self._frame.length)
         return too_many_features(cells, self._max_cells, demands.below(size), self._load(), self._frame)
 
-    def _mesh(self, requests: Iterable[Message], cells: float) -> Mesh:
+    def _mesh(self, requests: Iterable[Message], cells: float, polish: bool = False) -> Mesh:
+        """With `polish`, Netgen's optimiser takes out the slivers, which curved cells cannot bear."""
         failures: list[str] = []
         for request, (factor, options) in zip(requests, ATTEMPTS, strict=True):
             model = self._load()
             assert self._process
             ask = _asking(self._process, PATIENCE + PATIENCE_PER_CELL * cells)
             segments = segments_per_circle(1 if failures else self._degree)
-            attempt = {"factor": factor, "options": options, "segments": segments}
+            attempt = {"factor": factor, "options": options, "segments": segments, "polish": polish and not failures}
             try:
                 draft = read_draft(ask(request | attempt | {"task": "mesh"}))
                 return assemble(curve(draft, self._degree, ask), model, self._request["slits"], self._frame)

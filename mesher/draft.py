@@ -29,6 +29,11 @@ class Pieces:
     def curved(self) -> Flags:
         return ~np.isnan(self.parameters[:, 0, 0])
 
+    @property
+    def fixed(self) -> Flags:
+        """Which edges the CAD shape leaves no choice: all but those inside flat faces."""
+        return self.curved | (self.dimensions == 1)
+
     def __getitem__(self, rows: Flags | Integers) -> "Pieces":
         return Pieces(self.vertices[rows], self.dimensions[rows], self.tags[rows], self.parameters[rows])
 
@@ -82,7 +87,7 @@ class Draft:
         return found[:-1]
 
     def moved(self, points: Floats) -> "Draft":
-        return replace(self, mesh=Mesh(points, self.mesh.cells))
+        return replace(self, mesh=self.mesh.with_points(points))
 
     def peeled(self) -> "Draft":
         """Without the slivers that lie with two faces on one curved surface. Their other two faces take over."""
@@ -129,7 +134,7 @@ class Draft:
         new = np.flatnonzero(cells[:, -1] >= first_new)
         weights = corner_weights(cells[new], mesh.cells[parents[new]], edges, np.full(len(edges), 0.5), first_new)
         shares = np.linalg.det(weights) * np.linalg.det(mesh.jacobians[parents[new]])
-        spoilt = new[np.linalg.det(refined.jacobians[new]) / shares < 0.2]
+        spoilt = new[np.linalg.det(refined.jacobians[new]) / shares < 0.25]
         faces, lines = (pieces.cut(edges, priority, first_new) for pieces in (self.faces, self.lines))
         draft = Draft(refined, self.cell_tags[parents], faces, lines, self.pinned)
         return draft, np.isin(first_new + np.arange(len(edges)), cells[spoilt])

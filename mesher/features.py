@@ -18,8 +18,9 @@ from .draft import Ask, Draft
 from .engine.wire import Message
 
 SLOPE = 0.9  # the growth of the size with the distance from a feature
-WALL_SAG, FACE_SAG = 0.4, 0.2  # the most that a chord may sag, over the thickness of a wall or the width of a face
-SHORTEST = 0.12  # size over radius, where two faces meet at no angle and leave no room at all
+SAG = 0.2  # the most that a chord may sag, over the thickness of a wall or the width of a face
+WARP = 10.0  # the most of size^3 / (radius thickness^2), which the bound's sharpness in a curved wall goes by
+SHORTEST = 0.08  # size over radius, where two faces meet at no angle and leave no room at all
 CLASS = 1.2  # sizes within this factor are looked up together
 CELLS_PER_TRIANGLE = 4.0  # on a feature, with the grading round it
 CELLS_PER_SEGMENT = 25.0
@@ -109,7 +110,7 @@ def narrow_faces(survey: Message) -> Demands:
     beside = (tags[starts[near]] != tags[own, None]) & (np.abs(along - 0.5) < 0.6)
     beside &= np.abs((_unit(steps[near]) * directions[:, None]).sum(axis=2)) > 0.9
     widths = np.where(beside, distances, np.inf).min(axis=1)
-    return _demands(middles, _unsagging(radii[own], FACE_SAG * widths), 1, tags[own], THIN, widths, samples[own, 5])
+    return _demands(middles, _unsagging(radii[own], widths), 1, tags[own], THIN, widths, samples[own, 5])
 
 
 def thin_walls(draft: Draft, ask: Ask) -> Demands:
@@ -149,10 +150,10 @@ def thin_walls(draft: Draft, ask: Ask) -> Demands:
     # A demand reaches half its size, so a large face carries several.
     spread = np.array([(a, b, 5 - a - b) for a in range(6) for b in range(6 - a)]) / 6 + 1 / 18
     areas = np.linalg.norm(np.cross(*(corners[own, 1:] - corners[own, :1]).swapaxes(0, 1)), axis=1) / 2
-    thin = np.flatnonzero(np.isfinite(widths) & (_unsagging(radii, WALL_SAG * widths) < 4 * chords.max(axis=1)))
+    thin = np.flatnonzero(np.isfinite(widths) & (_unsagging(radii, widths) < 4 * chords.max(axis=1)))
     points = (spread @ corners[own[thin]] + reply["gaps"][thin, :1]).reshape(-1, 3)
     thin = thin.repeat(len(spread))
-    sizes = _unsagging(radii, WALL_SAG * widths)[thin]
+    sizes = _unsagging(radii, widths)[thin]
     return _demands(points, sizes, 2, faces.tags[own[thin]], THIN, widths[thin], areas[thin] / len(spread))
 
 
@@ -177,8 +178,9 @@ def _demands(
     return Demands(points, sizes, entities, np.full(len(points), reason), lengths, cells)
 
 
-def _unsagging(radii: Floats, sags: Floats) -> Floats:
-    return np.maximum(np.sqrt(8 * radii * sags), SHORTEST * radii)
+def _unsagging(radii: Floats, widths: Floats) -> Floats:
+    sizes = np.minimum(np.sqrt(8 * SAG * radii * widths), np.cbrt(WARP * radii * widths**2))
+    return np.maximum(sizes, SHORTEST * radii)
 
 
 def _medians(values: Floats, groups: Floats) -> Floats:

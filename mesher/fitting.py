@@ -26,6 +26,10 @@ class Fit:
     meshed: tuple[Bends, ...]  # none at degree 1
     true: tuple[Bends, ...]
 
+    @property
+    def shapes(self) -> list[tuple[Bends, ...]]:
+        return [bends for bends in (self.meshed, self.true) if bends]
+
 
 class Fitter:
     """Fits one mesh again and again while it is mended. Each edge and face is projected only once."""

@@ -74,7 +74,7 @@ def _overshoot(mesh: Mesh) -> Floats:
     if mesh.dimension == 3:
         factors *= INSIDE_SOLID
         factors[mesh.faces[mesh.boundary_faces]] = ON_SOLID
-        if mesh.curved:  # there it is the faces' own size that matters, and gmsh meets that
+        if mesh.curved and not mesh.curves:  # on facets it is their own size that matters, and gmsh meets that
             factors[mesh.curved.vertices] = 1
     return factors
 

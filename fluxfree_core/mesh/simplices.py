@@ -1,7 +1,7 @@
 """A mesh of triangles or tetrahedra, with its topology and geometry computed on demand."""
 
 from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import combinations
 from math import factorial
@@ -51,6 +51,12 @@ class Mesh:
     def extent(self) -> float:
         """The diagonal of the bounding box."""
         return float(np.linalg.norm(np.ptp(self.points, axis=0)))
+
+    def with_points(self, points: Floats) -> "Mesh":
+        """The same cells on other points. Their topology is not found again."""
+        moved = replace(self, points=points)
+        moved._entities.update(self._entities)
+        return moved
 
     def entities(self, size: int) -> tuple[Integers, Integers]:
         """The sub-simplices of `size` vertices: their vertices, and those of each cell.

@@ -16,7 +16,8 @@ from .simplices import Mesh
 LOW, HIGH = 0.6, 1.45  # the range of J over its mean in a cell that the steps aim at
 SHRINKING = 0.5  # of a cell's volume, beyond which it resists
 DAMPING = 0.01  # the weight of keeping J as it is, where it is within the range
-MOST_STEPS = 12
+WARPING = 0.15  # the weight of grad F - I
+MOST_STEPS = 8
 
 
 def sampled_tangents(mesh: Mesh, cells: Integers, shapes: Sequence[Sequence[Bends]]) -> Floats:
@@ -38,18 +39,16 @@ def determinants(matrices: Floats) -> Floats:
     return np.einsum("...j,...j->...", np.cross(first, second), matrices[..., 2, :])
 
 
-def untangle(
-    mesh: Mesh, shapes: Sequence[Sequence[Bends]], bad: Integers, vertex_freedoms: Floats, edge_freedoms: Floats
-) -> tuple[Floats, Bends]:
+def untangle(mesh: Mesh, shapes: Sequence[Sequence[Bends]], bad: Integers, freedoms: Floats) -> tuple[Floats, Bends]:
     """New points (v, d) and quadratic bends for the vertices and edges of the bad cells.
 
-    The freedoms (v, d, d) and (e, d, d) project onto the directions in which each may move. Gauss-Newton steps
-    minimise the squares of what J has outside its range, at sample points of all the cells that are touched.
+    `freedoms` (v + e, d, d) project onto the directions in which each vertex and edge may move. Gauss-Newton steps
+    minimise the squares of what J has outside its range, at sample points of all the cells that are touched, and a
+    little of the squares of `grad F - I`.
     """
     dimension, count = mesh.dimension, len(mesh.points)
     edges, cell_edges = mesh.entities(2)
     all_nodes = np.hstack([mesh.cells, count + cell_edges])
-    freedoms = np.concatenate([vertex_freedoms, edge_freedoms])
     free = np.unique(all_nodes[bad])
     free = free[freedoms[free].any(axis=(1, 2))]
     numbers = np.full(len(freedoms), len(free))  # all others share one last number, which cannot move
@@ -67,7 +66,12 @@ class _Patch:
     """The cells round the free nodes. Its last sample is the straight cell, which must stay valid too."""
 
     def __init__(
-        self, mesh: Mesh, cells: Integers, shapes: Sequence[Sequence[Bends]], nodes: Integers, projectors: Floats
+        self,
+        mesh: Mesh,
+        cells: Integers,
+        shapes: Sequence[Sequence[Bends]],
+        nodes: Integers,
+        projectors: Floats,
     ) -> None:
         self.nodes, self.projectors, self.dimension = nodes, projectors, mesh.dimension
         self.tangents = np.concatenate([sampled_tangents(mesh, cells, shapes), mesh.jacobians[cells, None]], axis=1)
@@ -78,6 +82,13 @@ class _Patch:
         curved = np.maximum(np.abs(values[:, :-1]).mean(axis=1), np.abs(values[:, -1])) * np.sign(values[:, -1])
         self.scales = np.column_stack([np.tile(curved[:, None], len(self.slopes) - 1), values[:, -1]])
         self.stiffness = 1e-2 / mesh.sizes[cells] ** 2  # against moves that do not change J
+        # The part of grad F - I that is linear, at the corners: (c, corner * d, i), and its change by each node's move.
+        corners, inverses = mesh.dimension + 1, WARPING * mesh.inverse_jacobians[cells, None]
+        warps = (self.tangents[:, :corners] - self.tangents[:, -1:]) @ inverses
+        self.warps = warps.swapaxes(2, 3).reshape(len(cells), -1, mesh.dimension)
+        self.warp_slopes = (
+            ((slopes[:corners] - straight) @ inverses).swapaxes(2, 3).reshape(len(cells), -1, nodes.shape[1])
+        )
 
     def minimise(self) -> Floats:
         moves = np.zeros(self.projectors.shape[:2])
@@ -85,11 +96,12 @@ class _Patch:
         for _ in range(MOST_STEPS):
             tangents = self._tangents(moves)
             excess, gradients = self._excess(tangents)
-            if (total := float((excess**2).sum())) < least:
+            warps = self.warps + self.warp_slopes @ moves[self.nodes]
+            if (total := float((excess**2).sum() + (warps**2).sum())) < least:
                 best, least, gain = moves, total, 1 - total / least
-                if gain < 0.03 or np.abs(excess).max() < 0.05:
+                if gain < 0.05 or np.abs(excess).max() < 0.05:
                     break
-            moves = moves + self._safe(moves, self._step(excess, gradients))
+            moves = moves + self._safe(moves, self._step(excess, gradients, warps))
         return best
 
     def _tangents(self, moves: Floats) -> Floats:
@@ -112,17 +124,22 @@ class _Patch:
             ),
         )
 
-    def _step(self, excess: Floats, gradients: Floats) -> Floats:
+    def _step(self, excess: Floats, gradients: Floats, warps: Floats) -> Floats:
         dimension, size = self.dimension, self.projectors[..., 0].size
-        by_node = gradients.reshape(*excess.shape, -1, dimension).swapaxes(1, 2) @ self.projectors[self.nodes]
-        gradients = by_node.swapaxes(1, 2).reshape(gradients.shape)
         local = (gradients * np.where(excess != 0, 1, DAMPING)[..., None]).swapaxes(1, 2) @ gradients
-        local += self.stiffness[:, None, None] * np.eye(local.shape[1])
+        pulls = (excess[:, None] @ gradients).reshape(len(local), -1, dimension) + self.warp_slopes.swapaxes(
+            1, 2
+        ) @ warps
+        for axis in range(dimension):
+            local[:, axis::dimension, axis::dimension] += self.warp_slopes.swapaxes(1, 2) @ self.warp_slopes
+        projectors = np.einsum("cnij,nm->cnimj", self.projectors[self.nodes], np.eye(self.nodes.shape[1]))
+        projectors = projectors.reshape(local.shape)
+        local = projectors @ local @ projectors + self.stiffness[:, None, None] * np.eye(local.shape[1])
         unknowns = (self.nodes[..., None] * dimension + np.arange(dimension)).reshape(len(local), -1)
         rows, columns = np.broadcast_arrays(unknowns[:, :, None], unknowns[:, None])
         kept = np.maximum(rows, columns) < size - dimension
         matrix = coo_matrix((local[kept], (rows[kept], columns[kept])), (size - dimension,) * 2).tocsc()
-        forces = np.bincount(unknowns.ravel(), np.einsum("cq,cqn->cn", excess, gradients).ravel(), size)
+        forces = np.bincount(unknowns.ravel(), (projectors @ pulls.reshape(len(local), -1, 1)).ravel(), size)
         factors = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
         step = np.append(factors.solve(-forces[:-dimension]), np.zeros(dimension)).reshape(-1, dimension)
         return np.einsum("nij,nj->ni", self.projectors, step)

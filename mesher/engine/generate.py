@@ -34,6 +34,7 @@ def generate(model: Model, request: Message) -> None:
         "Mesh.MinimumCirclePoints": request["segments"],
         # gmsh shakes the boundary nodes by this share of the part, which must stay far below their spacing.
         "Mesh.RandomFactor": 1e-9 if first else min(1e-9, 1e-4 * request["sizes"].min() / np.ptp(box, axis=0).max()),
+        "Mesh.OptimizeNetgen": request.get("polish", False),
         "Mesh.Smoothing": model.dimension == 3,  # plane meshes are smoothed afterwards, in a tenth of the time
     }
     for name, value in (OPTIONS | options | request["options"]).items():

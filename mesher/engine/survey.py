@@ -8,11 +8,12 @@ from .projection import is_curved, positions
 from .wire import Array, Message
 
 GENTLE = np.radians(100)  # a face that turns no more than this one way needs no nodes inside: a fillet, say
+LONG = 4.0  # such a face counts as having this many times its radius, or more if it turns less
 FEWEST, MOST, MOST_ON_SURFACE = 8, 300, 3000  # samples
 
 
 def survey(model: Model, size: float) -> Message:
-    """Samples of the curved surfaces that turn much, and of all curves. They are no farther apart than their radius.
+    """Samples of the curved surfaces, and of all curves. They are no farther apart than their radius.
 
     Each has a point, the tag of its entity, a radius of curvature and the area or length that it stands for.
     """
@@ -40,9 +41,10 @@ def _surface(tag: int, size: float) -> Array:
             for field in (points, normals)
         )
         much = [turns[axis].sum(axis=axis).max() > GENTLE for axis in (0, 1)]
-        if not any(much):
-            return np.zeros((0, 7))
-        radii = (lengths / turns.clip(min=1e-9))[much].min(axis=0)
+        own_radii = lengths / turns.clip(min=1e-9)
+        # Along a strip that turns gently, a cell of a few radii still has little to bend.
+        spans = [min(max(turns[axis].sum(axis=axis).max(), 1e-9), GENTLE) / GENTLE for axis in (0, 1)]
+        radii = np.min([own_radii[axis] * (1 if much[axis] else LONG / spans[axis]) for axis in (0, 1)], axis=0)
         radii = radii.clip(min=0.15 * min(np.median(radii), size))  # at an apex there is no radius
         spacing = 0.7 * min(radii.min(), size)
         wanted = np.clip([lengths[axis].sum(axis=axis).max() / spacing for axis in (0, 1)], 2 * FEWEST, MOST)
