@@ -20,6 +20,7 @@ from .engine.wire import Message
 SLOPE = 0.9  # the growth of the size with the distance from a feature
 SAG = 0.2  # the most that a chord may sag, over the thickness of a wall or the width of a face
 WARP = 10.0  # the most of size^3 / (radius thickness^2), which the bound's sharpness in a curved wall goes by
+FACING = 0.85  # the cosine between the two sides of a wall; a blunter wedge is no wall
 SHORTEST = 0.08  # size over radius, where two faces meet at no angle and leave no room at all
 CLASS = 1.2  # sizes within this factor are looked up together
 CELLS_PER_TRIANGLE = 4.0  # on a feature, with the grading round it
@@ -132,7 +133,7 @@ def thin_walls(draft: Draft, ask: Ask) -> Demands:
         [corners[near, 1:] - corners[near, :1], -normals[:, None, None].repeat(near.shape[1], 1)], 2
     )
     sizes = np.linalg.det(frames)
-    facing = np.abs(sizes) > 0.5 * np.linalg.norm(np.cross(frames[..., 0, :], frames[..., 1, :]), axis=2)
+    facing = np.abs(sizes) > FACING * np.linalg.norm(np.cross(frames[..., 0, :], frames[..., 1, :]), axis=2)
     frames[~facing] = np.eye(3)
     hits = np.linalg.solve(frames.swapaxes(2, 3), (feet[:, None] - corners[near, 0])[..., None])[..., 0]
     weights = np.concatenate([1 - hits[..., :2].sum(axis=2, keepdims=True), hits[..., :2]], axis=2)
