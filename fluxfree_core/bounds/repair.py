@@ -18,7 +18,8 @@ import numpy as np
 from ..arrays import Floats, Integers
 from ..fem.curved import adjugates
 from ..fem.form import Form, Loading, curved_rule, stresses, true_stresses
-from ..fem.polynomials import added, degree_of, derivatives, modes, modes_at_quadrature, projection, quadrature
+from ..fem.polynomials import added, degree_of, derivatives, modes
+from ..mesh.quadrature import lean_quadrature
 from ..fem.products import along_last, per_cell, per_point
 from ..fem.space import Space, shape_slopes
 from ..kernels.parallel import by_chunks
@@ -97,7 +98,7 @@ class CurvedStresses:
                 rows, before, polynomials = rows[loose], after[loose], self._polynomials(rows[loose])
             return result
 
-        points = (self._mesh.dimension + 1) * (self.degree + 2) ** self._mesh.dimension
+        points = len(piece_points(self._mesh.dimension, 2 * self.degree + FINER_RULES[0]))
         joined = by_chunks(on_rows, (len(self._curves.cells), 2 * count + 1, count), 3 * count * points)
         return CurvedProducts(joined[:, :count], joined[:, count:-1], joined[:, -1, -len(self.cases) :])
 
@@ -140,7 +141,8 @@ class CurvedStresses:
         tangents_at_points = _from_cell(tangents, dimension, exactness)
         skew = _axial(per_point(_from_pieces(piola, dimension, exactness), tangents_at_points, transposed=True))
         skew = skew.reshape(*skew.shape[:3], dimension + 1, -1)
-        skew = along_last(skew, projection(dimension, self.degree, exactness)).reshape(*skew.shape[:3], -1)
+        projection = (_piece_modes(dimension, self.degree, exactness) * lean_quadrature(dimension, exactness)[1]).T
+        skew = along_last(skew, projection).reshape(*skew.shape[:3], -1)
         return replace(polynomials, fields=along_last(skew, inverse.values), slopes=along_last(skew, inverse.slopes))
 
     def piola(self, cells: Integers) -> Floats:
@@ -181,7 +183,7 @@ class CurvedStresses:
             degree = max(degree_of(dimension, own) for own in (gradients, loading.prestress) if own is not None)
             table = _cell_modes(dimension, degree, exactness)
             computed[:, case] = true_stresses(form, loading, gradients, rows, inverses, table)
-        weights = np.tile(quadrature(dimension, exactness)[1], dimension + 1) / np.prod(np.arange(2, dimension + 2))
+        weights = np.tile(lean_quadrature(dimension, exactness)[1], dimension + 1) / np.prod(np.arange(2, dimension + 2))
         return AtPoints(stress - computed, computed, volumes * weights)
 
     def _repair_gradients(
@@ -212,7 +214,7 @@ def mean_skews(stars: Stars, data: Floats, cells: Integers) -> tuple[Floats, Flo
 
 def piece_points(dimension: int, exactness: int) -> Floats:
     """(q, d + 1) the points of a rule on each piece in turn."""
-    return (quadrature(dimension, exactness)[0] @ pieces(dimension)).reshape(-1, dimension + 1)
+    return (lean_quadrature(dimension, exactness)[0] @ pieces(dimension)).reshape(-1, dimension + 1)
 
 
 def _axial(tensors: Floats) -> Floats:
@@ -237,13 +239,18 @@ def _add_curl(stress: Floats, gradients: Floats) -> None:
 
 def _from_pieces(polynomials: Floats, dimension: int, exactness: int) -> Floats:
     """(..., q) the values of polynomials (..., pieces, p) on the pieces."""
-    table = modes_at_quadrature(dimension, degree_of(dimension, polynomials), exactness)
-    return along_last(polynomials, table.T).reshape(*polynomials.shape[:-2], -1)
+    table = _piece_modes(dimension, degree_of(dimension, polynomials), exactness)
+    return along_last(polynomials, table).reshape(*polynomials.shape[:-2], -1)
 
 
 def _from_cell(polynomials: Floats, dimension: int, exactness: int) -> Floats:
     """(..., q) the values of polynomials (..., p) on the whole cell."""
     return along_last(polynomials, _cell_modes(dimension, degree_of(dimension, polynomials), exactness))
+
+
+@cache
+def _piece_modes(dimension: int, degree: int, exactness: int) -> Floats:
+    return np.ascontiguousarray(modes(lean_quadrature(dimension, exactness)[0], degree).T)
 
 
 @cache

@@ -18,3 +18,15 @@ def quadrature(dimension: int, degree: int) -> tuple[Floats, Floats]:
         points = np.hstack([np.tile(points, (len(roots), 1)) * (1 - height), height])
         weights = np.outer(factors / factors.sum(), weights).ravel()
     return points, weights
+
+
+@cache
+def lean_quadrature(dimension: int, degree: int) -> tuple[Floats, Floats]:
+    """As `quadrature`, but on a tetrahedron with a third of the points, as far as Xiao and Gimbutas' rules go."""
+    if dimension < 3 or not 2 <= degree <= 15:
+        return quadrature(dimension, degree)
+    from modepy import XiaoGimbutasSimplexQuadrature
+
+    rule = XiaoGimbutasSimplexQuadrature(degree, dimension)
+    inner = (rule.nodes.T + 1) / 2
+    return np.hstack([1 - inner.sum(axis=1, keepdims=True), inner]), rule.weights / rule.weights.sum()
