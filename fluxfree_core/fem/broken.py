@@ -7,9 +7,10 @@ import numpy as np
 from ..arrays import Floats, Integers
 from ..mesh.cell_map import CellMap
 from ..mesh.lagrange import lattice, shape_functions
+from ..mesh.shape import map_gradients
 from ..mesh.simplices import Mesh
 from .form import CurvedRollers, Form, Loading, curved_rule, residual, stresses, surface_sources
-from .polynomials import added, degree_of, modes_at_quadrature, quadrature, traces
+from .polynomials import added, degree_of, modes, modes_at_quadrature, quadrature, traces
 from .space import Space, shape_modes
 
 
@@ -59,15 +60,16 @@ class BrokenCells:
         )
 
     def function(self, space: Space, values: Floats) -> Floats:
-        """A function on the whole mesh, carried from the meshed shape to this one by its mean gradients."""
+        """A function on the whole mesh, carried from the meshed shape to this one along its gradient."""
         whole, nodes = self._whole, lattice(self._whole.dimension, self.space.degree)
         local = shape_functions(nodes, space.degree) @ space.gather(values, self._cells).transpose(0, 2, 1)
         if self._shape is not None and self._shape is not whole.curves:
-            moves, slopes = self._shape.offsets_at(self._cells, nodes), space.gradients(values, self._cells)[..., 0]
+            moves, slopes = self._shape.offsets_at(self._cells, nodes), space.gradients(values, self._cells)
+            slopes = np.moveaxis(slopes @ modes(nodes, space.degree - 1).T, 3, 1)
             if whole.curves is not None:
                 moves -= whole.curves.offsets_at(self._cells, nodes)
-                slopes = slopes @ np.linalg.inv(self._mean_map_gradients(whole.curves))
-            local += moves @ slopes.transpose(0, 2, 1)
+                moves = np.linalg.solve(map_gradients(whole, whole.curves, self._cells, nodes), moves[..., None])[..., 0]
+            local += np.einsum("caij,caj->cai", slopes, moves)
         carried = np.empty((self.space.size, values.shape[1]))
         carried[self.space.cell_nodes] = local
         return carried
@@ -99,12 +101,6 @@ class BrokenCells:
         )
         works = np.einsum("fiq,fqik,fkq->fq", forces, form.projectors(places, points), gaps) @ weights
         return np.bincount(cells, works * form.boundary_areas[places], len(mesh.cells))
-
-    def _mean_map_gradients(self, shape: CellMap) -> Floats:
-        """(k, d, d)"""
-        points, weights = quadrature(self.mesh.dimension, shape.degree - 1)
-        slopes = np.tensordot(weights, shape.slopes_at(self._cells, points), (0, 1))
-        return np.eye(self.mesh.dimension) + slopes @ self.mesh.inverse_jacobians
 
     def _on_cells(self, array: Floats | None) -> Floats | None:
         return None if array is None else array[self._cells]
