@@ -183,7 +183,9 @@ class CurvedStresses:
             degree = max(degree_of(dimension, own) for own in (gradients, loading.prestress) if own is not None)
             table = _cell_modes(dimension, degree, exactness)
             computed[:, case] = true_stresses(form, loading, gradients, rows, inverses, table)
-        weights = np.tile(lean_quadrature(dimension, exactness)[1], dimension + 1) / np.prod(np.arange(2, dimension + 2))
+        weights = np.tile(lean_quadrature(dimension, exactness)[1], dimension + 1) / np.prod(
+            np.arange(2, dimension + 2)
+        )
         return AtPoints(stress - computed, computed, volumes * weights)
 
     def _repair_gradients(

@@ -68,7 +68,9 @@ class BrokenCells:
             slopes = np.moveaxis(slopes @ modes(nodes, space.degree - 1).T, 3, 1)
             if whole.curves is not None:
                 moves -= whole.curves.offsets_at(self._cells, nodes)
-                moves = np.linalg.solve(map_gradients(whole, whole.curves, self._cells, nodes), moves[..., None])[..., 0]
+                moves = np.linalg.solve(map_gradients(whole, whole.curves, self._cells, nodes), moves[..., None])[
+                    ..., 0
+                ]
             local += np.einsum("caij,caj->cai", slopes, moves)
         carried = np.empty((self.space.size, values.shape[1]))
         carried[self.space.cell_nodes] = local

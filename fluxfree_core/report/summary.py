@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..mesh.shape import shape_distance
 from ..physics.analysis import Analysis, Interval, relative
 from ..problem.statement import Output
 from ..settings import AdaptSettings
@@ -54,6 +55,7 @@ def pass_record(analysis: Analysis, mesh_seconds: float, outputs: Iterable[Outpu
             "kind": analysis.kind,
             "equilibrium_defect": analysis.equilibrium_defect,
             "geometry_error": analysis.geometry_error,
+            "shape_distance": shape_distance(analysis.mesh),
             "measure": analysis.refinement.measure,
             "outputs": {
                 name: _output_record(interval, units.get(name.rpartition("@")[0] if analysis.envelopes else name))

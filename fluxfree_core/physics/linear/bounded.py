@@ -121,6 +121,12 @@ class Bounded:
         centre = self.solved.output_values[number] + adjoint.sign * centre
         return float(centre - radius), float(centre + radius)
 
+    def curved_doubt(self, case: int) -> float | None:
+        """As `geometry_error` takes it."""
+        if self.solved.space.mesh.curves is None:
+            return None
+        return self.upper * float(np.sqrt(self.equilibrium.totals[case, case]))
+
     def gap_shares(self, number: int) -> Floats:
         """(c,) The part that is quadratic in the error goes where that error is."""
         case, balanced = 1 + number, self.equilibrium

@@ -7,12 +7,21 @@ from .outputs import unchecked_adjoint
 from .solved import Solved
 
 SAFETY = 2.0
-CANCELLATION = 0.25  # the estimate holds this share of the cells' absolute sum, however their changes cancel
+CANCELLATION = 0.25  # on flat faces the estimate holds this share of the cells' absolute sum, however they cancel
+SCATTER = 0.5  # on curved cells, whose gaps change sign in each face, this share of their root sum of squares
+LEAST_SCATTER = 0.01  # of that, for what the richer map itself misses
 
 
-def geometry_error(shares: Floats) -> float:
-    """From the signed changes (c,) that the cells cause."""
-    return float(SAFETY * abs(shares.sum()) + CANCELLATION * np.abs(shares).sum())
+def geometry_error(shares: Floats, curved_doubt: float | None = None) -> float:
+    """From the signed changes (c,) that the cells cause.
+
+    Their sum is off as far as the solutions are. On curved cells `curved_doubt`, the product of the two errors' bounds,
+    limits that: with an exact solution or adjoint the sum is exact.
+    """
+    if curved_doubt is None:
+        return float(SAFETY * abs(shares.sum()) + CANCELLATION * np.abs(shares).sum())
+    scatter = SCATTER * np.linalg.norm(shares)
+    return float(SAFETY * abs(shares.sum()) + min(scatter, max(curved_doubt, LEAST_SCATTER * scatter)))
 
 
 def geometry_shares(solved: Solved, output: int | None = None) -> Floats:

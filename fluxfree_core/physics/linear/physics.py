@@ -92,7 +92,7 @@ class LinearPhysics:
         mesh, bounds = solved.space.mesh, self._closest_bounds(solved, bounded)
         closest, richest = bounds.closest, bounds.richest
         norm = stress_norm(*solved.cases[0], solved.space, solved.values)
-        geometry, geometry_by_cell = geometry_of_norm(bounds.on_mesh.solved)
+        geometry, geometry_by_cell = geometry_of_norm(bounds.on_mesh)
         outputs, outputs_by_cell = self._output_intervals(solved, bounds)
         true_error = self._true_error(solved, closest.lower)
 
@@ -166,7 +166,9 @@ class LinearPhysics:
                 lower=lower,
                 upper=upper,
                 kind="estimate" if bounded.caveats(1 + number) else "guaranteed",
-                geometry_error=None if shares is None else geometry_error(shares),
+                geometry_error=None
+                if shares is None
+                else geometry_error(shares, bounds.on_mesh.curved_doubt(1 + number)),
                 limit=output.limit,
             )
         return intervals, by_cell
@@ -203,9 +205,9 @@ class LinearPhysics:
         return tuple(dict.fromkeys(notes))
 
 
-def geometry_of_norm(solved: Solved) -> tuple[float | None, Floats | None]:
+def geometry_of_norm(bounded: Bounded) -> tuple[float | None, Floats | None]:
     """The geometry error in the energy norm, and the cells' shares (c,) of its square."""
-    if solved.space.mesh.true_shape is None:
+    if bounded.solved.space.mesh.true_shape is None:
         return None, None
-    shares = geometry_shares(solved)
-    return float(np.sqrt(geometry_error(shares))), shares
+    shares = geometry_shares(bounded.solved)
+    return float(np.sqrt(geometry_error(shares, bounded.curved_doubt(0)))), shares
