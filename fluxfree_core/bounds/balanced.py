@@ -94,7 +94,9 @@ def stress_degrees(cases: Cases, degree: int, settings: BoundSettings) -> tuple[
     stars = max(settings.degree or min(wanted, HIGHEST_STRESS_DEGREE[dimension]), degree, 2)
     if curves is None and form.sliding is None and all(own.plain_degree is None for _, own in cases):
         return max(stars, exact), max(stars, exact)
-    return stars, max(stars, min(exact, stars + SPARE_DEGREES[dimension]))
+    # The pressure of a curved roller is rough, so its highest terms are not small.
+    spare = SPARE_DEGREES[dimension] if form.sliding is None else max(SPARE_DEGREES[dimension], 2)
+    return stars, max(stars, min(exact, stars + spare))
 
 
 def _roller_pressures(cases: Cases, space: Space, solutions: Sequence[Floats]) -> list[Floats]:

@@ -3,6 +3,8 @@
 import numpy as np
 
 from ...arrays import Floats
+from ...mesh.build import components
+from ...mesh.simplices import Mesh
 from .outputs import unchecked_adjoint
 from .solved import Solved
 
@@ -28,14 +30,24 @@ def geometry_shares(solved: Solved, output: int | None = None) -> Floats:
     """(c,) the signed changes of an output, or of the energy. The mesh must have a `true_shape`."""
     change = solved.shape_change
     if output is None:
-        return change.of_energy(solved.values)
+        return _joined_across_interfaces(change.of_energy(solved.values), solved.space.mesh)
     meshed, asked = solved.adjoints[output], solved.discrete.problem.outputs[output]
     # The ring of a crack tip has no curve in it.
     true = meshed if asked.tip else unchecked_adjoint(asked, change.true)
     shares = change.of_output(
         solved.values, solved.solutions[1 + output].values, (meshed.loading, true.loading), meshed.sign
     )
-    return with_change_of_scale(shares, true.constant - meshed.constant, change.cells)
+    shares = with_change_of_scale(shares, true.constant - meshed.constant, change.cells)
+    return _joined_across_interfaces(shares, solved.space.mesh)
+
+
+def _joined_across_interfaces(shares: Floats, mesh: Mesh) -> Floats:
+    """What one side of a curved interface gains the other loses, so each pair of cells gets the mean of its shares."""
+    if mesh.curved is None:
+        return shares
+    pairs = mesh.face_cells[mesh.face_numbers(mesh.curved.vertices)]
+    groups = components(len(shares), *pairs[pairs[:, 1] >= 0].T)
+    return (np.bincount(groups, shares) / np.bincount(groups))[groups]
 
 
 def with_change_of_scale(shares: Floats, more: float, curved: np.ndarray) -> Floats:

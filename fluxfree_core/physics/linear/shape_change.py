@@ -58,7 +58,9 @@ class ShapeChange:
 
     def of_energy(self, values: Floats) -> Floats:
         """(c,) for `2 l(u) - a(u, u)`, reckoned from the state without stress, so that no offset changes it."""
-        shares, rest = np.zeros(len(self.space.mesh.cells)), self._rest(values)
+        shares, expansion = np.zeros(len(self.space.mesh.cells)), self._mean_expansion()
+        rest = (self.space.points - self.space.points.mean(axis=0)) @ expansion.T
+        rest += self._rigid_rest(values - rest)
         for side, (form, loading), broken in zip((-1, 1), self.problem, self._broken, strict=True):
             on_straight = 2 * load_works(form, replace(loading, prestress=None), self.space, values - rest)
             part, own = broken.form(form), broken.loading(loading)
@@ -66,7 +68,7 @@ class ShapeChange:
             works = 2 * (broken.residual_works(part, own, u, change) - broken.support_works(part, own, u, own, u))
             works += cell_energies(part, broken.space, change)
             if own.prestress is not None:
-                works -= stress_energies(part, own, broken.space, np.zeros_like(u))
+                works -= stress_energies(part, own, broken.space, u - change)
             on_straight[self.cells] = works
             shares += side * on_straight
         return shares
@@ -90,11 +92,20 @@ class ShapeChange:
             BrokenCells(mesh, self.cells, mesh.true_shape, max(degree, mesh.true_shape.degree)),
         )
 
-    def _rest(self, values: Floats) -> Floats:
+    def _mean_expansion(self) -> Floats:
+        """(m, d) the uniform strain that relieves the prestress most."""
+        form, prestress = self.meshed.form, self.meshed.loading.prestress
+        if prestress is None:
+            return np.zeros((form.components, form.mesh.dimension))
+        volumes = form.mesh.volumes
+        stiffness = np.tensordot(np.bincount(form.materials, volumes, len(form.stiffness)), form.stiffness, 1)
+        total = np.tensordot(volumes, prestress[..., 0], 1)
+        return (np.linalg.pinv(stiffness, 1e-13, hermitian=True) @ total.ravel()).reshape(total.shape)
+
+    def _rigid_rest(self, values: Floats) -> Floats:
         """The rigid motion, or the constant, that is nearest to the prescribed values or else to the ambient ones."""
         form, loading, space = self.meshed.form, self.meshed.loading, self.space
-        if loading.prescribed is not None:
-            places = form.supported_faces()
+        if len(places := form.supported_faces()):
             nodes = space.boundary_nodes[places][:, 0]
             motions = rigid_modes((space.points - space.points.mean(axis=0)) / space.mesh.extent, form.components)
             projectors = form.projectors(places, np.eye(1, space.mesh.dimension))[:, 0]
