@@ -1,5 +1,5 @@
 # A quarter of a thick ring under inner pressure. Lame's solution has the energy 2.994985.
-# The bound is for the meshed polygon; the geometry error estimates how far that is from the ring.
+# The cells follow the arcs; the geometry error estimates what the last gap to them changes.
 title: Thick ring under pressure
 model: plane_strain
 

@@ -16,6 +16,7 @@ from ..settings import AdaptSettings
 from .budget import check_budget
 from .hp.layers import Grading
 from .hp.rule import next_graded_mesh, with_degree
+from .shape import finer_curves
 from .sizes import next_sizes, predicted_cells
 from .stall import STALLED, passes_without_progress
 
@@ -77,6 +78,8 @@ def adapt(mesher: Mesher, physics: Physics, settings: AdaptSettings, start: Star
         refinement = analysis.refinement
         measures = (*start.measures, max(refinement.measure, refinement.geometry_measure))
         status, reason = _status(analysis, measures, settings)
+        if status == "converged" and (finer := finer_curves(analysis, measures, settings)):
+            status, reason, refinement = "running", "", finer
         yield Pass(start, analysis, mesh_seconds, status, reason)
         if status != "running":
             return
@@ -84,6 +87,7 @@ def adapt(mesher: Mesher, physics: Physics, settings: AdaptSettings, start: Star
         clock = work_clock()
         mesh, grading = start.mesh, start.grading
         if not refinement.keep_mesh:
+            analysis = replace(analysis, refinement=refinement)
             mesh, grading = _next_mesh(mesher, physics, settings, analysis, grading=grading, measures=measures)
         start = Start(mesh, analysis.state, measures, grading)
 
@@ -146,7 +150,7 @@ def _status(analysis: Analysis, measures: Sequence[float], settings: AdaptSettin
 def _stall_cause(analysis: Analysis, settings: AdaptSettings) -> str:
     refinement, mesh = analysis.refinement, analysis.mesh
     if refinement.geometry_measure > refinement.measure:
-        return "the geometry error does not fall" + (", since nested meshes keep the first polygon" * settings.nested)
+        return "the geometry error does not fall" + (", since nested meshes keep the first shape" * settings.nested)
     if (analysis.equilibrium_defect or 0) > refinement.measure / 10:
         return "round-off hides the error, since the problem is too ill-conditioned for double precision"
     goals = analysis.outputs_named(settings.goal)

@@ -1,7 +1,7 @@
 """Fields with a given divergence, on a simplex that is split at its barycentre.
 
 Every piecewise polynomial of zero mean is the divergence of a continuous field of one degree more that is zero on the
-simplex's boundary (Arnold and Qin; Zhang). Here it is the field with the least gradient on the regular simplex.
+simplex's boundary (Guzmán and Neilan). Here it is the field with the least gradient on the regular simplex.
 """
 
 from dataclasses import dataclass

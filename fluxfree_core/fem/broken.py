@@ -71,7 +71,7 @@ class BrokenCells:
                 moves = np.linalg.solve(map_gradients(whole, whole.curves, self._cells, nodes), moves[..., None])[
                     ..., 0
                 ]
-            local += np.einsum("caij,caj->cai", slopes, moves)
+            local += self._made_continuous(np.einsum("caij,caj->cai", slopes, moves))
         carried = np.empty((self.space.size, values.shape[1]))
         carried[self.space.cell_nodes] = local
         return carried
@@ -103,6 +103,12 @@ class BrokenCells:
         )
         works = np.einsum("fiq,fqik,fkq->fq", forces, form.projectors(places, points), gaps) @ weights
         return np.bincount(cells, works * form.boundary_areas[places], len(mesh.cells))
+
+    def _made_continuous(self, local: Floats) -> Floats:
+        """(k, a, m) the means of the cells' values at each node. A jump at an interface would do work of first order."""
+        joined = Space(Mesh(self._whole.points, self._whole.cells[self._cells]), self.space.degree)
+        counts = np.bincount(joined.cell_nodes.ravel())
+        return joined.scatter(local.transpose(0, 2, 1))[joined.cell_nodes] / counts[joined.cell_nodes][..., None]
 
     def _on_cells(self, array: Floats | None) -> Floats | None:
         return None if array is None else array[self._cells]
