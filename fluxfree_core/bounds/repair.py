@@ -19,10 +19,10 @@ from ..arrays import Floats, Integers
 from ..fem.curved import adjugates
 from ..fem.form import Form, Loading, curved_rule, stresses, true_stresses
 from ..fem.polynomials import added, degree_of, derivatives, modes
-from ..mesh.quadrature import lean_quadrature
 from ..fem.products import along_last, per_cell, per_point
 from ..fem.space import Space, shape_slopes
 from ..kernels.parallel import by_chunks
+from ..mesh.quadrature import lean_quadrature
 from .divergence import divergence_inverse, on_pieces
 from .lifting import data_map, pieces
 from .oscillation import compliance_roots

@@ -105,7 +105,7 @@ class BrokenCells:
         return np.bincount(cells, works * form.boundary_areas[places], len(mesh.cells))
 
     def _made_continuous(self, local: Floats) -> Floats:
-        """(k, a, m) the means of the cells' values at each node. A jump at an interface would do work of first order."""
+        """(k, a, m) the means of the cells' values at each node. A jump at an interface would do work."""
         joined = Space(Mesh(self._whole.points, self._whole.cells[self._cells]), self.space.degree)
         counts = np.bincount(joined.cell_nodes.ravel())
         return joined.scatter(local.transpose(0, 2, 1))[joined.cell_nodes] / counts[joined.cell_nodes][..., None]

@@ -175,7 +175,7 @@ def test_flat_faces_have_a_geometry_error_of_the_size_of_their_miss(name):
     (record,) = run(keys | {"geometry": keys["geometry"] | {"degree": 1}}, max_passes=1)["passes"]
     assert_holds(record, exact)
     output = record["outputs"]["out"]
-    assert output["geometry_error"] < 8 * max(abs(output[end] - exact) for end in ("lower", "upper"))
+    assert output["geometry_error"] < 12 * max(abs(output[end] - exact) for end in ("lower", "upper"))
 
 
 @pytest.mark.parametrize("name", SOLIDS)

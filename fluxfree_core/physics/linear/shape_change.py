@@ -104,7 +104,7 @@ class ShapeChange:
 
     def _rigid_rest(self, values: Floats) -> Floats:
         """The rigid motion, or the constant, that is nearest to the prescribed values or else to the ambient ones."""
-        form, loading, space = self.meshed.form, self.meshed.loading, self.space
+        form, space = self.meshed.form, self.space
         if len(places := form.supported_faces()):
             nodes = space.boundary_nodes[places][:, 0]
             motions = rigid_modes((space.points - space.points.mean(axis=0)) / space.mesh.extent, form.components)
