@@ -71,12 +71,13 @@ KEYS: dict[str, dict[str, Quantity | OrInHeat | list[Quantity]]] = {
         "relaxation_time": TIME,
         "yield_stress": STRESS,
         "shear_modulus": STRESS,
+        "viscosity": VISCOSITY,
         "conductivity": CONDUCTIVITY,
         "reaction": HEAT_SINK,
         "velocity": TRANSFER,  # the speed times the heat capacity of a volume
     },
     "Displacement": dict.fromkeys(("x", "y", "z", "normal"), LENGTH),
-    "Support": {"displacement": LENGTH, "value": TEMPERATURE, "history": [TIME, NUMBER]},
+    "Support": {"displacement": LENGTH, "velocity": SPEED, "value": TEMPERATURE, "history": [TIME, NUMBER]},
     "Load": {
         "body_force": FORCE_PER_VOLUME,
         "gravity": ACCELERATION,
@@ -100,6 +101,9 @@ KEYS: dict[str, dict[str, Quantity | OrInHeat | list[Quantity]]] = {
 RESULTS: dict[str, Quantity | OrInHeat] = {
     "mean_displacement": LENGTH,
     "mean_value": TEMPERATURE,
+    "mean_velocity": SPEED,
+    "mean_pressure": STRESS,
+    "flow_rate": FLOW_RATE,
     "mean_stress": STRESS,
     "reaction": OrInHeat(FORCE, POWER),
     "compliance": OrInHeat(ENERGY, HEAT_WORK),

@@ -45,7 +45,8 @@ def build_supports(case: CaseFile, space: Space) -> tuple[Support, ...]:
                 direction = (1.0,) if component == "value" else space.direction(component, inner)
                 held[component] = Support(place, direction, value, key, history)
         if not held:
-            cure = "Add `value`." if case.physics == "diffusion" else "Add `fix` or `displacement`."
+            cures = {"diffusion": "Add `value`.", "stokes": "Add `fix` or `velocity`."}
+            cure = cures.get(case.physics, "Add `fix` or `displacement`.")
             raise InputError("this support holds nothing", cure, key)
         supports += held.values()
     return tuple(supports)
@@ -55,12 +56,13 @@ def _components(entry: schema.Support, space: Space, key: Key) -> Iterator[tuple
     inner = (*key, "fix")
     for word in [entry.fix] if isinstance(entry.fix, str) else entry.fix or []:
         yield from ((axis, None, inner) for axis in (AXES[: space.dimension] if word == "all" else [word]))
-    inner = (*key, "displacement")
-    if isinstance(entry.displacement, list):
-        space.check_length(entry.displacement, inner)
-        yield from ((AXES[n], program, (*inner, n)) for n, program in enumerate(entry.displacement))
-    elif entry.displacement is not None:
-        yield from ((name, program, (*inner, name)) for name, program in entry.displacement if program)
+    motion = entry.displacement if entry.velocity is None else entry.velocity
+    inner = (*key, "displacement" if entry.velocity is None else "velocity")
+    if isinstance(motion, list):
+        space.check_length(motion, inner)
+        yield from ((AXES[n], program, (*inner, n)) for n, program in enumerate(motion))
+    elif motion is not None:
+        yield from ((name, program, (*inner, name)) for name, program in motion if program)
     if entry.value:
         yield "value", entry.value, (*key, "value")
 

@@ -18,6 +18,7 @@ REQUIRED = {
     "hyperelasticity": ("shear_modulus",),
     "limit_load": ("yield_stress",),
     "diffusion": ("conductivity",),
+    "stokes": ("viscosity",),
 }
 Keys = dict[str, Key]  # where each property was set: in the entry itself, or in the one it inherits from
 

@@ -21,6 +21,9 @@ ON_CELLS = ("region", "where", "centre", "radius")
 PLACES = {
     "mean_displacement": ("boundary", *ON_CELLS),
     "mean_value": ("boundary", *ON_CELLS),
+    "mean_velocity": ("boundary", *ON_CELLS),
+    "mean_pressure": ON_CELLS,
+    "flow_rate": ("boundary", "where"),
     "mean_stress": ON_CELLS,
     "mean_strain": ON_CELLS,
     "reaction": ("boundary", "where"),
@@ -66,6 +69,10 @@ def _output(entry: schema.Output, quantity: str, case: CaseFile, space: Space, p
     kind = cast(OutputKind, quantity)
     if quantity == "compliance":
         return Output(name, kind, Place(key=key))
+    if quantity == "mean_pressure":
+        return Output(name, kind, _cells(entry, space, patches, key))
+    if quantity == "flow_rate":
+        return Output(name, kind, boundary_of(entry, space, key))
     if quantity == "opening":
         if value[0] == value[1]:
             raise InputError("an opening lies between two different lips", "Name both.", inner)

@@ -30,7 +30,9 @@ def build_problem(case: CaseFile, space: Space, outputs: tuple[Output, ...]) -> 
         raise InputError("the unknown of diffusion has one component", "Give one expression.", ("exact",))
     return Problem(
         physics=case.physics,
-        model=None if case.physics == "diffusion" else case.model,
+        model=None
+        if case.physics == "diffusion"
+        else case.model or ("solid" if space.dimension == 3 else "plane_strain"),
         materials=materials,
         supports=supports,
         loads=loads,

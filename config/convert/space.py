@@ -65,7 +65,10 @@ class Space:
 def space_of(case: CaseFile) -> Space:
     geometry = case.geometry
     drawn = None if geometry.outline is None else 3 if geometry.extrude else 2
-    if case.model is None and case.physics != "diffusion":
+    if case.physics == "stokes" and (case.model == "plane_stress" or not (case.model or drawn)):
+        cure = "Set `model: plane_strain` for a plane flow, or `model: solid` for one in space."
+        raise InputError("this flow needs its model", cure, ("model",))
+    if case.model is None and case.physics not in ("diffusion", "stokes"):
         raise InputError("the key 'model' is missing", "Add `model: plane_stress`, plane_strain or solid.")
     dimension = drawn if case.model is None else 3 if case.model == "solid" else 2
     if dimension == 2 and geometry.extrude:

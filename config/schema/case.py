@@ -23,11 +23,11 @@ from ..values import (
     entry,
 )
 from .geometry import Geometry
-from .problem import CREEP, DIFFUSION, ELASTIC, HOOKE, MECHANICS, Load, Material, Output, Support, Time
+from .problem import CREEP, DIFFUSION, ELASTIC, FLOW, HOOKE, MECHANICS, Load, Material, Output, Support, Time
 from .settings import Adapt, Bound, Element
 
 FORMAT = 1
-Physics = Literal["elasticity", "viscoelasticity", "hyperelasticity", "limit_load", "diffusion"]
+Physics = Literal["elasticity", "viscoelasticity", "hyperelasticity", "limit_load", "diffusion", "stokes"]
 Parameters = Annotated[
     dict[str, Any],  # `Scope` has read them by now
     WithJsonSchema(
@@ -48,7 +48,7 @@ class CaseFile(Block):
     format: Whole = entry("The version of this format.", FORMAT, ge=1, le=FORMAT)
     title: Text | None = entry("Shown in the reports. The default is the name of the file.")
     physics: Word[Physics] = entry("What is solved.", "elasticity")
-    model: Word[Model] | None = entry("Required, except for diffusion.")
+    model: Word[Model] | None = entry("Required, except for diffusion and for a flow in an outline.")
     units: Word[Literal["m", "mm"]] | None = entry(
         "m, N, Pa, kg; or mm, N, MPa, t. Then a number may be a [quantity](units.md) such as `210 GPa`."
     )
@@ -65,11 +65,11 @@ class CaseFile(Block):
         "Named sums of load cases, with a factor on each.", {}, only=ELASTIC + DIFFUSION
     )
     gravity: Functions | None = entry("Short for a load with `gravity` on the whole part.", only=MECHANICS)
-    outputs: Entries[Output] = entry("The numbers to bound.", [], only=(*HOOKE, *DIFFUSION, "hyperelasticity"))
+    outputs: Entries[Output] = entry("The numbers to bound.", [], only=(*HOOKE, *DIFFUSION, *FLOW, "hyperelasticity"))
     time: Time | None = entry("The history of the loads.", only=CREEP)
     exact: OneOrMore[Function] | None = entry(
         "The exact solution, one expression for each component. It gives the true error.",
-        only=ELASTIC + DIFFUSION,
+        only=ELASTIC + DIFFUSION + FLOW,
     )
     element: Element | None = entry("The finite element.")
     bound: Bound | None = entry("How the error is bounded.")

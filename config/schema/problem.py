@@ -27,7 +27,9 @@ from ..values import (
 ELASTIC, DIFFUSION, LIMIT = ("elasticity",), ("diffusion",), ("limit_load",)
 CREEP = ("viscoelasticity",)
 HOOKE = (*ELASTIC, *CREEP)
-MECHANICS = (*HOOKE, "hyperelasticity", "limit_load")
+FLOW = ("stokes",)
+SOLIDS = (*HOOKE, "hyperelasticity", "limit_load")
+MECHANICS = (*SOLIDS, *FLOW)
 POINT_HINTS = dict.fromkeys(
     ("point", "points", "at", "node", "nodes", "vertex", "point_load", "point_force"),
     "A support, load or value at one point has infinite energy, so no bound exists. Use a small patch: "
@@ -72,6 +74,7 @@ class Material(Block):
     )
     yield_stress: Positive | None = entry("The von Mises yield stress in tension.", only=LIMIT)
     shear_modulus: Positive | None = entry("Of the neo-Hookean material.", only=("hyperelasticity",))
+    viscosity: Positive | None = entry("The dynamic viscosity.", only=FLOW)
     conductivity: Positive | None = entry("k in -div(k grad u) + v . grad u + c u = source.", only=DIFFUSION)
     reaction: Number | None = entry("c in that equation; 0 if absent.", only=DIFFUSION, ge=0)
     velocity: Functions | None = entry("v in that equation, free of divergence.", only=DIFFUSION)
@@ -97,8 +100,9 @@ class Support(Block):
         "The components held at zero. `normal` is a roller, `all` a clamp.", only=MECHANICS
     )
     displacement: OrList[Displacement, Functions] | None = entry(
-        "Prescribed components, or a list of them all.", only=MECHANICS
+        "Prescribed components, or a list of them all.", only=SOLIDS
     )
+    velocity: OrList[Displacement, Functions] | None = entry("Likewise, of a fluid's velocity.", only=FLOW)
     value: Function | None = entry("The prescribed value of the unknown.", only=DIFFUSION)
     history: Factors | None = entry("Of this `displacement`, in place of `time.history`.", only=CREEP)
 
@@ -146,12 +150,15 @@ class Output(Block):
         "Along an axis or a vector, over a boundary, a region or a patch.", only=(*HOOKE, "hyperelasticity")
     )
     mean_value: Yes | None = entry("Of the unknown, over a boundary, a region or a patch.", only=DIFFUSION)
+    mean_velocity: Direction | None = entry("As `mean_displacement`, of a fluid.", only=FLOW)
+    mean_pressure: Yes | None = entry("Of a fluid, over a region or a patch.", only=FLOW)
+    flow_rate: Yes | None = entry("The volume that leaves through a boundary in unit time.", only=FLOW)
     mean_stress: Component | None = entry("Over a region or a patch.", only=ELASTIC)
     mean_strain: Component | None = entry("Likewise; `xy` is half the engineering shear.", only=HOOKE)
     reaction: OrList[Word[Literal["x", "y", "z", "-x", "-y", "-z", "true", "total"]], Vector] | None = entry(
         "The force of a support on the body, along an axis or a vector. In diffusion `true`: what is conducted in; "
         "`total`: with what a flow carries in.",
-        only=HOOKE + DIFFUSION,
+        only=HOOKE + DIFFUSION + FLOW,
     )
     compliance: Yes | None = entry("The work of the loads on the solution.", only=ELASTIC + DIFFUSION)
     opening: Annotated[list[Name], Field(min_length=2, max_length=2)] | None = entry(

@@ -44,10 +44,14 @@ class Balanced(Equilibrium):
     curved: CurvedStresses | None = None
 
 
-def balance(cases: Cases, space: Space, solutions: Sequence[Floats], settings: BoundSettings) -> Balanced:
-    """For solutions (n, m) whose forms have the same supports. The first form's stiffness gives the norm."""
+def balance(
+    cases: Cases, space: Space, solutions: Sequence[Floats], settings: BoundSettings, norm: Form | None = None
+) -> Balanced:
+    """For solutions (n, m) whose forms have the same supports. The stiffness of `norm`, or else of the first form,
+    gives the norm.
+    """
     announce("stars")
-    form, mesh = cases[0][0], space.mesh
+    form, mesh = norm or cases[0][0], space.mesh
     pressures = _roller_pressures(cases, space, solutions)
     if pressures:
         cases = [(own, _with_traction(loading, more)) for (own, loading), more in zip(cases, pressures, strict=True)]

@@ -125,6 +125,7 @@ class Fields:
     shown: str  # the scalar in `nodal` that colours the picture of the solution
     cellwise: Mapping[str, Floats]  # (c,) maps, each drawn: "local_bound", "local_error", "gap_share", ...
     reactions: Sequence[Resultant] | None = None  # of each of `resultants.support_groups`, where they are computed
+    deforms: bool = True  # a vector solution moves the part in its pictures; a flow does not
 
 
 @dataclass(frozen=True, eq=False)

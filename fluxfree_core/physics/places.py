@@ -12,7 +12,7 @@ from ..mesh.simplices import Mesh
 from ..problem.statement import Output, Place, Problem
 from .curved_places import FacesOnCurves
 
-OUTPUTS_ON_FACES = ("boundary_mean", "reaction", "total_inflow")
+OUTPUTS_ON_FACES = ("boundary_mean", "flow_rate", "reaction", "total_inflow")
 NUDGE = 1e-4  # of the part's extent: a border this near to a flat side is meant to lie on it
 
 

@@ -7,9 +7,10 @@ PHYSICS = {
     ("elasticity", "reference_mesh"): ("reference_mesh.physics", "ReferenceMeshPhysics"),
     ("diffusion", "reference_mesh"): ("reference_mesh.physics", "ReferenceMeshPhysics"),
     ("viscoelasticity", "equilibrated"): ("viscoelasticity.physics", "Viscoelasticity"),
+    ("stokes", "equilibrated"): ("stokes.physics", "Stokes"),
     ("limit_load", "equilibrated"): ("limit_load.physics", "LimitLoad"),
     ("hyperelasticity", "reference_mesh"): ("hyperelasticity.physics", "Hyperelasticity"),
 }
 
 # Those whose cells follow the curves of a part. The others get flat faces.
-ON_CURVED_CELLS = {("elasticity", "equilibrated"), ("diffusion", "equilibrated"), ("viscoelasticity", "equilibrated")}
+ON_CURVED_CELLS = {(name, "equilibrated") for name in ("elasticity", "diffusion", "viscoelasticity", "stokes")}

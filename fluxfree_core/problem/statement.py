@@ -83,6 +83,7 @@ class Material:
     velocity: tuple[Field, ...] = ()
     key: Key = ()
     long_term_ratio: float = 0.0  # the share of the stiffness that does not relax
+    viscosity: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -140,6 +141,7 @@ class LoadCase:
 
 
 OutputKind = Literal[
+    "flow_rate", "mean_pressure",
     "boundary_mean", "region_mean", "mean_stress", "mean_strain", "reaction", "compliance", "opening",
     "energy_release_rate", "stress_intensity", "collapse_load", "potential_energy", "total_inflow",
 ]  # fmt: skip

@@ -29,7 +29,7 @@ _HALO: Any = [withStroke(linewidth=2.2, foreground="white")]  # keeps a black ma
 
 def solution_figure(title: str, mesh: Mesh, fields: Fields, spots: Sequence[Spot] = (), unit: str = "") -> Figure:
     """The shown field, on the deformed shape if the solution is a vector."""
-    moves = fields.solution.shape[2] == mesh.dimension
+    moves = fields.deforms and fields.solution.shape[2] == mesh.dimension
     factor = magnification(fields, mesh.extent) if moves else 0.0
     scene = Scene(mesh, factor * fields.solution if moves else None, margin=0.05 if spots else 0.02)
     scale = solution_scale(mesh, fields.nodal[fields.shown], spots)

@@ -14,7 +14,7 @@ Units = Mapping[str, str]
 """The names of the units of "length", "force", "stress" and "mass". Empty where the case states none."""
 
 _ON_CELLS = ("body", "gravity", "temperature")
-_ON_FACES = ("boundary_mean", "reaction", "total_inflow", "opening")
+_ON_FACES = ("boundary_mean", "flow_rate", "reaction", "total_inflow", "opening")
 _LOAD_NAMES = {"body": ("source", "body force"), "traction": ("flux", "traction"), "transfer": ("ambient",) * 2}
 _LOAD_UNITS = {"force": "force", "pressure": "stress", "traction": "stress"}
 # For a scalar unknown, and for a vector.

@@ -1,0 +1,1 @@
+"""Slow, incompressible viscous flow."""

@@ -1,0 +1,45 @@
+"""The geometry error of a flow."""
+
+from dataclasses import replace
+
+from ...arrays import Floats
+from ...fem.form import Loading
+from ...problem.statement import Output
+from ..linear.discrete import Discrete
+from ..linear.geometry_error import with_change_of_scale
+from ..linear.shape_change import ShapeChange
+from .bounded import BoundedFlows, source_works
+from .enclosure import Enclosures
+from .flow import Flow
+from .outputs import flow_adjoint
+
+
+class FlowChange:
+    """The linear physics' `ShapeChange`, with the pressures as prestresses. Each method gives signed shares (c,)."""
+
+    def __init__(self, discrete: Discrete, bounded: BoundedFlows) -> None:
+        self._flows, self._change = bounded.flows, ShapeChange(discrete, bounded.space)
+        self._change.meshed, self._change.true = self._shapes = [
+            replace(own, loading=_pressed(own.loading, bounded.flows[0])) for own in (discrete, self._change.true)
+        ]
+
+    def of_dissipation(self) -> Floats:
+        velocity, (meshed, true) = self._flows[0].velocity, self._shapes
+        return self._total(self._change.of_output(velocity, velocity, (meshed.loading, true.loading)))
+
+    def of_output(self, output: Output, case: int) -> Floats:
+        primal, adjoint = self._flows[0], self._flows[case]
+        wanted = [flow_adjoint(output, own) for own in self._shapes]
+        meshed, true = (_pressed(own.loading, adjoint) for own in wanted)
+        shares = self._change.of_output(primal.velocity, adjoint.velocity, (meshed, true))
+        for side, shape, own in zip((-1, 1), self._shapes, wanted, strict=True):
+            sources = Enclosures.of(shape.form).sources(shape.form, own.loading, own.sources)
+            shares -= side * source_works(shape.form, primal, sources)
+        return self._total(shares)
+
+    def _total(self, shares: Floats) -> Floats:
+        return with_change_of_scale(shares, 0.0, self._change.cells)
+
+
+def _pressed(loading: Loading, flow: Flow) -> Loading:
+    return replace(loading, prestress=flow.loading.prestress)

@@ -1,0 +1,170 @@
+"""Stokes flow against closed forms."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from problems import SIDES, ZERO, Polynomial, analyse, box
+
+from config import load_case, parse_case
+from fluxfree_core.adaptivity.loop import adapt
+from fluxfree_core.errors import InputError
+from fluxfree_core.physics.registry import make_physics
+from fluxfree_core.physics.stokes import flow
+from mesher import make_mesher
+
+CASES = Path(__file__).parents[2] / "cases"
+
+
+def passes(made):
+    made = made if not isinstance(made, dict) else parse_case(json.dumps(made), "test", Path(), ())
+    with make_mesher(made.geometry, 10**6, made.settings.degree) as mesher:
+        return [own.analysis for own in adapt(mesher, make_physics(made.problem, made.settings), made.settings.adapt)]
+
+
+def assert_holds(interval, exact):
+    margin = (interval.geometry_error or 0) + 1e-13 * abs(exact)
+    assert interval.kind == "guaranteed"
+    assert interval.lower - margin <= exact <= interval.upper + margin
+
+
+def manufactured(dimension, is_closed, seed=0, viscosity=0.7, thickness=1.0):
+    """A polynomial flow in the unit box: its keys, and its exact outputs. The right side is open or held."""
+    generator, axes = np.random.default_rng(seed), range(dimension)
+    potentials = [Polynomial.random(dimension, 7 - dimension, generator) for _ in range(3)]
+    u = [potentials[0].slope(1), potentials[0].slope(0) * -1]
+    if dimension == 3:
+        u = [potentials[(i + 2) % 3].slope((i + 1) % 3) + potentials[(i + 1) % 3].slope((i + 2) % 3) * -1 for i in axes]
+    pressure, one = Polynomial.random(dimension, 2, generator), Polynomial({(0,) * dimension: 1})
+    pressure = pressure + one * (-pressure.integral() * is_closed)
+    stress = [[(u[i].slope(j) + u[j].slope(i)) * viscosity + pressure * -(i == j) for j in axes] for i in axes]
+    sides = [name for pair in SIDES[:dimension] for name in pair]
+    held = sides if is_closed else ["left"]
+    loads = [{"body_force": [str(sum((row[j].slope(j) for j in axes), ZERO) * -1) for row in stress]}]
+    for axis, end in np.ndindex(dimension, 2):
+        if SIDES[axis][end] not in held:
+            loads.append({"boundary": SIDES[axis][end], "traction": [str(row[axis] * (2 * end - 1)) for row in stress]})
+    half = Polynomial({powers: value / 2 ** powers[0] for powers, value in pressure.terms.items()})
+    force = sum(
+        stress[1][axis].integral((axis, end)) * (2 * end - 1)
+        for axis, end in np.ndindex(dimension, 2)
+        if SIDES[axis][end] in held
+    )
+    outputs = {
+        "mean": ({"mean_velocity": "y"}, u[1].integral()),
+        "rate": ({"flow_rate": True, "boundary": "right"}, thickness * u[0].integral((0, 1))),
+        "pressure": ({"mean_pressure": True, "region": "half"}, half.integral()),
+        "force": ({"reaction": "y", "boundary": held}, thickness * force),
+    }
+    keys = {
+        "physics": "stokes",
+        "material": {"viscosity": viscosity},
+        "supports": {"boundary": held, "velocity": list(map(str, u))},
+        "loads": loads,
+        "exact": list(map(str, u)),
+        "outputs": [{"name": name} | entry for name, (entry, _) in outputs.items()],
+    }
+    return keys | ({"thickness": thickness} if dimension == 2 else {}), {name: own[1] for name, own in outputs.items()}
+
+
+@pytest.mark.parametrize(
+    ("dimension", "is_closed", "degree", "divisions"),
+    [(2, False, 2, 2), (2, True, 2, 8), (2, False, 3, 4), (3, False, 2, 2), (3, True, 2, 2)],
+)
+def test_polynomial_flows_are_bounded(dimension, is_closed, degree, divisions):
+    keys, exact = manufactured(dimension, is_closed, seed=divisions, thickness=0.3 if dimension == 2 else 1.0)
+    analysis = analyse(box(dimension, divisions), **keys, element={"degree": degree})
+    assert analysis.kind == "guaranteed"
+    assert analysis.error <= analysis.upper < (1.3 if dimension == 2 else 1.5) * analysis.error
+    for name, value in exact.items():
+        assert_holds(analysis.outputs[name], value)
+
+
+@pytest.mark.parametrize("is_closed", [False, True])
+def test_the_bounds_hold_however_badly_the_pressure_is_solved(monkeypatch, is_closed):
+    keys, exact = manufactured(2, is_closed)
+    well_solved = analyse(box(2, 6), **keys).error
+    monkeypatch.setattr(flow.FlowSolver, "_pressure", lambda solver, *_, **__: np.zeros(solver._nodes.shape))
+    analysis = analyse(box(2, 6), **keys)
+    assert 3 * well_solved < analysis.error <= analysis.upper < 1.1 * analysis.error
+    for name, value in exact.items():
+        assert_holds(analysis.outputs[name], value)
+
+
+def test_poiseuille_flow_of_two_fluids_is_exact():
+    """Under a pressure drop of 1, with the viscosities 1 and 3 on either side of x = 1/2."""
+    analysis = analyse(
+        box(2, 4),
+        physics="stokes",
+        material=[{"viscosity": 3}, {"region": "half", "viscosity": 1}],
+        supports=[{"boundary": ["left", "right"], "fix": "all"}, {"boundary": ["bottom", "top"], "fix": "x"}],
+        loads={"boundary": "bottom", "pressure": 1},
+        outputs=[{"name": "rate", "flow_rate": True, "boundary": "top"}, {"name": "pressure", "mean_pressure": True}],
+    )
+    # The shear stress is `3/8 - x`, and the flow rate is the integral of its square over the viscosity.
+    rate = ((3 / 8) ** 3 + (1 / 8) ** 3) / 3 + ((5 / 8) ** 3 - (1 / 8) ** 3) / 9
+    assert analysis.refinement.measure == 0
+    for name, exact in {"rate": rate, "pressure": 0.5}.items():
+        assert_holds(analysis.outputs[name], exact)
+        assert analysis.outputs[name].relative_gap < 1e-8
+    assert analysis.fields().nodal["pressure"].max() == pytest.approx(1)
+
+
+def test_couette_flow_between_two_cylinders():
+    """The inner one, of radius 1, turns at unit rate, so the velocity round it is `(4 / r - r) / 3`."""
+    keys = {
+        "physics": "stokes",
+        "geometry": {
+            "outline": {"circle": [0, 0, 2], "name": "outer"},
+            "holes": [{"circle": [0, 0, 1], "name": "inner"}],
+            "regions": {"upper": [[-3, 0], [3, 0], [3, 3], [-3, 3]]},
+            "size": 0.6,
+        },
+        "material": {"viscosity": 2},
+        "supports": [{"boundary": "outer", "fix": "all"}, {"boundary": "inner", "velocity": ["-y", "x"]}],
+        "outputs": {"name": "back", "mean_velocity": "-x", "region": "upper"},
+        "exact": ["-y * (4 / (x^2 + y^2) - 1) / 3", "x * (4 / (x^2 + y^2) - 1) / 3"],
+        "adapt": {"goal": "back", "rule": "optimal", "tolerance": "0.05%"},
+    }
+    for analysis in passes(keys):
+        assert_holds(analysis.outputs["back"], 2 * (4 - 7 / 3) / 3 / (1.5 * np.pi))
+        assert analysis.error <= analysis.upper + analysis.geometry_error
+    assert analysis.upper < 1.3 * analysis.error
+
+
+def test_the_drag_of_the_cylinder_is_held_on_every_pass():
+    for analysis in passes(load_case(CASES / "cylinder_in_channel.yaml")):
+        assert_holds(analysis.outputs["drag"], 132.35745)
+    assert analysis.outputs["drag"].relative_gap <= 1e-4
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        (
+            {
+                "supports": [
+                    {"boundary": ["bottom", "top", "right"], "fix": "all"},
+                    {"boundary": "left", "velocity": ["y * (1 - y)", 0]},
+                ]
+            },
+            "inflow exceeds the outflow by 0.166667",
+        ),
+        (
+            {
+                "supports": [
+                    {"boundary": ["bottom", "left", "right"], "fix": "all"},
+                    {"boundary": "top", "velocity": [1, 0]},
+                ]
+            },
+            "different values",
+        ),
+        ({"supports": {"boundary": "left", "displacement": [0, 1]}}, "means nothing"),
+        ({"element": {"degree": 1}}, "degree 2"),
+        ({"model": "plane_stress"}, "plane_strain"),
+    ],
+)
+def test_refusals(keys, words):
+    with pytest.raises(InputError, match=words):
+        analyse(box(2, 2), **manufactured(2, is_closed=True)[0] | {"outputs": []} | keys)
