@@ -96,7 +96,11 @@ class ProblemTables:
         return Table(title, ("material of", *(name + units[name] for name in amounts)), rows)
 
     def outputs(self) -> Table:
-        rows = [[output.name, output_words(output), *self._output_place(output)] for output in self._problem.outputs]
+        is_flow = self._problem.physics == "stokes"
+        rows = [
+            [output.name, output_words(output, is_flow), *self._output_place(output)]
+            for output in self._problem.outputs
+        ]
         return Table("Outputs", ("output", "what it is", "place", "size"), rows)
 
     def _output_place(self, output: Output) -> list[str]:

@@ -45,7 +45,7 @@ def result_view(mesh: Mesh, fields: Fields, spots: Sequence[Spot], units: Units)
         "vertices": _packed(solid.at_vertices(values), bits=12),
     }
     view = solid.record({}) | {"fields": [shown], "spots": [_spot(mesh, spot, solid.centre) for spot in spots]}
-    if fields.solution.shape[2] == 3:
+    if fields.deforms and fields.solution.shape[2] == 3:
         motion = solid.at_nodes(fields.solution)
         view |= {"motion": _packed(motion, bits=12), "magnification": magnification(fields, mesh.extent)}
         size = {"low": 0.0, "high": float(np.linalg.norm(motion, axis=1).max()) or 1.0, "power": 1.0}

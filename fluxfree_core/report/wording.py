@@ -69,9 +69,10 @@ def load_words(load: Load, mesh: Mesh, units: Units) -> str:
     return words + f", transfer {load.coefficient:g}" * (load.kind == "transfer") + " (fixed)" * load.fixed
 
 
-def output_words(output: Output) -> str:
+def output_words(output: Output, is_flow: bool = False) -> str:
     """What it is, such as "mean displacement along -y" or "mean stress xy"."""
     name = _OUTPUT_NAMES.get(output.kind, (output.kind.replace("_", " "),) * 2)[len(output.weights) != 1]
+    name = name.replace("displacement", "velocity") if is_flow else name
     if output.tip is not None:
         mode = f" of mode {'I' * output.tip.mode}" * (output.kind == "stress_intensity")
         return f"{name}{mode} at the tip {show_point(output.tip.point)}"
