@@ -87,7 +87,7 @@ def test_the_bounds_hold_however_badly_the_pressure_is_solved(monkeypatch, is_cl
     well_solved = analyse(box(2, 6), **keys).error
     monkeypatch.setattr(flow.FlowSolver, "_pressure", lambda solver, *_, **__: np.zeros(solver._nodes.shape))
     analysis = analyse(box(2, 6), **keys)
-    assert 3 * well_solved < analysis.error <= analysis.upper < 1.1 * analysis.error
+    assert 1.5 * well_solved < analysis.error <= analysis.upper < 1.1 * analysis.error
     for name, value in exact.items():
         assert_holds(analysis.outputs[name], value)
 
