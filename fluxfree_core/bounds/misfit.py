@@ -157,6 +157,10 @@ def _lower_order_weights(form: Form, cells: Integers) -> Floats:
         if surface is not None:
             largest = np.abs(_control_values(mesh.dimension - 1, surface)).max(axis=1) * form.boundary_areas
             weights += np.bincount(mesh.face_cells[mesh.boundary_faces, 0], largest, len(mesh.cells))[cells]
+    if form.springs is not None:
+        faces, controls = form.springs.faces, _control_values(mesh.dimension - 1, form.springs.tensors)
+        largest = np.linalg.norm(controls, axis=(1, 2)).max(axis=1) * form.boundary_areas[faces]
+        weights += np.bincount(mesh.face_cells[mesh.boundary_faces[faces], 0], largest, len(mesh.cells))[cells]
     # Up to four such terms add as norms.
     return 4 * weights
 

@@ -44,6 +44,8 @@ def least_degree(form: Form, loading: Loading, degree: int) -> int:
         needs.append(degree + degree_of(dimension, form.velocity))
     if form.transfer is not None:
         needs.append(degree + degree_of(dimension - 1, form.transfer))
+    if form.springs is not None:
+        needs.append(degree + degree_of(dimension - 1, form.springs.tensors))
     return max(needs)
 
 

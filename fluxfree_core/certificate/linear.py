@@ -62,6 +62,8 @@ def _is_near_round_off(bounded: Bounded, cases: list[int], outputs: list[dict[st
 def _is_checkable(bounded: Bounded) -> bool:
     """Whether the bounds hold at least for the polynomial problem."""
     form, problem = bounded.solved.system.form, bounded.solved.discrete.problem
+    if form.springs is not None:
+        return False
     exact_flow = form.symmetric or velocity_on(problem, form.mesh, form.materials)[1]
     return exact_flow and bounded.equilibrium.clash <= 1e-8 and bounded.defect(0) <= ROUND_OFF
 

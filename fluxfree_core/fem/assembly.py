@@ -27,7 +27,7 @@ class CellMatrices(NamedTuple):
 
 
 def cell_matrices(form: Form, degree: int) -> CellMatrices:
-    """As if every cell were straight."""
+    """As if every cell were straight, and every spring had its mean over its face."""
     mesh, width = form.mesh, form.components
     dimension, count = mesh.dimension, len(mesh.cells)
     slopes, basis = shape_slopes(dimension, degree), shape_modes(dimension, degree)
@@ -58,6 +58,14 @@ def cell_matrices(form: Form, degree: int) -> CellMatrices:
         triple = _triple_products(dimension - 1, degree, degree_of(dimension - 1, form.transfer))
         picks = np.eye(len(basis))[face_nodes(dimension, degree)]
         reference.append(np.einsum("fea,fgb,ego->abfo", picks, picks, triple, optimize=True))
+    if form.springs is not None:
+        faces = form.springs.faces
+        cells, sides = np.divmod(mesh.face_sides[mesh.boundary_faces[faces], 0], dimension + 1)
+        means = form.springs.tensors[..., 0].reshape(len(faces), -1)
+        weights.append(np.zeros((count, width**2, dimension + 1)))
+        weights[-1][cells, :, sides] = means * form.boundary_areas[faces, None]
+        picks = np.eye(len(basis))[face_nodes(dimension, degree)]
+        reference.append(np.einsum("fea,fgb,eg->abf", picks, picks, _triple_products(dimension - 1, degree, 0)[..., 0]))
     joined = weights[0] if len(weights) == 1 else np.concatenate(weights, axis=2)
     tables = np.concatenate([table.reshape(len(basis), len(basis), -1) for table in reference], axis=2)
     return CellMatrices(joined.reshape(count, width, width, -1), np.ascontiguousarray(tables))
@@ -90,6 +98,8 @@ def assemble(form: Form, space: Space, constraints: Constraints) -> bsr_matrix:
         for batch in chunks(len(space.mesh.curves.cells), (width * nodes.shape[1]) ** 2 // 16 + 1):
             changes = _curved_changes(form, space.degree, batch, rule)
             _add_matrices(nodes[space.mesh.curves.cells[batch]], changes, starts, columns, blocks)
+    if form.springs is not None:
+        _add_matrices(space.boundary_nodes[form.springs.faces], _spring_changes(form, space), starts, columns, blocks)
     matrix = bsr_matrix((blocks.reshape(-1, width, width), columns, starts), shape=(space.size * width,) * 2)
     _hold(matrix, constraints)
     return matrix
@@ -123,6 +133,15 @@ def _curved_changes(form: Form, degree: int, batch: slice, rule: int) -> Floats:
         return (changes * mesh.volumes[cells, None, None]).reshape(len(cells), count, count, -1)
 
     return by_chunks(on_rows, (batch.stop - batch.start, count, count, width**2))
+
+
+def _spring_changes(form: Form, space: Space) -> Floats:
+    """(s, a, b, m m) the matrices of the springs, less those of their means."""
+    assert form.springs is not None
+    dimension, faces = form.mesh.dimension - 1, form.springs.faces
+    tensors = form.springs.tensors.reshape(len(faces), form.components**2, -1) * form.boundary_areas[faces, None, None]
+    triple = _triple_products(dimension, space.degree, degree_of(dimension, tensors))
+    return np.ascontiguousarray(np.einsum("abp,sip->sabi", triple[..., 1:], tensors[..., 1:], optimize=True))
 
 
 def diagonal_places(matrix: bsr_matrix) -> Integers:

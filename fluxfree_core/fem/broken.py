@@ -48,6 +48,7 @@ class BrokenCells:
             transfer=self._on_faces(form.transfer),
             transfer_left=None,
             sliding=sliding,
+            springs=form.springs and form.springs.on(self._places, self._outer),
         )
 
     def loading(self, loading: Loading) -> Loading:

@@ -112,6 +112,12 @@ def free_motions(form: Form, space: Space, constraints: Constraints) -> list[Fre
         own = pieces[constraints.nodes] == piece
         shapes = rigid_modes((boundary_points[own] - centre) / radius, form.components)
         blocked = (shapes - np.einsum("nik,xnk->xni", constraints.free[own], shapes)).reshape(len(shapes), -1)
+        if form.springs is not None:
+            positions, tensors = form.springs.resisted(mesh)
+            own = cell_pieces[mesh.face_cells[mesh.boundary_faces[form.springs.faces], 0]] == piece
+            shapes = rigid_modes((positions[own].reshape(-1, mesh.dimension) - centre) / radius, form.components)
+            stretched = np.einsum("nik,xnk->xni", tensors[own].reshape(-1, *tensors.shape[2:]), shapes)
+            blocked = np.hstack([blocked, stretched.reshape(len(shapes), -1)])
         _, strengths, directions = np.linalg.svd(
             np.vstack([blocked.T, np.zeros((6, len(shapes)))]), full_matrices=False
         )

@@ -3,6 +3,8 @@
     -div(C grad u - prestress) + reaction u + velocity . grad u = body       in the cells
     (C grad u - prestress) n + transfer u = traction,  or  u = prescribed    on the boundary, by direction
 
+In an elastic body the springs' tensor `K` takes the place of the transfer.
+
 Polynomials have their modes on the last axis. Face arrays follow `mesh.boundary_faces`. The thickness of a
 plane body is already inside every coefficient and load.
 
@@ -40,6 +42,7 @@ from .polynomials import (
 )
 from .products import along_last, per_cell
 from .space import Space, shape_modes, shape_slopes
+from .springs import Springs
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +68,7 @@ class Form:
     held: Floats  # (f, m, m) orthonormal directions in the leading rows, zeros in the others
     reaction: Floats | None = None  # (c,)
     velocity: Floats | None = None  # (c, d, p)
+    springs: Springs | None = None
     transfer: Floats | None = None  # (f, p)
     sliding: CurvedRollers | None = None  # these hold one direction more than `held` says
     transfer_left: Floats | None = None  # (f,) the root mean square of what `transfer` leaves out on a curve
@@ -220,6 +224,11 @@ def sources(form: Form, loading: Loading, space: Space, values: Floats, cells: s
 
 def surface_sources(form: Form, loading: Loading, space: Space, values: Floats) -> Floats | None:
     """(f, m, p) `traction - transfer u`: what the stress must balance on the boundary."""
+    if form.springs is not None:
+        forces = form.springs.forces(space, values)
+        spread = np.zeros((len(form.held), *forces.shape[1:]))
+        spread[form.springs.faces] = forces
+        return added(loading.traction, -spread)
     if form.transfer is None:
         return loading.traction
     dimension = form.mesh.dimension - 1
@@ -294,6 +303,10 @@ def cell_energies(form: Form, space: Space, values: Floats) -> Floats:
         weighted = resized(multiplied(mesh.dimension - 1, weight[:, None], local), local.shape[-1])
         shares = np.einsum("fip,fip,f->f", weighted, local, form.boundary_areas)
         energies += np.bincount(mesh.face_cells[mesh.boundary_faces, 0], shares, len(energies))
+    if form.springs is not None:
+        faces = form.springs.faces
+        shares = form.springs.energy_densities(space, values) * form.boundary_areas[faces]
+        energies += np.bincount(mesh.face_cells[mesh.boundary_faces[faces], 0], shares, len(energies))
     return energies
 
 

@@ -30,7 +30,10 @@ def find_rollers(problem: Problem, mesh: Mesh) -> Rollers:
     chosen = [faces_of(support.boundary, mesh) for support in problem.supports if support.direction == "normal"]
     if not chosen:
         return Rollers(np.zeros(0, dtype=np.int64), np.zeros((0, mesh.dimension)), np.zeros(0, dtype=bool))
-    faces = np.unique(np.concatenate(chosen))
+    return rollers_on(mesh, np.unique(np.concatenate(chosen)))
+
+
+def rollers_on(mesh: Mesh, faces: Integers) -> Rollers:
     vertices, (areas, drawn) = mesh.faces[faces], mesh.face_geometry(faces)
     sliding, normals = _on_curves(mesh, faces, drawn), drawn.copy()
     if (flat := ~sliding).any():

@@ -106,6 +106,16 @@ class Support:
     history: History | None = None  # in place of the problem's
 
 
+@dataclass(frozen=True)
+class Spring:
+    """An elastic support of boundary faces. A stiffness is a force per area and per displacement."""
+
+    boundary: Place
+    normal: float
+    tangential: float
+    key: Key = ()
+
+
 LoadKind = Literal["body", "gravity", "temperature", "traction", "pressure", "force", "transfer"]
 
 
@@ -187,3 +197,4 @@ class Problem:
     exact: tuple[Field, ...] = ()  # the exact solution, where the user knows it
     load_cases: tuple[LoadCase, ...] = ()  # if there are any, `load_cases.under` gives the problems to solve
     units: Mapping[str, str] = field(default_factory=dict, compare=False)  # labels, such as {"length": "mm"}
+    springs: tuple[Spring, ...] = ()

@@ -12,6 +12,7 @@ from ...mesh.simplices import Mesh
 from ...problem.materials import Law, linear_law
 from ...problem.statement import Problem
 from ..places import cut_note, cut_places, idle_term_notes, material_numbers
+from ..springs import find_springs
 from ..supports import hold
 from .flow import velocity_on
 from .loads import Loads
@@ -66,6 +67,7 @@ def discretise(
         velocity=None if velocity is None else problem.thickness * velocity,
         transfer=None if loads.transfer.modes is None else loads.transfer.modes[:, 0],
         sliding=holds.sliding,
+        springs=find_springs(problem, mesh, holds.directions),
         transfer_left=loads.transfer.left if loads.transfer.left.any() else None,
     )
     oscillation = cell_oscillation(form, loads.body.left) + face_oscillation(form, loads.traction.left)

@@ -18,7 +18,7 @@ def stress_norm(form: Form, loading: Loading, space: Space, values: Floats) -> f
     Unlike `a(u, u)` it ignores free expansion and the level of a temperature, and a flow cannot make it negative.
     """
     if loading.prestress is None:
-        conducting = replace(form, reaction=None, velocity=None, transfer=None)
+        conducting = replace(form, reaction=None, velocity=None, transfer=None, springs=None)
         return float(np.sqrt(max(cell_energies(conducting, space, values).sum(), 0)))
     return float(np.sqrt(max(stress_energies(form, loading, space, values).sum(), 0)))
 

@@ -102,6 +102,17 @@ def exact_cell_errors(solved: Solved) -> Floats:
         for face, on_face in enumerate(on_faces(face_points)):
             here = local == face
             np.add.at(total, cells[here], np.einsum("fq,fiq->f", factors[here], error_at(on_face, cells[here]) ** 2))
+    if form.springs is not None:
+        faces = form.springs.faces
+        cells, local = np.divmod(mesh.face_sides[mesh.boundary_faces[faces], 0], dimension + 1)
+        face_points, face_weights = quadrature(dimension - 1, 2 * degree)
+        values = modes_at_quadrature(dimension - 1, degree, 2 * degree)
+        tensors = resized(form.springs.tensors, values.shape[1]) @ values.T * face_weights
+        for face, on_face in enumerate(on_faces(face_points)):
+            here = local == face
+            errors = error_at(on_face, cells[here])
+            shares = np.einsum("fiq,fikq,fkq->f", errors, tensors[here], errors) * form.boundary_areas[faces[here]]
+            np.add.at(total, cells[here], shares)
     return np.sqrt(total.clip(min=0))
 
 
