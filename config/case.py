@@ -12,6 +12,7 @@ from fluxfree_core.problem.statement import Problem
 from fluxfree_core.settings import Settings
 
 from .convert.geometry import build_geometry
+from .convert.heat import heat_problems
 from .convert.outputs import build_outputs
 from .convert.problem import build_problem
 from .convert.settings import build_settings, idle_keys
@@ -60,7 +61,7 @@ def parse_case(text: str, name: str = "case", folder: str | PathLike[str] = ".",
     return case_from_text(text, Path(folder) / f"{name}.yaml", tuple(overrides))
 
 
-def case_from_text(text: str, path: Path, overrides: tuple[str, ...]) -> Case:
+def case_from_text(text: str, path: Path, overrides: tuple[str, ...], *, is_heat_case: bool = False) -> Case:
     document = read_document(text, str(path), overrides)
     try:
         check_format(document.data)
@@ -71,7 +72,10 @@ def case_from_text(text: str, path: Path, overrides: tuple[str, ...]) -> Case:
         outputs, patches = build_outputs(file, space)
         geometry = build_geometry(file.geometry, path.parent, space.dimension, patches)
         geometry = scaled_to_units(geometry, file, units)
-        problem = labelled(build_problem(file, space, outputs), file, units)
+        if is_heat_case and file.physics != "diffusion":
+            raise InputError("a temperature must come from a heat problem", "Set `physics: diffusion`.", ("physics",))
+        heats = heat_problems(file, geometry, path.parent, _read_heat)
+        problem = labelled(build_problem(file, space, outputs, heats), file, units)
         settings = build_settings(file, problem, space)
     except InputError as error:
         raise document.locate(error) from None
@@ -79,3 +83,8 @@ def case_from_text(text: str, path: Path, overrides: tuple[str, ...]) -> Case:
     notes = tuple(str(document.locate(InputError(idle, key=key))) for key in idle_keys(file, settings))
     title = " ".join((file.title or path.stem).split())
     return Case(path.stem, title, path, text, overrides, geometry, problem, settings, notes, document)
+
+
+def _read_heat(path: Path) -> tuple[Geometry, Problem]:
+    heat = case_from_text(read_text(path)[0], path, (), is_heat_case=True)
+    return heat.geometry, heat.problem

@@ -91,6 +91,7 @@ KEYS: dict[str, dict[str, Quantity | OrInHeat | list[Quantity]]] = {
         "ambient": TEMPERATURE,
         "history": [TIME, NUMBER],
     },
+    "Joint": {"conductance": TRANSFER},
     "Output": dict.fromkeys(("centre", "radius", "tip", "ring"), LENGTH),
     "Time": {"history": [TIME, NUMBER]},
     "Bound": {"start_at": LENGTH},

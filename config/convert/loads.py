@@ -1,14 +1,14 @@
 """The `supports`, `loads` and `time` blocks -> the core's objects."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import pairwise
 
 from fluxfree_core.errors import InputError, Key
-from fluxfree_core.problem.statement import Field, History, Load, LoadKind, Place, Support
+from fluxfree_core.problem.statement import Field, History, Load, LoadKind, Place, Problem, Support
 
 from ..expressions.fields import Formula
-from ..expressions.program import AXES, Program
+from ..expressions.program import AXES, Program, Step
 from ..schema import problem as schema
 from ..schema.case import CaseFile
 from ..values import each
@@ -74,8 +74,8 @@ def boundary_of(entry: schema.Support | schema.Load | schema.Output, space: Spac
     return space.place(entry.boundary, entry.where, key, "boundary")
 
 
-def build_loads(case: CaseFile, space: Space) -> tuple[Load, ...]:
-    loads = [load for key, entry in each(case.loads, ("loads",)) for load in _loads(entry, space, key)]
+def build_loads(case: CaseFile, space: Space, heats: Mapping[str, Problem]) -> tuple[Load, ...]:
+    loads = [load for key, entry in each(case.loads, ("loads",)) for load in _loads(entry, space, key, heats)]
     if case.gravity:
         key = ("gravity",)
         if any(load.kind == "gravity" for load in loads):
@@ -83,11 +83,11 @@ def build_loads(case: CaseFile, space: Space) -> tuple[Load, ...]:
         loads.append(Load("gravity", Place(key=key), space.fields(case.gravity, key), key=key))
     for name, entries in case.load_cases.items():
         listed = each(entries, ("load_cases", name))
-        loads += [replace(load, case=name) for key, entry in listed for load in _loads(entry, space, key)]
+        loads += [replace(load, case=name) for key, entry in listed for load in _loads(entry, space, key, heats)]
     return tuple(loads)
 
 
-def _loads(entry: schema.Load, space: Space, key: Key) -> Iterator[Load]:
+def _loads(entry: schema.Load, space: Space, key: Key, heats: Mapping[str, Problem]) -> Iterator[Load]:
     if len(entry.given("transfer", "ambient")) == 1:
         raise InputError("`transfer` and `ambient` go together", "Add the missing one.", key)
     on_cells, on_faces = entry.given(*ON_CELLS), entry.given(*ON_FACES)
@@ -102,6 +102,10 @@ def _loads(entry: schema.Load, space: Space, key: Key) -> Iterator[Load]:
         raise InputError(fault, f"Use `{right}`.", (*key, wrong))
     place = space.place(entry.region, entry.where, key, "region") if on_cells else boundary_of(entry, space, key)
     for name in on_cells + on_faces:
+        if name == "temperature" and isinstance(entry.temperature, schema.SolvedTemperature):
+            once = Formula(Program((Step("number", number=1.0),), "1"), key)
+            yield Load("temperature", place, (once,), key=key, heat=heats[entry.temperature.case])
+            continue
         source = "ambient" if name == "transfer" else name
         values = space.fields(getattr(entry, source), (*key, source))
         if name == "force" and any(value.program.number is None for value in values):

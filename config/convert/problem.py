@@ -1,10 +1,13 @@
 """Puts the problem together."""
 
+from collections.abc import Mapping
+
 from fluxfree_core.errors import InputError
 from fluxfree_core.problem.statement import Output, Problem
 
 from ..schema.case import CaseFile
 from ..values import each
+from .heat import build_joints
 from .load_cases import build_load_cases
 from .loads import build_history, build_loads, build_supports, check_loaded
 from .materials import build_materials
@@ -13,8 +16,8 @@ from .space import Space
 ACTS_ON = {"gravity": "density", "temperature": "expansion"}
 
 
-def build_problem(case: CaseFile, space: Space, outputs: tuple[Output, ...]) -> Problem:
-    supports, loads = build_supports(case, space), build_loads(case, space)
+def build_problem(case: CaseFile, space: Space, outputs: tuple[Output, ...], heats: Mapping[str, Problem]) -> Problem:
+    supports, loads = build_supports(case, space), build_loads(case, space, heats)
     check_loaded(case, supports, loads)
     indirect = [load for load in loads if load.kind in ACTS_ON]
     everywhere = [load.kind for load in indirect if not load.place.names and load.place.where is None]
@@ -40,5 +43,6 @@ def build_problem(case: CaseFile, space: Space, outputs: tuple[Output, ...]) -> 
         thickness=case.thickness,
         history=build_history(case, supports, loads),
         exact=exact,
+        joints=build_joints(case),
         load_cases=build_load_cases(case, loads),
     )

@@ -23,7 +23,7 @@ from ..values import (
     entry,
 )
 from .geometry import Geometry
-from .problem import CREEP, DIFFUSION, ELASTIC, FLOW, HOOKE, MECHANICS, Load, Material, Output, Support, Time
+from .problem import CREEP, DIFFUSION, ELASTIC, FLOW, HOOKE, MECHANICS, Joint, Load, Material, Output, Support, Time
 from .settings import Adapt, Bound, Element
 
 FORMAT = 1
@@ -57,6 +57,7 @@ class CaseFile(Block):
     geometry: Geometry = entry("The shape of the part.", ...)
     material: OneOrMore[Material] = entry("One material, or one for each region.", ...)
     supports: Entries[Support] = entry("What holds the part.", [])
+    joints: Entries[Joint] = entry("Where regions conduct imperfectly.", [], only=DIFFUSION)
     loads: Entries[Load] = entry("What acts on it.", [])
     load_cases: dict[Name, Entries[Load]] = entry(
         "Named [sets of loads](../how-to/load-cases.md), each solved with `loads`.", {}, only=ELASTIC + DIFFUSION

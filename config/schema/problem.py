@@ -16,6 +16,7 @@ from ..values import (
     OrMap,
     Pair,
     Positive,
+    Text,
     Vector,
     Where,
     Whole,
@@ -107,6 +108,19 @@ class Support(Block):
     history: Factors | None = entry("Of this `displacement`, in place of `time.history`.", only=CREEP)
 
 
+class SolvedTemperature(Block):
+    """A temperature that is [solved for](../how-to/thermal-stress.md) on the same mesh."""
+
+    case: Text = entry("A case file of `physics: diffusion` with the same geometry, relative to this one.", ...)
+
+
+class Joint(Block):
+    """A resistance to the flow of heat between two regions."""
+
+    between: Annotated[list[Name], Field(min_length=2, max_length=2)] = entry("The two regions.", ...)
+    conductance: Positive = entry("The flux through it, for each degree by which the value jumps.", ...)
+
+
 class Load(Block):
     """A load on cells (the whole part by default) or on boundary faces."""
 
@@ -117,7 +131,9 @@ class Load(Block):
     where: Where | None = entry("Picks the whole faces or cells where this holds.")
     body_force: Functions | None = entry("Force per volume.", only=MECHANICS)
     gravity: Functions | None = entry("An acceleration, which acts on `density`.", only=MECHANICS)
-    temperature: Function | None = entry("A rise in temperature, which acts on `expansion`.", only=ELASTIC)
+    temperature: OrMap[Function, SolvedTemperature] | None = entry(
+        "A rise in temperature, which acts on `expansion`.", only=ELASTIC
+    )
     pressure: Function | None = entry("Force per area; positive pushes on the body.", only=MECHANICS)
     traction: Functions | None = entry("Force per area.", only=MECHANICS)
     force: Functions | None = entry("A total force, spread evenly over the faces.", only=MECHANICS)

@@ -101,7 +101,7 @@ def _next_mesh(
     grading: Grading | None,
     measures: Sequence[float],
 ) -> tuple[Mesh, Grading | None]:
-    mesh, refinement = analysis.mesh, analysis.refinement  # a physics may have split cells
+    mesh, refinement = analysis.mesh.joined(), analysis.refinement  # a physics may have split cells
 
     def remesh(mesh: Mesh, sizes: Floats, degree: int | None = None) -> Mesh:
         if settings.nested:

@@ -64,6 +64,8 @@ def _check(problem: Problem, named_mesh: Mesh, result: ForeignResult) -> None:
         raise InputError(
             f"a result of {problem.physics} cannot be audited", "Audit elasticity or diffusion.", ("physics",)
         )
+    if problem.joints:
+        raise InputError("a result that jumps at joints cannot be audited", "Remove this key.", ("joints",))
     found, wanted = (
         (result.points.shape[1], result.values.shape[2]),
         (named_mesh.dimension, component_count(problem, named_mesh)),

@@ -30,3 +30,11 @@ def gap_shares(primal: Floats, adjoint: Floats) -> Floats:
     if first == 0 or second == 0:
         return np.zeros(len(primal))
     return (primal**2 * second / first + adjoint**2 * first / second) / 2
+
+
+def summed_shares(first: Floats, second: Floats) -> Floats:
+    """(c,) shares whose norm is the sum of the norms of these two, for bounds that hold only as a whole."""
+    one, other = np.linalg.norm(first), np.linalg.norm(second)
+    if one == 0 or other == 0:
+        return first + second
+    return np.sqrt((one + other) * (first**2 / one + second**2 / other))

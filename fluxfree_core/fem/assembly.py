@@ -101,6 +101,8 @@ def assemble(form: Form, space: Space, constraints: Constraints) -> bsr_matrix:
     if form.springs is not None:
         _add_matrices(space.boundary_nodes[form.springs.faces], _spring_changes(form, space), starts, columns, blocks)
     matrix = bsr_matrix((blocks.reshape(-1, width, width), columns, starts), shape=(space.size * width,) * 2)
+    if form.joints is not None:
+        matrix = _with_joints(matrix, form, space)
     _hold(matrix, constraints)
     return matrix
 
@@ -142,6 +144,18 @@ def _spring_changes(form: Form, space: Space) -> Floats:
     tensors = form.springs.tensors.reshape(len(faces), form.components**2, -1) * form.boundary_areas[faces, None, None]
     triple = _triple_products(dimension, space.degree, degree_of(dimension, tensors))
     return np.ascontiguousarray(np.einsum("abp,sip->sabi", triple[..., 1:], tensors[..., 1:], optimize=True))
+
+
+def _with_joints(matrix: bsr_matrix, form: Form, space: Space) -> bsr_matrix:
+    """The cells have the transfer of each side of a joint. This adds what the two sides do to each other."""
+    assert form.joints is not None and form.transfer is not None
+    sides, others, dimension = form.joints.ravel(), form.joints[:, ::-1].ravel(), form.mesh.dimension - 1
+    triple = _triple_products(dimension, space.degree, degree_of(dimension, form.transfer))
+    blocks = np.einsum("abp,fp,f->fab", triple, form.transfer[sides], form.boundary_areas[sides])
+    rows, columns = np.broadcast_arrays(space.boundary_nodes[sides, :, None], space.boundary_nodes[others, None])
+    joined = matrix.tocsr() - csr_matrix((blocks.ravel(), (rows.ravel(), columns.ravel())), shape=matrix.shape)
+    joined.sort_indices()
+    return bsr_matrix((joined.data.reshape(-1, 1, 1), joined.indices, joined.indptr.astype(np.int64)), matrix.shape)
 
 
 def diagonal_places(matrix: bsr_matrix) -> Integers:

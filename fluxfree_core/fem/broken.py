@@ -38,6 +38,14 @@ class BrokenCells:
             sliding = (
                 CurvedRollers(self._outer[here][order], form.sliding.directions[there][order]) if len(kept) else None
             )
+        transfer, joints = self._on_faces(form.transfer), None
+        if form.joints is not None and transfer is not None:
+            faces = np.full(len(form.held), -1)
+            faces[self._places] = self._outer
+            sides = faces[form.joints]
+            # A joint with only one side among these cells is flat, and so is the same on every shape.
+            joints, alone = sides[(sides >= 0).all(axis=1)], sides[(sides < 0).any(axis=1)]
+            transfer[alone[alone >= 0]] = 0
         return replace(
             form,
             mesh=self.mesh,
@@ -45,7 +53,8 @@ class BrokenCells:
             held=self._on_faces(form.held),
             reaction=self._on_cells(form.reaction),
             velocity=self._on_cells(form.velocity),
-            transfer=self._on_faces(form.transfer),
+            transfer=transfer,
+            joints=joints,
             transfer_left=None,
             sliding=sliding,
             springs=form.springs and form.springs.on(self._places, self._outer),

@@ -94,13 +94,17 @@ def rigid_modes(offsets: Floats, width: int) -> Floats:
 def free_motions(form: Form, space: Space, constraints: Constraints) -> list[FreeMotions]:
     """One entry for each piece of the body that its supports leave free to move."""
     mesh = form.mesh
-    vertex_pieces = components(len(mesh.points), mesh.cells[:, :-1].ravel(), mesh.cells[:, 1:].ravel())
+    links = np.stack([mesh.cells[:, :-1].ravel(), mesh.cells[:, 1:].ravel()], axis=1)
+    if form.joints is not None:
+        links = np.vstack([links, mesh.faces[mesh.boundary_faces[form.joints], 0]])
+    vertex_pieces = components(len(mesh.points), links[:, 0], links[:, 1])
     cell_pieces = vertex_pieces[mesh.cells[:, 0]]
     pieces = np.empty(space.size, dtype=np.int64)
     pieces[space.cell_nodes] = cell_pieces[:, None]
     tied = set() if form.reaction is None else set(cell_pieces[form.reaction > 0])
     if form.transfer is not None:
-        tied |= set(cell_pieces[mesh.face_cells[mesh.boundary_faces[form.transfer[:, 0] > 0], 0]])
+        has_ambient = form.transfer[:, 0] * form.drops(np.ones(len(form.transfer))) > 0
+        tied |= set(cell_pieces[mesh.face_cells[mesh.boundary_faces[has_ambient], 0]])
 
     boundary_points = np.zeros((len(constraints.nodes), mesh.dimension))
     faces, nodes = mesh.boundary_faces[constraints.faces], lattice(mesh.dimension - 1, space.degree)

@@ -72,6 +72,7 @@ class Form:
     transfer: Floats | None = None  # (f, p)
     sliding: CurvedRollers | None = None  # these hold one direction more than `held` says
     transfer_left: Floats | None = None  # (f,) the root mean square of what `transfer` leaves out on a curve
+    joints: Integers | None = None  # (j, 2) pairs of places in `mesh.boundary_faces`: their transfer is to each other
 
     @property
     def components(self) -> int:
@@ -109,6 +110,14 @@ class Form:
         if clamped:
             held[self.sliding.faces] = np.eye(self.components)
         return replace(self, held=held, sliding=None)
+
+    def drops(self, on_faces: Floats) -> Floats:
+        """What the transfer multiplies: a function (f, ...) on the boundary, less that on the other side of a joint."""
+        if self.joints is None:
+            return on_faces
+        drops = on_faces.copy()
+        drops[self.joints] -= on_faces[self.joints[:, ::-1]]
+        return drops
 
     def adjoint(self) -> "Form":
         """`a(v, u)`. Integrating by parts turns the flow round and leaves its outflow on the boundary."""
@@ -233,7 +242,7 @@ def surface_sources(form: Form, loading: Loading, space: Space, values: Floats) 
         return loading.traction
     dimension = form.mesh.dimension - 1
     local = values[space.boundary_nodes].transpose(0, 2, 1) @ shape_modes(dimension, space.degree)
-    return added(loading.traction, -multiplied(dimension, form.transfer[:, None], local))
+    return added(loading.traction, -multiplied(dimension, form.transfer[:, None], form.drops(local)))
 
 
 def residual(form: Form, loading: Loading, space: Space, values: Floats, tests: Space | None = None) -> Floats:
@@ -300,8 +309,11 @@ def cell_energies(form: Form, space: Space, values: Floats) -> Floats:
     energies = by_chunks(on_cells, (len(mesh.cells),), _gradient_size(form, space))
     if (weight := form.surface_weight()) is not None:
         local = values[space.boundary_nodes].transpose(0, 2, 1) @ shape_modes(mesh.dimension - 1, space.degree)
+        local = form.drops(local)
         weighted = resized(multiplied(mesh.dimension - 1, weight[:, None], local), local.shape[-1])
         shares = np.einsum("fip,fip,f->f", weighted, local, form.boundary_areas)
+        if form.joints is not None:
+            shares[form.joints] /= 2
         energies += np.bincount(mesh.face_cells[mesh.boundary_faces, 0], shares, len(energies))
     if form.springs is not None:
         faces = form.springs.faces

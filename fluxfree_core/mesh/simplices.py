@@ -22,6 +22,14 @@ class CurvedFaces:
 
 
 @dataclass(frozen=True, eq=False)
+class Joints:
+    """Where a mesh has been cut open. Both sides of such a face are among its boundary faces."""
+
+    sides: Integers  # (j, 2) the numbers of the two faces, whose vertices correspond in order
+    whole: "Mesh"  # before the cut, with the same cells
+
+
+@dataclass(frozen=True, eq=False)
 class Mesh:
     """Make one with `build_mesh`, which establishes what the rest of the code relies on.
 
@@ -36,10 +44,15 @@ class Mesh:
     curved: CurvedFaces | None = None
     curves: CellMap | None = None  # the meshed shape, which the bounds are about. It moves no vertex.
     true_shape: CellMap | None = None  # a richer map of the same cells, where the part is known beyond its mesh
+    joints: Joints | None = None
 
     @property
     def dimension(self) -> int:
         return self.points.shape[1]
+
+    def joined(self) -> "Mesh":
+        """With its joints shut, as it must be to be refined."""
+        return self if self.joints is None else self.joints.whole
 
     def with_curves(self, curves: CellMap | None) -> "Mesh":
         """The same cells under another map, which is then all that is known of the shape."""

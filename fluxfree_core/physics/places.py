@@ -82,9 +82,9 @@ def cut_note(place: Place) -> str:
 
 def _named_faces(place: Place, mesh: Mesh) -> Integers:
     if not place.names:
-        return mesh.boundary_faces
+        return mesh.boundary_faces if mesh.joints is None else np.setdiff1d(mesh.boundary_faces, mesh.joints.sides)
     faces = np.unique(mesh.face_numbers(_parts(place, mesh.boundaries, "boundary")))
-    if (mesh.face_sides[faces, 1] >= 0).any():
+    if (mesh.face_sides[faces, 1] >= 0).any() or (mesh.joints and np.isin(faces, mesh.joints.sides).any()):
         raise InputError(
             f"'{', '.join(place.names)}' has faces inside the body",
             "Supports, surface loads and surface outputs act on the outer boundary only.",

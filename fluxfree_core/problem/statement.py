@@ -135,6 +135,16 @@ class Load:
     key: Key = ()
     history: History | None = None  # in place of the problem's
     case: str | None = None  # the named load case that it belongs to; None if it acts in all
+    heat: "Problem | None" = None  # a temperature is then the solution of this, times the constant `values[0]`
+
+
+@dataclass(frozen=True)
+class Joint:
+    """Where the two regions meet, the flux from one to the other is `conductance` times the drop in the value."""
+
+    sides: tuple[Place, Place]
+    conductance: float
+    key: Key = ()
 
 
 @dataclass(frozen=True)
@@ -195,6 +205,7 @@ class Problem:
     thickness: float = 1.0
     history: History | None = None
     exact: tuple[Field, ...] = ()  # the exact solution, where the user knows it
+    joints: tuple[Joint, ...] = ()
     load_cases: tuple[LoadCase, ...] = ()  # if there are any, `load_cases.under` gives the problems to solve
     units: Mapping[str, str] = field(default_factory=dict, compare=False)  # labels, such as {"length": "mm"}
     springs: tuple[Spring, ...] = ()

@@ -50,6 +50,8 @@ def support_words(supports: Sequence[Support]) -> str:
 
 def load_words(load: Load, mesh: Mesh, units: Units) -> str:
     """Its kind and its size, such as "force (0, -2000) N" or "pressure 0 to 1.5 MPa"."""
+    if load.heat is not None:
+        return "solved temperature"
     simplices = (
         mesh.cells[cells_of(load.place, mesh)] if acts_on_cells(load) else mesh.faces[faces_of(load.place, mesh)]
     )

@@ -8,10 +8,10 @@ import numpy as np
 
 from ...arrays import Floats
 from ...bounds.balanced import Balanced, balance
-from ...bounds.intervals import error_interval, gap_shares, unexplained_norms
+from ...bounds.intervals import error_interval, gap_shares, summed_shares, unexplained_norms
 from ...bounds.lower import EXTRA_DEGREES, ErrorApproximations, approximate_errors
 from ...bounds.oscillation import compliance_roots
-from ...fem.form import gradient_norm
+from ...fem.form import cell_energies, gradient_norm
 from ...fem.round_off import amplified_round_off
 from ...fem.works import quadrature_changes
 from ...progress import work_clock
@@ -22,6 +22,7 @@ from .solved import Solved
 ROUND_OFF = 1e-9  # the largest equilibrium defect, relative to the solution, under which a bound is guaranteed
 CLASH = 1e-8  # nor if supports that meet disagree between the nodes by more than this share of their values
 WEAKEST = 1e-3  # nor is it if round-off can move the solution by more than this share of itself
+HEAT_UNCOUNTED = "The error of the solved temperature is counted only in part in this kind of output."
 WEAKLY_HELD = "The body is held so weakly that round-off in the loads moves it: hold it more firmly."
 
 
@@ -38,10 +39,13 @@ class Bounded:
     def cell_bounds(self) -> Floats:
         """(c,) The error that the supports' misfit causes is orthogonal to the rest, unless there is a flow."""
         inside, lifts = self.equilibrium.cell_bounds[:, 0] + self._oscillation, self.equilibrium.lifts[:, 0]
-        if self.solved.system.form.symmetric or not lifts.any():
-            return np.hypot(inside, lifts)
-        first, second = np.linalg.norm(inside) or 1.0, np.linalg.norm(2 * lifts)
-        return np.sqrt((first + second) * (inside**2 / first + 4 * lifts**2 / second))  # their norm is `first + second`
+        bounds = np.hypot(inside, lifts) if self.solved.system.form.symmetric else summed_shares(inside, 2 * lifts)
+        return bounds if (heat := self.solved.discrete.heat_error) is None else summed_shares(bounds, heat)
+
+    @property
+    def heat_error(self) -> float:
+        """How far the error of a solved temperature can move the solution, in the energy norm."""
+        return 0.0 if (heat := self.solved.discrete.heat_error) is None else float(np.linalg.norm(heat))
 
     @cached_property
     def _oscillation(self) -> Floats:
@@ -57,7 +61,7 @@ class Bounded:
         if self.approximations is None:
             return None
         explained = max(self.approximations.explained([0])[0, 0] - self._uncertain[0, 0], 0)
-        lower = np.sqrt(explained) - np.linalg.norm(self._oscillation)
+        lower = np.sqrt(explained) - np.linalg.norm(self._oscillation) - self.heat_error
         return float(max(lower - self.noise(0), 0))
 
     def scale(self, case: int) -> float:
@@ -93,6 +97,8 @@ class Bounded:
     def caveats(self, case: int = 0) -> tuple[str, ...]:
         """Why the bounds that rest on this load case are not guaranteed; empty if they are."""
         of_adjoint = self.solved.adjoints[case - 1].caveats if case else ()
+        if case and self.heat_error and self.solved.cases[case][1].prestress is not None:
+            of_adjoint += (HEAT_UNCOUNTED,) * (self.solved.adjoints[case - 1].thermal is None)
         discrete, is_lifted = self.solved.discrete, self.equilibrium.clash <= CLASH
         of_problem = [caveat for caveat in discrete.caveats if not (is_lifted and caveat in discrete.liftable)]
         return (*of_problem, *of_adjoint, *self._precision_caveats(case))
@@ -117,7 +123,7 @@ class Bounded:
         radius += (adjoint.oscillation + np.linalg.norm(self.equilibrium.oscillations[:, case])) * self.upper
         radius += adjoint.quadratic * self.upper**2 + self._quadrature_error_of_value(case)
         radius += self.noise(0) * self.scale(case) + self.noise(case) * self.scale(0)
-        radius += self._missed_works(case).sum()
+        radius += self._missed_works(case).sum() + self._heat_works(case).sum()
         centre = self.solved.output_values[number] + adjoint.sign * centre
         return float(centre - radius), float(centre + radius)
 
@@ -133,7 +139,7 @@ class Bounded:
         of_adjoint = balanced.cell_bounds[:, case] + balanced.oscillations[:, case] + balanced.lifts[:, case]
         shares = gap_shares(self.cell_bounds, of_adjoint)
         shares += 2 * self.solved.adjoints[number].quadratic * self.cell_bounds**2
-        return shares + 2 * self._missed_works(1 + number)
+        return shares + 2 * (self._missed_works(case) + self._heat_works(case))
 
     @cached_property
     def _uncertain(self) -> Floats:
@@ -159,6 +165,19 @@ class Bounded:
         gradients = space.gradients(self.solved.solutions[case].values, cells)
         return 2 * float(np.abs(np.einsum("cijp,cijp->c", self.rule_changes[0], gradients)) @ space.mesh.volumes[cells])
 
+    def _heat_works(self, case: int) -> Floats:
+        """(c,) shares of what the error of a solved temperature can change in an output. It works on the whole
+        adjoint solution, and not only on that solution's error.
+        """
+        solved, balanced = self.solved, self.equilibrium
+        if solved.discrete.heat_error is None or not self.heat_error:
+            return np.zeros(len(solved.space.mesh.cells))
+        adjoint = solved.adjoints[case - 1]
+        size = np.sqrt(cell_energies(solved.system.form, solved.space, solved.solutions[case].values).sum())
+        size += np.linalg.norm(balanced.cell_bounds[:, case] + balanced.oscillations[:, case] + balanced.lifts[:, case])
+        size += adjoint.oscillation + (adjoint.thermal or 0.0)
+        return size * solved.discrete.heat_error**2 / self.heat_error
+
     def _missed_works(self, case: int) -> Floats:
         """(c,) how much a peak of a load that quadrature has missed could change the output of this adjoint."""
         solved = self.solved
@@ -176,7 +195,7 @@ def defect_caveats(defect: float) -> tuple[str, ...]:
     )
 
 
-def bound(solved: Solved, settings: BoundSettings) -> Bounded:
+def bound(solved: Solved, settings: BoundSettings, *, with_lower_bound: bool = True) -> Bounded:
     start, values, space = work_clock(), [solution.values for solution in solved.solutions], solved.space
     balanced = balance(solved.cases, space, values, settings)
     changes = []
@@ -184,7 +203,7 @@ def bound(solved: Solved, settings: BoundSettings) -> Bounded:
         finer = max(space.degree, space.mesh.curves.degree) + EXTRA_DEGREES[space.mesh.dimension]
         changes = [quadrature_changes(*case, space, own, finer) for case, own in zip(solved.cases, values, strict=True)]
     equilibrated, approximations = work_clock(), None
-    if solved.system.form.symmetric:
+    if solved.system.form.symmetric and with_lower_bound:
         approximations = approximate_errors(solved.system, list(zip(balanced.carried, values, strict=True)))
     round_off = amplified_round_off(solved.system, solved.discrete.loading, solved.values)
     solved.system.release()

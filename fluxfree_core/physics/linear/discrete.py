@@ -1,21 +1,28 @@
 """A linear problem on one mesh: its form and loading, and what is lost in making the loads polynomial."""
 
 from dataclasses import dataclass, replace
+from functools import reduce
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...arrays import Floats
-from ...bounds.oscillation import cell_oscillation, face_oscillation, prestress_oscillation
+from ...bounds.intervals import summed_shares
+from ...bounds.oscillation import cell_oscillation, compliance_roots, face_oscillation, prestress_oscillation
 from ...fem.form import Form, Loading
-from ...fem.polynomials import degree_of
+from ...fem.polynomials import added, degree_of
 from ...mesh.simplices import Mesh
 from ...problem.materials import Law, linear_law
 from ...problem.statement import Problem
+from ..joints import joint_caveats
 from ..places import cut_note, cut_places, idle_term_notes, material_numbers
 from ..springs import find_springs
 from ..supports import hold
 from .flow import velocity_on
 from .loads import Loads
+
+if TYPE_CHECKING:
+    from .heating import Heating
 
 _ROUGH_LOAD = (
     "A load could not be shown to be smooth on every cell (a kink, a pole or a narrow peak), so the bound is for its "
@@ -23,6 +30,7 @@ _ROUGH_LOAD = (
 )
 _ROUGH_FLOW = "The velocity is not polynomial, so the bound is for its polynomial projection."
 _INTERPOLATED = "The elements cannot reproduce a prescribed value exactly, so the bound is for its interpolant."
+_HEATED = "The error of the solved temperature is not counted by this method."
 _SLIDING = (
     "A roller on a curved boundary is held along the curve's normal at the nodes only, so the solution does not meet "
     "it exactly."
@@ -42,8 +50,9 @@ class Discrete:
     unresolved: Floats | None = None  # (c,) about the force that quadrature may have missed at a kink or a peak
     notes: tuple[str, ...] = ()  # how the problem was read, where that may surprise
     unseen: Floats | None = None  # (c,) the part of `unresolved` that is missing from the resultant
-    liftable: tuple[str, ...] = ()  # the caveats that do not apply to a bound which lifts the supports' misfit
+    liftable: tuple[str, ...] = ()  # the caveats that do not apply to a bound which counts misfit and heat error
     relief: Floats | None = None  # (c, m, p) the inertia that was added to the body load to balance a free part
+    heat_error: Floats | None = None  # (c,) their norm bounds, in energy, what solved temperatures differ from the true
 
 
 def discretise(
@@ -69,19 +78,28 @@ def discretise(
         sliding=holds.sliding,
         springs=find_springs(problem, mesh, holds.directions),
         transfer_left=loads.transfer.left if loads.transfer.left.any() else None,
+        joints=loads.joints,
     )
     oscillation = cell_oscillation(form, loads.body.left) + face_oscillation(form, loads.traction.left)
-    temperature = prestress = None
-    if loads.temperature.modes is not None:
-        temperature = loads.temperature.modes[:, 0]
-        thermal = problem.thickness * np.array([law.thermal_stress for law in laws])
+    thermal = problem.thickness * np.array([law.thermal_stress for law in laws])
+    heatings = _heatings(problem, form, degree, None if places_known else unit_rise_energies(form, thermal))
+    temperature = None if loads.temperature.modes is None else loads.temperature.modes[:, 0]
+    for heating in heatings:
+        temperature = added(temperature, heating.modes)
+    prestress, plain_degree = None, loads.plain_degree
+    if temperature is not None:
         prestress = thermal[materials][..., None] * temperature[:, None, None]
         oscillation += prestress_oscillation(form, thermal, loads.temperature.left)
+    if heatings:  # their high degree is for accuracy, and need not raise that of the stars
+        plain_degree = max(plain_degree or 0, degree - 1)
 
     is_beyond_elements = holds.prescribed is not None and degree_of(mesh.dimension - 1, holds.prescribed) > degree
     liftable = (_INTERPOLATED,) * (is_beyond_elements and holds.resolved) + (_SLIDING,) * (holds.sliding is not None)
+    liftable += (_HEATED,) * bool(heatings)
+    further = [*joint_caveats(problem, mesh), *(caveat for heating in heatings for caveat in heating.caveats)]
     caveats = {_ROUGH_LOAD: not loads.resolved, _ROUGH_FLOW: not exact_flow, _INTERPOLATED: not holds.resolved}
     cut = [] if places_known else cut_places(replace(problem, outputs=()), mesh)
+    idle = () if places_known else idle_term_notes(problem, mesh)
     return Discrete(
         problem=problem,
         degree=degree,
@@ -92,13 +110,25 @@ def discretise(
             traction=loads.traction.modes,
             prestress=prestress,
             prescribed=holds.prescribed,
-            plain_degree=loads.plain_degree,
+            plain_degree=plain_degree,
         ),
         temperature=temperature,
         oscillation=oscillation,
-        caveats=(*(caveat for caveat, applies in caveats.items() if applies), *liftable, *map(cut_note, cut)),
+        caveats=(*(caveat for caveat, applies in caveats.items() if applies), *liftable, *further, *map(cut_note, cut)),
         liftable=liftable,
         unresolved=None if loads.resolved else loads.forces(loads.body.left, loads.traction.left),
-        notes=holds.notes + (() if places_known else idle_term_notes(problem, mesh)),
+        notes=(*holds.notes, *idle, *(note for heating in heatings for note in heating.notes)),
+        heat_error=reduce(summed_shares, [heating.error for heating in heatings]) if heatings else None,
         unseen=None if loads.resolved else loads.forces(loads.body.unseen, loads.traction.unseen),
     )
+
+
+def unit_rise_energies(form: Form, thermal: Floats) -> Floats:
+    """(c,) the complementary energy density of the prestress `thermal` (materials, m, d)."""
+    return ((compliance_roots(form) @ thermal.reshape(len(thermal), -1, 1)) ** 2).sum(axis=(1, 2))[form.materials]
+
+
+def _heatings(problem: Problem, form: Form, degree: int, weights: Floats | None) -> list["Heating"]:
+    from .heating import heating  # it solves, and so stands on this module
+
+    return [heating(load, form.mesh, degree, weights) for load in problem.loads if load.heat is not None]

@@ -59,8 +59,9 @@ class Enriched:
 
     @property
     def _cross_term(self) -> float:
-        """Bounds `2 a(e+, u+ - v)`, which Galerkin orthogonality removes but for the misfit."""
-        return 2 * self.fine.upper * min(self.misfit, float(np.sqrt(self.distances.sum())))
+        """Bounds `2 a(e+, u+ - v)`, which orthogonality removes but for the misfit and a solved temperature."""
+        distance = float(np.sqrt(self.distances.sum()))
+        return 2 * self.fine.upper * min(self.misfit, distance) + 2 * self.fine.heat_error * distance
 
 
 def compare(fine: Bounded, ancestors: Integers, space: Space, values: Floats) -> Enriched:
@@ -89,7 +90,7 @@ def enrich(problem: Problem, space: Space, values: Floats, settings: BoundSettin
 
     It gives up at `MOST_DOFS`, with a bracket that is wider but true.
     """
-    mesh, ancestors = space.mesh, np.arange(len(space.mesh.cells))
+    mesh, ancestors = space.mesh.joined(), np.arange(len(space.mesh.cells))
     degree = max(space.degree + EXTRA_DEGREES[mesh.dimension], balancing_degree(problem, mesh))
     settings = replace(settings, order="colour", start_at=(), accumulate=True, sweeps=1, degree=None)
     dofs_per_cell = values.shape[1] * degree**mesh.dimension / factorial(mesh.dimension)

@@ -9,6 +9,7 @@ from ...bounds.balanced import HIGHEST_STRESS_DEGREE, SPARE_DEGREES
 from ...fem.polynomials import resized
 from ...mesh.simplices import Mesh
 from ...problem.statement import Field, Load, Problem
+from ..joints import conductances
 from ..peaks import unseen_heights
 from ..places import cells_of, faces_of
 from ..sampling import Sampler, Samples
@@ -48,7 +49,15 @@ class Loads:
         self.traction, self.transfer = Total(len(mesh.boundary_faces)), Total(len(mesh.boundary_faces))
         self.resolved = True  # every quadrature is proven exact to round-off
         self._plain_degree, self._has_remainders = 0, False
-        for load in problem.loads:
+        self.joints = (
+            None if mesh.joints is None or not len(mesh.joints.sides) else boundary_places(mesh, mesh.joints.sides)
+        )
+        if mesh.joints is not None and len(sides := mesh.joints.sides):
+            factors = problem.thickness * conductances(problem, mesh, mesh.face_cells[sides, 0])
+            for faces in sides.T:
+                weights = measures(Simplices.of_faces(mesh, faces), 2 * degree)
+                self.transfer.add(boundary_places(mesh, faces), weights, 0.0, factors)
+        for load in (load for load in problem.loads if load.heat is None):
             (self._add_on_cells if load.kind in ("body", "gravity", "temperature") else self._add_on_faces)(load)
 
     @property

@@ -19,7 +19,7 @@ from ..fracture.stress_intensity import stress_intensity
 from ..places import cells_of, cut_note, faces_of, output_is_cut
 from ..simplices import Simplices, Weight
 from ..supports import boundary_places
-from .discrete import Discrete
+from .discrete import Discrete, unit_rise_energies
 from .loads import Total, measures
 from .posedness import driven_motion, jump_in_prescribed
 
@@ -36,6 +36,7 @@ class Adjoint:
     quadratic: float = 0.0  # what linearising leaves out is at most this times `|e|^2`
     caveats: tuple[str, ...] = ()  # why its interval is not guaranteed
     notes: tuple[str, ...] = ()  # what it means, where that may surprise
+    thermal: float | None = None  # `constant` changes by at most this times the energy norm of a thermal prestress
 
     @property
     def sign(self) -> int:
@@ -137,7 +138,21 @@ def _tensor_mean(output: Output, discrete: Discrete) -> Adjoint:
     if discrete.temperature is not None:
         rises = times_volume(form.mesh, discrete.temperature[:, None], slice(None))[:, 0, 0] * form.mesh.volumes
         thermal = float(state[:, -1] @ rises)
-    return Adjoint(Loading(prestress=state[:, :-1].reshape(len(state), form.components, -1, 1)), thermal)
+    return Adjoint(
+        Loading(prestress=state[:, :-1].reshape(len(state), form.components, -1, 1)),
+        thermal,
+        thermal=_thermal_sensitivity(discrete, state[:, -1]),
+    )
+
+
+def _thermal_sensitivity(discrete: Discrete, weights: Floats) -> float | None:
+    """For a constant that is the integral of the temperature times `weights` (c,), by Cauchy and Schwarz."""
+    if discrete.heat_error is None:
+        return None
+    mesh, thermal = discrete.form.mesh, np.array([law.thermal_stress for law in discrete.laws])
+    energies = unit_rise_energies(discrete.form, discrete.problem.thickness * thermal)
+    squares = np.divide(weights**2, energies, out=np.zeros(len(weights)), where=energies > 0)
+    return float(np.sqrt(squares @ cell_volumes(mesh, mesh.curves)))
 
 
 def _compliance(output: Output, discrete: Discrete) -> Adjoint:

@@ -115,6 +115,8 @@ class LinearPhysics:
                 is_exact=refinement.measure == 0,
             )
 
+        claimed = bounds.enriched.embedded if bounds.enriched else solved.values
+
         @cache
         def fields() -> Fields:
             local = {} if true_error.by_cell is None else {"local_error": true_error.by_cell()}
@@ -139,7 +141,7 @@ class LinearPhysics:
             outputs=outputs,
             notes=self._notes(solved, bounds, true_error, geometry),
             details={"stress_degree": richest.equilibrium.stars.lifting.degree},
-            evidence=lambda: Evidence(richest, bounds.enriched.embedded if bounds.enriched else solved.values),
+            evidence=None if self.problem.joints else lambda: Evidence(richest, claimed),
         )
 
     def _closest_bounds(self, solved: Solved, bounded: Bounded) -> Bounds:
@@ -192,6 +194,12 @@ class LinearPhysics:
         richest, tighten = bounds.richest, self.settings.bound.tighten
         notes = [caveat for case in range(len(solved.cases)) for caveat in richest.caveats(case)]
         notes += [*solved.discrete.notes, *(note for adjoint in solved.adjoints for note in adjoint.notes)]
+        if self.problem.joints:
+            notes.append("A certificate cannot hold joints, so none is written.")
+        if richest.heat_error and not richest.caveats():
+            notes.append(
+                "The bounds hold the solved temperature's own error. A certificate takes that temperature as given."
+            )
         if tighten and bounds.enriched and not bounds.enriched.is_within(tighten):
             notes.append(f"bound.tighten ({tighten}) was not reached within the size allowed for the richer space.")
         if self.problem.exact and true_error.value is not None:

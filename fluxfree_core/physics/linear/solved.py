@@ -13,6 +13,7 @@ from ...mesh.simplices import Mesh
 from ...problem.statement import Problem
 from ...progress import announce, work_clock
 from ...settings import BoundSettings
+from ..joints import with_joints
 from .balance import balance_loads
 from .discrete import Discrete, discretise
 from .outputs import Adjoint, adjoint_of
@@ -65,6 +66,7 @@ def pose(
     """The checked problem, before anything is assembled. It may share the `system` of one with other loads."""
     if problem.load_cases:
         raise InputError("this command takes one set of loads", "Move one load case to `loads`.", ("load_cases",))
+    mesh = with_joints(problem, mesh) if system is None else system.form.mesh
     # Elements that cannot turn without strain leave it to the richer ones to say whether the loads balance.
     least = balancing_degree(problem, mesh)
     is_too_poor = mesh.curves is not None and degree < least

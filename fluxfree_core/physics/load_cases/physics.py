@@ -80,7 +80,7 @@ class LoadCases:
                 "load_cases": {name: _figures(part) for name, part in parts.items()},
             },
             envelopes=envelopes,
-            evidence=lambda: OneLoadCase(shown, parts[shown]),
+            evidence=parts[shown].evidence and (lambda: OneLoadCase(shown, parts[shown])),
         )
 
     def _analyse_each(self, mesh: Mesh) -> dict[str, Analysis]:
