@@ -59,13 +59,14 @@ def test_each_snippet_is_valid(page, number, tmp_path):
         assert len(load_study(tmp_path / "study.yaml").points) > 1
         return
     rest = {}
-    if not {"geometry", "material", "loads"} <= keys.keys():
+    if not ({"geometry", "material"} <= keys.keys() and {"loads", "load_cases"} & keys.keys()):
         base = yaml.safe_load((ROOT / f"cases/{COMPLETED_BY.get(page, 'cook')}.yaml").read_text())
         rest = {key: value for key, value in base.items() if key not in keys}
         if "cracks" in keys.get("geometry", {}) and "outline" not in keys["geometry"]:
             snippet = snippet.replace("geometry:", f"geometry:\n  outline: {json.dumps(base['geometry']['outline'])}")
     text = snippet + "".join(f"{key}: {json.dumps(value)}\n" for key, value in rest.items())
-    assert parse_case(text, "snippet", ROOT / "cases/geometry").problem.loads
+    (tmp_path / "heat.yaml").write_text(blocks(page, "yaml")[0])
+    assert parse_case(text, "snippet", tmp_path if "heat.yaml" in text else ROOT / "cases/geometry").problem.loads
 
 
 @pytest.mark.parametrize("page", PAGES)

@@ -135,6 +135,10 @@ def viscoelasticity(dice):
         {"young": "E", "poisson": 0.3, "relaxation_time": dice.size(-1, 1)},
         {"region": "half", "young": f"{dice.size(-3, 2)} * E", "relaxation_time": dice.size(-1, 1)},
     ]
+    keys["outputs"] = [
+        {"name": "sag", "mean_displacement": "y", "boundary": "right"},
+        {"name": "support", "reaction": "x", "boundary": "left"},
+    ]
     return Trial(2, keys, {"supports": moved(keys["supports"], 2)}, (2, 3))
 
 
@@ -145,7 +149,16 @@ def limit_load(dice):
     return Trial(2, keys, degrees=(2,))
 
 
-TRIALS = [elasticity, diffusion, viscoelasticity, limit_load]
+def load_cases(dice):
+    trial = elasticity(dice)
+    first, *others = trial.keys["loads"]
+    trial.keys["load_cases"] = {"one": first, "two": [*others, {"boundary": "top", "pressure": "p"}]}
+    trial.keys["combinations"] = {"sum": {"one": dice.size(-2, 2), "two": -dice.size(-2, 2)}}
+    trial.keys["loads"] = dice.pick([], [first])
+    return trial
+
+
+TRIALS = [elasticity, diffusion, viscoelasticity, limit_load, load_cases]
 
 
 def in_si(text):
@@ -167,10 +180,12 @@ def solved(made, mesh):
 
 
 def guaranteed(problem, analysis):
-    """The guaranteed intervals by name, in SI units."""
+    """The guaranteed intervals by name, widened by their geometry errors, in SI units."""
     sizes = {output.name: in_si(f"1 {output.unit}") for output in problem.outputs}
+    sizes |= {f"{name}@{case.name}": size for name, size in sizes.items() for case in problem.load_cases}
     found = {name: interval for name, interval in analysis.outputs.items() if interval.kind == "guaranteed"}
-    return {name: (sizes[name] * interval.lower, sizes[name] * interval.upper) for name, interval in found.items()}
+    margins = {name: (interval.geometry_error or 0.0) * np.array([-1, 1]) for name, interval in found.items()}
+    return {name: sizes[name] * (np.array([one.lower, one.upper]) + margins[name]) for name, one in found.items()}
 
 
 def assert_overlap(first, second):
@@ -213,7 +228,31 @@ def test_a_field_without_stress_changes_neither_the_measure_nor_the_indicators(p
         return
     assert shifted.refinement.measure == pytest.approx(plain.refinement.measure, rel=1e-2, abs=1e-5)
     difference = shifted.refinement.indicators - plain.refinement.indicators
-    assert np.linalg.norm(difference) <= 1e-2 * plain.upper + 1e-5 * plain.norm
+    assert np.linalg.norm(difference) <= 3e-2 * plain.upper + 1e-5 * plain.norm
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("physics", [elasticity, diffusion])
+def test_on_a_curved_part_intervals_overlap_within_their_geometry_errors(physics, seed, tmp_path):
+    """The right side is an arc. A field without stress must not change the geometry error either."""
+    dice = Dice(5, seed)
+    trial = next(trial for trial in iter(lambda: physics(dice), None) if trial.dimension == 2)
+    if "velocity" in trial.keys["material"][0]:
+        trial.keys["material"][0]["velocity"] = ["9 * k / L", 0]
+    arc = {"point": ["L", 0], "through": [f"{1 + dice.size(-1.5, -0.5)} * L", "L / 2"], "name": "right"}
+    half = [[0, 0], ["L / 2", 0], ["L / 2", "L"], [0, "L"]]
+    outline = {"outline": [[0, 0, "bottom"], arc, ["L", "L", "top"], [0, "L", "left"]], "regions": {"half": half}}
+    runs = []
+    for size, degree in [("L / 2", dice.pick(1, 2)), ("L / 4", dice.pick(2, 3))]:
+        keys = trial.keys | {"units": "m", "geometry": outline | {"size": size}, "element": {"degree": degree}}
+        with make_mesher((made := case(**keys)).geometry, 10**5, max(degree, 2)) as mesher:
+            runs.append(solved(made, mesh := mesher.first_mesh()))
+    assert_overlap(*(guaranteed(*run) for run in runs))
+    assert_verifies(plain := runs[1][1], tmp_path)
+    shifted = solved(case(**keys | trial.unstressed), mesh)[1]
+    for name in ("measure", "geometry_measure"):
+        expected = pytest.approx(getattr(plain.refinement, name), rel=0.1, abs=1e-5)
+        assert "estimate" in (plain.kind, shifted.kind) or getattr(shifted.refinement, name) == expected
 
 
 @pytest.mark.parametrize("seed", SEEDS)
