@@ -241,7 +241,7 @@ def _meshing(case: config.Case, degree: int | None = None) -> Iterator[mesher.Me
 
     geometry, limit = case.geometry, cell_limit(case, case.geometry.dimension)
     if degree is None and (case.problem.physics, case.settings.bound.method) not in ON_CURVED_CELLS:
-        geometry = replace(geometry, degree=1)
+        geometry, degree = replace(geometry, degree=geometry.degree and 1), 1
     degree = degree or max(case.settings.degree, 2)
     with _located(case), mesher.make_mesher(geometry, limit, degree, problem=case.problem) as part:
         yield part

@@ -96,8 +96,8 @@ def _mended(mesh: Mesh, given: Bends, wanted: float, least: float) -> tuple[Cell
     bends = [given]
     cells = bent_cells(mesh, bends)
     if len(poor := cells[~(jacobian_ratios(mesh, cell_map(mesh, cells, bends, 2), sharpness=0.4) >= wanted)]):
-        freedoms = np.eye(mesh.dimension) * ~_shaping_edges(mesh)[:, None, None]
-        bends.append(untangle(mesh, [bends], poor, np.zeros((len(mesh.points), *freedoms.shape[1:])), freedoms)[1])
+        is_free = np.append(np.zeros(len(mesh.points), dtype=bool), ~_shaping_edges(mesh))  # no vertex moves
+        bends.append(untangle(mesh, [bends], poor, np.eye(mesh.dimension) * is_free[:, None, None])[1])
     curves, lost = proven_map(mesh, bent_cells(mesh, bends), bends, 2, least)
     return curves, poor, lost
 

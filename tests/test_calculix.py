@@ -60,8 +60,10 @@ class Part:
             f"{n}, {x:.12g}, {y:.12g}, {z:.12g}\n" for n, (x, y, z) in enumerate(self.points, 1)
         )
         self.text += f"*ELEMENT, TYPE={self.kind}, ELSET=all\n"
-        for number, row in enumerate((self.cells + 1).tolist(), 1):
-            self.text += ",\n".join(str(part)[1:-1] for part in ([number, *row[:15]], row[15:]) if part) + "\n"
+        self.text += "".join(
+            ",\n".join(str(part)[1:-1] for part in ([number, *row[:15]], row[15:]) if part) + "\n"
+            for number, row in enumerate((self.cells + 1).tolist(), 1)
+        )
         self.sides, sides = {}, {}
         for side, corners in enumerate(SIDES[self.kind], 1):
             for cell, row in enumerate(self.cells[:, [int(n) - 1 for n in corners]], 1):
@@ -290,6 +292,7 @@ def test_a_wrong_result_and_one_of_a_drawn_part(gmsh, capsys):
     said = " ".join(capsys.readouterr().out.split())
     assert "does not solve this case" in said and "0.8 times that solution" in said
     assert "work is 0.187" in said and "between 20% and 21% too small" in said
+    assert adapt.main(["verify", "results/job-audit/certificate.npz"]) == 0
     found = json.loads(Path("results/job-audit/summary.json").read_text())["runs"]["adaptive"]["passes"][0]
     assert [found["lower"], found["upper"]] == approx([0.25 * np.sqrt(0.5 * LAME_WORK)] * 2, rel=0.02)
     Path("drawn.yaml").write_text("""

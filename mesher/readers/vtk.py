@@ -104,6 +104,10 @@ def read_vtk(path: Path) -> RawMesh:
             for _ in range(int(words[2])):
                 name, width, rows, kind = stream.words()
                 arrays[unquote(name)] = stream.numbers(kind, int(rows), int(width))
+        elif section == "TEXTURE_COORDINATES":
+            stream.numbers(words[3], count, int(words[2]))
+        elif section == "COLOR_SCALARS":
+            stream.numbers("unsigned_char", count, int(words[2]))
         elif section == "LOOKUP_TABLE":
             stream.numbers("unsigned_char", int(words[2]), 4)
         else:

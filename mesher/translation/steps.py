@@ -45,6 +45,7 @@ class Action:
 
 def cards_in_force(job: Job) -> dict[str, list[Action]]:
     actions: dict[str, list[Action]] = defaultdict(list)
+    renewed: dict[str, Action] = {}
     step = 0
     for card, scope in job.deck.others:
         if card.keyword == "HEADING":
@@ -55,11 +56,16 @@ def cards_in_force(job: Job) -> dict[str, list[Action]]:
         elif card.keyword in ACTIONS:
             if card.options.get("OP", "").upper() == "NEW":
                 actions[card.keyword] = [action for action in actions[card.keyword] if action.step == step]
+                renewed[card.keyword] = Action(card, scope, step)
             if _is_plain(job, card):
                 actions[card.keyword].append(Action(card, scope, step))
         elif card.keyword not in HARMLESS and card.place not in job.raw.ties:
             cure = CURES.get(card.keyword, "If it does not change the solution, take it out of the deck.")
             job.omit(card.place, f"*{card.keyword} has no counterpart", cure)
+    for own, other in (("DLOAD", "DSLOAD"), ("DSLOAD", "DLOAD")):
+        if own in renewed and any(action.step < renewed[own].step for action in actions[other]):
+            fault = f"OP=NEW may or may not end the earlier *{other} too, as the program has it"
+            job.omit(renewed[own].card.place, fault, f"The case keeps it. Say *{other}, OP=NEW as well.")
     for card in job.deck.connectors:
         cure = "Model what they stand for with the body's own elements, or as a load or a support on its faces."
         job.omit(card.place, f"{card.options['TYPE']} elements have no counterpart", cure)
