@@ -38,7 +38,8 @@ def bundled() -> str:
 
 def _merged(imports: list[ast.Import | ast.ImportFrom]) -> str:
     """The standard library's, then numpy's."""
-    whole, names = set(), defaultdict(set)
+    whole: set[str] = set()
+    names: dict[str | None, set[str]] = defaultdict(set)
     for node in imports:
         if isinstance(node, ast.Import):
             whole.add(ast.unparse(node))

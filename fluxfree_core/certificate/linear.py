@@ -15,7 +15,7 @@ from .cracks import is_checkable_at_tip, ring_weights
 from .proof import proof_arrays
 from .statement import CHECKED_OUTPUTS, output_definition, output_marks, problem_arrays
 
-NEAR_ROUND_OFF = 1e-8  # the run's own round-off over a claim's size. The checker's worst case may be 1e5 times that.
+NEAR_ROUND_OFF = 1e-6  # the run's own round-off over a claim's size. The checker's worst case is some 100 times that.
 
 
 def linear_contents(analysis: Analysis, evidence: Evidence) -> Contents:

@@ -51,7 +51,7 @@ def _stresses(bounded: Bounded, cases: list[int]) -> dict[str, Any]:
             stresses = balanced.stresses(cells)[:, cases]
             stresses = stresses.reshape(*stresses.shape[:2], -1, *shape[1:3])[:, :, voigt]
             values = nodal(dimension, stresses.swapaxes(2, 3))
-            rows = np.zeros(0) if mesh.curves is None else mesh.curves.rows(np.arange(len(mesh.cells))[cells])
+            rows = np.zeros(0, int) if mesh.curves is None else mesh.curves.rows(np.arange(len(mesh.cells))[cells])
             if len(places := np.flatnonzero(rows >= 0)):
                 values[places], skew = _on_curved_cells(bounded, cases, cells.start + places)
                 if skews is not None:
@@ -70,7 +70,7 @@ def _on_curved_cells(bounded: Bounded, cases: list[int], cells: Integers) -> tup
     own = []
     for case in cases:
         gradients = solved.space.gradients(solved.solutions[case].values, cells)
-        stress = form.stiffness[form.materials[cells]] @ gradients.reshape(len(cells), -1, gradients.shape[-1])
+        stress: Floats = form.stiffness[form.materials[cells]] @ gradients.reshape(len(cells), -1, gradients.shape[-1])
         if (prestress := solved.cases[case][1].prestress) is not None:
             stress = added(stress, -prestress[cells].reshape(*stress.shape[:2], -1))
         own.append(split @ nodal(dimension, resized(stress, piola.shape[-1])))

@@ -110,7 +110,7 @@ def named_like(part: Mesh, mesh: Mesh, rounding: float, is_subdivided: bool) -> 
     `rounding`, unless the mesh `is_subdivided`: its newer vertices then lie on the faces of a coarser mesh.
     """
     true_cells, cells = cells_on(part, part.true_shape or part.curves), cells_on(mesh, mesh.curves)
-    homes = np.zeros(len(mesh.cells), dtype=np.int64)
+    homes: Integers = np.zeros(len(mesh.cells), dtype=np.int64)
     if part.regions:
         homes = _found(true_cells, cells.centres)
     true_faces = faces_on(part, true_cells, part.boundary_faces)
@@ -145,7 +145,7 @@ def _drawn_onto(true_faces: Simplices, mesh: Mesh, cells: Simplices, faces: Inte
     owners, local = np.divmod(mesh.face_sides[faces, 0], dimension + 1)
     listed = np.union1d(owners, mesh.curves.cells if mesh.curves else owners)
     nodes = cells[listed].at(lattice(dimension, degree))
-    on_faces = np.searchsorted(listed, owners)[:, None], face_nodes(dimension, degree)[local]
+    on_faces = np.reshape(np.searchsorted(listed, owners), (-1, 1)), face_nodes(dimension, degree)[local]
     points = nodes[on_faces].reshape(-1, dimension)
     misses = true_faces[true_faces.nearest(points)[0]].misses(points)
     nodes[on_faces] -= misses.reshape(len(faces), -1, dimension)
@@ -175,7 +175,8 @@ def _compare(
     bends = true.departure(1)
     samples = lattice(own.dimension, 4)  # the vertices come first
     points = own.at(samples).reshape(-1, own.nodes.shape[2])
-    faces, gaps = (found.reshape(-1, len(samples)) for found in true.nearest(points))
+    faces, gaps = true.nearest(points)
+    faces, gaps = faces.reshape(-1, len(samples)), gaps.reshape(-1, len(samples))
     # A face may miss a curve by as much as its chord would, but its vertices only by the error of the part's own fit.
     chords = 4 * (bends[faces] * np.maximum(own.radii[:, None] / true.radii[faces], 1) ** 2).max(axis=1)
     allowed = np.repeat(chords[:, None], len(samples), axis=1)

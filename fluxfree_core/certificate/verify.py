@@ -144,7 +144,7 @@ class Findings(NamedTuple):
 
 # polynomials: Polynomials on a simplex, as their values (..., a, any) at evenly spaced nodes.
 
-HIGHEST_DEGREE = 20
+HIGHEST_DEGREE = {1: 26, 2: 24, 3: 18}  # by the dimension of the simplex
 
 
 @cache
@@ -158,8 +158,8 @@ def node_points(d: int, degree: int) -> Array:
 
 
 def degree_of(d: int, count: int) -> int:
-    counts = [comb(degree + d, d) for degree in range(HIGHEST_DEGREE + 1)]
-    require(count in counts, f"{count} values make no polynomial of degree {HIGHEST_DEGREE} or less")
+    counts = [comb(degree + d, d) for degree in range(HIGHEST_DEGREE[d] + 1)]
+    require(count in counts, f"{count} values make no polynomial of degree {HIGHEST_DEGREE[d]} or less")
     return counts.index(count)
 
 
@@ -253,7 +253,7 @@ def added(d: int, *terms: Array) -> Array:
 def at_common_nodes(d: int, first: Array, second: Array) -> tuple[Array, Array]:
     """Two polynomials at the nodes of the degree of their product."""
     degree = degree_of(d, first.shape[-2]) + degree_of(d, second.shape[-2])
-    require(degree <= HIGHEST_DEGREE, "the data are of too high a degree")
+    require(degree <= HIGHEST_DEGREE[d], "the data are of too high a degree")
     return raised(d, first, degree), raised(d, second, degree)
 
 
@@ -269,6 +269,12 @@ def mass(d: int, first: int, second: int) -> Array:
     degrees = degree_of(d, first), degree_of(d, second)
     points, weights = quadrature(d, sum(degrees))
     return basis(points, degrees[0]).T * weights @ basis(points, degrees[1])
+
+
+@cache
+def overshoot(d: int, count: int) -> float:
+    """The most that the root mean square of a polynomial with so many nodes can be, if it is at most 1 at them."""
+    return float(np.sqrt(np.abs(mass(d, count, count)).sum()))
 
 
 def integral(d: int, sizes: Array, values: Array) -> Array:
@@ -389,6 +395,7 @@ class Mesh:
 
 MOST_HALVINGS = 24  # of a cell, to bound `J`
 J_ACCURACY = 1e-3
+LEAST_J = 0.004  # over the most in the same cell. Nearer to a fold, a peak of the energy could hide from two rules.
 
 
 class Distortion(NamedTuple):
@@ -464,7 +471,7 @@ class Shape(Mesh):
     def _distortion(self, cells: Array, determinants: Array) -> Distortion:
         d, count = self.d, len(cells)
         least, most = least_values(d, determinants), -least_values(d, -determinants)
-        require(least > 0, "a curved cell is not proven to be free of folds")
+        require(least > LEAST_J * np.abs(most), "a curved cell is not proven to be clear of folds")
         changes = (self.map_gradients(cells, self.degree - 1) - np.eye(d)).reshape(count, -1, d * d)
         change = np.linalg.norm(controls(d, changes).reshape(count, -1, d, d), 2, axis=(2, 3)).max(axis=1)
         second = self.gradients(changes, cells, self.degree - 2).reshape(count, -1, d**3)
@@ -564,7 +571,7 @@ def describe_digest(mesh: Shape, arrays: Iterable[Array]) -> str:
     digest = hashlib.sha256()
     for array in (mesh.cells, mesh.positions, *arrays):
         digest.update(repr(array.shape).encode())
-        digest.update(np.ascontiguousarray(array, "<f8"))
+        digest.update(np.ascontiguousarray(array, "<f8").data)
     return f"Digest of the mesh and of these data: {digest.hexdigest()[:32]}"
 
 
@@ -608,13 +615,13 @@ class Supports:
         return added(self.d, prescribed - start, start - values) * self.is_held[:, None, None]
 
     def gap_sizes(self, gaps: Array) -> Array:
-        """(f,) the largest held part, at enough nodes that it is zero all over if it is zero there."""
+        """(f,) the size of the held part, from enough nodes that it is zero all over if it is zero there."""
         degree = degree_of(self.d, gaps.shape[1]) + degree_of(self.d, self.normals.shape[1])
         faces, sizes = np.flatnonzero(self.is_held), np.zeros(len(gaps))
         sizes[faces] = np.abs(self.held_part(faces, gaps[faces], node_points(self.d, degree))).max(
             axis=(1, 2), initial=0
         )
-        return sizes
+        return sizes * overshoot(self.d, gaps.shape[1])
 
 
 # limit_load: The claims of limit analysis: a stress that the body can carry, and a velocity by which it can collapse.
@@ -714,7 +721,7 @@ class Loads(NamedTuple):
     prestress: Array  # (c, a, t)
     prescribed: Array  # (f, a, m)
     turning: Array = None  # (c, a, 1) the skew part of a plane prestress, on straight cells
-    carried_degree: int = HIGHEST_DEGREE  # the stress carries the traction only up to this
+    carried_degree: int = HIGHEST_DEGREE[1]  # the stress carries the traction only up to this
 
 
 class Problem:
@@ -747,9 +754,12 @@ class Problem:
         self.least_springs = transfer[:, None, None] * np.eye(m) + self._least_springs(springs)
         self.supports = Supports(file, mesh, m)
         self.held, self.is_held = self.supports.fixed, self.supports.is_held
-        shapes = (c, None, m), (f, None, m), (c, None, t), (f, None, m)
-        self.loads = Loads(*(file.array(n, "f", s, 0.0) for n, s in zip(Loads._fields, shapes, strict=False)))
-        self.nothing = Loads(*(np.broadcast_to(0.0, (shape[0], 1, shape[2])) for shape in shapes))
+        shapes = {"body": (c, m), "traction": (f, m), "prestress": (c, t), "prescribed": (f, m)}
+        given = {name: file.array(name, "f", (count, None, width), 0.0) for name, (count, width) in shapes.items()}
+        zeros: dict[str, Array] = {
+            name: np.broadcast_to(0.0, (count, 1, width)) for name, (count, width) in shapes.items()
+        }
+        self.loads, self.nothing = Loads(**given), Loads(**zeros)
         self.velocity = file.array("velocity", "f", (c, None, d), 0.0)
         self.flows, self.outflow = bool(self.velocity.any()), np.zeros((f, 1, 1))
         if self.flows:
@@ -761,7 +771,7 @@ class Problem:
         d, m, degree = self.mesh.d - 1, self.m, degree_of(self.mesh.d - 1, springs.shape[1])
         if not springs.any():
             return np.zeros((len(springs), m, m))
-        hull = (control_values(d, degree, min(2 * degree, HIGHEST_DEGREE)) @ springs).reshape(len(springs), -1, m, m)
+        hull = (control_values(d, degree, max(min(2 * degree, 12), degree)) @ springs).reshape(len(springs), -1, m, m)
         sizes = np.abs(hull).max(axis=(1, 2, 3), keepdims=True)
         require(np.abs(hull - hull.swapaxes(2, 3)) <= 1e-12 * sizes, "a spring is not symmetric")
         require(np.linalg.eigvalsh(hull) >= -1e-12 * sizes[..., 0], "a spring or a transfer is negative")
@@ -782,7 +792,10 @@ class Problem:
         degree = degree_of(d - 1, weight.shape[1])
         least = (control_values(d - 1, degree, max(min(4 * degree, 12), degree)) @ weight).min(axis=(1, 2))
         leak += (-least * mesh.areas)[~self.is_held & (least < 0)].sum()
-        allowed = LEAK * self.softest.min() * mesh.extent ** (d - 2) + 100 * EPSILON * np.abs(fluxes).sum()
+        conductance = self.softest.min() * mesh.extent ** (d - 2)
+        if not self.is_held.any():  # then little may be needed to upset it
+            conductance = min(conductance, least.clip(min=0) @ mesh.areas + self.reaction @ mesh.volumes)
+        allowed = LEAK * conductance + 100 * EPSILON * np.abs(fluxes).sum()
         require(leak <= allowed, "the flow has a source or a free inlet")
 
     def strains(self, values: Array, cells: Array, degree: int) -> Array:
@@ -803,7 +816,7 @@ class Problem:
             "prescribed": self.loads.prescribed @ self.held,
             "roller normal": self.supports.normals,
             "prescribed along the roller": self.loads.prescribed
-            * self.supports.normals.any(axis=(1, 2))[:, None, None],
+            * self.supports.normals.any(axis=(1, 2), keepdims=True),
             "velocity": self.velocity,
             "reaction": self.reaction[:, None, None],
             "transfer" if self.m == 1 else "spring": self.springs,
@@ -872,7 +885,7 @@ def divergence_inverse(d: int, degree: int) -> tuple[Array, Array]:
     )
 
     points, weights = quadrature(d, 2 * degree)
-    root = np.linalg.qr(basis(points, degree) * np.sqrt(weights)[:, None], "r")  # to orthonormal coefficients
+    root: Array = np.linalg.qr(basis(points, degree) * np.sqrt(weights)[:, None], "r")  # to orthonormal coefficients
     modal = (rates @ root.T).reshape(len(inside), d, -1)
     metric = (np.eye(d) + 1) / 2  # the products of the regular simplex's edges
     laplacian = np.tensordot(modal, np.linalg.inv(metric) @ modal, ([1, 2], [1, 2]))
@@ -1307,6 +1320,7 @@ def balance(stresses: Stresses, case: int, pressures: Array) -> Balance:
     gross += np.abs(tractions).max(axis=(1, 2)).reshape(count, -1).sum(axis=1)
     surface_left = root_mean_squares(d - 1, surface.left - surface.left @ problem.held)
     remainders = remainder_bounds(problem, body_left, surface_left) + stress_left
+    unbalanced *= overshoot(d, stresses.corrections.shape[3])  # so far it was taken at the nodes
     return Balance(unbalanced, resultants, gross, remainders, reactions)
 
 
@@ -1873,8 +1887,8 @@ def linear_output(problem: Problem, output: Any, marks: Array) -> Functional:
         ratios = mesh.volume_ratios(np.arange(len(mesh.cells))) if parts[0][mesh.curved].any() else 1
         return Functional(nothing._replace(body=means * ratios * weights.reshape(problem.m)), 0, words)
     if kind == "boundary_mean":
-        carried = output.get("carried_degree", HIGHEST_DEGREE)
-        require(carried in range(HIGHEST_DEGREE + 1), "an output's degree is out of range")
+        carried = output.get("carried_degree", nothing.carried_degree)
+        require(carried in range(nothing.carried_degree + 1), "an output's degree is out of range")
         ratios = mesh.area_ratios(AREA_DEGREE[mesh.d]) if parts[0][mesh.curved_faces].any() else 1
         traction = means * ratios * weights.reshape(problem.m)
         return Functional(nothing._replace(traction=traction, carried_degree=carried), 0, words)
@@ -1932,6 +1946,8 @@ class Ring:
         lips, ligament = faces[behind], faces[~behind]
         wanted = [radius, radius] if len(ligament) else [2 * radius, 0]
         require(np.abs(np.array([lengths @ behind, lengths @ ~behind]) - wanted) <= 1e-9 * radius, fault)
+        sides = np.sign(mesh.normals[faces] @ self.across)
+        require(not len(ligament) or abs(sides.sum()) == len(faces), fault)
         require(not problem.is_held[lips].any() and not problem.springs[faces].any(), "a crack's lips are held")
         mirrors = np.abs(problem.held[ligament] - np.outer(self.across, self.across)).max(initial=0) < 2e-6
         loaded = problem.loads.prescribed[ligament].any() or problem.loads.traction[ligament].any()
@@ -2203,6 +2219,7 @@ def check_linear(file: File, mesh: Shape) -> Findings:
         name = f"Output {quoted(output['name'])}, {functional.words},"
         claims.append(Claim(name, output, recomputed, proven, size=proven[1] - proven[0]))
     if file.version == 1:
+        require(not len(mesh.curved) and all(own["kind"] not in AT_TIPS for own in outputs), "it is not of version 1")
         claims = [claim._replace(excused=is_excused(evidence, case)) for case, claim in enumerate(claims)]
     noise = f"Round-off in supports and equilibrium changes the error by at most {evidence.cases[0].noise.total:.1e}"
     return Findings(problem.describe(), claims, [check_energy(evidence, stated), noise])
@@ -2308,7 +2325,7 @@ def is_excused(evidence: Evidence, number: int) -> bool:
         offsets = norm + offset_norm(problem, prescribed) + gross_norm(problem, loads, 0 * prescribed)
         floor = 1e-10 * min(norm, varying) + 1e-14 * offsets
         misfit = case.noise.local + case.remainder + case.lift
-        exact.append(misfit <= floor and case.bound <= 1e6 * floor)
+        exact.append(misfit <= floor and case.noise.total <= 100 * floor and case.bound <= 1e6 * floor)
         balanced.append(exact[-1] or misfit <= 1e-6 * case.bound)
     return any(exact) and all(balanced)
 

@@ -73,5 +73,5 @@ def describe_digest(mesh: Shape, arrays: Iterable[Array]) -> str:
     digest = hashlib.sha256()
     for array in (mesh.cells, mesh.positions, *arrays):
         digest.update(repr(array.shape).encode())
-        digest.update(np.ascontiguousarray(array, "<f8"))
+        digest.update(np.ascontiguousarray(array, "<f8").data)
     return f"Digest of the mesh and of these data: {digest.hexdigest()[:32]}"

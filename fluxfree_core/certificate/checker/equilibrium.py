@@ -14,6 +14,7 @@ from .polynomials import (
     lattice,
     lowered,
     moments,
+    overshoot,
     products,
     raised,
     root_mean_squares,
@@ -72,6 +73,7 @@ def balance(stresses: Stresses, case: int, pressures: Array) -> Balance:
     gross += np.abs(tractions).max(axis=(1, 2)).reshape(count, -1).sum(axis=1)
     surface_left = root_mean_squares(d - 1, surface.left - surface.left @ problem.held)
     remainders = remainder_bounds(problem, body_left, surface_left) + stress_left
+    unbalanced *= overshoot(d, stresses.corrections.shape[3])  # so far it was taken at the nodes
     return Balance(unbalanced, resultants, gross, remainders, reactions)
 
 

@@ -38,6 +38,7 @@ def check_linear(file: File, mesh: Shape) -> Findings:
         name = f"Output {quoted(output['name'])}, {functional.words},"
         claims.append(Claim(name, output, recomputed, proven, size=proven[1] - proven[0]))
     if file.version == 1:
+        require(not len(mesh.curved) and all(own["kind"] not in AT_TIPS for own in outputs), "it is not of version 1")
         claims = [claim._replace(excused=is_excused(evidence, case)) for case, claim in enumerate(claims)]
     noise = f"Round-off in supports and equilibrium changes the error by at most {evidence.cases[0].noise.total:.1e}"
     return Findings(problem.describe(), claims, [check_energy(evidence, stated), noise])
@@ -143,6 +144,6 @@ def is_excused(evidence: Evidence, number: int) -> bool:
         offsets = norm + offset_norm(problem, prescribed) + gross_norm(problem, loads, 0 * prescribed)
         floor = 1e-10 * min(norm, varying) + 1e-14 * offsets
         misfit = case.noise.local + case.remainder + case.lift
-        exact.append(misfit <= floor and case.bound <= 1e6 * floor)
+        exact.append(misfit <= floor and case.noise.total <= 100 * floor and case.bound <= 1e6 * floor)
         balanced.append(exact[-1] or misfit <= 1e-6 * case.bound)
     return any(exact) and all(balanced)

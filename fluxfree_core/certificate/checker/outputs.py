@@ -6,7 +6,7 @@ import numpy as np
 
 from .basics import Array, number, require, show
 from .description import where
-from .polynomials import HIGHEST_DEGREE, products
+from .polynomials import products
 from .problem import Loads, Problem
 
 AREA_DEGREE = {2: 14, 3: 10}  # to which the ratio of true to straight area is followed
@@ -50,8 +50,8 @@ def linear_output(problem: Problem, output: Any, marks: Array) -> Functional:
         ratios = mesh.volume_ratios(np.arange(len(mesh.cells))) if parts[0][mesh.curved].any() else 1
         return Functional(nothing._replace(body=means * ratios * weights.reshape(problem.m)), 0, words)
     if kind == "boundary_mean":
-        carried = output.get("carried_degree", HIGHEST_DEGREE)
-        require(carried in range(HIGHEST_DEGREE + 1), "an output's degree is out of range")
+        carried = output.get("carried_degree", nothing.carried_degree)
+        require(carried in range(nothing.carried_degree + 1), "an output's degree is out of range")
         ratios = mesh.area_ratios(AREA_DEGREE[mesh.d]) if parts[0][mesh.curved_faces].any() else 1
         traction = means * ratios * weights.reshape(problem.m)
         return Functional(nothing._replace(traction=traction, carried_degree=carried), 0, words)

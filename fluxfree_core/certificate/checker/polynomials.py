@@ -8,7 +8,7 @@ import numpy as np
 
 from .basics import Array, require
 
-HIGHEST_DEGREE = 20
+HIGHEST_DEGREE = {1: 26, 2: 24, 3: 18}  # by the dimension of the simplex
 
 
 @cache
@@ -22,8 +22,8 @@ def node_points(d: int, degree: int) -> Array:
 
 
 def degree_of(d: int, count: int) -> int:
-    counts = [comb(degree + d, d) for degree in range(HIGHEST_DEGREE + 1)]
-    require(count in counts, f"{count} values make no polynomial of degree {HIGHEST_DEGREE} or less")
+    counts = [comb(degree + d, d) for degree in range(HIGHEST_DEGREE[d] + 1)]
+    require(count in counts, f"{count} values make no polynomial of degree {HIGHEST_DEGREE[d]} or less")
     return counts.index(count)
 
 
@@ -117,7 +117,7 @@ def added(d: int, *terms: Array) -> Array:
 def at_common_nodes(d: int, first: Array, second: Array) -> tuple[Array, Array]:
     """Two polynomials at the nodes of the degree of their product."""
     degree = degree_of(d, first.shape[-2]) + degree_of(d, second.shape[-2])
-    require(degree <= HIGHEST_DEGREE, "the data are of too high a degree")
+    require(degree <= HIGHEST_DEGREE[d], "the data are of too high a degree")
     return raised(d, first, degree), raised(d, second, degree)
 
 
@@ -133,6 +133,12 @@ def mass(d: int, first: int, second: int) -> Array:
     degrees = degree_of(d, first), degree_of(d, second)
     points, weights = quadrature(d, sum(degrees))
     return basis(points, degrees[0]).T * weights @ basis(points, degrees[1])
+
+
+@cache
+def overshoot(d: int, count: int) -> float:
+    """The most that the root mean square of a polynomial with so many nodes can be, if it is at most 1 at them."""
+    return float(np.sqrt(np.abs(mass(d, count, count)).sum()))
 
 
 def integral(d: int, sizes: Array, values: Array) -> Array:

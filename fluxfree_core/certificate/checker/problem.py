@@ -21,7 +21,7 @@ class Loads(NamedTuple):
     prestress: Array  # (c, a, t)
     prescribed: Array  # (f, a, m)
     turning: Array = None  # (c, a, 1) the skew part of a plane prestress, on straight cells
-    carried_degree: int = HIGHEST_DEGREE  # the stress carries the traction only up to this
+    carried_degree: int = HIGHEST_DEGREE[1]  # the stress carries the traction only up to this
 
 
 class Problem:
@@ -54,9 +54,12 @@ class Problem:
         self.least_springs = transfer[:, None, None] * np.eye(m) + self._least_springs(springs)
         self.supports = Supports(file, mesh, m)
         self.held, self.is_held = self.supports.fixed, self.supports.is_held
-        shapes = (c, None, m), (f, None, m), (c, None, t), (f, None, m)
-        self.loads = Loads(*(file.array(n, "f", s, 0.0) for n, s in zip(Loads._fields, shapes, strict=False)))
-        self.nothing = Loads(*(np.broadcast_to(0.0, (shape[0], 1, shape[2])) for shape in shapes))
+        shapes = {"body": (c, m), "traction": (f, m), "prestress": (c, t), "prescribed": (f, m)}
+        given = {name: file.array(name, "f", (count, None, width), 0.0) for name, (count, width) in shapes.items()}
+        zeros: dict[str, Array] = {
+            name: np.broadcast_to(0.0, (count, 1, width)) for name, (count, width) in shapes.items()
+        }
+        self.loads, self.nothing = Loads(**given), Loads(**zeros)
         self.velocity = file.array("velocity", "f", (c, None, d), 0.0)
         self.flows, self.outflow = bool(self.velocity.any()), np.zeros((f, 1, 1))
         if self.flows:
@@ -68,7 +71,7 @@ class Problem:
         d, m, degree = self.mesh.d - 1, self.m, degree_of(self.mesh.d - 1, springs.shape[1])
         if not springs.any():
             return np.zeros((len(springs), m, m))
-        hull = (control_values(d, degree, min(2 * degree, HIGHEST_DEGREE)) @ springs).reshape(len(springs), -1, m, m)
+        hull = (control_values(d, degree, max(min(2 * degree, 12), degree)) @ springs).reshape(len(springs), -1, m, m)
         sizes = np.abs(hull).max(axis=(1, 2, 3), keepdims=True)
         require(np.abs(hull - hull.swapaxes(2, 3)) <= 1e-12 * sizes, "a spring is not symmetric")
         require(np.linalg.eigvalsh(hull) >= -1e-12 * sizes[..., 0], "a spring or a transfer is negative")
@@ -89,7 +92,10 @@ class Problem:
         degree = degree_of(d - 1, weight.shape[1])
         least = (control_values(d - 1, degree, max(min(4 * degree, 12), degree)) @ weight).min(axis=(1, 2))
         leak += (-least * mesh.areas)[~self.is_held & (least < 0)].sum()
-        allowed = LEAK * self.softest.min() * mesh.extent ** (d - 2) + 100 * EPSILON * np.abs(fluxes).sum()
+        conductance = self.softest.min() * mesh.extent ** (d - 2)
+        if not self.is_held.any():  # then little may be needed to upset it
+            conductance = min(conductance, least.clip(min=0) @ mesh.areas + self.reaction @ mesh.volumes)
+        allowed = LEAK * conductance + 100 * EPSILON * np.abs(fluxes).sum()
         require(leak <= allowed, "the flow has a source or a free inlet")
 
     def strains(self, values: Array, cells: Array, degree: int) -> Array:
@@ -110,7 +116,7 @@ class Problem:
             "prescribed": self.loads.prescribed @ self.held,
             "roller normal": self.supports.normals,
             "prescribed along the roller": self.loads.prescribed
-            * self.supports.normals.any(axis=(1, 2))[:, None, None],
+            * self.supports.normals.any(axis=(1, 2), keepdims=True),
             "velocity": self.velocity,
             "reaction": self.reaction[:, None, None],
             "transfer" if self.m == 1 else "spring": self.springs,

@@ -47,6 +47,8 @@ class Ring:
         lips, ligament = faces[behind], faces[~behind]
         wanted = [radius, radius] if len(ligament) else [2 * radius, 0]
         require(np.abs(np.array([lengths @ behind, lengths @ ~behind]) - wanted) <= 1e-9 * radius, fault)
+        sides = np.sign(mesh.normals[faces] @ self.across)
+        require(not len(ligament) or abs(sides.sum()) == len(faces), fault)
         require(not problem.is_held[lips].any() and not problem.springs[faces].any(), "a crack's lips are held")
         mirrors = np.abs(problem.held[ligament] - np.outer(self.across, self.across)).max(initial=0) < 2e-6
         loaded = problem.loads.prescribed[ligament].any() or problem.loads.traction[ligament].any()

@@ -12,6 +12,7 @@ from .polynomials import basis, controls, degree_of, fitting, integral, mass, no
 
 MOST_HALVINGS = 24  # of a cell, to bound `J`
 J_ACCURACY = 1e-3
+LEAST_J = 0.004  # over the most in the same cell. Nearer to a fold, a peak of the energy could hide from two rules.
 
 
 class Distortion(NamedTuple):
@@ -87,7 +88,7 @@ class Shape(Mesh):
     def _distortion(self, cells: Array, determinants: Array) -> Distortion:
         d, count = self.d, len(cells)
         least, most = least_values(d, determinants), -least_values(d, -determinants)
-        require(least > 0, "a curved cell is not proven to be free of folds")
+        require(least > LEAST_J * np.abs(most), "a curved cell is not proven to be clear of folds")
         changes = (self.map_gradients(cells, self.degree - 1) - np.eye(d)).reshape(count, -1, d * d)
         change = np.linalg.norm(controls(d, changes).reshape(count, -1, d, d), 2, axis=(2, 3)).max(axis=1)
         second = self.gradients(changes, cells, self.degree - 2).reshape(count, -1, d**3)

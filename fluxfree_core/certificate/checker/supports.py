@@ -5,7 +5,7 @@ import numpy as np
 from .archive import File
 from .basics import Array, require
 from .mesh import Mesh
-from .polynomials import added, degree_of, node_points, sampled
+from .polynomials import added, degree_of, node_points, overshoot, sampled
 
 
 class Supports:
@@ -45,10 +45,10 @@ class Supports:
         return added(self.d, prescribed - start, start - values) * self.is_held[:, None, None]
 
     def gap_sizes(self, gaps: Array) -> Array:
-        """(f,) the largest held part, at enough nodes that it is zero all over if it is zero there."""
+        """(f,) the size of the held part, from enough nodes that it is zero all over if it is zero there."""
         degree = degree_of(self.d, gaps.shape[1]) + degree_of(self.d, self.normals.shape[1])
         faces, sizes = np.flatnonzero(self.is_held), np.zeros(len(gaps))
         sizes[faces] = np.abs(self.held_part(faces, gaps[faces], node_points(self.d, degree))).max(
             axis=(1, 2), initial=0
         )
-        return sizes
+        return sizes * overshoot(self.d, gaps.shape[1])

@@ -66,7 +66,7 @@ def divergence_inverse(d: int, degree: int) -> tuple[Array, Array]:
     )
 
     points, weights = quadrature(d, 2 * degree)
-    root = np.linalg.qr(basis(points, degree) * np.sqrt(weights)[:, None], "r")  # to orthonormal coefficients
+    root: Array = np.linalg.qr(basis(points, degree) * np.sqrt(weights)[:, None], "r")  # to orthonormal coefficients
     modal = (rates @ root.T).reshape(len(inside), d, -1)
     metric = (np.eye(d) + 1) / 2  # the products of the regular simplex's edges
     laplacian = np.tensordot(modal, np.linalg.inv(metric) @ modal, ([1, 2], [1, 2]))
