@@ -17,13 +17,14 @@ Box = tuple[float, float, float, float, float, float]
 
 
 def bearing_block() -> int:
-    """A machined part: a base with counterbored bolt holes, a housing with a chamfered bore, ribs and fillets."""
+    """A machined part: a relieved base with counterbored holes, a housing with a chamfered bore, ribs, fillets."""
     base = _rounded(occ.addBox(-60, -30, 0, 120, 60, 14), 8, _upright)
     housing = _chamfered(occ.addBox(-28, -14, 14, 56, 28, 56), 8, lambda box: box[2] > 69 and box[3] - box[0] < 1)
     body = _fused(base, housing)
     body = _rounded(body, 4, lambda box: _at_height(box, 14) and abs(abs(box[1]) - 14) < 1 and box[4] - box[1] < 1)
     ribs = [_prism([(side * 27, -3, 13), (side * 52, -3, 13), (side * 27, -3, 50)], (0, 6, 0)) for side in (-1, 1)]
     waste = [occ.addCylinder(0, -20, 42, 0, 40, 0, 16), occ.addCylinder(0, 0, 50, 0, 0, 30, 3)]
+    waste.append(_rounded(occ.addBox(-30, -20, -1, 60, 40, 4), 6, _upright))
     waste += [occ.addCone(0, side * 12.5, 42, 0, side * 2.5, 0, 16, 18.5) for side in (-1, 1)]
     for x, y in ((-46, -18), (46, -18), (46, 18), (-46, 18)):
         waste += [occ.addCylinder(x, y, 0, 0, 0, 14, 4.5), occ.addCylinder(x, y, 9, 0, 0, 5, 7.5)]

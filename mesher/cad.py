@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from fluxfree_core.arrays import Floats
-from fluxfree_core.errors import InputError, RunError
+from fluxfree_core.errors import InputError, RunError, show_point
+from fluxfree_core.mesh.shape import shape_distance
 from fluxfree_core.mesh.simplices import Mesh
 from fluxfree_core.problem.geometry import Geometry
 from fluxfree_core.problem.statement import Problem
@@ -30,6 +31,8 @@ PATIENCE = 120.0  # seconds that gmsh may take over anything before it counts as
 PATIENCE_PER_CELL = 2e-3  # and more for each cell, some fifty times what it needs
 FEWEST_CELLS = {2: 100, 3: 500}  # of a first mesh whose size is not given
 HXT = 10
+REMESHES, MOST_SPOTS = 2, 8  # for cells that cannot follow the part
+NOTICED = 1e-5  # how far they may miss it, over its extent
 SHORT = 0.1  # an edge, over the size, whose length must not spread through the part
 CAUTION = 0.7  # on the sizes that the shape demands, once gmsh has failed at those
 
@@ -215,8 +218,7 @@ class CadMesher(Mesher):
             segments = segments_per_circle(1 if failures else self._degree)
             attempt = {"factor": factor, "options": options, "segments": segments, "polish": polish and not failures}
             try:
-                draft = read_draft(ask(request | attempt | {"task": "mesh"}))
-                return assemble(curve(draft, self._degree, ask), model, self._request["slits"], self._frame)
+                return self._mesh_closely(request | attempt | {"task": "mesh"}, model, ask)
             except GmshError as error:
                 failures.append(str(error))
                 self._discard()
@@ -224,6 +226,32 @@ class CadMesher(Mesher):
             f"gmsh could not mesh the part, in {len(failures)} ways: {'; '.join(dict.fromkeys(failures))}\n"
             "  Look for tiny edges, gaps and overlaps in the geometry, or try another geometry.size."
         )
+
+    def _mesh_closely(self, request: Message, model: Message, ask: Ask) -> Mesh:
+        """Where mending leaves a cell that cannot follow the part, mesh again, and more finely there."""
+        results: list[tuple[float, Floats, Mesh]] = []
+        spots: list[Message] = []
+        for _ in range(1 + REMESHES):
+            curved = curve(read_draft(ask(request | {"spots": spots})), self._degree, ask)
+            mesh = assemble(curved, model, self._request["slits"], self._frame)
+            lost = curved.lost * self._frame.length
+            noticed = max(NOTICED * mesh.extent, (shape_distance(mesh) or 0) / 4) if lost.any() else 0
+            if not len(worst := np.argsort(-lost)[: min(np.count_nonzero(lost > noticed), MOST_SPOTS)]):
+                return mesh
+            assert curved.true_shape
+            draft, cells = curved.draft.mesh, curved.true_shape.cells[worst]
+            centres = draft.points[draft.cells[cells]].mean(axis=1)
+            results.append((lost.max(), self._frame.outward(centres[0]), mesh))
+            centres -= model["origin"][: mesh.dimension]
+            spots += [
+                {"centre": c.tolist(), "radius": float(r)} for c, r in zip(centres, draft.sizes[cells], strict=True)
+            ]
+        distance, place, mesh = min(results, key=lambda result: result[0])
+        self._note(
+            f"Near {show_point(place)} a mesh misses the part by up to {distance:.2g} more than its geometry error "
+            "counts, since no valid cell could follow it. Look for a sliver or a fault in the CAD model there."
+        )
+        return mesh
 
 
 def _asking(process: GmshProcess, seconds: float) -> Ask:

@@ -6,7 +6,7 @@ made straighter than the part.
 """
 
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -37,7 +37,8 @@ class Curved:
     draft: Draft
     curves: CellMap | None = None
     true_shape: CellMap | None = None
-    lost: Floats | None = None  # (k,) how far each cell of the true shape had to be drawn back from the part
+    # (k,) how far each cell of the true shape had to be drawn back from the part
+    lost: Floats = field(default_factory=lambda: np.zeros(0))
 
 
 def curve(draft: Draft, degree: int, ask: Ask) -> Curved:

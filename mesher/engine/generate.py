@@ -39,11 +39,15 @@ def generate(model: Model, request: Message) -> None:
     }
     for name, value in (OPTIONS | options | request["options"]).items():
         gmsh.option.setNumber(name, value)
-    if first:
-        _grade_towards(request["patches"])
-    else:
+    fields = [_cone(spot) for spot in request.get("spots", []) + (request["patches"] if first else [])]
+    if not first:
         points = request["points"] - model.origin[: model.dimension]
-        _follow_view(points, request["cells"], request["sizes"], box[:, 2].mean())
+        fields.append(_view(points, request["cells"], request["sizes"], box[:, 2].mean()))
+    if len(fields) > 1:
+        fields.append(field.add("Min"))
+        field.setNumbers(fields[-1], "FieldsList", fields[:-1])
+    if fields:
+        field.setAsBackgroundMesh(fields[-1])
     gmsh.model.mesh.generate(model.dimension - request.get("skin_only", False))
 
 
@@ -52,20 +56,15 @@ def _least_first_size(request: Message) -> float:
     return min([request["size"] / 20, *(0.4 * patch["radius"] for patch in request["patches"])])
 
 
-def _grade_towards(patches: list[Message]) -> None:
-    """Without this, an edge of full size would meet the short side of a small patch."""
-    cones = []
-    for patch in patches:
-        squares = "+".join(f"({axis}-({value!r}))^2" for axis, value in zip("xyz", patch["centre"], strict=False))
-        cones.append(field.add("MathEval"))
-        field.setString(cones[-1], "F", f"0.4*({patch['radius']!r}+Sqrt({squares}))")
-    if cones:
-        smallest = field.add("Min")
-        field.setNumbers(smallest, "FieldsList", cones)
-        field.setAsBackgroundMesh(smallest)
+def _cone(spot: Message) -> int:
+    """Sizes that fall towards a patch, lest an edge of full size meet its short side, or towards a bad cell."""
+    squares = "+".join(f"({axis}-({value!r}))^2" for axis, value in zip("xyz", spot["centre"], strict=False))
+    tag: int = field.add("MathEval")
+    field.setString(tag, "F", f"0.4*({spot['radius']!r}+Sqrt({squares}))")
+    return tag
 
 
-def _follow_view(points: Array, cells: Array, sizes: Array, level: float) -> None:
+def _view(points: Array, cells: Array, sizes: Array, level: float) -> int:
     """Take the sizes (v,) from the old mesh, which lies at z = `level` if it is plane, or from cubes."""
     corners = cells.shape[1]
     data = np.full((len(cells), 4, corners), level)
@@ -73,6 +72,6 @@ def _follow_view(points: Array, cells: Array, sizes: Array, level: float) -> Non
     data[:, 3] = sizes[cells]
     view = gmsh.view.add("sizes")
     gmsh.view.addListData(view, {3: "ST", 4: "SS", 8: "SH"}[corners], len(cells), data.ravel())
-    tag = field.add("PostView")
+    tag: int = field.add("PostView")
     field.setNumber(tag, "ViewTag", view)
-    field.setAsBackgroundMesh(tag)
+    return tag
