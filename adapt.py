@@ -244,7 +244,12 @@ def _meshing(case: config.Case, degree: int | None = None) -> Iterator[mesher.Me
         geometry, degree = replace(geometry, degree=geometry.degree and 1), 1
     degree = degree or max(case.settings.degree, 2)
     with _located(case), mesher.make_mesher(geometry, limit, degree, problem=case.problem) as part:
-        yield part
+        try:
+            yield part
+        except InputError as error:
+            if error.key != ("geometry", "size"):
+                raise
+            raise part.with_cause(error) from None
 
 
 def _status(verdict: Verdict, arguments: Namespace) -> int:

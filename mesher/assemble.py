@@ -8,8 +8,6 @@ from fluxfree_core.arrays import Floats, Integers
 from fluxfree_core.errors import InputError
 from fluxfree_core.mesh.build import build_mesh, components, face_corners
 from fluxfree_core.mesh.cell_map import CellMap
-from fluxfree_core.mesh.quadrature import quadrature
-from fluxfree_core.mesh.shape import face_positions
 from fluxfree_core.mesh.simplices import CurvedFaces, Mesh
 
 from .curving import Curved
@@ -41,7 +39,7 @@ def assemble(curved: Curved, model: Message, slits: list[Message], frame: Frame)
             cells,
             {name: faces[rows] for name, rows in boundaries.items()},
             members("regions", draft.cell_tags),
-            CurvedFaces(faces[bent], _mean_offsets(curved, bent) * frame.length) if len(bent) else None,
+            CurvedFaces(faces[bent]) if len(bent) else None,
             outward(curved.curves),
             outward(curved.true_shape),
         )
@@ -52,16 +50,6 @@ def assemble(curved: Curved, model: Message, slits: list[Message], frame: Frame)
     if not np.isin(mesh.boundary_faces, named).all():
         raise GmshError("it left a gap in the mesh")
     return mesh
-
-
-def _mean_offsets(curved: Curved, rows: Integers) -> Floats:
-    mesh = curved.draft.mesh
-    faces, (points, weights) = mesh.face_numbers(curved.draft.faces.vertices[rows]), quadrature(mesh.dimension - 1, 4)
-    gaps = weights @ (
-        face_positions(mesh, curved.true_shape, faces, points) - face_positions(mesh, None, faces, points)
-    )
-    normals = mesh.face_geometry(faces)[1]
-    return normals * (normals * gaps).sum(axis=1, keepdims=True)
 
 
 def _open(

@@ -32,6 +32,10 @@ class Mesher(ABC):
         """Where CAD knows them: what each is, such as "cylinder, diameter 9", and its true area or length."""
         return {}
 
+    def with_cause(self, error: InputError) -> InputError:
+        """This refusal of the first mesh for its size, naming the features of the part if they are the cause."""
+        return error
+
     def close(self) -> None:  # noqa: B027 (not every mesher holds something)
         """Give back what the mesher holds."""
 

@@ -14,7 +14,7 @@ from fluxfree_core.problem.statement import Problem
 
 from .assemble import assemble
 from .base import CELL_VOLUME, FILE_KEY, Mesher, too_many_cells
-from .costs import too_many_features
+from .costs import costly_features, with_features
 from .curving import curve
 from .draft import Ask, read_draft
 from .engine.wire import Message
@@ -109,6 +109,9 @@ class CadMesher(Mesher):
             for name, faces in boundaries.items()
         }
 
+    def with_cause(self, error: InputError) -> InputError:
+        return self._blaming(error, self._demands) if self._first_size[1] <= self._max_cells else error
+
     def close(self) -> None:
         if self._process and self._request.get("script"):
             self._process.kill()  # there is no telling what a script leaves behind
@@ -202,11 +205,13 @@ class CadMesher(Mesher):
         return demands
 
     def _too_many(self, cells: float, demands: Demands | None) -> InputError:
-        """The refusal of a first mesh. It names the features, if they and not the size are the cause."""
+        return self._blaming(too_many_cells(cells, self._max_cells, self._first_size[0] * self._frame.length), demands)
+
+    def _blaming(self, error: InputError, demands: Demands | None) -> InputError:
         size, even_cells = self._first_size
         if demands is None or demands.below(size).cells.sum() < even_cells:
-            return too_many_cells(cells, self._max_cells, size * self._frame.length)
-        return too_many_features(cells, self._max_cells, demands.below(size), self._load(), self._frame)
+            return error
+        return with_features(error, costly_features(demands.below(size), self._load(), self._frame))
 
     def _mesh(self, requests: Iterable[Message], cells: float, polish: bool = False) -> Mesh:
         """With `polish`, Netgen's optimiser takes out the slivers, which curved cells cannot bear."""

@@ -5,7 +5,6 @@ import numpy as np
 from fluxfree_core.arrays import Flags
 from fluxfree_core.errors import InputError, show_point
 
-from .base import FILE_KEY
 from .engine.wire import Message
 from .features import PATCH, ROUND, Demands
 from .request import Frame
@@ -14,7 +13,17 @@ MOST_KINDS, MOST_NAMES = 3, 5  # in the message
 ALIKE = 1.3  # features whose radius or thickness agrees within this factor are of a kind
 
 
-def too_many_features(cells: float, max_cells: int, demands: Demands, model: Message, frame: Frame) -> InputError:
+def with_features(error: InputError, causes: str) -> InputError:
+    """The refusal of a first mesh, when not its size is the cause but these `costly_features`."""
+    return InputError(
+        f"{error.fault}. Small features need most of it: {causes}",
+        "Remove from the model those that do not matter, model a part of it by symmetry, or raise adapt.max_dofs.",
+        ("geometry",),
+    )
+
+
+def costly_features(demands: Demands, model: Message, frame: Frame) -> str:
+    """The kinds of feature that need the most cells, with their shares, places and names."""
     entities, owners = np.unique(np.column_stack([demands.entities, demands.reasons]), axis=0, return_inverse=True)
     costs = np.bincount(owners, demands.cells).clip(min=1e-300)
     lengths = np.bincount(owners, demands.cells * demands.lengths) / costs
@@ -42,10 +51,4 @@ def too_many_features(cells: float, max_cells: int, demands: Demands, model: Mes
         return f"{share:.0%} for {len(tags)} {what}, as at {show_point(place)}" + f" (boundary {listed})" * bool(names)
 
     kinds.sort(key=lambda kind: -kind[0])
-    causes = "; ".join(line(*kind) for rank, kind in enumerate(kinds[:MOST_KINDS]) if rank == 0 or kind[0] > 0.05)
-    return InputError(
-        f"the first mesh would have about {cells:.3g} cells, and the limit is {max_cells:,}. "
-        f"Small features need most of them: {causes}",
-        "Remove from the CAD model those that do not matter, model a part of it by symmetry, or raise adapt.max_dofs.",
-        FILE_KEY,
-    )
+    return "; ".join(line(*kind) for rank, kind in enumerate(kinds[:MOST_KINDS]) if rank == 0 or kind[0] > 0.05)

@@ -93,17 +93,17 @@ class Fitter:
             in_plane = offsets - across * (offsets * across).sum(axis=2, keepdims=True)
             return fit_bends(edges.vertices, own_degree, in_plane, exactness)
 
-        offsets = np.zeros((len(edges.tags), len(points), dimension))
+        offsets: Floats = np.zeros((len(edges.tags), len(points), dimension))
         gaps, normals, guesses = self._gaps(draft, edges, points, offsets)
         chords = np.diff(draft.mesh.points[edges.vertices], axis=1)
         # From rim to rim of a narrow face, the nearest points may stray over the rim. Its parameters do not.
-        spanning = np.isin(edges.vertices, draft.lines.vertices).all(axis=1) & normals[:, :2].any(axis=2).all(axis=1)
-        if spanning.any():
+        on_rims = np.isin(edges.vertices, draft.lines.vertices) & (np.abs(normals[:, :2]).sum(axis=2) > 0)
+        if len(spanning := np.flatnonzero(on_rims.all(axis=1))):
             routes = self._gaps(draft, edges[spanning], points, offsets[spanning], at_guesses=True)[0]
             direct = _lengths(chords[spanning], routes, points) < 1.03 * _lengths(
                 chords[spanning], gaps[spanning], points
             )
-            gaps[np.flatnonzero(spanning)[direct]] = routes[direct]
+            gaps[spanning[direct]] = routes[direct]
         if degree > 1:
             wanted = _at_even_speed(chords, gaps, points[:, 1])
             # The first fit has the moments of the offsets; the second those of the gap, which is what counts.

@@ -154,7 +154,8 @@ def _cut(mesh: Mesh, cuts: Cuts) -> tuple[Mesh, Integers, Floats]:
     middles = np.where(starts == ends, starts, starts * (1 - along[:, None]) + ends * along[:, None])
     points = np.concatenate([mesh.points, middles])
     cells, parents = divide(mesh.cells)
-    weights, moves = np.empty(0), np.zeros_like(points)
+    weights: Floats = np.empty(0)
+    moves = np.zeros_like(points)
     if mesh.curves or mesh.true_shape:
         weights = corner_weights(cells, mesh.cells[parents], cut, along, first_new)
     if mesh.curves:
@@ -173,16 +174,12 @@ def _cut(mesh: Mesh, cuts: Cuts) -> tuple[Mesh, Integers, Floats]:
             offsets[:, : mesh.dimension + 1] = 0
         return CellMap(shape.degree, own, offsets)
 
-    curved = None
-    if mesh.curved is not None:
-        faces, face_parents = divide(mesh.curved.vertices)
-        curved = CurvedFaces(faces, mesh.curved.offsets[face_parents])
     refined = Mesh(
         points + moves,
         cells,
         {name: divide(faces)[0] for name, faces in mesh.boundaries.items()},
         {name: np.flatnonzero(np.isin(parents, members)) for name, members in mesh.regions.items()},
-        curved,
+        mesh.curved and CurvedFaces(divide(mesh.curved.vertices)[0]),
         mesh.curves and restricted(mesh.curves),
         mesh.true_shape and restricted(mesh.true_shape),
     )

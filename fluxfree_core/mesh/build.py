@@ -75,7 +75,7 @@ def build_traced_mesh(
         np.sort(corners[cell_order], axis=1),
         {name: unique_rows(renumbered(name, faces))[0] for name, faces in (boundaries or {}).items()},
         {name: np.unique(cell_ranks[members]) for name, members in (regions or {}).items()},
-        curved and CurvedFaces(renumbered("curved", curved.vertices), curved.offsets),
+        curved and CurvedFaces(renumbered("curved", curved.vertices)),
         carried(curves),
         carried(true_shape),
     )

@@ -15,10 +15,9 @@ from .rows import find_rows, unique_rows
 
 @dataclass(frozen=True, eq=False)
 class CurvedFaces:
-    """The faces that stand for a curved boundary or interface."""
+    """The faces on a curved boundary or interface."""
 
     vertices: Integers  # (f, d)
-    offsets: Floats  # (f, d) the mean, over the face, of the vector from the face to the true shape
 
 
 @dataclass(frozen=True, eq=False)

@@ -54,7 +54,7 @@ def untangle(mesh: Mesh, shapes: Sequence[Sequence[Bends]], bad: Integers, freed
     numbers = np.full(len(freedoms), len(free))  # all others share one last number, which cannot move
     numbers[free] = np.arange(len(free))
     cells = np.flatnonzero((numbers[all_nodes] < len(free)).any(axis=1))
-    moves = np.zeros((len(free) + 1, dimension))
+    moves: Floats = np.zeros((len(free) + 1, dimension))
     if len(cells):
         projectors = np.concatenate([freedoms[free], np.zeros((1, dimension, dimension))])
         moves = _Patch(mesh, cells, shapes, numbers[all_nodes[cells]], projectors).minimise()

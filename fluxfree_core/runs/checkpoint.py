@@ -83,7 +83,7 @@ def _stored(mesh: Mesh) -> tuple[dict[str, Any], dict[str, Any]]:
     arrays |= {f"boundary_{number}": faces for number, faces in enumerate(mesh.boundaries.values())}
     arrays |= {f"region_{number}": cells for number, cells in enumerate(mesh.regions.values())}
     if mesh.curved is not None:
-        arrays |= {"curved_vertices": mesh.curved.vertices, "curved_offsets": mesh.curved.offsets}
+        arrays["curved_vertices"] = mesh.curved.vertices
     for name, shape in maps.items():
         arrays |= {f"{name}_cells": shape.cells, f"{name}_offsets": shape.offsets}
     degrees = {name: shape.degree for name, shape in maps.items()}
@@ -103,7 +103,7 @@ def _read_mesh(header: dict[str, Any], arrays: Mapping[str, Any]) -> Mesh:
         arrays["cells"],
         {name: arrays[f"boundary_{number}"] for number, name in enumerate(header["boundaries"])},
         {name: arrays[f"region_{number}"] for number, name in enumerate(header["regions"])},
-        CurvedFaces(arrays["curved_vertices"], arrays["curved_offsets"]) if "curved_vertices" in arrays else None,
+        CurvedFaces(arrays["curved_vertices"]) if "curved_vertices" in arrays else None,
     )
     if header["format"] == 1:
         shape = mesh.curved and shape_from_gaps(mesh, arrays["curved_vertices"], arrays["curved_offsets"])

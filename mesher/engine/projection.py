@@ -114,7 +114,7 @@ def _step(dimension: int, tag: int, points: Array, parameters: Array) -> tuple[A
     steps = -np.einsum("nrj,nj->nr", duals, misses)
     along = np.einsum("nr,nrj->nj", steps, tangents)
     # Where there is no tangent, the point is found only if it is that very place.
-    moves = np.where(duals.any(axis=(1, 2))[:, None], along, misses)
+    moves = np.where(np.abs(duals).sum(axis=(1, 2))[:, None] > 0, along, misses)
     return steps, misses + along, normals, np.sqrt(_squares(moves)[:, 0])
 
 

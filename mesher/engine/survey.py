@@ -61,9 +61,9 @@ def _curve(tag: int, size: float) -> Array:
     length = np.linalg.norm(np.diff(positions(1, tag, np.linspace(low, high, 25)), axis=0), axis=1).sum()
     if not length > 1e-9 * size:  # a pole
         return np.zeros((0, 7))
-    count = int(np.clip(8 * length / size, 4 * FEWEST if curved else 2, MOST))
+    count = int(np.clip(8 * length / size, 4 * FEWEST if curved else 3, MOST))
     points = positions(1, tag, np.linspace(low, high, count))
-    steps = np.gradient(points, axis=0, edge_order=min(count - 1, 2))
+    steps = np.gradient(points, axis=0, edge_order=2)
     lengths = np.linalg.norm(steps, axis=1).clip(min=1e-12 * length)
     turns = curved * np.linalg.norm(np.gradient(steps / lengths[:, None], axis=0), axis=1)
     radii = lengths / turns.clip(min=1e-12)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from fluxfree_core.errors import InputError
+from fluxfree_core.mesh.shape import cell_volumes
 from fluxfree_core.problem.geometry import Edge, Geometry, Loop
 from mesher import make_mesher
 
@@ -50,12 +51,7 @@ def volumes(mesh):
 
 
 def true_volume(mesh, cells=None):
-    """The volume of these cells with what lies between their curved faces and the true shape."""
-    chosen = np.isin(np.arange(len(mesh.cells) + 1), np.arange(len(mesh.cells)) if cells is None else cells)
-    faces = mesh.face_numbers(mesh.curved.vertices)
-    sizes, normals = mesh.face_geometry(faces)
-    signs = chosen[mesh.face_cells[faces]] @ [1, -1]
-    return mesh.volumes[chosen[:-1]].sum() + np.sum(signs * sizes * (normals * mesh.curved.offsets).sum(axis=1))
+    return cell_volumes(mesh, mesh.true_shape)[slice(None) if cells is None else cells].sum()
 
 
 def qualities(mesh):

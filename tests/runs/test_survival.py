@@ -119,7 +119,7 @@ def test_a_damaged_checkpoint_is_refused(run, tmp_path):
 
 
 def test_a_checkpoint_keeps_the_whole_mesh(run, tmp_path):
-    curved = CurvedFaces(MESHES[0].faces[:2], np.ones((2, 2)))
+    curved = CurvedFaces(MESHES[0].faces[:2])
     mesh = replace(MESHES[0], regions={"a/é": np.arange(3)}, curved=curved)
     curves, true_shape = (CellMap(n, np.array([1]), np.full((1, a, 2), 0.01 * n)) for n, a in ((2, 6), (4, 15)))
     mesh = replace(mesh, curves=curves, true_shape=true_shape)
