@@ -31,7 +31,7 @@ def cut_open(mesh: Mesh, faces: Integers) -> Mesh:
         points=mesh.points[vertices[:, 0]],
         cells=cells,
         boundaries={name: renumbered(rows) for name, rows in mesh.boundaries.items()},
-        curved=mesh.curved and CurvedFaces(renumbered(mesh.curved.vertices), mesh.curved.offsets),
+        curved=mesh.curved and CurvedFaces(renumbered(mesh.curved.vertices)),
     )
     sides = opened.cell_faces.ravel()[mesh.face_sides[faces]]
     return replace(opened, joints=Joints(sides=sides[sides[:, 0] != sides[:, 1]], whole=mesh))
