@@ -15,6 +15,7 @@ from itertools import combinations, combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import qr
 
 from ..arrays import Floats, Integers
 from ..fem.polynomials import derivatives, hat_products, mode_count, modes, projection, quadrature, traces
@@ -100,18 +101,15 @@ def data_map(dimension: int, degree: int) -> Floats:
 def lifting(dimension: int, degree: int, components: int) -> Lifting:
     tensors = stress_tensors(dimension, components)
     data, conditions = _piecewise_data(dimension, degree, tensors)
-    # Bubbles are what is left when the data and the inner conditions are all zero.
-    left, strengths, right = np.linalg.svd(np.vstack([data, conditions]))
-    rank = int((strengths > 1e-9 * strengths[0]).sum())
-    admissible = np.linalg.svd(conditions)[2][np.linalg.matrix_rank(conditions, 1e-9) :]
-    reached = np.linalg.matrix_rank(data @ admissible.T, 1e-9)
-    lifted = (left[: len(data), :rank] / strengths[:rank]) @ right[:rank]
-    stresses = np.vstack([right[rank:], lifted]).reshape(len(right) - rank + len(data), len(tensors), -1)
+    bubbles, lifted, rank = _solve_conditions(data, conditions)
+    stresses = np.vstack([bubbles, lifted]).reshape(len(bubbles) + len(data), len(tensors), -1)
 
     # Each piece is 1 / (d + 1) of the cell.
-    products = np.einsum("atp,bup->tuab", stresses, stresses, optimize=True) / (dimension + 1)
-    pairs = zip(*np.triu_indices(len(tensors)), strict=True)
-    energies = np.ascontiguousarray([products[t, u] + (t != u) * products[u, t] for t, u in pairs])
+    pairs = list(combinations_with_replacement(range(len(tensors)), 2))
+    energies = np.empty((len(pairs), len(stresses), len(stresses)))
+    for term, (t, u) in enumerate(pairs):
+        product = stresses[:, t] @ stresses[:, u].T / (dimension + 1)
+        energies[term] = product if t == u else product + product.T
     hats = _hats(dimension, degree)
     constants = np.append(np.arange(dimension + 1), dimension + 1) * mode_count(dimension - 1, degree)
     return Lifting(
@@ -120,12 +118,25 @@ def lifting(dimension: int, degree: int, components: int) -> Lifting:
         components=components,
         tensors=tensors,
         stresses=stresses,
-        bubbles=len(right) - rank,
-        conditions=len(data) - int(reached),
+        bubbles=len(bubbles),
+        conditions=len(data) - rank,
         energies=energies,
         hats=hats,
         moments=np.ascontiguousarray(hats[:, constants].sum(axis=1)),
     )
+
+
+def _solve_conditions(data: Floats, conditions: Floats) -> tuple[Floats, Floats, int]:
+    """Among the stresses that meet the conditions: the bubbles, whose data are zero, and the least stress whose data
+    are nearest to each unit datum. Also returns how many data can be reached.
+    """
+    basis, triangle, _ = qr(conditions.T, pivoting=True)
+    pivots = np.abs(np.diag(triangle))
+    admissible = basis[:, (pivots > 1e-9 * pivots[0]).sum() :].T
+    left, strengths, right = np.linalg.svd(data @ admissible.T)
+    rank = int((strengths > 1e-9 * strengths[0]).sum())
+    right = right @ admissible
+    return right[rank:], (left[:, :rank] / strengths[:rank]) @ right[:rank], rank
 
 
 def _piecewise_data(dimension: int, degree: int, tensors: Floats) -> tuple[Floats, Floats]:
@@ -134,10 +145,10 @@ def _piecewise_data(dimension: int, degree: int, tensors: Floats) -> tuple[Float
     corners = pieces(dimension)
     edges = (corners[:, 1:, 1:] - corners[:, :1, 1:]).transpose(0, 2, 1)
     # Takes each piece's coefficients to its data, in the reference cell's components.
-    by_piece = np.einsum(
-        "ab,tij,arj,rpo->aiotbp", np.eye(count), tensors, np.linalg.inv(edges), data_map(dimension, degree)
-    )
-    by_piece = by_piece.reshape(*by_piece.shape[:3], -1) / count
+    blocks = np.einsum("tij,arj,rpo->aiotp", tensors, np.linalg.inv(edges), data_map(dimension, degree), optimize=True)
+    by_piece = np.zeros((*blocks.shape[:4], count, blocks.shape[4]))
+    by_piece[np.arange(count), :, :, :, np.arange(count)] = blocks / count
+    by_piece = by_piece.reshape(*blocks.shape[:3], -1)
     on_faces = by_piece[:, :, : count * face_modes].reshape(count, -1, count, face_modes, by_piece.shape[-1])
     inside = by_piece[:, :, count * face_modes :]
 
@@ -145,8 +156,8 @@ def _piecewise_data(dimension: int, degree: int, tensors: Floats) -> tuple[Float
     restriction = np.einsum(
         "qo,aqp->aop", projection(dimension, degree - 1, 2 * degree), modes(points @ corners, degree - 1)
     )
-    body = np.einsum("aop,aiox->ipx", restriction, inside)
-    conditions = [inside - np.einsum("aop,ipx->aiox", restriction, body) / count]
+    body = np.einsum("aop,aiox->ipx", restriction, inside, optimize=True)
+    conditions = [inside - np.einsum("aop,ipx->aiox", restriction, body, optimize=True) / count]
     face_points, _ = quadrature(dimension - 1, 2 * degree)
     for first, second in combinations(range(count), 2):
         # The pieces list the corners of their common face in different orders.

@@ -8,16 +8,23 @@ from scipy.sparse import bsr_matrix, csr_matrix, identity, kron
 
 from ..arrays import Floats
 from .assembly import assemble, diagonal_places
+from .block_cholesky import BlockCholesky
 from .constraints import Constraints, constrain, free_motions
 from .form import Form, Loading, cell_energies, residual
 from .multigrid import Multigrid
 from .rollers import RollerPressure
 from .solvers import Solve, elimination_order, factorise
 from .space import Space
+from .supernodes import Fill
 
 ACCURACY = 1e-11  # wanted of the linear solver, in the energy norm, relative to the solution
-# By dimension: up to so many DOFs for each right-hand side, factorising is quicker than iterating.
+# By dimension, at degree 2: up to so many DOFs for each right-hand side, factorising is quicker than iterating.
 DIRECT_DOFS = {2: 40_000, 3: 4_000}
+ITERATING = (
+    1200  # products of a factorisation, for each entry of the matrix, that take as long as iterating at degree 2
+)
+MOST_ENTRIES = 6e8  # of a factor that is made before iterating has been tried
+NEEDLE = 1e-3  # a cell's volume over the cube of its longest edge, below which iterating is slow
 MOST_ITERATIONS = {2: 90, 3: 400}  # these cost about as much as a factorisation would
 
 
@@ -35,12 +42,7 @@ class System:
         self.form, self.space = form, space
         self.constraints = constrain(form, space)
         self.free_motions = free_motions(form, space, self.constraints)
-        dimension = form.mesh.dimension
-        dofs = space.size * form.components
-        high_degree = dimension == 2 and space.degree > 2  # few, dense blocks: ideal for a factorisation
-        self._direct = not form.symmetric or space.degree == 1 or high_degree
-        # A factorisation costs DOFs^1.3 in a plane and DOFs^2 in a solid, where its memory sets a limit too.
-        self._direct |= dofs <= DIRECT_DOFS[dimension] * (loadings**3 if dimension == 2 else min(loadings, 20))
+        self._loadings, self._iterating_failed = loadings, False
 
     def solve(self, loading: Loading) -> Solution:
         """Refines against a residual that is computed from strains, and so is more exact than the matrix."""
@@ -64,16 +66,16 @@ class System:
         """The response (n, m) to nodal forces, to these tolerances on its energy norm or better."""
         right = self.without_free_motions(self.constraints.project(forces)).ravel()
         step = None
-        if not self._direct:
+        if not (self._iterating_failed or self._prefers_direct):
             step = self._multigrid.solve(right, relative, absolute, MOST_ITERATIONS[self.form.mesh.dimension])
-            self._direct = step is None  # nearly incompressible, or badly shaped cells
+            self._iterating_failed = step is None  # nearly incompressible, or badly shaped cells
         if step is None:
             step = self._factor(right)
         return self.constraints.project(step.reshape(forces.shape))
 
     def release(self) -> None:
         """Free the matrices. They are built again if another solve needs them."""
-        for name in ("_factor", "_multigrid"):
+        for name in ("_factor", "_multigrid", "_assembled"):
             self.__dict__.pop(name, None)
 
     def prestress_energies(self, loading: Loading) -> Floats:
@@ -96,25 +98,52 @@ class System:
         return values
 
     @cached_property
+    def _prefers_direct(self) -> bool:
+        mesh, degree = self.form.mesh, self.space.degree
+        if not self.form.symmetric or degree == 1 or (mesh.dimension == 2 and degree > 2):
+            return True
+        has_needles = mesh.dimension == 3 and (mesh.volumes < NEEDLE * mesh.edge_lengths.max(axis=1) ** 3).mean() > 0.02
+        if degree == 2 and not has_needles:
+            # A factorisation costs DOFs^1.3 in a plane and DOFs^2 in a solid, where its memory sets a limit too.
+            repeats = self._loadings**3 if mesh.dimension == 2 else min(self._loadings, 20)
+            return self.space.size * self.form.components <= DIRECT_DOFS[mesh.dimension] * repeats
+        iterating = (
+            ITERATING * self._assembled.nnz * min(self._loadings, 20) * (degree - 1) * (10 if has_needles else 1)
+        )
+        return self._fill.products < iterating and self._fill.entries < MOST_ENTRIES
+
+    @cached_property
+    def _assembled(self) -> bsr_matrix:
+        return self._matrix(self.space, self.constraints)
+
+    @cached_property
+    def _fill(self) -> Fill:
+        return Fill(self._assembled, elimination_order(self.space, 1))
+
+    @cached_property
     def _factor(self) -> Solve:
-        return self._factorised(self.space, self.constraints)
+        matrix, factor = self._assembled, None
+        if self.form.symmetric and self.space.degree > 2:
+            factor = BlockCholesky(matrix, self._fill)
+        del self._assembled
+        return factor.solve if factor and factor.is_positive else self._factorised(self.space, matrix)
 
     @cached_property
     def _multigrid(self) -> Multigrid:
         matrices, embeddings = [], []
         space, constraints = self.space, self.constraints
         for degree in range(min(self.space.degree - 1, 2), 0, -1):
-            matrices.append(self._matrix(space, constraints))
+            matrices.append(self._assembled if space is self.space else self._matrix(space, constraints))
             coarse = Space(space.mesh, degree)
             coarse_constraints = constrain(self.form, coarse)
             embedding = kron(space.interpolation(coarse), identity(self.form.components), format="csr")
             embeddings.append(_projector(constraints, space) @ embedding @ _projector(coarse_constraints, coarse))
             space, constraints = coarse, coarse_constraints
-        return Multigrid(matrices, embeddings, self._factorised(space, constraints))
+        return Multigrid(matrices, embeddings, self._factorised(space, self._matrix(space, constraints)))
 
-    def _factorised(self, space: Space, constraints: Constraints) -> Solve:
+    def _factorised(self, space: Space, matrix: bsr_matrix) -> Solve:
         order = elimination_order(space, self.form.components) if self.form.symmetric else None
-        return factorise(self._matrix(space, constraints), self.form.symmetric, order)
+        return factorise(matrix, self.form.symmetric, order)
 
     def _matrix(self, space: Space, constraints: Constraints) -> bsr_matrix:
         """With a spring against each free motion. Under balanced loads the springs carry nothing."""

@@ -168,7 +168,7 @@ def _material_corners(
     """(r,) where different laws meet, other than along a smooth interface or square to a mirror."""
     if len(problem.materials) == 1:
         return np.zeros(len(kinks), dtype=bool)
-    laws = [linear_law(material, problem.model, mesh.dimension).stiffness for material in problem.materials]
+    laws = [linear_law(material, problem.model, mesh.dimension).stress for material in problem.materials]
     distinct, kinds = np.unique(np.reshape(laws, (len(laws), -1)), axis=0, return_inverse=True)
     keys = mesh.entities(mesh.dimension - 1)[1] * len(distinct) + kinds.ravel()[materials, None]
     pairs, places = np.unique(keys, return_inverse=True)

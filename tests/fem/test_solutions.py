@@ -68,5 +68,5 @@ def test_the_iterative_solver_and_its_fallback_agree_with_the_direct_one(dimensi
     expected = solved(mesh, degree, **keys).values
     monkeypatch.setattr(system, "DIRECT_DOFS", {2: 0, 3: 0})
     iterated = solved(mesh, degree, **keys)
-    assert iterated.system._direct == (poisson > 0.4)
+    assert iterated.system._iterating_failed == (poisson > 0.4)
     assert iterated.values == pytest.approx(expected, abs=1e-9)
