@@ -6,15 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Integers
-from ..mesh.simplices import Mesh
+from ..arrays import Floats
 from ..settings import BoundSettings
 from .schedule import plan, star_order
 from .stars import Stars
-
-SWEPT = 0.97  # a sweep visits the cells that hold this share of the squared bound
-HOT = 0.9  # and then those that hold this share, but no more than one cell in a hundred,
-HOT_VISITS = 6  # so many times again
+from .sweeps import sweep_visits
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,32 +52,12 @@ def equilibrate(stars: Stars, residuals: Sequence[Floats], settings: BoundSettin
     sums.visit("stars", plan(mesh, star_order(mesh, settings, sizes), settings, leaders), True, settings.accumulate)
     data, products = sums.data, stars.products(sums.data)
     for sweep in range(settings.sweeps):
-        visits = _sweep_visits(mesh, np.einsum("cxx->cx", products))
-        for vertices, repeats in visits:
-            schedule = plan(mesh, vertices, BoundSettings(), leaders)
+        visited = np.zeros(len(mesh.points), dtype=bool)
+        for vertices, repeats in sweep_visits(mesh, stars.patches, np.einsum("cxx->cx", products)):
+            schedule, visited[leaders[vertices]] = plan(mesh, vertices, BoundSettings(), leaders), True
             for _ in range(repeats):
                 sums.visit(f"sweep {sweep + 1}", schedule, False, True)
-        touched = np.zeros(len(mesh.points), dtype=bool)
-        touched[leaders[visits[0][0]]] = True
-        cells = np.flatnonzero(touched[leaders][mesh.cells].any(axis=1))
+        cells = np.flatnonzero(visited[leaders][mesh.cells].any(axis=1))
         products[cells] = stars.products(data, cells)
     defects = np.array([stars.defect(data[:, case], load) for case, load in enumerate(residuals)])
     return Equilibrium(stars, data, products, defects)
-
-
-def _sweep_visits(mesh: Mesh, energies: Floats) -> list[tuple[Integers, int]]:
-    """Where a sweep goes, and how often: once where nearly all the bound is, then again where it is largest.
-
-    At a singular corner a few stars hold most of the bound, and gain from many visits.
-    """
-    shares = (energies / np.maximum(energies.sum(axis=0), np.finfo(float).tiny)).sum(axis=1)
-    descending = np.sort(np.nan_to_num(shares))[::-1]
-    held = np.cumsum(descending)
-
-    def stars_of(count: int) -> Integers:
-        chosen = np.zeros(len(mesh.points), dtype=bool)
-        chosen[mesh.cells[~(shares < descending[count])]] = True
-        return np.flatnonzero(chosen)
-
-    hot = min(np.searchsorted(held, HOT * held[-1]), max(len(shares) // 100, 10), len(shares) - 1)
-    return [(stars_of(int(np.searchsorted(held, SWEPT * held[-1]))), 1), (stars_of(int(hot)), HOT_VISITS)]
