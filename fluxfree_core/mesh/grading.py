@@ -45,6 +45,30 @@ def separate(mesh: Mesh, vertices: Integers, edges: Integers) -> tuple[Mesh, Int
     return bisect(mesh, chords, keep_shapes=False) if chords.any() else (mesh, np.arange(len(mesh.cells)))
 
 
+def narrow(mesh: Mesh, ridges: Integers, widest: float) -> Mesh:
+    """Bisect the angle of each cell at these ridges (r, d - 1), which are vertices or edges, that is wider than `widest`.
+
+    Layers keep the angle. Along the edge `cd` that faces a ridge `s`, polynomials approach a singular function the more
+    slowly, the thinner the ellipse through `s` with the foci `c` and `d`. So an angle counts as wide as that of the
+    isosceles triangle with the same `|cd| / (|sc| + |sd|)`.
+    """
+    size = mesh.dimension + 1
+    all_ridges, cell_ridges = mesh.entities(size - 2)
+    cells, local = np.nonzero(np.isin(cell_ridges, find_rows(all_ridges, ridges)))
+    on_ridges = mesh.points[all_ridges[cell_ridges[cells, local]]]
+    edges, cell_edges = mesh.entities(2)
+    facing = cell_edges[cells, -1 - local]
+    arms = mesh.points[edges[facing]] - on_ridges[:, :1]
+    if mesh.dimension == 3:  # as seen along the ridge
+        axes = np.diff(on_ridges, axis=1)
+        arms -= axes * (arms * axes).sum(axis=2, keepdims=True) / (axes**2).sum(axis=2, keepdims=True)
+    lengths = np.linalg.norm(arms, axis=2)
+    is_wide = np.linalg.norm(arms[:, 0] - arms[:, 1], axis=1) > np.sin(widest / 2) * lengths.sum(axis=1)
+    marked, fractions = np.zeros(len(edges), dtype=bool), np.full(len(edges), 0.5)
+    marked[facing[is_wide]], fractions[facing] = True, (lengths[:, 0] / lengths.sum(axis=1)).clip(0.3, 0.7)
+    return bisect(mesh, marked, keep_shapes=False, fractions=fractions)[0] if is_wide.any() else mesh
+
+
 def _divide(simplices: Integers, levels: Integers, rays: Integers, first_cuts: Integers) -> tuple[Integers, Integers]:
     """The pieces of cells or faces, and the parent of each."""
     size, deepest = simplices.shape[1], int(levels.max())
