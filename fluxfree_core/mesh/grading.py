@@ -11,7 +11,7 @@ from itertools import permutations
 
 import numpy as np
 
-from ..arrays import Floats, Integers
+from ..arrays import Flags, Floats, Integers
 from .bisection import Cuts, bisect, subdivide
 from .rows import find_rows, unique_rows
 from .simplices import Mesh
@@ -45,16 +45,16 @@ def separate(mesh: Mesh, vertices: Integers, edges: Integers) -> tuple[Mesh, Int
     return bisect(mesh, chords, keep_shapes=False) if chords.any() else (mesh, np.arange(len(mesh.cells)))
 
 
-def narrow(mesh: Mesh, ridges: Integers, widest: float) -> Mesh:
-    """Bisect the angle of each cell at these ridges (r, d - 1), which are vertices or edges, that is wider than `widest`.
+def narrow(mesh: Mesh, ridges: Integers, chosen: Flags, widest: float) -> tuple[Mesh, Integers]:
+    """Bisect the angles over `widest` that the `chosen` (c,) cells have at these vertices or edges (r, d - 1).
 
     Layers keep the angle. Along the edge `cd` that faces a ridge `s`, polynomials approach a singular function the more
     slowly, the thinner the ellipse through `s` with the foci `c` and `d`. So an angle counts as wide as that of the
-    isosceles triangle with the same `|cd| / (|sc| + |sd|)`.
+    isosceles triangle with the same `|cd| / (|sc| + |sd|)`. Returns the mesh and each new cell's parent.
     """
     size = mesh.dimension + 1
     all_ridges, cell_ridges = mesh.entities(size - 2)
-    cells, local = np.nonzero(np.isin(cell_ridges, find_rows(all_ridges, ridges)))
+    cells, local = np.nonzero(np.isin(cell_ridges, find_rows(all_ridges, ridges)) & chosen[:, None])
     on_ridges = mesh.points[all_ridges[cell_ridges[cells, local]]]
     edges, cell_edges = mesh.entities(2)
     facing = cell_edges[cells, -1 - local]
@@ -66,7 +66,7 @@ def narrow(mesh: Mesh, ridges: Integers, widest: float) -> Mesh:
     is_wide = np.linalg.norm(arms[:, 0] - arms[:, 1], axis=1) > np.sin(widest / 2) * lengths.sum(axis=1)
     marked, fractions = np.zeros(len(edges), dtype=bool), np.full(len(edges), 0.5)
     marked[facing[is_wide]], fractions[facing] = True, (lengths[:, 0] / lengths.sum(axis=1)).clip(0.3, 0.7)
-    return bisect(mesh, marked, keep_shapes=False, fractions=fractions)[0] if is_wide.any() else mesh
+    return bisect(mesh, marked, keep_shapes=False, fractions=fractions)
 
 
 def _divide(simplices: Integers, levels: Integers, rays: Integers, first_cuts: Integers) -> tuple[Integers, Integers]:

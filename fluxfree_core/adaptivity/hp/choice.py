@@ -4,7 +4,7 @@ In the model a tip's error goes as `(size / degree^2)^exponent`. The rest falls 
 power of the size; both are slower in the cells that hold layers. The model only steers: every pass is bounded anew.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,8 +22,8 @@ MOST_REDUCTION = {2: 30.0, 3: 3.0}  # of the error in one pass
 AIM = {2: 0.75, 3: 0.88}  # the share of the tolerance that is planned for
 TIP_SHARE = {2: 0.3, 3: 0.42}  # of the next error. A layer costs little, so the tips take the smaller part.
 WORK_POWER = {2: 2.2, 3: 5.0}  # a cell's time goes as (degree + 1) to this power
-LAYERED_ORDER = {2: 0.9, 3: 1.0}  # of the error in the size, at a place with the exponent 0.6
-SIZE_FACTORS = {2: (0.25, 1.5), 3: (0.4, 1.45)}  # the least and the most in one pass
+LAYERED_ORDER = {2: 0.9, 3: 0.7}  # of the error in the size, at a place with the exponent 0.6
+SIZE_FACTORS = {2: (0.25, 1.5), 3: (0.45, 1.45)}  # the least and the most in one pass
 LAYERED_FALL = {2: 0.4, 3: 0.42}  # of the error with one more degree, next to a singular place
 SLOWEST_FALL = 0.55
 
@@ -44,7 +44,7 @@ class Choice:
 
 
 def choose(grading: Grading, parts: ErrorParts, refinement: Refinement, tolerance: float, may_coarsen: bool) -> Choice:
-    """Plan for the tolerance. If that is too far for one pass, go a part of the way."""
+    """Plan for the tolerance. If that is too far for one pass, try the plan's mesh at a lower degree."""
     dimension, total = grading.base.dimension, float(np.linalg.norm(refinement.indicators))
     excess = min(refinement.measure / tolerance, 1e30) ** (1 / refinement.power)
     reduction = excess / AIM[dimension] if excess > 1 else 1.0  # else only the geometry error is left
@@ -61,7 +61,10 @@ def choose(grading: Grading, parts: ErrorParts, refinement: Refinement, toleranc
     if passes <= 1:
         return plan
     degree = max(grading.degree + min(int(np.ceil(rise / passes)), TRIAL_RISE[dimension]), 2)
-    return model.for_error(degree, total / reduction ** (1 / passes))
+    wanted = total / reduction ** (1 / passes)
+    if degree == plan.degree or plan.error > 1.02 * plan.wanted:
+        return model.for_error(degree, wanted)
+    return replace(model.for_error(degree, wanted), factors=plan.factors, error_unchanged=np.inf)
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,8 +16,9 @@ from ...problem.statement import Problem
 SMOOTHEST = {2: 3.0, 3: 1.0}  # the exponent below which a place may get layers
 THINNEST = {2: 1e-8, 3: 1e-3}  # of a tip over its base cell. On thinner needles round-off blunts the bound.
 # Where the layers end, as shares of the base cell. The outer ones hold most of the error, so their ratio is milder.
-LEVELS = {2: np.cumprod([0.36, 0.3, 0.26, 0.23, *[0.2] * 9]), 3: np.cumprod([0.3, 0.2, 0.16, 0.14, 0.14])}
-THICKEST = 0.5  # of a tip over the layer round it: a thicker one is not worth it
+LEVELS = {2: np.cumprod([0.36, 0.3, 0.26, 0.23, *[0.2] * 9]), 3: np.cumprod([0.38, 0.24, 0.15, 0.14, 0.14])}
+THICKEST = 0.5  # of a tip over its base cell: a thicker one is not worth a layer
+STEEPEST = 0.28  # of a tip over the layer round it, below which it gets a level of its own
 MOST_TAPER = 2.0  # between the tips at the two ends of an edge
 
 
@@ -40,7 +41,7 @@ def rough_places(problem: Problem, mesh: Mesh) -> Singularities:
 
 
 def level_counts(tips: Floats, dimension: int) -> Integers:
-    return (tips[:, None] < THICKEST * np.append(1, LEVELS[dimension][:-1])).sum(axis=1)
+    return (tips[:, None] < np.append(THICKEST, STEEPEST * LEVELS[dimension][:-1])).sum(axis=1)
 
 
 def graded(problem: Problem, base: Mesh, degree: int, places: Floats, tip_sizes: Floats) -> tuple[Mesh, Grading]:

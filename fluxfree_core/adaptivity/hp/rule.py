@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Integers
 from ...mesh.bisection import refine_cells
+from ...mesh.grading import narrow
 from ...mesh.simplices import Mesh
 from ...mesh.sizing import smallest_size, vertex_means
 from ...physics.analysis import Physics, Refinement
@@ -18,7 +19,9 @@ from .choice import Choice, choose
 from .errors import ErrorParts, split_errors
 from .layers import THINNEST, Grading, graded, rough_places
 
-MOST_BISECTED = 1.8  # a base mesh that grows by more than this factor is made anew, with better cells
+WIDEST = np.radians(55)  # a wider angle at a singular place is bisected before the cell's longest edge is
+MOST_HALVINGS = 3  # of a base cell in one pass
+MOST_BISECTED = 2.5  # a base mesh that grows by more than this factor is made anew, with better cells
 SHAPE_FALL = 0.3  # of the geometry error with one more degree of the cells' map
 
 Remesh = Callable[[Mesh, Floats, int], Mesh]
@@ -43,7 +46,8 @@ def next_graded_mesh(
     may_coarsen = grading is None  # the first mesh was not made for a high degree
     grading = grading or Grading.none(mesh, physics.settings.degree)
     base = grading.base
-    parts = split_errors(mesh, grading, rough_places(physics.problem, base), refinement.indicators)
+    rough = rough_places(physics.problem, base)
+    parts = split_errors(mesh, grading, rough, refinement.indicators)
     choice = choose(grading, parts, refinement, settings.tolerance, may_coarsen and not settings.nested)
     # The prediction is rough: only a clear excess is refused before the mesh itself is there.
     check_budget(with_degree(physics, choice.degree), base.dimension, 0.5 * choice.cells, settings, is_first=False)
@@ -51,13 +55,15 @@ def next_graded_mesh(
     present = vertex_means(base, base.sizes)
     largest = _largest_sizes(grading, parts, choice, refinement, settings)
     is_shape_stale = base.curves is not None and base.curves.degree < choice.degree
-    growth = choice.cells / len(mesh.cells)
+    growth = (choice.factors**-base.dimension).mean()
     if may_coarsen or is_shape_stale or growth > MOST_BISECTED or (largest < 0.8 * present).any():
         # This mean listens to the cells that must shrink most.
         sizes = present * vertex_means(base, choice.factors**-3.0) ** (-1 / 3)
         next_base = remesh(base, np.maximum(np.minimum(sizes, largest), smallest_size(base)), choice.degree)
+    elif choice.error_unchanged <= 1.05 * choice.wanted:
+        next_base = base
     else:
-        next_base = base if choice.error_unchanged <= 1.05 * choice.wanted else _bisected(base, choice.factors)
+        next_base = _bisected(base, choice.factors, rough.ridges[(grading.tips[rough.ridges] < 1).all(axis=1)])
     return graded(physics.problem, next_base, choice.degree, base.points[parts.vertices], choice.tip_sizes)
 
 
@@ -79,12 +85,13 @@ def _largest_sizes(
     return np.minimum(sizes, curve_sizes(base, on_base, settings))
 
 
-def _bisected(base: Mesh, factors: Floats) -> Mesh:
+def _bisected(base: Mesh, factors: Floats, ridges: Integers) -> Mesh:
     """Unlike a new mesh, this cannot make the error larger by chance."""
-    halvings = np.ceil(-base.dimension * np.log2(factors) - 0.2)
+    halvings = np.ceil(-base.dimension * np.log2(factors) - 0.2).clip(max=MOST_HALVINGS)
     halvings[factors.argmin()] = max(halvings.max(), 1)
+    base, parents = narrow(base, ridges, halvings > 0, WIDEST)
+    halvings = halvings[parents] - 2 * np.log2(np.bincount(parents))[parents]  # an angle gains more than a length
     while (halvings > 0).any():
-        finer, parents = refine_cells(base, halvings > 0)
+        base, parents = refine_cells(base, halvings > 0)
         halvings = halvings[parents] - np.log2(np.bincount(parents))[parents]
-        base = finer
     return base
