@@ -5,10 +5,16 @@ import numpy as np
 import pytest
 import skfem
 from problems import box, case
+from scipy.sparse import coo_matrix
+from scipy.sparse.linalg import spsolve
 from skfem.models.elasticity import lame_parameters, linear_elasticity
 
-from fluxfree_core.fem import system
+from fluxfree_core.fem import block_cholesky, system
+from fluxfree_core.fem.block_cholesky import BlockCholesky
 from fluxfree_core.fem.polynomials import modes, quadrature
+from fluxfree_core.fem.solvers import elimination_order
+from fluxfree_core.fem.space import Space
+from fluxfree_core.fem.supernodes import Fill
 from fluxfree_core.physics.linear.solved import solve
 
 
@@ -70,3 +76,22 @@ def test_the_iterative_solver_and_its_fallback_agree_with_the_direct_one(dimensi
     iterated = solved(mesh, degree, **keys)
     assert iterated.system._iterating_failed == (poisson > 0.4)
     assert iterated.values == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize(("dimension", "degree", "width"), [(2, 5, 1), (2, 3, 2), (3, 3, 3)])
+def test_the_panels_agree_with_superlu_on_any_number_of_threads(dimension, degree, width, monkeypatch):
+    space = Space(box(dimension, 12 if dimension == 2 else 3), degree)
+    generator, count = np.random.default_rng(0), space.cell_nodes.shape[1] * width
+    dofs = (space.cell_nodes[:, :, None] * width + np.arange(width)).reshape(-1, count)
+    roots = generator.normal(size=(len(dofs), count, count))
+    entries = (roots @ roots.transpose(0, 2, 1) + np.eye(count)).ravel()
+    matrix = coo_matrix((entries, (dofs.repeat(count), np.tile(dofs, count).ravel()))).tobsr((width, width))
+    right, fill = generator.normal(size=matrix.shape[0]), Fill(matrix, elimination_order(space, 1))
+    monkeypatch.setattr(block_cholesky, "SHARED", 0)
+    solutions = []
+    for threads in "1", "3":
+        monkeypatch.setenv("FLUXFREE_THREADS", threads)
+        solutions.append(BlockCholesky(matrix, fill).solve(right))
+    assert (solutions[0] == solutions[1]).all()
+    assert solutions[0] == pytest.approx(spsolve(matrix.tocsc(), right), abs=1e-10)
+    assert not BlockCholesky(-matrix, fill).is_positive

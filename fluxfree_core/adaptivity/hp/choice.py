@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Flags, Floats
 from ...mesh.sizing import smallest_size, vertex_means
 from ...physics.analysis import Refinement
 from .errors import STRONG, ErrorParts
@@ -18,7 +18,7 @@ from .layers import THINNEST, Grading, level_counts
 HIGHEST_DEGREE = {2: 8, 3: 5}
 MOST_RISE = {2: 3, 3: 2}  # of the degree in one pass: the model sees no further
 TRIAL_RISE = {2: 3, 3: 1}  # in a pass that is not meant to be the last
-MOST_REDUCTION = {2: 30.0, 3: 3.0}  # of the error in one pass
+MOST_REDUCTION = {2: 40.0, 3: 4.0}  # of the error in one pass
 AIM = {2: 0.75, 3: 0.88}  # the share of the tolerance that is planned for
 TIP_SHARE = {2: 0.3, 3: 0.42}  # of the next error. A layer costs little, so the tips take the smaller part.
 WORK_POWER = {2: 2.2, 3: 5.0}  # a cell's time goes as (degree + 1) to this power
@@ -26,6 +26,7 @@ LAYERED_ORDER = {2: 0.9, 3: 0.7}  # of the error in the size, at a place with th
 SIZE_FACTORS = {2: (0.25, 1.5), 3: (0.45, 1.45)}  # the least and the most in one pass
 LAYERED_FALL = {2: 0.4, 3: 0.42}  # of the error with one more degree, next to a singular place
 SLOWEST_FALL = 0.55
+BISECTED = 0.4  # the share of a base cell's error that bisecting it and its neighbours leaves
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +36,8 @@ class Choice:
     tip_sizes: Floats  # (n,) at the rough vertices
     cells: float  # expected, with the layers
     error: float  # expected
-    error_unchanged: float  # expected if the base mesh stays as it is
     wanted: float
+    to_bisect: Flags | None  # (c,) the base cells, if bisecting them would do as well as a new base mesh
 
     def work(self, dimension: int) -> tuple[float, float]:
         """Less is better: first by how far the error is missed, then by the time."""
@@ -64,7 +65,7 @@ def choose(grading: Grading, parts: ErrorParts, refinement: Refinement, toleranc
     wanted = total / reduction ** (1 / passes)
     if degree == plan.degree or plan.error > 1.02 * plan.wanted:
         return model.for_error(degree, wanted)
-    return replace(model.for_error(degree, wanted), factors=plan.factors, error_unchanged=np.inf)
+    return replace(model.for_error(degree, wanted), factors=plan.factors, to_bisect=plan.to_bisect)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,8 +97,8 @@ class _Model:
             tip_sizes=tip_sizes,
             cells=float((pieces / factors**growths).sum()),
             error=float(np.hypot(error, tip_error)),
-            error_unchanged=float(np.hypot(np.linalg.norm(errors), tip_error)),
             wanted=wanted,
+            to_bisect=_worst_cells(errors, pieces, allowed),
         )
 
 
@@ -112,6 +113,14 @@ def _tips(grading: Grading, parts: ErrorParts, sizes: Floats, degree: int, allow
     tips = np.divide(each, bare, out=np.ones_like(bare), where=bare > each) ** (1 / parts.exponents)
     tip_sizes = np.where(tips < 1, np.maximum(tips * sizes, smallest_size(grading.base)), np.inf)
     return tip_sizes, float(np.linalg.norm(np.minimum(bare, each)))
+
+
+def _worst_cells(errors: Floats, counts: Floats, allowed: float) -> Flags | None:
+    """The cells with most error for their `counts`, as few as must be bisected. None if all would be too few."""
+    order = np.argsort(-(errors**2) / counts, kind="stable")
+    left = (errors**2).sum() - (1 - BISECTED**2) * np.cumsum(np.append(0, errors[order] ** 2))
+    is_enough = left <= (1.05 * allowed) ** 2
+    return np.isin(np.arange(len(errors)), order[: is_enough.argmax()]) if is_enough.any() else None
 
 
 def _size_factors(

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Floats, Integers
+from ...arrays import Flags, Floats, Integers
 from ...mesh.bisection import refine_cells
 from ...mesh.grading import narrow
 from ...mesh.simplices import Mesh
@@ -19,9 +19,7 @@ from .choice import Choice, choose
 from .errors import ErrorParts, split_errors
 from .layers import THINNEST, Grading, graded, rough_places
 
-WIDEST = np.radians(55)  # a wider angle at a singular place is bisected before the cell's longest edge is
-MOST_HALVINGS = 3  # of a base cell in one pass
-MOST_BISECTED = 2.5  # a base mesh that grows by more than this factor is made anew, with better cells
+WIDEST = np.radians(55)  # a wider angle at a singular place is worth bisecting
 SHAPE_FALL = 0.3  # of the geometry error with one more degree of the cells' map
 
 Remesh = Callable[[Mesh, Floats, int], Mesh]
@@ -54,16 +52,13 @@ def next_graded_mesh(
 
     present = vertex_means(base, base.sizes)
     largest = _largest_sizes(grading, parts, choice, refinement, settings)
-    is_shape_stale = base.curves is not None and base.curves.degree < choice.degree
-    growth = (choice.factors**-base.dimension).mean()
-    if may_coarsen or is_shape_stale or growth > MOST_BISECTED or (largest < 0.8 * present).any():
+    is_shape_stale = base.curves is not None and base.curves.degree == grading.degree < choice.degree
+    if may_coarsen or is_shape_stale or choice.to_bisect is None or (largest < 0.8 * present).any():
         # This mean listens to the cells that must shrink most.
         sizes = present * vertex_means(base, choice.factors**-3.0) ** (-1 / 3)
         next_base = remesh(base, np.maximum(np.minimum(sizes, largest), smallest_size(base)), choice.degree)
-    elif choice.error_unchanged <= 1.05 * choice.wanted:
-        next_base = base
-    else:
-        next_base = _bisected(base, choice.factors, rough.ridges[(grading.tips[rough.ridges] < 1).all(axis=1)])
+    else:  # unlike a new mesh, this cannot make the error larger by chance
+        next_base = _bisected(base, choice.to_bisect, rough.ridges[(grading.tips[rough.ridges] < 1).all(axis=1)])
     return graded(physics.problem, next_base, choice.degree, base.points[parts.vertices], choice.tip_sizes)
 
 
@@ -85,13 +80,10 @@ def _largest_sizes(
     return np.minimum(sizes, curve_sizes(base, on_base, settings))
 
 
-def _bisected(base: Mesh, factors: Floats, ridges: Integers) -> Mesh:
-    """Unlike a new mesh, this cannot make the error larger by chance."""
-    halvings = np.ceil(-base.dimension * np.log2(factors) - 0.2).clip(max=MOST_HALVINGS)
-    halvings[factors.argmin()] = max(halvings.max(), 1)
-    base, parents = narrow(base, ridges, halvings > 0, WIDEST)
-    halvings = halvings[parents] - 2 * np.log2(np.bincount(parents))[parents]  # an angle gains more than a length
-    while (halvings > 0).any():
-        base, parents = refine_cells(base, halvings > 0)
-        halvings = halvings[parents] - np.log2(np.bincount(parents))[parents]
-    return base
+def _bisected(base: Mesh, chosen: Flags, ridges: Integers) -> Mesh:
+    """Cut each chosen cell at its angle at one of these ridges, if that is wide, and else at its longest edge."""
+    if not chosen.any():
+        return base
+    base, parents = narrow(base, ridges, chosen, WIDEST)
+    is_whole = (chosen & (np.bincount(parents) == 1))[parents]
+    return refine_cells(base, is_whole)[0] if is_whole.any() else base
