@@ -142,6 +142,20 @@ def viscoelasticity(dice):
     return Trial(2, keys, {"supports": moved(keys["supports"], 2)}, (2, 3))
 
 
+def stokes(dice):
+    keys = mechanical(dice, dimension := dice.pick(2, 2, 3))
+    keys["parameters"]["mu"] = f"{dice.size(-4, 4)} Pa s"
+    outputs = [
+        {"name": "speed", "mean_velocity": "y", "boundary": "top"},
+        {"name": "rate", "flow_rate": True, "boundary": "right"},
+        {"name": "pressure", "mean_pressure": True, "region": "half"},
+        {"name": "force", "reaction": "x", "boundary": "left"},
+    ]
+    fluids = [{"viscosity": "mu"}, {"region": "half", "viscosity": f"{dice.size(-2, 2)} * mu"}]
+    flow = {"physics": "stokes", "model": "solid" if dimension == 3 else "plane_strain", "material": fluids}
+    return Trial(dimension, keys | flow | {"outputs": outputs}, degrees=(2, 3)[: 4 - dimension])
+
+
 def limit_load(dice):
     keys = mechanical(dice, 2, is_smooth=False) | {"physics": "limit_load"}
     keys["material"] = [{"yield_stress": "3 * p"}, {"region": "half", "yield_stress": f"{dice.size(-1, 1)} * p"}]
@@ -158,7 +172,7 @@ def load_cases(dice):
     return trial
 
 
-TRIALS = [elasticity, diffusion, viscoelasticity, limit_load, load_cases]
+TRIALS = [elasticity, diffusion, viscoelasticity, limit_load, load_cases, stokes]
 
 
 def in_si(text):

@@ -61,8 +61,8 @@ def _check_isotropy(values: dict[str, Any], keys: Keys) -> None:
         if name in values and (name != "poisson" or isinstance(values[name], list)):
             cure = "Give `young` as a list too. An isotropic material takes one `young` and one `poisson`."
             raise InputError("this is for orthotropic materials", cure, keys[name])
-    if not -1 < values["poisson"] < 0.5:
-        fault = f"Poisson's ratio must be above -1 and below 0.5, not {values['poisson']:g}"
+    if not -1 < values["poisson"] <= 0.5:
+        fault = f"Poisson's ratio must be above -1 and at most 0.5, not {values['poisson']:g}"
         raise InputError(fault, "For a nearly incompressible material use 0.499.", keys["poisson"])
 
 

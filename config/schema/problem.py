@@ -55,7 +55,7 @@ class Material(Block):
         "Young's modulus. Orthotropic: [E1, E2, E3], or [E1, E2] in plane stress.", only=HOOKE
     )
     poisson: OrList[Number, Triple] | None = entry(
-        "Poisson's ratio, above -1 and below 0.5. Orthotropic: [nu12, nu13, nu23], or nu12 with [E1, E2]; "
+        "Poisson's ratio, above -1 and at most 0.5. Orthotropic: [nu12, nu13, nu23], or nu12 with [E1, E2]; "
         "nu12 is the contraction along 2 under a pull along 1.",
         only=HOOKE,
     )

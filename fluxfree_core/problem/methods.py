@@ -8,9 +8,10 @@ PHYSICS = {
     ("diffusion", "reference_mesh"): ("reference_mesh.physics", "ReferenceMeshPhysics"),
     ("viscoelasticity", "equilibrated"): ("viscoelasticity.physics", "Viscoelasticity"),
     ("stokes", "equilibrated"): ("stokes.physics", "Stokes"),
+    ("incompressible_elasticity", "equilibrated"): ("stokes.solid", "IncompressibleSolid"),
     ("limit_load", "equilibrated"): ("limit_load.physics", "LimitLoad"),
     ("hyperelasticity", "reference_mesh"): ("hyperelasticity.physics", "Hyperelasticity"),
 }
 
 # Those whose cells follow the curves of a part. The others get flat faces.
-ON_CURVED_CELLS = {(name, "equilibrated") for name in ("elasticity", "diffusion", "viscoelasticity", "stokes")}
+ON_CURVED_CELLS = {(name, method) for name, method in PHYSICS if method == "equilibrated" and name != "limit_load"}

@@ -76,7 +76,7 @@ def test_polynomial_flows_are_bounded(dimension, is_closed, degree, divisions):
     keys, exact = manufactured(dimension, is_closed, seed=divisions, thickness=0.3 if dimension == 2 else 1.0)
     analysis = analyse(box(dimension, divisions), **keys, element={"degree": degree})
     assert analysis.kind == "guaranteed"
-    assert analysis.error <= analysis.upper < (1.3 if dimension == 2 else 1.5) * analysis.error
+    assert analysis.error <= analysis.upper < 1.3 * analysis.error
     for name, value in exact.items():
         assert_holds(analysis.outputs[name], value)
 
@@ -131,6 +131,55 @@ def test_couette_flow_between_two_cylinders():
         assert_holds(analysis.outputs["back"], 2 * (4 - 7 / 3) / 3 / (1.5 * np.pi))
         assert analysis.error <= analysis.upper + analysis.geometry_error
     assert analysis.upper < 1.3 * analysis.error
+
+
+def test_an_incompressible_ring_under_pressure():
+    """With the radii 1 and 2 and `E = 3`, the displacement is `2 / (3 r)`, and the mean stress is 1/3 everywhere."""
+    keys = {
+        "model": "plane_strain",
+        "geometry": {
+            "outline": [
+                [1, 0, "bottom"],
+                {"point": [2, 0], "centre": [0, 0]},
+                [0, 2, "left"],
+                {"point": [0, 1], "centre": [0, 0], "name": "inside"},
+            ],
+            "size": 0.5,
+        },
+        "thickness": 2,
+        "material": {"young": 3, "poisson": 0.5},
+        "supports": [{"boundary": "left", "fix": "x"}, {"boundary": "bottom", "fix": "y"}],
+        "loads": {"boundary": "inside", "pressure": 1},
+        "outputs": [
+            {"name": "swell", "mean_displacement": "x", "boundary": "inside"},
+            {"name": "axial", "mean_stress": "zz"},
+            {"name": "shear", "mean_stress": "xy"},
+            {"name": "work", "compliance": True},
+        ],
+        "adapt": {"rule": "optimal", "tolerance": "1%"},
+    }
+    exact = {"swell": 4 / (3 * np.pi), "axial": 1 / 3, "shear": -16 * np.log(2) / (9 * np.pi), "work": 2 * np.pi / 3}
+    for analysis in passes(keys):
+        for name, value in exact.items():
+            assert_holds(analysis.outputs[name], value)
+    assert max(interval.relative_gap for interval in analysis.outputs.values()) < 0.002
+    assert analysis.dofs < 2000
+    assert analysis.fields().shown == "von_mises"
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"model": "plane_stress"},
+        {"material": [{"young": 1, "poisson": 0.5}, {"region": "half", "poisson": 0.3}]},
+        {"material": {"young": 1, "poisson": 0.5, "expansion": 1}, "loads": {"temperature": 1}},
+        {"bound": {"method": "reference_mesh"}},
+    ],
+)
+def test_what_an_incompressible_solid_does_not_serve_is_refused(keys):
+    solid = {"material": {"young": 1, "poisson": 0.5}, "loads": {"where": True, "pressure": 1}}
+    with pytest.raises(InputError, match=r"0\.499"):
+        analyse(box(2, 2), **solid | keys)
 
 
 def test_the_drag_of_the_cylinder_is_held_on_every_pass():

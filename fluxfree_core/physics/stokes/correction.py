@@ -24,11 +24,11 @@ from ...kernels.parallel import by_chunks
 from ...mesh.lagrange import face_nodes, lattice
 from .divergence import curved_cells, excess_divergence, shape_divergences
 from .enclosure import Enclosures
-from .flow import Flow
+from .flow import Flow, pressed
 
 # By dimension. From degree 4 on, triangles can be free of divergence without locking; tetrahedra cannot.
 EXTRA_DEGREES = {2: 2, 3: 1}
-PENALTY = {2: 300.0, 3: 20.0}  # on the divergence, over the viscosity
+PENALTY = 300.0  # on the divergence, over the viscosity
 HIGHEST_DEGREE = {2: 10, 3: 6}  # to which a prescribed velocity is followed
 
 
@@ -66,7 +66,7 @@ class Corrector:
         self._form, self._coarse, self._enclosures = form, space, enclosures
         self._viscosities = form.stiffness[form.materials, 0, 0] / 2
         richer = Space(mesh, space.degree + EXTRA_DEGREES[dimension])
-        self._penalised = System(with_bulk_viscosity(form, PENALTY[dimension]), richer)
+        self._penalised = System(with_bulk_viscosity(form, PENALTY), richer)
         degree = min(boundary_degree, HIGHEST_DEGREE[dimension])
         self.space = richer if degree <= richer.degree else Space(mesh, degree)
         self._constraints = System(form, self.space).constraints
@@ -82,19 +82,23 @@ class Corrector:
         amounts = nearest_solution(outflows, -self._net_flows(velocity, flow.sources), np.zeros(bubbles.shape[1]))
         velocity += self._embedding @ (bubbles @ amounts).reshape(-1, form.components)
 
-        rests, divergences = np.zeros((2, len(mesh.cells)))
+        strains, gradients, divergences = np.zeros((3, len(mesh.cells)))
         bent, roots = distortion(mesh), np.sqrt(self._viscosities * mesh.volumes)
         for cells, is_curved in self._groups:
             excess = excess_divergence(space, velocity, flow.sources, cells, is_curved)
-            rests[cells] = self._inner_strains(excess, cells, is_curved)
+            strains[cells], gradients[cells] = self._inner_field(excess, cells).T
             divergences[cells] = np.linalg.norm(excess[:, 1:], axis=1)
+        # Piola's map changes a gradient by `G grad w G^-1 - grad w`, by the slope of `G / J`, and by the factor `1 / J`.
+        of_slope = bent.piola * bent.least_volume / bent.most_volume - bent.stretch * bent.squeeze
+        rests = strains + gradients * (2 * (bent.stretch - 1) * bent.squeeze + of_slope)
+        rests = np.minimum(rests * np.sqrt(bent.most_volume) / bent.least_volume, gradients * bent.piola / np.sqrt(bent.most_volume))
         # On a curved cell the energy's integrand is a polynomial over `J`, which bounds the error of its quadrature.
         energies = cell_energies(form, space, velocity - computed).clip(min=0) * bent.most_volume / bent.least_volume
         return Correction(
             velocity=velocity,
             change=velocity - computed,
             cell_changes=np.sqrt(energies),
-            cell_rests=np.sqrt(2 / bent.most_volume) * bent.piola * roots * rests,
+            cell_rests=np.sqrt(2) * roots * rests,
             rest_divergences=roots * divergences / np.sqrt(bent.least_volume),
             defect=float(np.abs(self._net_flows(velocity, flow.sources) * roots / mesh.volumes).max()),
             meets_supports=prescribed_degree(flow.loading, mesh.dimension) <= space.degree,
@@ -106,9 +110,8 @@ class Corrector:
         excess = np.zeros((len(sources), mode_count(dimension, space.degree - 1)))
         for cells, is_curved in self._groups:
             excess[cells] = resized(excess_divergence(space, velocity, sources, cells, is_curved), excess.shape[1])
-        pressure = -PENALTY[dimension] * self._viscosities[:, None] * excess * self._volume_ratios[:, None]
-        prestress = np.eye(dimension)[..., None] * pressure[:, None, None]
-        return system.correction(residual(self._form, Loading(prestress=prestress), space, lift, system.space), 1e-3)
+        pressure = -PENALTY * self._viscosities[:, None] * excess * self._volume_ratios[:, None]
+        return system.correction(residual(self._form, pressed(Loading(), pressure, dimension), space, lift, system.space), 1e-3)
 
     @cached_property
     def _volume_ratios(self) -> Floats:
@@ -137,12 +140,12 @@ class Corrector:
         nodes = lattice(dimension, space.degree)
         heights = np.array([np.delete(nodes, face, axis=1).prod(axis=1) for face in range(dimension + 1)])
         # A node on the face itself is listed by its first cell alone.
-        inside = np.ones_like(heights)
+        inside: Floats = np.ones_like(heights)
         np.put_along_axis(inside, face_nodes(dimension, space.degree), 0, axis=1)
         others, other_local = np.divmod(mesh.face_sides[faces, 1], dimension + 1)
         values = np.stack([heights[local], (heights * inside)[other_local] * (others >= 0)[:, None]], axis=1)
         stiffness = self._viscosities * mesh.volumes * (mesh.hat_gradients**2).sum(axis=(1, 2))
-        sizes = (stiffness[cells] + stiffness[others] * (others >= 0)) ** -0.5
+        sizes: Floats = (stiffness[cells] + stiffness[others] * (others >= 0)) ** -0.5
         bubbles = from_entries(
             values[..., None] * directions[faces, None, None],
             dimension * space.cell_nodes[np.stack([cells, others], axis=1)][..., None] + np.arange(dimension),
@@ -157,15 +160,12 @@ class Corrector:
         )
         return bubbles, outflows @ bubbles
 
-    def _inner_strains(self, excess: Floats, cells: Integers, is_curved: bool) -> Floats:
-        """(k,) the root mean square strain of the field with this divergence (k, p) on each straight cell.
-
-        For a curved cell it is the whole gradient, since the cell's map turns a rotation into strain.
-        """
+    def _inner_field(self, excess: Floats, cells: Integers) -> Floats:
+        """(k, 2) the root mean square strain and gradient of the field with this divergence (k, p), on straight cells."""
         mesh = self.space.mesh
         degree = degree_of(mesh.dimension, excess)
-        table = on_pieces(mesh.dimension, degree, degree).reshape(excess.shape[1], -1)
-        table = np.tensordot(table, divergence_inverse(mesh.dimension, degree).slopes, 1)
+        in_pieces = on_pieces(mesh.dimension, degree, degree).reshape(excess.shape[1], -1)
+        table: Floats = np.tensordot(in_pieces, divergence_inverse(mesh.dimension, degree).slopes, 1)
         table = table.reshape(*table.shape[:3], -1)
 
         def on_cells(part: slice) -> Floats:
@@ -173,8 +173,7 @@ class Corrector:
             gradients = np.einsum(
                 "cis,csrp,crj->cijp", mesh.jacobians[own], slopes, mesh.inverse_jacobians[own], optimize=True
             )
-            if not is_curved:
-                gradients = (gradients + gradients.swapaxes(1, 2)) / 2
-            return np.sqrt((gradients**2).sum(axis=(1, 2, 3)) / (mesh.dimension + 1))
+            both = np.stack([(gradients + gradients.swapaxes(1, 2)) / 2, gradients], axis=1)
+            return np.sqrt((both**2).sum(axis=(2, 3, 4)) / (mesh.dimension + 1))
 
-        return by_chunks(on_cells, (len(cells),), 3 * table[0].size)
+        return by_chunks(on_cells, (len(cells), 2), 5 * table[0].size)

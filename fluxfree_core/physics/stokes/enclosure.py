@@ -81,5 +81,5 @@ def has_explained_leak(discrete: Discrete, space: Space, enclosures: Enclosures)
         worst = net[np.argmax(np.abs(net) - explained)] * discrete.problem.thickness
         fault = f"the {'outflow exceeds the inflow' if worst > 0 else 'inflow exceeds the outflow'} by {abs(worst):.6g}"
         cure = "Make them equal, or leave an outlet without a support."
-        raise InputError(f"{fault}, and the fluid cannot be compressed", cure, ("supports",))
+        raise InputError(f"{fault}, and the material cannot be compressed", cure, ("supports",))
     return True

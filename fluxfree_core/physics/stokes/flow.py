@@ -13,7 +13,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 from ...arrays import Floats
 from ...fem.form import Loading, times_volume
 from ...fem.matrices import from_entries
-from ...fem.polynomials import resized
+from ...fem.polynomials import added, resized
 from ...fem.solvers import factorise
 from ...fem.space import Space, shape_modes
 from ...fem.system import ACCURACY, Solution, System
@@ -35,6 +35,11 @@ class Flow:
     @property
     def velocity(self) -> Floats:
         return self.solution.values
+
+
+def pressed(loading: Loading, pressure: Floats, dimension: int) -> Loading:
+    """With a pressure (c, p) added to its prestress."""
+    return replace(loading, prestress=added(loading.prestress, np.eye(dimension)[..., None] * pressure[:, None, None]))
 
 
 class FlowSolver:
@@ -78,7 +83,7 @@ class FlowSolver:
         pressure = self._pressure(-excess, noise=1e-14 * np.linalg.norm(abs(self._divergence) @ np.abs(unconstrained)))
         pressure -= self._enclosures.spread((pressure * self._integrals).sum(axis=1))[:, None]
         modes = pressure @ self._basis
-        loading = replace(loading, prestress=np.eye(self._system.form.components)[..., None] * modes[:, None, None])
+        loading = pressed(loading, modes, self._system.form.components)
         return Flow(loading, sources, modes, self._system.solve(loading))
 
     def _pressure(self, right: Floats, noise: float) -> Floats:
@@ -100,4 +105,4 @@ class FlowSolver:
         return np.where(acts, local, neighbours)
 
     def _on_nodes(self, sources: Floats) -> Floats:
-        return np.bincount(self._nodes.ravel(), (sources[:, None] * self._integrals).ravel())
+        return np.bincount(self._nodes.ravel(), (sources[:, None] * self._integrals).ravel()).astype(float)

@@ -10,7 +10,7 @@ from ..linear.geometry_error import with_change_of_scale
 from ..linear.shape_change import ShapeChange
 from .bounded import BoundedFlows, source_works
 from .enclosure import Enclosures
-from .flow import Flow
+from .flow import Flow, pressed
 from .outputs import flow_adjoint
 
 
@@ -42,4 +42,4 @@ class FlowChange:
 
 
 def _pressed(loading: Loading, flow: Flow) -> Loading:
-    return replace(loading, prestress=flow.loading.prestress)
+    return pressed(loading, flow.pressure, flow.velocity.shape[1])

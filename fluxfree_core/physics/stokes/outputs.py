@@ -30,14 +30,22 @@ def flow_adjoint(output: Output, discrete: Discrete) -> FlowAdjoint:
     mesh, thickness = discrete.form.mesh, discrete.problem.thickness
     sources = np.zeros(len(mesh.cells))
     if output.kind == "mean_pressure":
-        cells = cells_of(output.place, mesh)
-        sources[cells] = 1 / (thickness * cell_volumes(mesh, mesh.curves)[cells].sum())
-        return FlowAdjoint(Loading(), sources, sign=-1)
+        return FlowAdjoint(Loading(), _mean_source(output, discrete), sign=-1)
     if output.kind == "flow_rate":
         faces, total = faces_of(output.place, mesh), Total(len(mesh.boundary_faces))
         simplices = Simplices.of_faces(mesh, faces)
         normals = measures(simplices, int(simplices.weight_degree("normal")), "normal")
         total.add(boundary_places(mesh, faces), normals, 0.0, thickness)
         return FlowAdjoint(Loading(traction=total.modes), sources)
+    if output.kind == "mean_stress":  # the viscous stress is the linear adjoint's, and this adds the pressure
+        sources = np.trace(np.reshape(output.weights, (3, 3))) * _mean_source(output, discrete)
     linear = unchecked_adjoint(output, discrete)
     return FlowAdjoint(linear.loading, sources, linear.sign, linear.oscillation)
+
+
+def _mean_source(output: Output, discrete: Discrete) -> Floats:
+    """(c,) the divergence with which the functional gains minus the mean pressure."""
+    mesh = discrete.form.mesh
+    cells, sources = cells_of(output.place, mesh), np.zeros(len(mesh.cells))
+    sources[cells] = 1 / (discrete.problem.thickness * cell_volumes(mesh, mesh.curves)[cells].sum())
+    return sources

@@ -13,7 +13,7 @@ from ...fem.polynomials import modes
 from ...fem.system import System
 from ...mesh.lagrange import lattice
 from ...mesh.simplices import Mesh
-from ...problem.statement import Output, Problem
+from ...problem.statement import Material, Output, Problem
 from ...progress import announce, work_clock
 from ...settings import Settings
 from ..analysis import Analysis, Fields, Interval, Refinement, State, relative
@@ -43,10 +43,13 @@ _CLOSED = "No boundary is open, so the pressure is taken to have a mean of zero.
 
 
 class Stokes:
+    quantity = "the error of the velocity in the norm of dissipation"
+
     def __init__(self, problem: Problem, settings: Settings) -> None:
+        self.problem, self.settings = problem, settings
         # Twice the viscosity times the rate of strain is the stress of an elastic body without contraction.
-        fluids = tuple(replace(material, young=2 * material.viscosity) for material in problem.materials)
-        self.problem, self.settings = replace(problem, materials=fluids), settings
+        fluids = [replace(material, young=2 * self._viscosity(material), poisson=0.0) for material in problem.materials]
+        self._viscous = replace(problem, materials=tuple(fluids))
 
     def check(self, mesh: Mesh) -> tuple[str, ...]:
         discrete, system, enclosures = self._pose(mesh)
@@ -123,9 +126,9 @@ class Stokes:
             kind="estimate" if caveats else "guaranteed",
             equilibrium_defect=max(own.defect for own in bounded.errors),
             refinement=refinement,
-            fields=lambda: _fields(discrete, bounded, maps),
+            fields=lambda: self._fields(discrete, bounded, maps),
             seconds={"solve": solved - start, "bound": work_clock() - solved},
-            quantity="the error of the velocity in the norm of dissipation",
+            quantity=self.quantity,
             error=float(np.linalg.norm(maps["local_error"])) if self.problem.exact else None,
             geometry_error=geometry,
             outputs=intervals,
@@ -141,12 +144,12 @@ class Stokes:
         if self.settings.degree < (least := balancing_degree(self.problem, mesh)):
             cure = f"Use degree {least} or more" + (", or lower `geometry.degree`." if least > 2 else ".")
             raise InputError(
-                f"a flow cannot have elements of degree {self.settings.degree}", cure, ("element", "degree")
+                f"an incompressible material cannot have elements of degree {self.settings.degree}", cure, ("element", "degree")
             )
-        discrete, system = pose(self.problem, mesh, self.settings.degree, self.settings.bound)
+        discrete, system = pose(self._viscous, mesh, self.settings.degree, self.settings.bound)
         if discrete.form.sliding is not None:
-            cure = "Use `fix: all` for a wall, or give its whole `velocity`."
-            raise InputError("a flow cannot slip along a curved boundary", cure, ("supports",))
+            cure = "Use `fix: all` for a wall, or prescribe every component."
+            raise InputError("an incompressible material cannot slip along a curved boundary", cure, ("supports",))
         enclosures = Enclosures.of(discrete.form)
         if has_explained_leak(discrete, system.space, enclosures):
             discrete = replace(discrete, notes=(*discrete.notes, _LEAKS))
@@ -154,8 +157,23 @@ class Stokes:
 
     def _notes(self, discrete: Discrete, enclosures: Enclosures) -> list[str]:
         asked = {"reference": self.settings.reference, "bound.tighten": self.settings.bound.tighten}
-        idle = [f"`{key}` has no effect on a flow." for key, value in asked.items() if value]
+        idle = [f"`{key}` has no effect on an incompressible material." for key, value in asked.items() if value]
         return [*discrete.notes, *[_CLOSED] * bool(enclosures.is_closed.any()), *idle]
+
+    def _viscosity(self, material: Material) -> float:
+        return material.viscosity
+
+    def _fields(self, discrete: Discrete, bounded: BoundedFlows, maps: Mapping[str, Floats]) -> Fields:
+        flow, space = bounded.flows[0], bounded.space
+        viscous = linear_fields(discrete, space, flow.velocity, maps)
+        pressure = flow.pressure @ modes(lattice(space.mesh.dimension, 2), space.degree - 1).T / discrete.problem.thickness
+        nodal = {
+            "speed": np.linalg.norm(viscous.solution, axis=2),
+            "pressure": pressure,
+            "stress": viscous.nodal["stress"] - pressure[..., None] * np.eye(3).ravel(),
+        }
+        reactions = support_resultants(replace(discrete, loading=flow.loading), space, flow.velocity)
+        return Fields(viscous.solution, "velocity", nodal, "speed", maps, reactions, deforms=False)
 
 
 def _output_caveats(output: Output, discrete: Discrete, system: System) -> tuple[str, ...]:
@@ -172,16 +190,3 @@ def _caveats(discrete: Discrete, bounded: BoundedFlows, case: int) -> list[str]:
     if bounded.round_off > WEAKEST * primal.scale:
         return [*caveats, WEAKLY_HELD]
     return [*caveats, *defect_caveats(max(primal.defect, bounded.errors[case].defect))]
-
-
-def _fields(discrete: Discrete, bounded: BoundedFlows, maps: Mapping[str, Floats]) -> Fields:
-    flow, space = bounded.flows[0], bounded.space
-    viscous = linear_fields(discrete, space, flow.velocity, maps)
-    pressure = flow.pressure @ modes(lattice(space.mesh.dimension, 2), space.degree - 1).T / discrete.problem.thickness
-    nodal = {
-        "speed": np.linalg.norm(viscous.solution, axis=2),
-        "pressure": pressure,
-        "stress": viscous.nodal["stress"] - pressure[..., None] * np.eye(3).ravel(),
-    }
-    reactions = support_resultants(replace(discrete, loading=flow.loading), space, flow.velocity)
-    return Fields(viscous.solution, "velocity", nodal, "speed", maps, reactions, deforms=False)
