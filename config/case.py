@@ -13,6 +13,7 @@ from fluxfree_core.settings import Settings
 
 from .convert.geometry import build_geometry
 from .convert.heat import heat_problems
+from .convert.incompressible import with_incompressibility
 from .convert.outputs import build_outputs
 from .convert.problem import build_problem
 from .convert.settings import build_settings, idle_keys
@@ -75,7 +76,7 @@ def case_from_text(text: str, path: Path, overrides: tuple[str, ...], *, is_heat
         if is_heat_case and file.physics != "diffusion":
             raise InputError("a temperature must come from a heat problem", "Set `physics: diffusion`.", ("physics",))
         heats = heat_problems(file, geometry, path.parent, _read_heat)
-        problem = labelled(build_problem(file, space, outputs, heats), file, units)
+        problem = labelled(with_incompressibility(build_problem(file, space, outputs, heats), file), file, units)
         settings = build_settings(file, problem, space)
     except InputError as error:
         raise document.locate(error) from None

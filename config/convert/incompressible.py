@@ -6,7 +6,6 @@ from fluxfree_core.errors import InputError, Key
 from fluxfree_core.problem.statement import Problem
 
 from ..schema.case import CaseFile
-from ..values import each
 
 NEARLY = "For a nearly incompressible material use 0.499."
 _OUTPUTS = ("boundary_mean", "region_mean", "mean_stress", "mean_strain", "reaction", "compliance", "opening")
@@ -17,13 +16,15 @@ def with_incompressibility(problem: Problem, case: CaseFile) -> Problem:
     if not solid:
         return problem
     if case.physics != "elasticity" or case.model not in ("plane_strain", "solid"):
-        raise InputError("Poisson's ratio may be 0.5 only in elasticity, in plane strain or a solid", NEARLY, solid[0].key)
+        raise InputError(
+            "Poisson's ratio may be 0.5 only in elasticity, in plane strain or a solid", NEARLY, solid[0].key
+        )
     if len(solid) < len(problem.materials):
         raise InputError("Poisson's ratio may be 0.5 only if it is so in every material", NEARLY, solid[0].key)
     unserved: list[Key] = [(name,) for name in case.given("load_cases")]
     unserved += [("bound", "method")] * bool(case.bound and case.bound.method == "reference_mesh")
     unserved += [load.key for load in problem.loads if load.kind == "temperature"]
-    unserved += [key for key, entry in each(case.supports, ("supports",)) if "spring" in entry.model_fields_set]
+    unserved += [spring.key for spring in problem.springs]
     unserved += [output.key for output in problem.outputs if output.kind not in _OUTPUTS]
     if unserved:
         raise InputError("this is not offered with a Poisson's ratio of 0.5", NEARLY, unserved[0])

@@ -165,7 +165,7 @@ def test_the_other_physics():
     [
         (["model=null"], "'model' is missing"),
         (["material=null"], "'material' is missing"),
-        (["material.poisson=0.5"], "0.499"),
+        (["material.poisson=0.51"], "0.499"),
         (["material.young=0"], "must be above 0"),
         (["material.poisson=null"], "'poisson' is missing"),
         (["material.shear=1"], "orthotropic"),

@@ -48,7 +48,7 @@ def test_values_of_any_shape_reach_the_case_unchanged(study):
 
 
 def test_one_bad_value_does_not_refuse_the_others(study):
-    assert len(study("vary: {material.poisson: [0.5, 0.3]}").points) == 2
+    assert len(study("vary: {material.poisson: [0.6, 0.3]}").points) == 2
 
 
 def test_orderings(study):

@@ -88,10 +88,12 @@ class Corrector:
             excess = excess_divergence(space, velocity, flow.sources, cells, is_curved)
             strains[cells], gradients[cells] = self._inner_field(excess, cells).T
             divergences[cells] = np.linalg.norm(excess[:, 1:], axis=1)
-        # Piola's map changes a gradient by `G grad w G^-1 - grad w`, by the slope of `G / J`, and by the factor `1 / J`.
+        # Piola's map adds `G grad w G^-1 - grad w` and the slope of `G / J` to a gradient, and divides it by `J`.
         of_slope = bent.piola * bent.least_volume / bent.most_volume - bent.stretch * bent.squeeze
         rests = strains + gradients * (2 * (bent.stretch - 1) * bent.squeeze + of_slope)
-        rests = np.minimum(rests * np.sqrt(bent.most_volume) / bent.least_volume, gradients * bent.piola / np.sqrt(bent.most_volume))
+        rests = np.minimum(
+            rests * np.sqrt(bent.most_volume) / bent.least_volume, gradients * bent.piola / np.sqrt(bent.most_volume)
+        )
         # On a curved cell the energy's integrand is a polynomial over `J`, which bounds the error of its quadrature.
         energies = cell_energies(form, space, velocity - computed).clip(min=0) * bent.most_volume / bent.least_volume
         return Correction(
@@ -111,7 +113,9 @@ class Corrector:
         for cells, is_curved in self._groups:
             excess[cells] = resized(excess_divergence(space, velocity, sources, cells, is_curved), excess.shape[1])
         pressure = -PENALTY * self._viscosities[:, None] * excess * self._volume_ratios[:, None]
-        return system.correction(residual(self._form, pressed(Loading(), pressure, dimension), space, lift, system.space), 1e-3)
+        return system.correction(
+            residual(self._form, pressed(Loading(), pressure, dimension), space, lift, system.space), 1e-3
+        )
 
     @cached_property
     def _volume_ratios(self) -> Floats:
@@ -161,7 +165,7 @@ class Corrector:
         return bubbles, outflows @ bubbles
 
     def _inner_field(self, excess: Floats, cells: Integers) -> Floats:
-        """(k, 2) the root mean square strain and gradient of the field with this divergence (k, p), on straight cells."""
+        """(k, 2) the root mean square strain and gradient of the field with this divergence, on straight cells."""
         mesh = self.space.mesh
         degree = degree_of(mesh.dimension, excess)
         in_pieces = on_pieces(mesh.dimension, degree, degree).reshape(excess.shape[1], -1)

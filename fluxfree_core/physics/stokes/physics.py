@@ -144,7 +144,9 @@ class Stokes:
         if self.settings.degree < (least := balancing_degree(self.problem, mesh)):
             cure = f"Use degree {least} or more" + (", or lower `geometry.degree`." if least > 2 else ".")
             raise InputError(
-                f"an incompressible material cannot have elements of degree {self.settings.degree}", cure, ("element", "degree")
+                f"an incompressible material cannot have elements of degree {self.settings.degree}",
+                cure,
+                ("element", "degree"),
             )
         discrete, system = pose(self._viscous, mesh, self.settings.degree, self.settings.bound)
         if discrete.form.sliding is not None:
@@ -166,7 +168,9 @@ class Stokes:
     def _fields(self, discrete: Discrete, bounded: BoundedFlows, maps: Mapping[str, Floats]) -> Fields:
         flow, space = bounded.flows[0], bounded.space
         viscous = linear_fields(discrete, space, flow.velocity, maps)
-        pressure = flow.pressure @ modes(lattice(space.mesh.dimension, 2), space.degree - 1).T / discrete.problem.thickness
+        pressure = (
+            flow.pressure @ modes(lattice(space.mesh.dimension, 2), space.degree - 1).T / discrete.problem.thickness
+        )
         nodal = {
             "speed": np.linalg.norm(viscous.solution, axis=2),
             "pressure": pressure,
