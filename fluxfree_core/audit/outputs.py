@@ -1,5 +1,8 @@
 """The case's outputs: their exact values bounded, and the result's own values beside them."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+
 import numpy as np
 
 from ..arrays import Floats
@@ -7,8 +10,6 @@ from ..errors import InputError
 from ..fem.form import residual
 from ..fem.space import Space
 from ..physics.analysis import Interval
-from ..physics.linear.bounded import Bounded
-from ..physics.linear.geometry_error import geometry_error, geometry_shares
 from ..physics.linear.outputs import adjoint_of
 from ..physics.linear.solved import Solved, pose
 from ..problem.statement import Output, Problem
@@ -19,35 +20,26 @@ def possible_outputs(problem: Problem, space: Space, settings: BoundSettings) ->
     """Those that can be bounded on this mesh, and a note on each of the others. The audit goes on without them."""
     if not problem.outputs:
         return (), []
-    discrete, system = pose(problem, space.mesh, space.degree, settings)
+    discrete, system = pose(replace(problem, outputs=()), space.mesh, space.degree, settings)
     kept, notes = [], []
     for output in problem.outputs:
         try:
             adjoint_of(output, discrete, system, np.zeros((space.size, system.form.components)))
             kept.append(output)
         except InputError as error:
-            notes.append(f"The output '{output.name}' is left out. On the result's mesh, {error.fault}.")
+            notes.append(f"The output '{output.name}' is left out of the audit: {error.fault}.")
     return tuple(kept), notes
 
 
-def output_intervals(own: Solved, bounded: Bounded, result: Floats) -> dict[str, Interval]:
-    """With the values of `result`, a function in the space of `own`."""
-    intervals, system = {}, own.system
-    for number, output in enumerate(own.discrete.problem.outputs):
-        adjoint, dual = adjoint_of(output, own.discrete, system, result), own.solutions[1 + number].values
+def with_values_of(result: Floats, own: Solved, intervals: Mapping[str, Interval]) -> dict[str, Interval]:
+    """`result` is a function in the space of `own`."""
+    system, forces, valued = own.system, residual(*own.cases[0], own.space, result), {}
+    for output, dual in zip(own.discrete.problem.outputs, own.solutions[1:], strict=True):
+        adjoint = adjoint_of(output, own.discrete, system, result)
         # Only the forces at the supports count, as in the other program. Those elsewhere would correct its error.
-        forces = residual(*own.cases[0], own.space, result) * (adjoint.loading.prescribed is not None)
-        lower, upper = bounded.output_bounds(number)
-        has_gap = own.space.mesh.true_shape is not None
-        intervals[output.name] = Interval(
-            value=adjoint.value(system, result, forces, dual - system.constraints.project(dual)),
-            lower=lower,
-            upper=upper,
-            kind="estimate" if bounded.caveats(1 + number) else "guaranteed",
-            geometry_error=geometry_error(geometry_shares(bounded.solved, number)) if has_gap else None,
-            limit=output.limit,
-        )
-    return intervals
+        held = (dual.values - system.constraints.project(dual.values)) * (adjoint.loading.prescribed is not None)
+        valued[output.name] = replace(intervals[output.name], value=adjoint.value(system, result, forces, held))
+    return valued
 
 
 def output_error(interval: Interval) -> tuple[float, float]:

@@ -19,7 +19,7 @@ from ..physics.linear.bounded import bound
 from ..physics.linear.enrichment import EXTRA_DEGREES, MOST_DOFS, Enriched, compare, enrich
 from ..physics.linear.fields import linear_fields
 from ..physics.linear.norm import stress_norm
-from ..physics.linear.physics import Evidence, geometry_of_norm
+from ..physics.linear.physics import Evidence, LinearPhysics
 from ..physics.linear.reference import exact_cell_errors
 from ..physics.linear.solved import Solved, balancing_degree, solve
 from ..physics.supports import component_count
@@ -28,10 +28,10 @@ from ..problem.geometry import Patch
 from ..problem.patches import with_patch
 from ..problem.statement import Problem
 from ..progress import work_clock
-from ..settings import BoundSettings, Settings
+from ..settings import AdaptSettings, BoundSettings, Settings
 from .findings import ROUNDING, findings
 from .foreign_mesh import carry_names
-from .outputs import error_note, output_error, output_intervals, possible_outputs
+from .outputs import error_note, output_error, possible_outputs, with_values_of
 
 RATIO = {2: 1.05, 3: 1.3}  # wanted of upper / lower, by dimension, unless `bound.tighten` is set
 
@@ -55,7 +55,7 @@ def audit(
             "Raise adapt.max_dofs.",
         )
     with serial_blas():
-        analysis = _analyse(problem, settings.bound, space, values, result.split_order, patches)
+        analysis = _analyse(problem, settings, space, values, result.split_order, patches)
     return replace(analysis, notes=tuple(dict.fromkeys((*analysis.notes, *notes))))
 
 
@@ -114,13 +114,13 @@ def _nodal_values(space: Space, ours: Integers, theirs: Integers, values: Floats
 
 def _analyse(
     problem: Problem,
-    settings: BoundSettings,
+    case_settings: Settings,
     space: Space,
     result: Floats,
     split_order: int | None,
     patches: Sequence[Patch],
 ) -> Analysis:
-    mesh, start = space.mesh, work_clock()
+    mesh, settings, start = space.mesh, case_settings.bound, work_clock()
     # The outputs' patches are cut from the result's cells. It is the same function on the smaller ones.
     patched, parents = mesh, np.arange(len(mesh.cells))
     for patch in patches:
@@ -137,34 +137,34 @@ def _analyse(
     enriched = _bracket(with_outputs, embedded, settings, notes)
     enriched = replace(enriched, ancestors=parents[enriched.ancestors])
     fine, own_upper = enriched.fine, compare(enriched.fine, enriched.ancestors, peer.space, peer.values).upper
-    intervals = output_intervals(with_outputs, fine, embedded)
+    # What is said of the exact solution is what an ordinary pass says from the richest of our own.
+    plain = replace(case_settings, bound=replace(settings, tighten=None), reference=False, adapt=AdaptSettings())
+    ours = LinearPhysics(replace(problem, exact=()), plain).analysis_of(fine.solved, fine)
+    intervals = with_values_of(embedded, with_outputs, ours.outputs)
 
     maps = {"local_bound": enriched.cell_bounds}
     if problem.exact:
         maps["local_error"] = exact_cell_errors(replace(own, solutions=[replace(own.solutions[0], values=result)]))
-    geometry, norm = geometry_of_norm(fine.solved)[0], stress_norm(*own.cases[0], space, result)
-    measure = fine.measure(enriched.upper, norm)
+    norm = stress_norm(*own.cases[0], space, result)
+    measure, geometry = fine.measure(enriched.upper, norm), relative(ours.geometry_error or 0, norm)
     notes = [
         *findings(own, own_upper, enriched, result, is_split=split_order is not None),
         *(error_note(name, interval) for name, interval in intervals.items()),
-        *(caveat for case in range(len(fine.solved.cases)) for caveat in fine.caveats(case)),
-        *fine.solved.discrete.notes,
+        *ours.notes,
         *notes,
     ]
-    return Analysis(
+    return replace(
+        ours,
         mesh=mesh,
         dofs=result.size,
         energy=float(cell_energies(own.system.form, space, result).sum()),
         norm=norm,
         upper=enriched.upper,
         lower=enriched.lower,
-        kind="estimate" if fine.caveats() else "guaranteed",
-        equilibrium_defect=max(map(fine.defect, range(len(fine.solved.cases)))),
-        refinement=Refinement(measure, enriched.cell_bounds, space.degree, 1, relative(geometry or 0, norm)),
+        refinement=Refinement(measure, enriched.cell_bounds, space.degree, 1, geometry),
         fields=lambda: linear_fields(own.discrete, space, result, maps),
         seconds={"solve": own.seconds, "bound": work_clock() - start - own.seconds},
         error=float(np.linalg.norm(maps["local_error"])) if problem.exact else None,
-        geometry_error=geometry,
         outputs=intervals,
         notes=tuple(notes),
         details={

@@ -24,12 +24,12 @@ def piece_notes(mesh: Mesh, key: Key = ("geometry",)) -> list[str]:
     if not pieces.any():
         return []
     cure = "Nothing would pass between them. Join them so that they share their nodes, or move them apart."
-    places, depths = _contacts(mesh)
-    tolerance = NEAR * mesh.extent
+    places, tolerance = _twins(mesh, pieces), NEAR * mesh.extent
+    places, depths = (places, np.zeros(len(places))) if _is_spread(mesh, places) else _contacts(mesh)
     if len(places) and depths.max() > tolerance:
         cure = "Cut one out of the other, and join them so that they share their nodes."
         raise InputError(f"two pieces of the part overlap at {show_point(places[depths.argmax()])}", cure, key)
-    if len(places) and np.ptp(places, axis=0).max() > 100 * tolerance:
+    if _is_spread(mesh, places):
         gap = -depths.max()
         how = f"are only {gap:.2g} apart" if gap > 1e-8 * tolerance else "touch"
         fault = f"two pieces of the part {how} at {show_point(places[depths.argmax()])}, but share no nodes there"
@@ -56,6 +56,20 @@ def covered_faces(mesh: Mesh) -> Integers:
     cells = np.unique(mesh.face_cells[faces, 0])
     rows, own = _near_pairs(points[:, None], mesh.points[mesh.cells[cells]], 0)
     return np.unique(faces[rows[_heights(mesh, cells[own], points[rows]).min(axis=1) >= 0]])
+
+
+def _is_spread(mesh: Mesh, places: Floats) -> bool:
+    """Whether they are more than one point of contact."""
+    return len(places) > 0 and np.ptp(places, axis=0).max() > 100 * NEAR * mesh.extent
+
+
+def _twins(mesh: Mesh, pieces: Integers) -> Floats:
+    """Vertices (n, d) that two pieces both have. This is quick even where every cell is a piece."""
+    owners = np.empty(len(mesh.points), dtype=np.int64)
+    owners[mesh.cells] = pieces[:, None]
+    order = np.lexsort(mesh.points.T)
+    same = (np.diff(mesh.points[order], axis=0) == 0).all(axis=1) & (np.diff(owners[order]) != 0)
+    return mesh.points[order[1:][same]]
 
 
 def _contacts(mesh: Mesh) -> tuple[Floats, Floats]:

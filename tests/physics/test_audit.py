@@ -251,3 +251,18 @@ def test_our_own_curved_solution_is_audited_against_the_true_ring(tmp_path, monk
     miss = abs((heat["lower"] + heat["upper"]) / 2 - 2 * np.pi / np.log(2))
     assert found["kind"] == "guaranteed" and miss <= heat["geometry_error"] <= 10 * miss
     assert [probe["value"], probe["lower"]] == pytest.approx([np.log2(2 / 1.5)] * 2, abs=0.01)
+
+
+def test_each_output_has_the_results_own_value_or_is_left_out_with_a_note():
+    outputs = [
+        {"name": "pull", "reaction": "x", "boundary": "left"},
+        {"name": "stress", "mean_stress": "xx"},
+        {"name": "half", "mean_strain": "xx", "region": "half"},
+    ]
+    held = {"supports": [{"boundary": "left", "fix": "x"}, {"boundary": "bottom", "fix": "y"}]}
+    made = case(**held, loads={"boundary": "right", "pressure": -2}, outputs=outputs)
+    found = run(made, box(2, 2), box(2, 3), change=lambda values: 1.5 * values)
+    assert {name: own.value for name, own in found.outputs.items()} == pytest.approx({"pull": -3, "stress": 3})
+    assert [found.outputs["pull"].lower, found.outputs["stress"].upper] == pytest.approx([-2, 2])
+    assert any("'half' is left out" in note for note in found.notes)
+    assert any("pull is -3: between 49% and 51% too large in size" in note for note in found.notes)
