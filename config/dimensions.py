@@ -39,6 +39,7 @@ MOMENT = Quantity("a moment", Dimension(1, 2, -2), "N m", "N mm")
 ENERGY = Quantity("an energy", Dimension(1, 2, -2), "J", "mJ")
 STRESS = Quantity("a stress", Dimension(1, -1, -2), "Pa", "MPa")
 FORCE_PER_VOLUME = Quantity("a force per volume", Dimension(1, -2, -2), "N/m^3", "N/mm^3")
+SPRING = Quantity("a stress per length", Dimension(1, -2, -2), "Pa/m", "MPa/mm")
 RELEASE_RATE = Quantity("an energy per area", Dimension(1, 0, -2), "J/m^2", "mJ/mm^2")
 INTENSITY = Quantity("a stress intensity", Dimension(1, -0.5, -2), "Pa m^0.5", "MPa mm^0.5")
 VISCOSITY = Quantity("a viscosity", Dimension(1, -1, -1), "Pa s", "MPa s")
@@ -77,7 +78,15 @@ KEYS: dict[str, dict[str, Quantity | OrInHeat | list[Quantity]]] = {
         "velocity": TRANSFER,  # the speed times the heat capacity of a volume
     },
     "Displacement": dict.fromkeys(("x", "y", "z", "normal"), LENGTH),
-    "Support": {"displacement": LENGTH, "velocity": SPEED, "value": TEMPERATURE, "history": [TIME, NUMBER]},
+    "Support": {
+        "spring": SPRING,
+        "displacement": LENGTH,
+        "velocity": SPEED,
+        "value": TEMPERATURE,
+        "history": [TIME, NUMBER],
+    },
+    "Spring": dict.fromkeys(("normal", "tangential"), SPRING),
+    "Spin": {"rate": RATE, "through": LENGTH},
     "Load": {
         "body_force": FORCE_PER_VOLUME,
         "gravity": ACCELERATION,
@@ -85,6 +94,9 @@ KEYS: dict[str, dict[str, Quantity | OrInHeat | list[Quantity]]] = {
         "pressure": STRESS,
         "traction": STRESS,
         "force": FORCE,
+        "at": LENGTH,
+        "moment": MOMENT,
+        "bearing": FORCE,
         "source": HEAT_SOURCE,
         "flux": HEAT_FLUX,
         "transfer": TRANSFER,
@@ -92,7 +104,7 @@ KEYS: dict[str, dict[str, Quantity | OrInHeat | list[Quantity]]] = {
         "history": [TIME, NUMBER],
     },
     "Joint": {"conductance": TRANSFER},
-    "Output": dict.fromkeys(("centre", "radius", "tip", "ring"), LENGTH),
+    "Output": dict.fromkeys(("centre", "radius", "tip", "ring", "about"), LENGTH),
     "Time": {"history": [TIME, NUMBER]},
     "Bound": {"start_at": LENGTH},
     "Order": {"start_at": LENGTH},
@@ -101,6 +113,8 @@ KEYS: dict[str, dict[str, Quantity | OrInHeat | list[Quantity]]] = {
 # By the key that names an output's quantity, or the name of a built-in output. Its `limit` has this dimension too.
 RESULTS: dict[str, Quantity | OrInHeat] = {
     "mean_displacement": LENGTH,
+    "mean_rotation": ROTATION,
+    "reaction_moment": MOMENT,
     "mean_value": TEMPERATURE,
     "mean_velocity": SPEED,
     "mean_pressure": STRESS,

@@ -30,6 +30,12 @@ def build_load_cases(case: CaseFile, loads: tuple[Load, ...]) -> tuple[LoadCase,
         raise InputError("this method takes no `load_cases`", "Remove this key.", ("bound", "method"))
     named = [LoadCase(name, ((name, 1.0),), ("load_cases", name)) for name in case.load_cases]
     combined = [_combination(name, factors, list(case.load_cases), case) for name, factors in case.combinations.items()]
+    pinned = {load.case for load in loads if load.kind == "bearing"}
+    for combination in combined:
+        for name in (name for name, factor in combination.factors if factor < 0 and name in pinned):
+            cure = "A pin cannot pull on its bore. Add a load case with the reversed `bearing`, and combine that."
+            fault = f"{quote(name)} has a `bearing`, so its factor cannot be negative"
+            raise InputError(fault, cure, (*combination.key, name))
     return (*named, *combined)
 
 

@@ -5,7 +5,8 @@ from dataclasses import replace
 from itertools import pairwise
 
 from fluxfree_core.errors import InputError, Key
-from fluxfree_core.problem.statement import Field, History, Load, LoadKind, Place, Problem, Support
+from fluxfree_core.problem.affine import Affine
+from fluxfree_core.problem.statement import Field, History, Load, LoadKind, Place, Problem, Spring, Support
 
 from ..expressions.fields import Formula
 from ..expressions.program import AXES, Program, Step
@@ -13,13 +14,14 @@ from ..schema import problem as schema
 from ..schema.case import CaseFile
 from ..values import each
 from .space import Space
+from .totals import FROM_NUMBERS
 
 ON_CELLS: dict[str, LoadKind] = {
-    "body_force": "body", "source": "body", "gravity": "gravity", "temperature": "temperature",
+    "body_force": "body", "source": "body", "gravity": "gravity", "temperature": "temperature", "spin": "gravity",
 }  # fmt: skip
 ON_FACES: dict[str, LoadKind] = {
     "pressure": "pressure", "traction": "traction", "flux": "traction", "force": "force",
-    "transfer": "transfer",
+    "transfer": "transfer", "moment": "moment", "bearing": "bearing",
 }  # fmt: skip
 
 
@@ -44,12 +46,26 @@ def build_supports(case: CaseFile, space: Space) -> tuple[Support, ...]:
             else:
                 direction = (1.0,) if component == "value" else space.direction(component, inner)
                 held[component] = Support(place, direction, value, key, history)
-        if not held:
+        if not held and entry.spring is None:
             cures = {"diffusion": "Add `value`.", "stokes": "Add `fix` or `velocity`."}
             cure = cures.get(case.physics, "Add `fix` or `displacement`.")
             raise InputError("this support holds nothing", cure, key)
         supports += held.values()
     return tuple(supports)
+
+
+def build_springs(case: CaseFile, space: Space) -> tuple[Spring, ...]:
+    springs = []
+    for key, entry in each(case.supports, ("supports",)):
+        if (own := entry.spring) is None:
+            continue
+        stiffness = (own.normal or 0.0, own.tangential or 0.0) if isinstance(own, schema.Spring) else (own, own)
+        if not any(stiffness):
+            raise InputError("this spring has no stiffness", "Give `normal`, `tangential` or both.", (*key, "spring"))
+        if case.bound and case.bound.method == "reference_mesh":
+            raise InputError("this method takes no `spring`", "Remove this key.", ("bound", "method"))
+        springs.append(Spring(boundary_of(entry, space, key), *stiffness, key))
+    return tuple(springs)
 
 
 def _components(entry: schema.Support, space: Space, key: Key) -> Iterator[tuple[str, Program | None, Key]]:
@@ -78,7 +94,7 @@ def build_loads(case: CaseFile, space: Space, heats: Mapping[str, Problem]) -> t
     loads = [load for key, entry in each(case.loads, ("loads",)) for load in _loads(entry, space, key, heats)]
     if case.gravity:
         key = ("gravity",)
-        if any(load.kind == "gravity" for load in loads):
+        if any(load.kind == "gravity" and not load.spin for load in loads):
             raise InputError("gravity is given here and under `loads`", "Keep one.", key)
         loads.append(Load("gravity", Place(key=key), space.fields(case.gravity, key), key=key))
     for name, entries in case.load_cases.items():
@@ -90,6 +106,9 @@ def build_loads(case: CaseFile, space: Space, heats: Mapping[str, Problem]) -> t
 def _loads(entry: schema.Load, space: Space, key: Key, heats: Mapping[str, Problem]) -> Iterator[Load]:
     if len(entry.given("transfer", "ambient")) == 1:
         raise InputError("`transfer` and `ambient` go together", "Add the missing one.", key)
+    if entry.at is not None and not (entry.force and entry.given("boundary", "where")):
+        cure = "A load on one point has infinite energy. Give `force`, and the `boundary` that bears it."
+        raise InputError("`at` says where a `force` on some faces acts", cure, (*key, "at"))
     on_cells, on_faces = entry.given(*ON_CELLS), entry.given(*ON_FACES)
     if not on_cells and not on_faces:
         raise InputError("this entry holds no load", "Add one, such as `pressure` or `source`.", key)
@@ -102,16 +121,26 @@ def _loads(entry: schema.Load, space: Space, key: Key, heats: Mapping[str, Probl
         raise InputError(fault, f"Use `{right}`.", (*key, wrong))
     place = space.place(entry.region, entry.where, key, "region") if on_cells else boundary_of(entry, space, key)
     for name in on_cells + on_faces:
-        if name == "temperature" and isinstance(entry.temperature, schema.SolvedTemperature):
-            once = Formula(Program((Step("number", number=1.0),), "1"), key)
-            yield Load("temperature", place, (once,), key=key, heat=heats[entry.temperature.case])
-            continue
-        source = "ambient" if name == "transfer" else name
-        values = space.fields(getattr(entry, source), (*key, source))
-        if name == "force" and any(value.program.number is None for value in values):
-            raise InputError("a total force cannot depend on position", "Use `traction`.", (*key, name))
-        coefficient = entry.transfer if name == "transfer" and entry.transfer else 0.0
-        yield Load((ON_CELLS | ON_FACES)[name], place, values, coefficient, entry.fixed, key, _own_history(entry, key))
+        load = _load(name, entry, place, space, key, heats)
+        yield replace(load, fixed=entry.fixed, history=_own_history(entry, key))
+
+
+def _load(name: str, entry: schema.Load, place: Place, space: Space, key: Key, heats: Mapping[str, Problem]) -> Load:
+    """The one that the key `name` of this entry gives."""
+    if name == "temperature" and isinstance(entry.temperature, schema.SolvedTemperature):
+        once = Formula(Program((Step("number", number=1.0),), "1"), key)
+        return Load("temperature", place, (once,), key=key, heat=heats[entry.temperature.case])
+    if name in FROM_NUMBERS:
+        return FROM_NUMBERS[name](getattr(entry, name), place, space, key)
+    source = "ambient" if name == "transfer" else name
+    values = space.fields(getattr(entry, source), (*key, source))
+    if name == "force" and any(value.program.number is None for value in values):
+        raise InputError("a total force cannot depend on position", "Use `traction`.", (*key, name))
+    if name == "force" and entry.at:
+        space.check_length(entry.at, (*key, "at"))
+        return Load("force", place, values, key=key, at=tuple(entry.at))
+    coefficient = entry.transfer if name == "transfer" and entry.transfer else 0.0
+    return Load((ON_CELLS | ON_FACES)[name], place, values, coefficient, key=key)
 
 
 def check_loaded(case: CaseFile, supports: tuple[Support, ...], loads: tuple[Load, ...]) -> None:
@@ -124,6 +153,8 @@ def check_loaded(case: CaseFile, supports: tuple[Support, ...], loads: tuple[Loa
 
 
 def _is_zero(field: Field) -> bool:
+    if isinstance(field, Affine):
+        return not field.value and not any(field.slope)
     return isinstance(field, Formula) and field.program.number == 0
 
 
@@ -132,6 +163,11 @@ def build_history(case: CaseFile, supports: tuple[Support, ...], loads: tuple[Lo
     if case.physics != "viscoelasticity":
         return None
     time = case.time or schema.Time()
+    for load in (load for load in loads if load.kind == "bearing"):
+        factors = load.history.factors if load.history else [factor for _, factor in time.history or []]
+        if min(factors, default=0) < 0:
+            cure = "A pin cannot pull on its bore. Give the reversed force its own `bearing` and `history`."
+            raise InputError("the history of this `bearing` has a negative factor", cure, load.key)
     if time.history is not None:
         return replace(_history(time.history, ("time", "history")), steps=time.steps)
     own = [load.history for load in loads] + [support.history for support in supports if support.value is not None]

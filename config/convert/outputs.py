@@ -20,6 +20,7 @@ ON_CELLS = ("region", "where", "centre", "radius")
 # Each quantity, and the keys that can say where it is taken.
 PLACES = {
     "mean_displacement": ("boundary", *ON_CELLS),
+    "mean_rotation": ("boundary", *ON_CELLS),
     "mean_value": ("boundary", *ON_CELLS),
     "mean_velocity": ("boundary", *ON_CELLS),
     "mean_pressure": ON_CELLS,
@@ -27,6 +28,7 @@ PLACES = {
     "mean_stress": ON_CELLS,
     "mean_strain": ON_CELLS,
     "reaction": ("boundary", "where"),
+    "reaction_moment": ("boundary", "where", "about"),
     "compliance": (),
     "opening": (),
     "energy_release_rate": ("tip", "ring"),
@@ -55,7 +57,7 @@ def _quantity(entry: schema.Output, key: Key) -> str:
     if len(quantities) != 1:
         raise InputError("an output takes exactly one quantity", f"Give one of: {', '.join(PLACES)}.", key)
     quantity = quantities[0]
-    for name in entry.given("boundary", *ON_CELLS, "tip", "ring"):
+    for name in entry.given("boundary", *ON_CELLS, "about", "tip", "ring"):
         if name not in PLACES[quantity]:
             cure = f"It takes: {', '.join(PLACES[quantity])}." if PLACES[quantity] else "Remove it."
             raise InputError(f"`{quantity}` takes no `{name}`", cure, (*key, name))
@@ -79,6 +81,15 @@ def _output(entry: schema.Output, quantity: str, case: CaseFile, space: Space, p
         return Output(name, kind, Place(tuple(value), key=inner))
     if "tip" in PLACES[quantity]:
         return Output(name, kind, Place(key=key), tip=_tip(entry, space, key))
+    if quantity == "reaction_moment":
+        if entry.about:
+            space.check_length(entry.about, (*key, "about"))
+        place = boundary_of(entry, space, key)
+        return Output(name, kind, place, _axis(value, space, inner), about=tuple(entry.about or ()))
+    if quantity == "mean_rotation":
+        if _is_on_faces(entry):
+            return Output(name, kind, boundary_of(entry, space, key), _axis(value, space, inner))
+        return Output(name, "region_rotation", _cells(entry, space, patches, key), _axis(value, space, inner))
     if quantity in ("mean_stress", "mean_strain"):
         weights = _tensor(value, quantity, case, inner)
         return Output(name, kind, _cells(entry, space, patches, key), weights)
@@ -89,9 +100,20 @@ def _output(entry: schema.Output, quantity: str, case: CaseFile, space: Space, p
     if quantity == "reaction":
         is_total = value == "total" and any(material.velocity for _, material in each(case.material, ()))
         return Output(name, "total_inflow" if is_total else kind, boundary_of(entry, space, key), weights)
-    if entry.given("boundary", "where") and not entry.given("region", "radius"):
+    if _is_on_faces(entry):
         return Output(name, "boundary_mean", boundary_of(entry, space, key), weights)
     return Output(name, "region_mean", _cells(entry, space, patches, key), weights)
+
+
+def _is_on_faces(entry: schema.Output) -> bool:
+    return bool(entry.given("boundary", "where")) and not entry.given("region", "radius")
+
+
+def _axis(value: str | list[float], space: Space, key: Key) -> tuple[float, ...]:
+    """A unit vector in space."""
+    if space.dimension == 2 and value not in ("z", "-z"):
+        raise InputError("a plane part turns only about z", "Write `z`, which is anticlockwise, or `-z`.", key)
+    return Space(3).direction(value, key)
 
 
 def _cells(entry: schema.Output, space: Space, patches: Patches, key: Key) -> Place:

@@ -31,6 +31,7 @@ HOOKE = (*ELASTIC, *CREEP)
 FLOW = ("stokes",)
 SOLIDS = (*HOOKE, "hyperelasticity", "limit_load")
 MECHANICS = (*SOLIDS, *FLOW)
+SMALL_STRAIN = (*HOOKE, *LIMIT)
 POINT_HINTS = dict.fromkeys(
     ("point", "points", "at", "node", "nodes", "vertex", "point_load", "point_force"),
     "A support, load or value at one point has infinite energy, so no bound exists. Use a small patch: "
@@ -63,7 +64,7 @@ class Material(Block):
         "Orthotropic shear moduli: [G12, G13, G23], or G12 in 2D.", only=HOOKE
     )
     angle: Number | None = entry("Degrees from x to the orthotropic axis 1, anticlockwise about z.", only=HOOKE)
-    density: Number | None = entry("Mass per volume, for `gravity`.", only=MECHANICS, ge=0)
+    density: Number | None = entry("Mass per volume, for `gravity` and `spin`.", only=MECHANICS, ge=0)
     expansion: Number | None = entry("Thermal strain per degree, for `temperature`.", only=ELASTIC)
     relaxation_time: Positive | None = entry("The time in which the stress relaxes at a fixed strain.", only=CREEP)
     long_term_ratio: Number | None = entry(
@@ -90,6 +91,13 @@ class Displacement(Block):
     normal: Function | None = entry("Along the outward normal.")
 
 
+class Spring(Block):
+    """A spring that differs along the normal and across it. What is left out is 0."""
+
+    normal: Number | None = entry("Along the normal, in tension as in compression.", ge=0)
+    tangential: Number | None = entry("Along the surface.", ge=0)
+
+
 class Support(Block):
     """Holds boundary faces. Supports may be absent or partial when the loads balance."""
 
@@ -104,6 +112,9 @@ class Support(Block):
         "Prescribed components, or a list of them all.", only=SOLIDS
     )
     velocity: OrList[Displacement, Functions] | None = entry("Likewise, of a fluid's velocity.", only=FLOW)
+    spring: OrMap[Positive, Spring] | None = entry(
+        "An elastic support: force per area and displacement. One number acts in every direction.", only=ELASTIC
+    )
     value: Function | None = entry("The prescribed value of the unknown.", only=DIFFUSION)
     history: Factors | None = entry("Of this `displacement`, in place of `time.history`.", only=CREEP)
 
@@ -121,10 +132,18 @@ class Joint(Block):
     conductance: Positive = entry("The flux through it, for each degree by which the value jumps.", ...)
 
 
+class Spin(Block):
+    """A steady turning about a fixed axis."""
+
+    rate: Number = entry("Radians a second, or with `units` such as `3000 rpm`.", ...)
+    axis: Direction | None = entry("Its direction in a solid. A plane part turns about z.")
+    through: Vector | None = entry("A point on the axis; the origin by default.")
+
+
 class Load(Block):
     """A load on cells (the whole part by default) or on boundary faces."""
 
-    hints: ClassVar = POINT_HINTS
+    hints: ClassVar = {key: hint for key, hint in POINT_HINTS.items() if key != "at"}
 
     boundary: OneOrMore[Name] | None = entry("The named edges or faces of a surface load.")
     region: OneOrMore[Name] | None = entry("The regions of a volume load.")
@@ -137,6 +156,14 @@ class Load(Block):
     pressure: Function | None = entry("Force per area; positive pushes on the body.", only=MECHANICS)
     traction: Functions | None = entry("Force per area.", only=MECHANICS)
     force: Functions | None = entry("A total force, spread evenly over the faces.", only=MECHANICS)
+    at: Vector | None = entry("The point where `force` acts; the faces get its moment too.", only=SMALL_STRAIN)
+    moment: OrList[Number, Triple] | None = entry(
+        "A total moment, spread linearly over the faces. In 2D one number, positive anticlockwise.", only=SMALL_STRAIN
+    )
+    bearing: Vector | None = entry(
+        "The total force of a pin on a bore, as a cosine pressure on the half that it pushes.", only=SMALL_STRAIN
+    )
+    spin: Spin | None = entry("The centrifugal force, which acts on `density`.", only=SMALL_STRAIN)
     source: Function | None = entry("Supply per volume.", only=DIFFUSION)
     flux: Function | None = entry("Supply per area; positive flows in.", only=DIFFUSION)
     transfer: Positive | None = entry("h in the inward flux h (ambient - u).", only=DIFFUSION)
@@ -165,6 +192,10 @@ class Output(Block):
     mean_displacement: Direction | None = entry(
         "Along an axis or a vector, over a boundary, a region or a patch.", only=(*HOOKE, "hyperelasticity")
     )
+    mean_rotation: Direction | None = entry(
+        "Radians about an axis (`z` in 2D), of the rigid motion that best fits a boundary, a region or a patch.",
+        only=HOOKE,
+    )
     mean_value: Yes | None = entry("Of the unknown, over a boundary, a region or a patch.", only=DIFFUSION)
     mean_velocity: Direction | None = entry("As `mean_displacement`, of a fluid.", only=FLOW)
     mean_pressure: Yes | None = entry("Of a fluid, over a region or a patch.", only=FLOW)
@@ -175,6 +206,9 @@ class Output(Block):
         "The force of a support on the body, along an axis or a vector. In diffusion `true`: what is conducted in; "
         "`total`: with what a flow carries in.",
         only=HOOKE + DIFFUSION + FLOW,
+    )
+    reaction_moment: Direction | None = entry(
+        "The moment of a support on the body, about an axis (`z` in 2D) through `about`.", only=HOOKE
     )
     compliance: Yes | None = entry("The work of the loads on the solution.", only=ELASTIC + DIFFUSION)
     opening: Annotated[list[Name], Field(min_length=2, max_length=2)] | None = entry(
@@ -189,6 +223,7 @@ class Output(Block):
     where: Where | None = entry("Narrows the place. Alone it picks faces, or cells for stress and strain.")
     centre: Vector | None = entry("Of a small patch with straight sides, which the mesh then follows.")
     radius: Positive | None = entry("Of that patch.")
+    about: Vector | None = entry("The point of a `reaction_moment`; the centroid of its faces by default.", only=HOOKE)
     tip: Pair | None = entry("The crack tip.", only=ELASTIC)
     ring: Pair | None = entry("[inner, outer] radius of the domain integral round the tip.", only=ELASTIC)
     limit: OrMap[Number, Limit] | None = entry(

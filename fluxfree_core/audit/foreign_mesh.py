@@ -35,6 +35,7 @@ def carry_names(
     """
     problem = replace(problem, outputs=())
     places = [support.boundary for support in problem.supports] + [load.place for load in problem.loads]
+    places += [spring.boundary for spring in problem.springs]
     used = {name for place in places + [material.region for material in problem.materials] for name in place.names}
     used.update(further)
     regions = {name: cells for name, cells in named.regions.items() if name in used}

@@ -91,6 +91,7 @@ def _compare(stored: Stored, problem: Problem, settings: Settings, part: Mesh) -
 
 def _with_used_names(part: Mesh, problem: Problem) -> Mesh:
     places = [material.region for material in problem.materials] + [own.boundary for own in problem.supports]
+    places += [spring.boundary for spring in problem.springs]
     places += [load.place for load in problem.loads] + [output.place for output in problem.outputs]
     for heat in (load.heat for load in problem.loads if load.heat is not None):
         places += [item.region for item in heat.materials] + [item.boundary for item in heat.supports]

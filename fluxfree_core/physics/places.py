@@ -12,7 +12,7 @@ from ..mesh.simplices import Mesh
 from ..problem.statement import Output, Place, Problem
 from .curved_places import FacesOnCurves
 
-OUTPUTS_ON_FACES = ("boundary_mean", "flow_rate", "reaction", "total_inflow")
+OUTPUTS_ON_FACES = ("boundary_mean", "flow_rate", "reaction", "total_inflow", "reaction_moment", "mean_rotation")
 NUDGE = 1e-4  # of the part's extent: a border this near to a flat side is meant to lie on it
 
 
@@ -66,6 +66,7 @@ def places_of(problem: Problem) -> list[tuple[Place, bool]]:
     """Each with whether it is made of boundary faces, and not of cells."""
     return [
         *((support.boundary, True) for support in problem.supports),
+        *((spring.boundary, True) for spring in problem.springs),
         *((load.place, load.kind not in ("body", "gravity", "temperature")) for load in problem.loads),
         *((material.region, False) for material in problem.materials),
         *((output.place, output.kind in OUTPUTS_ON_FACES) for output in problem.outputs),

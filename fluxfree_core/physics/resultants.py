@@ -9,15 +9,16 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..fem.form import load_vector, residual
+from ..fem.form import Loading, load_vector, residual, surface_sources
 from ..fem.space import Space
 from ..mesh.lagrange import lattice
 from ..mesh.shape import cell_positions
 from ..mesh.simplices import Mesh
-from ..problem.statement import Load, Problem, Support
+from ..problem.statement import Load, Problem, Spring, Support
 from .analysis import Resultant
 from .linear.discrete import Discrete, discretise
 from .places import faces_of
+from .springs import spring_stiffness
 from .supports import boundary_places
 
 
@@ -27,7 +28,7 @@ def load_resultant(problem: Problem, load: Load, mesh: Mesh) -> Resultant | None
         return None
     materials = tuple(replace(material, young=1.0, velocity=()) for material in problem.materials)  # any will do
     space = Space(mesh, mesh.curves.degree if mesh.curves else 1)
-    alone = replace(problem, materials=materials, supports=(), loads=(load,))
+    alone = replace(problem, materials=materials, supports=(), springs=(), loads=(load,))
     discrete = discretise(alone, mesh, space.degree)
     return _resultant(_positions(space), load_vector(discrete.form, discrete.loading, space))
 
@@ -41,9 +42,22 @@ def support_groups(problem: Problem) -> list[list[Support]]:
 
 
 def support_resultants(discrete: Discrete, space: Space, values: Floats) -> list[Resultant]:
-    """What each of `support_groups` exerts on the part. These are computed values, and no bounds.
+    """What each of `support_groups`, and then each spring, exerts on the part: computed values, and no bounds."""
+    springs = [_spring_resultant(discrete, spring, space, values) for spring in discrete.problem.springs]
+    return _rigid_resultants(discrete, space, values) + springs
 
-    Groups that meet at a node share its force `f` by the directions that they hold there: with `H` the sum of a
+
+def _spring_resultant(discrete: Discrete, spring: Spring, space: Space, values: Floats) -> Resultant:
+    form, mesh = discrete.form, space.mesh
+    assert form.springs is not None
+    normal, tangential = discrete.problem.thickness * spring_stiffness([spring], mesh)[form.springs.faces].T
+    alone = replace(form, springs=replace(form.springs, normal=normal, tangential=tangential))
+    traction = surface_sources(alone, Loading(), space, values)
+    return _resultant(_positions(space), load_vector(replace(form, springs=None), Loading(traction=traction), space))
+
+
+def _rigid_resultants(discrete: Discrete, space: Space, values: Floats) -> list[Resultant]:
+    """Groups that meet at a node share its force `f` by the directions that they hold there: with `H` the sum of a
     group's projectors, its part is `H (sum of all H)^-1 f`.
     """
     groups = support_groups(discrete.problem)

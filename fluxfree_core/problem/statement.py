@@ -116,7 +116,16 @@ class Spring:
     key: Key = ()
 
 
-LoadKind = Literal["body", "gravity", "temperature", "traction", "pressure", "force", "transfer"]
+@dataclass(frozen=True)
+class Spin:
+    """A steady turning."""
+
+    rate: float  # radians a second
+    axis: tuple[float, ...]  # a unit vector in space, also for a plane part
+    through: tuple[float, ...]
+
+
+LoadKind = Literal["body", "gravity", "temperature", "traction", "pressure", "force", "transfer", "moment", "bearing"]
 
 
 @dataclass(frozen=True)
@@ -124,7 +133,8 @@ class Load:
     """On cells: `body` (a force or source per volume), `gravity` (an acceleration), `temperature` (a rise).
 
     On boundary faces: `traction` (a force or inward flux per area), `pressure`, `force` (a total, spread
-    evenly) and `transfer` (an inward flux of `coefficient * (values[0] - u)`).
+    evenly), `moment` (a total: one value in a plane), `bearing` (the size of a pin's force on a bore) and `transfer`
+    (an inward flux of `coefficient * (values[0] - u)`). Every load is linear in its `values`.
     """
 
     kind: LoadKind
@@ -136,6 +146,9 @@ class Load:
     history: History | None = None  # in place of the problem's
     case: str | None = None  # the named load case that it belongs to; None if it acts in all
     heat: "Problem | None" = None  # a temperature is then the solution of this, times the constant `values[0]`
+    at: tuple[float, ...] = ()  # the point where a `force` acts, if not at the centroid of its faces
+    direction: tuple[float, ...] = ()  # the unit vector along which a `bearing` pushes
+    spin: Spin | None = None  # what causes this `gravity`, if it is centrifugal
 
 
 @dataclass(frozen=True)
@@ -164,6 +177,7 @@ OutputKind = Literal[
     "flow_rate", "mean_pressure",
     "boundary_mean", "region_mean", "mean_stress", "mean_strain", "reaction", "compliance", "opening",
     "energy_release_rate", "stress_intensity", "collapse_load", "potential_energy", "total_inflow",
+    "reaction_moment", "mean_rotation", "region_rotation",
 ]  # fmt: skip
 
 
@@ -181,7 +195,8 @@ class Output:
     """A number to bound.
 
     `weights` is the unit direction (m,) of a mean or a reaction, or for a mean stress or strain the flattened
-    symmetric 3 x 3 tensor that it is contracted with. The `place` of an opening names its two lips.
+    symmetric 3 x 3 tensor that it is contracted with. The `place` of an opening names its two lips. Of a moment
+    or a rotation it is the unit axis (3,); `mean_rotation` is that of faces, and `region_rotation` of cells.
     """
 
     name: str
@@ -192,6 +207,7 @@ class Output:
     tip: CrackTip | None = None
     key: Key = ()
     unit: str = field(default="", compare=False)  # only a label: all numbers are in one consistent set
+    about: tuple[float, ...] = ()  # the point of a `reaction_moment`, if not the centroid of its faces
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,12 @@
-"""Draws a mesh with marks on it: tinted parts, names, the wedges of supports and the arrows of loads."""
+"""Draws a mesh with marks on it: tinted parts, names, the wedges and coils of supports and the arrows of loads."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
@@ -19,6 +19,8 @@ from .scene import Scene
 
 _MOST_ENTRIES = 24  # in a legend
 _MOST_TAGS = 120
+_SIZES = {"arrow": 0.07, "wedge": 0.022, "coil": 0.035}  # of the picture
+_COIL = np.array([[0, 0.2, 0.3, 0.45, 0.6, 0.75, 0.85, 1, 1, 1], [0, 0, 1, -1, 1, -1, 0, 0, 1.5, -1.5]]).T * [1, 0.15]
 _BODY = (0.95, 0.95, 0.93)
 
 
@@ -36,7 +38,8 @@ class Mark:
     faces: Integers | None = None
     cells: Integers | None = None
     glyphs: Sequence[Glyphs] = ()
-    wedges: bool = False  # the glyphs are those of a support
+    symbol: Literal["arrow", "wedge", "coil"] = "arrow"  # of a load, a rigid support or a spring
+    lever: Floats | None = None  # (2, d) from the faces to the point where their force acts
     tag: str = ""  # written on the part
 
 
@@ -66,6 +69,9 @@ def marked_figure(title: str, mesh: Mesh, marks: Sequence[Mark]) -> Figure:
             scene.outline(panel, mark.faces, color=mark.colour, lw=2.2, solid_capstyle="round")
         for glyphs in mark.glyphs:
             _draw_glyphs(panel, scene, mark, glyphs)
+        for ends in () if mark.lever is None else scene.project(mark.lever):
+            style: Any = {"ls": "--", "lw": 0.9, "marker": "o", "ms": 4, "markevery": [1], "zorder": 4}
+            panel.plot(*ends[:, :2].T, color=mark.colour, scalex=False, scaley=False, **style)
         if mark.tag and number < _MOST_TAGS:
             _draw_tag(panel, scene, mark, box[0] / DPI / scene.span[0], taken)
     if entries:
@@ -85,18 +91,21 @@ def _tinted(scene: Scene, mark: Mark) -> Flags:
 
 
 def _draw_glyphs(panel: Axes, scene: Scene, mark: Mark, glyphs: Glyphs) -> None:
-    size = (0.022 if mark.wedges else 0.07) * scene.span.max() / len(scene.cameras) ** 0.7
+    size = _SIZES[mark.symbol] * scene.span.max() / len(scene.cameras) ** 0.7
     for camera, seen in zip(scene.cameras, scene.project(glyphs.points), strict=True):
         inside = np.count_nonzero(glyphs.normals, axis=1) == 0
         facing = scene.visible(seen) & (glyphs.normals @ camera[2] > 0)
         shown = facing | inside | (scene.mesh.dimension == 2)
         tips, vectors = seen[shown, :2], size * (glyphs.vectors @ camera.T)[shown, :2]
-        if mark.wedges:
+        if mark.symbol == "wedge":
             across = 0.45 * vectors[:, ::-1] * [1, -1]
             wedges = np.stack([tips, tips - vectors + across, tips - vectors - across], axis=1)
             panel.add_collection(
                 PolyCollection(list(wedges), fc="white", ec=mark.colour, lw=0.7, zorder=3), autolim=False
             )
+        elif mark.symbol == "coil":
+            coils = tips[:, None] + _COIL @ np.stack([vectors, vectors[:, ::-1] * [1, -1]], axis=1)
+            panel.add_collection(LineCollection(list(coils), color=mark.colour, lw=0.8, zorder=3), autolim=False)
         elif len(tips):
             # Arrows stay outside the part: one that pulls starts on it, and one that shears lies beside it.
             pull = np.einsum("nj,nj->n", glyphs.vectors, glyphs.normals)[shown, None]

@@ -21,6 +21,7 @@ from .wording import (
     load_words,
     output_words,
     place_words,
+    spring_words,
     support_words,
 )
 
@@ -74,6 +75,7 @@ class ProblemTables:
 
     def supports(self, reactions: Sequence[Resultant] | None = None) -> Table:
         rows = [[support_words(own), *self._place(own[0].boundary, True)] for own in support_groups(self._problem)]
+        rows += [[spring_words(own, self._units), *self._place(own.boundary, True)] for own in self._problem.springs]
         if reactions is None:
             return Table("Supports", ("support", "place", "size"), rows)
         note = "What the supports exert on the part, as computed. For a bound on one, ask for the output `reaction`."

@@ -7,10 +7,11 @@ from ..arrays import Floats, Integers
 from ..mesh.simplices import Mesh
 from ..physics.places import cells_of, faces_of
 from ..physics.resultants import support_groups
-from ..problem.statement import Load, Problem, Support
+from ..physics.totals import as_traction
+from ..problem.statement import Load, Problem, Spring, Support
 from .figures import colour
 from .marks import Glyphs, Mark, marked_figure
-from .wording import Units, acts_on_cells, is_taken_on_faces, load_words, place_words, support_words
+from .wording import Units, acts_on_cells, is_taken_on_faces, load_words, place_words, spring_words, support_words
 
 _SUPPORT_COLOURS = ("#0072b2", "#009e73", "#56b4e9", "#3b3b98")
 _LOAD_COLOURS = ("#d55e00", "#e69f00", "#a6231c", "#8c564b")
@@ -39,7 +40,9 @@ def problem_figure(title: str, problem: Problem, mesh: Mesh) -> Figure:
             marks.append(Mark(text, shade, faces=faces_of(output.place, mesh), tag=output.name))
         else:
             marks.append(Mark(text, shade, cells=cells_of(output.place, mesh), tag=output.name))
-    marks += [_support_mark(number, group, mesh) for number, group in enumerate(support_groups(problem))]
+    groups = support_groups(problem)
+    marks += [_support_mark(number, group, mesh) for number, group in enumerate(groups)]
+    marks += [_spring_mark(n, spring, mesh, problem.units) for n, spring in enumerate(problem.springs, len(groups))]
     marks += [_load_mark(number, load, mesh, problem.units) for number, load in enumerate(problem.loads)]
     return marked_figure(title, mesh, marks)
 
@@ -58,12 +61,21 @@ def _support_mark(number: int, supports: list[Support], mesh: Mesh) -> Mark:
                 Glyphs(points, np.where((normals @ direction > 1e-6)[:, None], -direction, direction), normals)
             )
     text = f"{place_words(supports[0].boundary)}: {support_words(supports)}"
-    return Mark(text, _SUPPORT_COLOURS[number % len(_SUPPORT_COLOURS)], faces, glyphs=glyphs, wedges=True)
+    return Mark(text, _SUPPORT_COLOURS[number % len(_SUPPORT_COLOURS)], faces, glyphs=glyphs, symbol="wedge")
+
+
+def _spring_mark(number: int, spring: Spring, mesh: Mesh, units: Units) -> Mark:
+    faces = faces_of(spring.boundary, mesh)
+    points, owners = _spread(mesh, mesh.faces[faces], 0.045 if mesh.dimension == 2 else 0.05)
+    normals = mesh.face_geometry(faces)[1][owners]
+    text, shade = f"{place_words(spring.boundary)}: {spring_words(spring, units)}", number % len(_SUPPORT_COLOURS)
+    return Mark(text, _SUPPORT_COLOURS[shade], faces, glyphs=[Glyphs(points, normals, normals)], symbol="coil")
 
 
 def _load_mark(number: int, load: Load, mesh: Mesh, units: Units) -> Mark:
     shade, size = _LOAD_COLOURS[number % len(_LOAD_COLOURS)], load_words(load, mesh, units)
     text = f"{place_words(load.place)}: {size}" + (f", in {load.case}" if load.case else "")
+    load, point = as_traction(load, mesh, 1.0)[0], load.at
     on_cells, is_vector = acts_on_cells(load), len(load.values) == mesh.dimension
     members = cells_of(load.place, mesh) if on_cells else faces_of(load.place, mesh)
     if on_cells and not is_vector:
@@ -76,7 +88,9 @@ def _load_mark(number: int, load: Load, mesh: Mesh, units: Units) -> Mark:
     normals = np.zeros_like(points) if on_cells else mesh.face_geometry(members)[1][owners]
     vectors = vectors if is_vector else -vectors[:, :1] * normals
     glyphs = [Glyphs(points, vectors / (np.linalg.norm(vectors, axis=1).max() or 1.0), normals)]
-    return Mark(text, shade, glyphs=glyphs) if on_cells else Mark(text, shade, members, glyphs=glyphs, tag=size)
+    if on_cells:
+        return Mark(text, shade, glyphs=glyphs)
+    return Mark(text, shade, members, glyphs=glyphs, tag=size, lever=np.array([points[0], point]) if point else None)
 
 
 def _spread(mesh: Mesh, simplices: Integers, spacing: float) -> tuple[Floats, Integers]:

@@ -8,20 +8,21 @@ from ..arrays import Floats
 from ..errors import show_point
 from ..mesh.simplices import Mesh
 from ..physics.places import cells_of, faces_of
-from ..problem.statement import Load, Output, Place, Support
+from ..problem.statement import Load, Output, Place, Spin, Spring, Support
 
 Units = Mapping[str, str]
 """The names of the units of "length", "force", "stress" and "mass". Empty where the case states none."""
 
 _ON_CELLS = ("body", "gravity", "temperature")
-_ON_FACES = ("boundary_mean", "flow_rate", "reaction", "total_inflow", "opening")
+_ON_FACES = ("boundary_mean", "flow_rate", "reaction", "total_inflow", "opening", "reaction_moment", "mean_rotation")
 _LOAD_NAMES = {"body": ("source", "body force"), "traction": ("flux", "traction"), "transfer": ("ambient",) * 2}
-_LOAD_UNITS = {"force": "force", "pressure": "stress", "traction": "stress"}
+_LOAD_UNITS = {"force": "force", "bearing": "force", "pressure": "stress", "traction": "stress"}
 # For a scalar unknown, and for a vector.
 _OUTPUT_NAMES = {
     "boundary_mean": ("mean value", "mean displacement"),
     "region_mean": ("mean value", "mean displacement"),
     "reaction": ("conducted inflow", "reaction"),
+    "region_rotation": ("mean rotation",) * 2,
     "compliance": ("work of the loads",) * 2,
     "opening": ("mean opening",) * 2,
     "collapse_load": ("factor on the loads at collapse",) * 2,
@@ -48,10 +49,26 @@ def support_words(supports: Sequence[Support]) -> str:
     return f"{', '.join(words)} {'prescribed' if any(support.value for support in supports) else 'held'}"
 
 
+def spring_words(spring: Spring, units: Units) -> str:
+    """Such as "spring 50 MPa/mm" or "spring, normal 50, tangential 10"."""
+    unit = f" {units['stress']}/{units['length']}" if units else ""
+    if spring.normal == spring.tangential:
+        return f"spring {spring.normal:g}{unit}"
+    named = {"normal": spring.normal, "tangential": spring.tangential}
+    return ", ".join(["spring", *(f"{name} {value:g}{unit}" for name, value in named.items() if value)])
+
+
+def _spin_words(spin: Spin) -> str:
+    axis = f"{_direction(spin.axis)} through " if len(spin.through) == 3 else ""
+    return f"spin {spin.rate:g} rad/s about {axis}{show_point(spin.through)}"
+
+
 def load_words(load: Load, mesh: Mesh, units: Units) -> str:
     """Its kind and its size, such as "force (0, -2000) N" or "pressure 0 to 1.5 MPa"."""
     if load.heat is not None:
         return "solved temperature"
+    if load.spin is not None:
+        return _spin_words(load.spin) + " (fixed)" * load.fixed
     simplices = (
         mesh.cells[cells_of(load.place, mesh)] if acts_on_cells(load) else mesh.faces[faces_of(load.place, mesh)]
     )
@@ -59,6 +76,7 @@ def load_words(load: Load, mesh: Mesh, units: Units) -> str:
     # Just inside the corners: a load may jump at the rim of its place.
     points = (corners + 1e-9 * (corners.mean(axis=1, keepdims=True) - corners)).reshape(-1, mesh.dimension)
     values = np.stack([np.broadcast_to(value(points), len(points)) for value in load.values], axis=1)
+    values = values * load.direction if load.direction else values
     size = np.abs(values).max()
     if np.ptp(values, axis=0).max() <= 1e-12 * size:
         amount = figures(values[0], size)
@@ -67,7 +85,9 @@ def load_words(load: Load, mesh: Mesh, units: Units) -> str:
     else:
         amount = f"up to {figures(np.linalg.norm(values, axis=1).max(keepdims=True), size, 3)}"
     name = _LOAD_NAMES.get(load.kind, (load.kind,) * 2)[values.shape[1] > 1]
-    words = f"{name} {amount} {units.get(_LOAD_UNITS.get(load.kind, ''), '')}".strip()
+    is_moment = load.kind == "moment" and units
+    unit = f"{units['force']} {units['length']}" if is_moment else units.get(_LOAD_UNITS.get(load.kind, ""), "")
+    words = f"{name} {amount} {unit}".strip() + (f" at {show_point(load.at)}" if load.at else "")
     return words + f", transfer {load.coefficient:g}" * (load.kind == "transfer") + " (fixed)" * load.fixed
 
 
@@ -81,6 +101,11 @@ def output_words(output: Output, is_flow: bool = False) -> str:
     if len(output.weights) == 9:
         first, second = divmod(int(np.flatnonzero(output.weights)[0]), 3)
         return f"{name} {'xyz'[first]}{'xyz'[second]}"
+    if output.kind == "reaction_moment":
+        through = show_point(output.about) if output.about else "its centroid"
+        return f"{name} about {_direction(output.weights)} through {through}"
+    if output.kind in ("mean_rotation", "region_rotation"):
+        return f"{name} about {_direction(output.weights)}"
     return f"{name} along {along}" if (along := _direction(output.weights)) else name
 
 

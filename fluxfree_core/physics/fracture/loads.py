@@ -18,8 +18,9 @@ from ..linear.discrete import Discrete
 from ..pieces import HIGHEST_RESOLVED
 from ..places import cells_of, faces_of
 from ..sampling import UNRESOLVED, sample
+from ..totals import as_traction
 
-ON_CELLS, ON_LIPS = ("body", "gravity", "temperature"), ("traction", "pressure", "force")
+ON_CELLS, ON_LIPS = ("body", "gravity", "temperature"), ("traction", "pressure", "force", "moment")
 JUMP = 1e-9  # of the largest value of a load: less is round-off
 _NOT_SMOOTH = (
     "A load near a crack tip could not be shown to be smooth on every cell, so the outputs there are estimates. "
@@ -91,7 +92,7 @@ def ring_loads(discrete: Discrete, cells: Integers, lips: Integers) -> RingLoads
                 body = added(body, values * (densities if load.kind == "gravity" else 1))
             smooth &= is_exact
         elif load.kind in ON_LIPS:
-            faces = faces_of(load.place, mesh)
+            load, faces = as_traction(load, mesh, problem.thickness)[0], faces_of(load.place, mesh)
             values, is_exact = _exact_modes(load.values, mesh.points[mesh.faces[lips]], np.isin(lips, faces))
             if load.kind == "pressure":
                 values = -values * mesh.face_geometry(lips)[1][..., None]

@@ -179,6 +179,8 @@ def _obstacles(discrete: Discrete, material: int, lips: Flags, ligament: Flags) 
     for support in discrete.problem.supports:
         mirrors = mesh.boundary_faces[ligament & (support.value is None)]
         yield np.setdiff1d(faces_of(support.boundary, mesh), mirrors), f"a support ({show_key(support.key)})"
+    for spring in discrete.problem.springs:
+        yield faces_of(spring.boundary, mesh), f"a spring ({show_key(spring.key)})"
     differs = (form.stiffness != form.stiffness[material]).any(axis=(1, 2))
     yield mesh.cell_faces[differs[form.materials]], "another material"
     yield mesh.boundary_faces[~lips & ~ligament], "the boundary, or a bend of the crack"

@@ -117,7 +117,7 @@ def discretise(
         caveats=(*(caveat for caveat, applies in caveats.items() if applies), *liftable, *further, *map(cut_note, cut)),
         liftable=liftable,
         unresolved=None if loads.resolved else loads.forces(loads.body.left, loads.traction.left),
-        notes=(*holds.notes, *idle, *(note for heating in heatings for note in heating.notes)),
+        notes=(*holds.notes, *loads.notes, *idle, *(note for heating in heatings for note in heating.notes)),
         heat_error=reduce(summed_shares, [heating.error for heating in heatings]) if heatings else None,
         unseen=None if loads.resolved else loads.forces(loads.body.unseen, loads.traction.unseen),
     )

@@ -15,6 +15,7 @@ from ..places import cells_of, faces_of
 from ..sampling import Sampler, Samples
 from ..simplices import Simplices, Weight
 from ..supports import boundary_places, component_count
+from ..totals import as_traction
 
 SMOOTH_LOAD_DEGREES = 2  # above the element, for the stress that carries a load that is not polynomial
 
@@ -48,6 +49,7 @@ class Loads:
         self.body, self.temperature = Total(len(mesh.cells)), Total(len(mesh.cells))
         self.traction, self.transfer = Total(len(mesh.boundary_faces)), Total(len(mesh.boundary_faces))
         self.resolved = True  # every quadrature is proven exact to round-off
+        self.notes: tuple[str, ...] = ()
         self._plain_degree, self._has_remainders = 0, False
         self.joints = (
             None if mesh.joints is None or not len(mesh.joints.sides) else boundary_places(mesh, mesh.joints.sides)
@@ -86,6 +88,8 @@ class Loads:
 
     def _add_on_faces(self, load: Load) -> None:
         mesh, thickness = self._mesh, self._problem.thickness
+        load, notes = as_traction(load, mesh, thickness)
+        self.notes += notes
         faces = faces_of(load.place, mesh)
         places, simplices = boundary_places(mesh, faces), Simplices.of_faces(mesh, faces)
         if load.kind == "pressure":

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import Floats, Integers
-from ...bounds.oscillation import face_oscillation
+from ...bounds.oscillation import cell_oscillation, face_oscillation
 from ...errors import InputError, show_point
 from ...fem.form import Loading, times_volume
 from ...fem.polynomials import resized
@@ -13,21 +13,24 @@ from ...fem.system import System
 from ...fem.works import load_work
 from ...mesh.shape import cell_volumes
 from ...problem.statement import Output, Place
+from ..couples import Inertia
 from ..fracture.release_rate import energy_release_rate
 from ..fracture.ring import find_ring
 from ..fracture.stress_intensity import stress_intensity
 from ..places import cells_of, cut_note, faces_of, output_is_cut
+from ..sampling import Sampler
 from ..simplices import Simplices, Weight
 from ..supports import boundary_places
 from .discrete import Discrete, unit_rise_energies
 from .loads import Total, measures
 from .posedness import driven_motion, jump_in_prescribed
+from .reactions import reaction_loading
 
 
 @dataclass(frozen=True, eq=False)
 class Adjoint:
     """The output is `constant + l(u)`, where `l` is the loading. If the loading prescribes values, it is instead
-    the work of the supports' forces on those values.
+    the work of the supports' forces on those values, less `l(u)`.
     """
 
     loading: Loading
@@ -46,8 +49,8 @@ class Adjoint:
     def value(self, system: System, primal: Floats, forces: Floats, dual: Floats) -> float:
         """From the finite element solution of the problem, its residual `forces`, and that of this adjoint."""
         # Their work is a reaction, and for other outputs it corrects for what the linear solver left.
-        work = self.sign * np.vdot(forces, dual)
-        return float(self.constant + work + load_work(system.form, self.loading, system.space, primal))
+        work = np.vdot(forces, dual) + load_work(system.form, self.loading, system.space, primal)
+        return float(self.constant + self.sign * work)
 
 
 def adjoint_of(output: Output, discrete: Discrete, system: System, primal: Floats) -> Adjoint:
@@ -74,13 +77,6 @@ def adjoint_of(output: Output, discrete: Discrete, system: System, primal: Float
 def unchecked_adjoint(output: Output, discrete: Discrete) -> Adjoint:
     """Of a linear output."""
     return _ADJOINTS[output.kind](output, discrete)
-
-
-def _on_faces(discrete: Discrete, faces: Integers, values: Floats) -> Floats:
-    """(f, m, 1) on all the boundary, from constant values on these faces."""
-    spread = np.zeros((*discrete.form.held.shape[:2], 1))
-    spread[boundary_places(discrete.form.mesh, faces), :, 0] = values
-    return spread
 
 
 def _add_mean(total: Total, discrete: Discrete, faces: Integers, weight: Weight, factor: float) -> Floats:
@@ -131,6 +127,26 @@ def _region_mean(output: Output, discrete: Discrete) -> Adjoint:
     return Adjoint(Loading(body=times_volume(discrete.form.mesh, density, slice(None))))
 
 
+def _boundary_rotation(output: Output, discrete: Discrete) -> Adjoint:
+    """It is the work of a unit moment."""
+    mesh, total = discrete.form.mesh, Total(len(discrete.form.held))
+    simplices = Simplices.of_faces(mesh, faces := faces_of(output.place, mesh))
+    fields = Inertia.of_faces(mesh, faces).spread(np.zeros(mesh.dimension), np.array(output.weights))
+    samples = Sampler(fields, simplices, "measure").project(discrete.degree + 2 * simplices.degree)
+    total.add(boundary_places(mesh, faces), samples, 0.0, 1.0)
+    assert total.modes is not None
+    return _of_traction(discrete, total.modes, total.left)
+
+
+def _region_rotation(output: Output, discrete: Discrete) -> Adjoint:
+    mesh, total = discrete.form.mesh, Total(len(discrete.form.materials))
+    simplices = Simplices.of_cells(mesh, cells := cells_of(output.place, mesh))
+    fields = Inertia.of_cells(mesh, cells).spread(np.zeros(mesh.dimension), np.array(output.weights))
+    total.add(cells, Sampler(fields, simplices, "measure").project(discrete.degree + simplices.degree + 1), 0.0, 1.0)
+    oscillation = float(np.linalg.norm(cell_oscillation(discrete.form, total.left)))
+    return Adjoint(Loading(body=total.modes), oscillation=oscillation)
+
+
 def _tensor_mean(output: Output, discrete: Discrete) -> Adjoint:
     form, weights, thermal = discrete.form, _mean_weights(output, discrete), 0.0
     maps = np.array([law.stress if output.kind == "mean_stress" else law.strain for law in discrete.laws])
@@ -161,17 +177,8 @@ def _compliance(output: Output, discrete: Discrete) -> Adjoint:
 
 
 def _reaction(output: Output, discrete: Discrete) -> Adjoint:
-    form = discrete.form
-    faces = faces_of(output.place, form.mesh)
-    held = form.projectors(boundary_places(form.mesh, faces), np.eye(form.mesh.dimension))
-    if np.abs(held @ output.weights).max() < 1e-9:
-        raise InputError(
-            f"no support holds the boundary of '{output.name}' in that direction",
-            "Name a supported boundary, and a direction in which it is held.",
-            output.key,
-        )
-    adjoint = Adjoint(Loading(prescribed=_on_faces(discrete, faces, np.array(output.weights))))
-    carried = _carried_in(discrete, faces)
+    adjoint = Adjoint(reaction_loading(output, discrete.form))
+    carried = _carried_in(discrete, faces_of(output.place, discrete.form.mesh))
     if output.kind == "total_inflow":
         return replace(adjoint, constant=carried)
     note = (
@@ -209,4 +216,7 @@ _ADJOINTS = {
     "compliance": _compliance,
     "reaction": _reaction,
     "total_inflow": _reaction,
+    "reaction_moment": _reaction,
+    "mean_rotation": _boundary_rotation,
+    "region_rotation": _region_rotation,
 }

@@ -45,15 +45,13 @@ class ShapeChange:
         """(c,) for an output with these loadings of its adjoint, without its constant. `sign` is the adjoint's."""
         shares = np.zeros(len(self.space.mesh.cells))
         for side, (form, loading), adjoint, broken in zip((-1, 1), self.problem, adjoints, self._broken, strict=True):
-            on_straight = sign * load_works(form, loading, self.space, dual) + load_works(
-                form, adjoint, self.space, values
-            )
+            on_straight = load_works(form, loading, self.space, dual) + load_works(form, adjoint, self.space, values)
             part, (own, other) = broken.form(form), (broken.loading(loading), broken.loading(adjoint))
             u, z = broken.function(self.space, values), broken.function(self.space, dual)
             works = broken.residual_works(part, own, u, z) - broken.support_works(part, own, u, other, z)
             works -= broken.support_works(part.adjoint(), other, z, own, u)
-            on_straight[self.cells] = sign * works + load_works(part, other, broken.space, u)
-            shares += side * on_straight
+            on_straight[self.cells] = works + load_works(part, other, broken.space, u)
+            shares += side * sign * on_straight
         return shares
 
     def of_energy(self, values: Floats) -> Floats:

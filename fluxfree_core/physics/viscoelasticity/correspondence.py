@@ -44,7 +44,9 @@ def elastic_twins(problem: Problem, laws: Laws, clock: Clock) -> Iterator[Proble
         return float(ratio * as_given(history) + (1 - ratio) * unrelaxed)
 
     for are_reactions, on_loads, on_supports in ((False, crept, as_given), (True, as_given, relaxed)):
-        outputs = tuple(output for output in problem.outputs if (output.kind == "reaction") == are_reactions)
+        outputs = tuple(
+            output for output in problem.outputs if (output.kind in ("reaction", "reaction_moment")) == are_reactions
+        )
         if not outputs:
             continue
         loads = tuple(
