@@ -1,0 +1,69 @@
+"""The computed stress at points. It is an estimate: the exact solution has no bound there."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Floats, Integers
+from ...fem.space import Space
+from ...kernels.parallel import chunks
+from ...mesh.bisection import barycentric
+from ...mesh.lagrange import lattice
+from ...mesh.shape import cell_positions
+from ..linear.bounded import Bounded
+from ..linear.fields import tensors_at
+from ..linear.solved import Solved
+from .footprint import Site, cells_under
+
+DOUBT = 3.0  # the error at a node, over the root mean square error of the cells round it
+
+
+@dataclass(frozen=True, eq=False)
+class NodalStress:
+    """The mean over the cells that share a node. Each material has its own copy of a node on an interface."""
+
+    points: Floats  # (n, d)
+    cell_nodes: Integers  # (c, a)
+    degree: int  # of their lattice
+    stresses: Floats  # (n, 3, 3)
+    doubts: Floats  # (n,) about the most by which they are off
+    cell_doubts: Floats  # (c,)
+
+
+def nodal_stress(bounded: Bounded) -> NodalStress:
+    solved, form = bounded.solved, bounded.solved.system.form
+    mesh, problem = form.mesh, solved.discrete.problem
+    space = solved.space if solved.space.degree > 1 else Space(mesh, 2)
+    keys, nodes = np.unique(space.cell_nodes * len(form.stiffness) + form.materials[:, None], return_inverse=True)
+    nodes, points = nodes.reshape(space.cell_nodes.shape), lattice(mesh.dimension, space.degree)
+    counts, sums = np.bincount(nodes.ravel()), np.zeros((len(keys), 9))
+    for part in chunks(len(mesh.cells), len(points)):
+        stresses = tensors_at(solved.discrete, solved.space, solved.values, np.arange(len(mesh.cells))[part], points)
+        np.add.at(sums, nodes[part], stresses)
+    moduli = np.array([max(one.orthotropy.young) if one.orthotropy else one.young for one in problem.materials])
+    doubts = DOUBT * bounded.cell_bounds * np.sqrt(moduli[form.materials] / (problem.thickness * mesh.volumes))
+    return NodalStress(
+        points=space.points[keys // len(form.stiffness)],
+        cell_nodes=nodes,
+        degree=space.degree,
+        stresses=(sums / counts[:, None]).reshape(-1, 3, 3),
+        doubts=np.bincount(nodes.ravel(), np.repeat(doubts, len(points))) / counts,
+        cell_doubts=doubts,
+    )
+
+
+def tensor_at(solved: Solved, centre: Floats, radius: float, *, strain: bool = False) -> Floats | None:
+    """(3, 3) the mean over the cells that hold a point. None if it lies outside the part, or between materials."""
+    mesh = solved.space.mesh
+    cells = cells_under(mesh, Site(centre, radius, on_surface=False), reach=0.1)
+    if not len(cells):
+        return None
+    inside = np.nan_to_num(barycentric(mesh, cells, np.tile(centre, (len(cells), 1, 1))), nan=1.0).clip(1e-300, 1)
+    inside /= inside.sum(axis=2, keepdims=True)
+    gaps = np.linalg.norm(cell_positions(mesh, mesh.curves, cells, inside)[:, 0] - centre, axis=1)
+    rows = np.flatnonzero(gaps <= gaps.min() + 1e-6 * radius)
+    if gaps.min() > 0.1 * radius or np.ptp(solved.system.form.materials[cells[rows]]):
+        return None
+    solution = solved.discrete, solved.space, solved.values
+    tensors = [tensors_at(*solution, cells[row : row + 1], inside[row], strain=strain) for row in rows]
+    return np.mean(tensors, axis=0).reshape(3, 3)

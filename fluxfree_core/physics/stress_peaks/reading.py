@@ -1,0 +1,154 @@
+"""What a gauge reads: the stress tensor as an affine function of a few mean strains, each the work of a loading.
+
+On the surface, with the weight `w` and `N = integral of w n`, the mean slope of `u` along a direction `e` across `N` is
+
+    integral of w [(N . n) e - (e . n) N] . grad u / |N|^2.
+
+The bracket is tangential, and has no divergence along any surface, so this integrates by parts to the work of a
+traction: with no line force at a kink or an edge, and exactly for every linear `u`. The known mean traction gives the
+rest of the tensor. Inside the body the mean strains are the work of a prestress.
+"""
+
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+
+import numpy as np
+from scipy.linalg import null_space, orth
+
+from ...arrays import Floats
+from ...fem.form import Loading
+from ...fem.polynomials import modes_at_quadrature, projection, quadrature
+from ...fem.space import Space, shape_modes
+from ...fem.works import load_work
+from ...mesh.lagrange import shape_functions
+from ...problem.statement import Output
+from ..linear.discrete import Discrete
+from ..places import cells_of
+from ..sampling import Sampler, trimmed
+from .footprint import Footprint, lay
+from .surface import Surface, surface_gradients
+
+ROUGH_TEMPERATURE = "The temperature under a gauge could not be shown to be smooth, so its mean there is an estimate."
+
+
+@dataclass(frozen=True)
+class GaugeOutput(Output):
+    """A linear output: the reading of one gauge, contracted with `weights`."""
+
+    footprint: Footprint | None = None
+
+
+class Reading:
+    """The stress is `known + sum(strains[k] * units[k])`. `degree` is that of the weight, if not the footprint's own."""
+
+    def __init__(self, footprint: Footprint, discrete: Discrete, degree: int | None = None) -> None:
+        mesh = discrete.form.mesh
+        if mesh.cells is not footprint.mesh.cells:  # a richer space; the true shape only moves the weight along
+            footprint = lay(Surface(discrete), footprint.site, footprint.degree)
+        self._footprint, self._discrete, self._degree = footprint, discrete, degree or footprint.degree
+        self._simplices = simplices = footprint.simplices(mesh)
+        self._reflections, self._nodal = footprint.images(self._degree)
+        self._highest = self._degree + simplices.dimension * (simplices.degree - 1)
+        self._points, shares = quadrature(simplices.dimension, 2 * self._highest)
+        sizes = discrete.form.boundary_areas if footprint.site.on_surface else mesh.volumes
+        self._shares = np.outer(sizes[footprint.members], shares)  # (s, q) of the straight measure
+        self._weights = self._nodal @ shape_functions(self._points, self._degree).T  # (j, s, q)
+        self._law = discrete.laws[footprint.material].stress
+        self.caveats: tuple[str, ...] = ()
+        self.known, self.units, self._loads = self._on_surface() if footprint.site.on_surface else self._inside()
+
+    def adjoint(self, weights: Floats) -> tuple[Loading, float]:
+        """`weights : stress` is the work of this loading plus this constant."""
+        return self._loading(np.tensordot(self.units, weights)), float(np.tensordot(self.known, weights))
+
+    def of(self, space: Space, values: Floats) -> Floats:
+        """(3, 3) the reading for a displacement (n, m)."""
+        loadings = map(self._loading, np.eye(len(self.units)))
+        strains = [load_work(self._discrete.form, loading, space, values) for loading in loadings]
+        return self.known + np.tensordot(strains, self.units, 1)
+
+    def _loading(self, amounts: Floats) -> Loading:
+        form, load = self._discrete.form, np.tensordot(amounts, self._loads, 1)
+        on_surface = self._footprint.site.on_surface
+        spread = np.zeros((len(form.held if on_surface else form.mesh.cells), *load.shape[1:]))
+        spread[self._footprint.members] = load
+        return Loading(traction=spread) if on_surface else Loading(prestress=spread)
+
+    def _on_surface(self) -> tuple[Floats, Floats, Floats]:
+        footprint, simplices, reflections = self._footprint, self._simplices, self._reflections
+        dimension, ones = footprint.mesh.dimension, np.ones((len(simplices), 1, len(self._points)))
+        vectors = simplices.pull_back(ones, self._points, "normal").transpose(0, 2, 1)  # `n` times the true area
+        total = np.einsum("jik,jsq,sq,sqk->i", reflections, self._weights, self._shares, vectors, optimize=True)
+        area = float(np.linalg.norm(total))
+        normal = total / area
+        strains = self._symmetric_tensors(null_space(normal[None]).T)
+
+        slopes = surface_gradients(simplices, self._nodal, self._degree, self._points)
+        normals = reflections @ normal
+        facing = np.einsum("ji,sqi->jsq", normals, vectors)
+        turned = vectors * np.einsum("ji,jsqi->jsq", normals, slopes)[..., None] - facing[..., None] * slopes
+        tractions = np.einsum("kjil,jsql->ksiq", self._mirrored(strains), turned) / area
+        degree = self._degree - 1 + (dimension - 2) * (simplices.degree - 1)
+        loads = tractions @ projection(dimension - 1, degree, 2 * self._highest)
+        loads = trimmed(dimension - 1, loads.reshape(-1, *loads.shape[2:])).reshape(*loads.shape[:3], -1)
+
+        # The slopes along the normal follow from the traction.
+        across = np.einsum("abil,l->abi", self._law[..., :-1].reshape(3, 3, dimension, dimension), normal)
+        response = across @ np.linalg.inv(normal @ across[:dimension, :dimension])
+
+        def with_traction(stress: Floats, traction: Floats | float) -> Floats:
+            return stress + response @ (traction - stress[:dimension, :dimension] @ normal)
+
+        units = np.array([with_traction(self._law[..., :-1] @ strain.ravel(), 0.0) for strain in strains])
+        temperature = self._mean_temperature((self._weights * facing).sum(axis=0) / area)
+        known = with_traction(self._law[..., -1] * temperature, self._force() / area)
+        # A mirror takes the rest of the traction as a line force, which works on its shift.
+        forces = np.einsum("ksiq,sq->ki", tractions, self._shares)
+        for mirror in footprint.mirrors:
+            known = known - mirror.shift * np.tensordot(forces @ mirror.normal, units, 1)
+        return known, units, loads
+
+    def _inside(self) -> tuple[Floats, Floats, Floats]:
+        dimension, ones = self._footprint.mesh.dimension, np.ones((len(self._simplices), 1, len(self._points)))
+        density = self._weights.sum(axis=0) * self._simplices.pull_back(ones, self._points, "measure")[:, 0]
+        volume, strains = np.vdot(density, self._shares), self._symmetric_tensors(np.eye(dimension))
+        modes = self._nodal @ shape_modes(dimension, self._degree) / volume
+        units = np.einsum("abi,ki->kab", self._law[..., :-1], strains.reshape(len(strains), -1))
+        known = self._law[..., -1] * self._mean_temperature(density / volume)
+        return known, units, np.einsum("kjil,jsp->ksilp", self._mirrored(strains), modes)
+
+    def _symmetric_tensors(self, axes: Floats) -> Floats:
+        """(k, d, d) an orthonormal basis of those in the span of these axes, but for what symmetry makes zero."""
+        pairs = np.array([np.outer(first, second) for first, second in combinations_with_replacement(axes, 2)])
+        tensors = pairs + pairs.transpose(0, 2, 1)
+        for mirror in self._footprint.mirrors_through_centre():
+            tensors = tensors + mirror.reflection @ tensors @ mirror.reflection
+        return orth(tensors.reshape(len(tensors), -1).T, 1e-8).T.reshape(-1, *tensors.shape[1:])
+
+    def _mirrored(self, tensors: Floats) -> Floats:
+        """(k, j, d, d)"""
+        return self._reflections @ tensors[:, None] @ self._reflections
+
+    def _force(self) -> Floats:
+        """(d,) the weighted integral of the traction. Its projection keeps at least the weight's degree."""
+        traction, dimension = self._discrete.loading.traction, self._simplices.dimension
+        if traction is None:
+            return np.zeros(dimension + 1)
+        table = modes_at_quadrature(dimension, self._degree, 2 * self._highest).T[: traction.shape[-1]]
+        values = traction[self._footprint.members, :, : len(table)] @ table / self._discrete.problem.thickness
+        return np.einsum("jik,jsq,sq,skq->i", self._reflections, self._weights, self._shares, values, optimize=True)
+
+    def _mean_temperature(self, density: Floats) -> float:
+        """For a polynomial density (s, q). It is taken from the loads themselves: their projection on a cell does not
+        have the right moments on its faces.
+        """
+        mesh, members, mean = self._discrete.form.mesh, self._footprint.members, 0.0
+        cells = mesh.face_cells[mesh.boundary_faces[members], 0] if self._footprint.site.on_surface else members
+        table = modes_at_quadrature(self._simplices.dimension, self._highest, 2 * self._highest).T
+        for load in self._discrete.problem.loads:
+            if load.kind != "temperature" or not (heated := np.isin(cells, cells_of(load.place, mesh))).any():
+                continue
+            samples = Sampler(load.values, self._simplices[heated]).project(self._highest)
+            mean += np.vdot(samples.modes[:, 0] @ table[: samples.modes.shape[-1]], (density * self._shares)[heated])
+            self.caveats = self.caveats if samples.resolved else (ROUGH_TEMPERATURE,)
+        return float(mean)

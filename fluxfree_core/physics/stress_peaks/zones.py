@@ -1,0 +1,148 @@
+"""The zones that the search for a peak leaves out: round singular places, and where a traction jumps.
+
+At a singular place the stress has no finite value. Where a traction jumps it may be finite, but then it depends on the
+direction from which the place is approached, and no mesh resolves that.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ...arrays import Flags, Floats, Integers
+from ...fem.polynomials import degree_of, modes
+from ...fem.space import Space
+from ...mesh.build import components, face_corners
+from ...mesh.lagrange import lattice, shape_functions
+from ...mesh.rows import find_rows, unique_rows
+from ...mesh.simplices import Mesh
+from ..places import faces_of
+from ..singularities import CURVED_KINK, find_singularities
+from .point_stress import NodalStress
+from .surface import Surface
+
+SINGULAR_REACH, JUMP_REACH = 0.2, 0.05  # of the thickness there, or of the width of a load if that is less
+ON_CURVES = 0.5  # of its radius: a curved face is searched at least so near, since a small notch may hide there
+JUMP = 0.1  # of the largest traction: smaller jumps may be those of its projection
+EXCITED = 1e-3  # of the typical stress: with a smaller error at a ridge the loads do not excite its singularity
+
+
+@dataclass(frozen=True, eq=False)
+class Zone:
+    points: Floats  # (n, d) closely spaced along its ridges
+    middle: Floats  # (d,) by which it is known again on the next mesh
+    reach: float
+    is_singular: bool
+
+    def distances(self, points: Floats) -> Floats:
+        return np.asarray(KDTree(self.points).query(points)[0])
+
+    def record(self) -> dict[str, Any]:
+        return {"middle": self.middle.tolist(), "reach": self.reach}
+
+
+def find_zones(surface: Surface, nodal: NodalStress, earlier: Sequence[dict[str, Any]]) -> list[Zone]:
+    """A zone keeps the reach that it had in the `earlier` records, so that the peak beside it stays the same one."""
+    mesh, zones = surface.mesh, []
+    jumps, is_sheared, widths = _traction_jumps(surface)
+    singular = np.concatenate([singular_ridges(surface), jumps[is_sheared]])
+    typical = np.sqrt(np.average((nodal.stresses[nodal.cell_nodes] ** 2).sum(axis=(2, 3)).mean(axis=1), 0, mesh.volumes))
+    for ridges, is_singular in ((singular, True), (jumps[~is_sheared], False)):
+        for group in _connected(mesh, ridges):
+            if nodal.cell_doubts[np.isin(mesh.cells, group).any(axis=1)].max() <= EXCITED * typical:
+                continue
+            points, middle = _along(mesh, group)
+            known = [one for one in earlier if np.linalg.norm(one["middle"] - middle) < one["reach"] / 2]
+            if known:
+                reach = min(known, key=lambda one: np.linalg.norm(one["middle"] - middle))["reach"]
+            else:
+                length = min(_thickness(surface, np.unique(group)), widths[group].min())
+                reach = (SINGULAR_REACH if is_singular else JUMP_REACH) * length
+            zones.append(Zone(points, middle, float(reach), is_singular))
+    return zones
+
+
+def outside_zones(zones: Sequence[Zone], points: Floats, radii: Floats) -> Flags:
+    """(n,) of points at which the surface has these radii of curvature."""
+    is_outside = np.ones(len(points), dtype=bool)
+    for zone in zones:
+        low, high = zone.points.min(axis=0) - zone.reach, zone.points.max(axis=0) + zone.reach
+        near = np.flatnonzero(((low <= points) & (points <= high)).all(axis=1))
+        is_outside[near] &= zone.distances(points[near]) >= np.minimum(zone.reach, ON_CURVES * radii[near])
+    return is_outside
+
+
+def singular_ridges(surface: Surface) -> Integers:
+    """(r, d - 1) from the shape, the supports and the materials."""
+    return find_singularities(surface.discrete.problem, surface.mesh).below(1.0).ridges
+
+
+def is_at_singularity(surface: Surface, point: Floats, radius: float) -> bool:
+    jumps, is_sheared, _ = _traction_jumps(surface)
+    ridges = np.concatenate([singular_ridges(surface), jumps[is_sheared]])
+    return bool(len(ridges) and np.linalg.norm(_along(surface.mesh, ridges)[0] - point, axis=1).min() < radius / 2)
+
+
+def _connected(mesh: Mesh, ridges: Integers) -> Iterator[Integers]:
+    labels = components(len(mesh.points), ridges[:, 0], ridges[:, -1])[ridges[:, 0]]
+    return (ridges[labels == label] for label in np.unique(labels))
+
+
+def _along(mesh: Mesh, ridges: Integers) -> tuple[Floats, Floats]:
+    """Points (n, d) along ridges, and their centroid."""
+    ends = mesh.points[ridges]
+    if mesh.dimension == 2:
+        return ends[:, 0], ends[:, 0].mean(axis=0)
+    middles = Space(mesh, 2).points[len(mesh.points) + find_rows(mesh.entities(2)[0], ridges)]
+    points = shape_functions(lattice(1, 48), 2) @ np.concatenate([ends, middles[:, None]], axis=1)
+    return points.reshape(-1, 3), np.average(points.mean(axis=1), 0, np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1))
+
+
+def _thickness(surface: Surface, vertices: Integers) -> float:
+    """The median, over some of these vertices."""
+    found = []
+    for vertex in vertices[:: len(vertices) // 12 + 1]:
+        outward = surface.normals[(surface.vertices == vertex).any(axis=1)].sum(axis=0)
+        length = np.linalg.norm(outward)
+        found.append(surface.thickness(surface.mesh.points[vertex], outward / length if length > 0.5 else None))
+    return float(np.median(found))
+
+
+def _traction_jumps(surface: Surface) -> tuple[Integers, Flags, Floats]:
+    """The ridges (r, d - 1) between free faces whose tractions fit no one stress tensor; whether it is a shear that
+    jumps on a smooth surface, which makes the stress grow as a logarithm; and the least width (v,) of a load there.
+    """
+    mesh, traction, dimension = surface.mesh, surface.discrete.loading.traction, surface.mesh.dimension - 1
+    widths = np.full(len(mesh.points), np.inf)
+    if traction is None:
+        return np.empty((0, dimension), dtype=np.int64), np.empty(0, dtype=bool), widths
+    ridges, numbers = unique_rows(surface.vertices[:, face_corners(dimension)].reshape(-1, dimension))
+    order = np.argsort(numbers, kind="stable")
+    faces, local = np.divmod(order[np.searchsorted(numbers[order], np.arange(len(ridges)))[:, None] + [0, 1]], dimension + 1)
+
+    middles = (1 - np.eye(dimension + 1)) / dimension
+    vectors = surface.simplices.pull_back(np.ones((len(traction), 1, len(middles))), middles, "normal")[faces, :, local]
+    stretches = np.linalg.norm(vectors, axis=2, keepdims=True)
+    normals = vectors / stretches
+    tractions = (traction @ modes(middles, degree_of(dimension, traction)).T)[faces, :, local] / stretches
+    least = JUMP * np.linalg.norm(tractions, axis=2).max()
+
+    is_smooth = np.linalg.norm(normals[:, 0] - normals[:, 1], axis=1) < CURVED_KINK
+    jumps = tractions[:, 0] - tractions[:, 1]
+    shears = np.linalg.norm(jumps - normals[:, 0] * (jumps * normals[:, 0]).sum(axis=1, keepdims=True), axis=1)
+    misfits = np.abs((tractions * normals[:, ::-1]).sum(axis=2) @ [1, -1])
+    chosen = (np.where(is_smooth, np.linalg.norm(jumps, axis=1), misfits) > least) & surface.is_free[faces].all(axis=1)
+
+    lengths = np.ones(len(ridges))
+    for first, second in combinations(range(dimension), 2):
+        lengths = np.linalg.norm(mesh.points[ridges[:, first]] - mesh.points[ridges[:, second]], axis=1)
+    for load in surface.discrete.problem.loads:
+        if load.kind not in ("body", "gravity", "temperature", "spin"):
+            is_loaded = np.isin(mesh.boundary_faces, faces_of(load.place, mesh))
+            if (is_rim := is_loaded[faces].sum(axis=1) == 1).any():
+                width = 2 * surface.discrete.form.boundary_areas[is_loaded].sum() / lengths[is_rim].sum()
+                widths[ridges[is_rim]] = np.minimum(widths[ridges[is_rim]], width)
+    return ridges[chosen], (is_smooth & (shears > least))[chosen], widths
