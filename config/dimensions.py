@@ -119,7 +119,7 @@ RESULTS: dict[str, Quantity | OrInHeat] = {
     "mean_velocity": SPEED,
     "mean_pressure": STRESS,
     "flow_rate": FLOW_RATE,
-    "mean_stress": STRESS,
+    **dict.fromkeys(("mean_stress", "surface_stress", "peak_stress"), STRESS),
     "reaction": OrInHeat(FORCE, POWER),
     "compliance": OrInHeat(ENERGY, HEAT_WORK),
     "opening": LENGTH,

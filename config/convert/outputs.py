@@ -6,7 +6,7 @@ from typing import cast
 
 from fluxfree_core.errors import InputError, Key
 from fluxfree_core.problem.geometry import Patch, Point
-from fluxfree_core.problem.statement import CrackTip, Output, OutputKind, Place
+from fluxfree_core.problem.statement import CrackTip, Gauge, Output, OutputKind, Place
 
 from ..expressions.program import AXES
 from ..schema import problem as schema
@@ -27,6 +27,8 @@ PLACES = {
     "flow_rate": ("boundary", "where"),
     "mean_stress": ON_CELLS,
     "mean_strain": ON_CELLS,
+    "surface_stress": ("centre", "radius"),
+    "peak_stress": ("boundary", "region", "where", "radius"),
     "reaction": ("boundary", "where"),
     "reaction_moment": ("boundary", "where", "about"),
     "compliance": (),
@@ -92,7 +94,11 @@ def _output(entry: schema.Output, quantity: str, case: CaseFile, space: Space, p
         return Output(name, "region_rotation", _cells(entry, space, patches, key), _axis(value, space, inner))
     if quantity in ("mean_stress", "mean_strain"):
         weights = _tensor(value, quantity, case, inner)
-        return Output(name, kind, _cells(entry, space, patches, key), weights)
+        place = _cells(entry, space, patches, key)
+        patch = (tuple(entry.centre), entry.radius) if entry.centre and entry.radius else None
+        return Output(name, kind, place, weights, patch=patch)
+    if quantity in ("surface_stress", "peak_stress"):
+        return _gauged(entry, quantity, case, space, key)
     if (case.physics == "diffusion") != (value in (True, "true", "total")):
         cure = "Write `reaction: true`." if case.physics == "diffusion" else "Give an axis or a vector."
         raise InputError("a force has a direction, and a flux has none", cure, inner)
@@ -114,6 +120,22 @@ def _axis(value: str | list[float], space: Space, key: Key) -> tuple[float, ...]
     if space.dimension == 2 and value not in ("z", "-z"):
         raise InputError("a plane part turns only about z", "Write `z`, which is anticlockwise, or `-z`.", key)
     return Space(3).direction(value, key)
+
+
+def _gauged(entry: schema.Output, quantity: str, case: CaseFile, space: Space, key: Key) -> Output:
+    value, on_boundary = getattr(entry, quantity), entry.boundary is not None
+    if quantity == "peak_stress":
+        names, word = (entry.boundary, "boundary") if on_boundary else (entry.region, "region")
+        place = space.place(names, entry.where, key, word)
+        gauge = Gauge(value, radius=entry.radius, on_boundary=on_boundary, where=place.where)
+        return Output(entry.name, "peak_stress", replace(place, where=None), gauge=gauge)
+    if entry.centre is None or entry.radius is None:
+        cure = "Give both, or ask for `peak_stress`, which chooses them. A value at one point has no finite bound."
+        raise InputError("a gauge needs `centre` and `radius`", cure, key)
+    space.check_length(entry.centre, (*key, "centre"))
+    weights = _tensor(value, "mean_stress", case, (*key, quantity)) if len(value) == 2 else ()
+    gauge = Gauge("component" if weights else value, tuple(entry.centre), entry.radius)
+    return Output(entry.name, "surface_stress", Place(key=key), weights, gauge=gauge)
 
 
 def _cells(entry: schema.Output, space: Space, patches: Patches, key: Key) -> Place:

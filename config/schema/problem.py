@@ -39,7 +39,10 @@ POINT_HINTS = dict.fromkeys(
 )
 
 Direction = OrList[Word[Literal["x", "y", "z", "-x", "-y", "-z"]], Vector]
-Component = Word[Literal["xx", "yy", "zz", "xy", "xz", "yz", "yx", "zx", "zy"]]
+Components = Literal["xx", "yy", "zz", "xy", "xz", "yz", "yx", "zx", "zy"]
+Measures = Literal["von_mises", "max_principal", "min_principal"]
+Component = Word[Components]
+SurfaceMeasure = Word[Literal[Components, Measures]]
 Triple = Annotated[list[Number], Field(min_length=3, max_length=3)]
 Factors = Annotated[list[Pair], Field(min_length=2, fail_fast=True)]
 Moduli = Annotated[list[Positive], Field(min_length=2, max_length=3)]
@@ -201,7 +204,17 @@ class Output(Block):
     mean_pressure: Yes | None = entry("Of a fluid, over a region or a patch.", only=FLOW)
     flow_rate: Yes | None = entry("The volume that leaves through a boundary in unit time.", only=FLOW)
     mean_stress: Component | None = entry("Over a region or a patch.", only=ELASTIC)
-    mean_strain: Component | None = entry("Likewise; `xy` is half the engineering shear.", only=HOOKE)
+    surface_stress: SurfaceMeasure | None = entry(
+        "A component, `von_mises`, `max_principal` or `min_principal` of the mean over a "
+        "[gauge](../how-to/peak-stress.md) on the surface, with `centre` and `radius`.",
+        only=ELASTIC,
+    )
+    peak_stress: Word[Measures] | None = entry(
+        "`von_mises`, `max_principal` or `min_principal` at the worst place that is not singular. `boundary`, "
+        "`region` and `where` narrow the search, and `radius` sets the gauge's.",
+        only=ELASTIC,
+    )
+    mean_strain: Component | None = entry("Over a region or a patch; `xy` is half the engineering shear.", only=HOOKE)
     reaction: OrList[Word[Literal["x", "y", "z", "-x", "-y", "-z", "true", "total"]], Vector] | None = entry(
         "The force of a support on the body, along an axis or a vector. In diffusion `true`: what is conducted in; "
         "`total`: with what a flow carries in.",
@@ -221,8 +234,8 @@ class Output(Block):
     boundary: OneOrMore[Name] | None = entry("The named edges or faces.")
     region: OneOrMore[Name] | None = entry("The regions. With no place at all, a mean is over the whole part.")
     where: Where | None = entry("Narrows the place. Alone it picks faces, or cells for stress and strain.")
-    centre: Vector | None = entry("Of a small patch with straight sides, which the mesh then follows.")
-    radius: Positive | None = entry("Of that patch.")
+    centre: Vector | None = entry("Of a small patch with straight sides, which the mesh then follows; or of a gauge.")
+    radius: Positive | None = entry("Of that patch or gauge.")
     about: Vector | None = entry("The point of a `reaction_moment`; the centroid of its faces by default.", only=HOOKE)
     tip: Pair | None = entry("The crack tip.", only=ELASTIC)
     ring: Pair | None = entry("[inner, outer] radius of the domain integral round the tip.", only=ELASTIC)

@@ -76,7 +76,7 @@ def adapt(mesher: Mesher, physics: Physics, settings: AdaptSettings, start: Star
         if settings.rule == "hp":
             analysis = replace(analysis, details={**analysis.details, "element_degree": physics.settings.degree})
         refinement = analysis.refinement
-        measures = (*start.measures, max(refinement.measure, refinement.geometry_measure))
+        measures = (*start.measures, refinement.worst_measure)
         status, reason = _status(analysis, measures, settings)
         if status == "converged" and (finer := finer_curves(analysis, measures, settings)):
             status, reason, refinement = "running", "", finer
@@ -109,6 +109,8 @@ def _next_mesh(
         return mesher.remesh(mesh, sizes) if degree is None else mesher.remesh(mesh, sizes, degree)
 
     if settings.rule == "hp":
+        if grading and analysis.ancestors is not None:
+            grading = replace(grading, parents=grading.parents[analysis.ancestors])
         return next_graded_mesh(physics, mesh, grading, refinement, settings, remesh)
     sizes = next_sizes(mesh, refinement, settings, measures)
     # The prediction is rough: only a clear excess is refused before the mesh itself is there.
@@ -149,6 +151,8 @@ def _status(analysis: Analysis, measures: Sequence[float], settings: AdaptSettin
 
 def _stall_cause(analysis: Analysis, settings: AdaptSettings) -> str:
     refinement, mesh = analysis.refinement, analysis.mesh
+    if refinement.search_measure > max(refinement.measure, refinement.geometry_measure):
+        return "the search for the peak does not settle; narrow it with `boundary`, `region` or `where`"
     if refinement.geometry_measure > refinement.measure:
         return "the geometry error does not fall" + (", since nested meshes keep the first shape" * settings.nested)
     if (analysis.equilibrium_defect or 0) > refinement.measure / 10:

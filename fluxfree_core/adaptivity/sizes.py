@@ -22,12 +22,14 @@ def next_sizes(mesh: Mesh, refinement: Refinement, settings: AdaptSettings, meas
     """(v,) `measures` are those of all passes so far."""
     if settings.rule == "uniform":
         return vertex_means(mesh, mesh.sizes) / 4 ** (1 / mesh.dimension)
-    if refinement.measure <= settings.tolerance < refinement.geometry_measure or not refinement.indicators.any():
+    if refinement.measure <= settings.tolerance < refinement.worst_measure or not refinement.indicators.any():
         sizes = vertex_means(mesh, mesh.sizes)
     elif passes_without_progress(measures) >= RECOVER or has_relapsed(measures):
         sizes = _bulk(mesh, refinement, settings)
     else:
         sizes = _RULES[settings.rule](mesh, refinement, settings)
+    if refinement.largest_sizes is not None:
+        sizes = np.minimum(sizes, vertex_minima(mesh, refinement.largest_sizes))
     return np.maximum(np.minimum(sizes, curve_sizes(mesh, refinement, settings)), smallest_size(mesh))
 
 

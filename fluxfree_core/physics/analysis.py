@@ -6,7 +6,7 @@ from typing import Any, Literal, Protocol
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Integers
 from ..mesh.simplices import Mesh
 from ..problem.statement import Problem
 from ..settings import Settings
@@ -26,6 +26,9 @@ class Interval:
     kind: Kind
     geometry_error: float | None = None
     limit: tuple[float, float] | None = None
+    # Where the limit is about a peak: by how much that is estimated to lie below `lower`, or above `upper`.
+    allowance: tuple[float, float] = (0.0, 0.0)
+    details: Mapping[str, Any] = field(default_factory=dict)  # further JSON values for `summary.json`
 
     @property
     def relative_gap(self) -> float:
@@ -34,11 +37,11 @@ class Interval:
 
     @property
     def limit_verdict(self) -> Literal["met", "exceeded"] | None:
-        """What the interval, widened by its geometry error, shows about the limit, if anything yet."""
+        """What the interval, widened by its geometry error and its allowance, shows about the limit, if anything yet."""
         if self.limit is None:
             return None
         margin = self.geometry_error or 0.0
-        lower, upper = self.lower - margin, self.upper + margin
+        lower, upper = self.lower - margin - self.allowance[0], self.upper + margin + self.allowance[1]
         if self.limit[0] <= lower and upper <= self.limit[1]:
             return "met"
         return "exceeded" if upper < self.limit[0] or lower > self.limit[1] else None
@@ -56,6 +59,12 @@ class Refinement:
     geometry_shares: Floats | None = None  # (c,) positive. Their sum falls as h^(2 g) under a map of degree g
     geometry_power: float = 0.5  # the geometry measure goes as the sum of those shares to this power
     keep_mesh: bool = False  # the next pass changes only the state
+    search_measure: float = 0.0  # what a search for a peak leaves open, scaled as the measure is
+    largest_sizes: Floats | None = None  # (c,) that its gauges and the search allow
+
+    @property
+    def worst_measure(self) -> float:
+        return max(self.measure, self.geometry_measure, self.search_measure)
 
     @classmethod
     def for_norm(
@@ -167,6 +176,7 @@ class Analysis:
     state: State = field(default_factory=dict)  # for the next pass
     evidence: Callable[[], Any] | None = None  # what `certificate.writer` needs
     envelopes: Mapping[str, Any] = field(default_factory=dict)  # over the load cases, by output
+    ancestors: Integers | None = None  # (c,) if cells were bisected for a gauge: those of the mesh that was given
 
     def outputs_named(self, name: str | None) -> list[Interval]:
         """That output, under all the load cases if there are several."""

@@ -69,7 +69,7 @@ def places_of(problem: Problem) -> list[tuple[Place, bool]]:
         *((spring.boundary, True) for spring in problem.springs),
         *((load.place, load.kind not in ("body", "gravity", "temperature")) for load in problem.loads),
         *((material.region, False) for material in problem.materials),
-        *((output.place, output.kind in OUTPUTS_ON_FACES) for output in problem.outputs),
+        *((output.place, output.kind in OUTPUTS_ON_FACES) for output in problem.outputs if not output.gauge),
     ]
 
 

@@ -9,6 +9,11 @@ from .analysis import Physics
 
 
 def make_physics(problem: Problem, settings: Settings) -> Physics:
+    is_elastic = (problem.physics, settings.bound.method) == ("elasticity", "equilibrated")
+    if is_elastic and any(output.gauge or output.patch for output in problem.outputs):
+        from .stress_peaks.physics import GaugedPhysics
+
+        return GaugedPhysics(problem, settings)
     if problem.load_cases:
         from .load_cases.physics import LoadCases
 

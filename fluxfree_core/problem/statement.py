@@ -178,6 +178,7 @@ OutputKind = Literal[
     "boundary_mean", "region_mean", "mean_stress", "mean_strain", "reaction", "compliance", "opening",
     "energy_release_rate", "stress_intensity", "collapse_load", "potential_energy", "total_inflow",
     "reaction_moment", "mean_rotation", "region_rotation",
+    "surface_stress", "peak_stress", "gauge",
 ]  # fmt: skip
 
 
@@ -188,6 +189,17 @@ class CrackTip:
     point: tuple[float, ...]
     ring: tuple[float, float]
     mode: int = 1  # of a stress intensity factor
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """What a `surface_stress` or a `peak_stress` reads, and where. A search chooses what is None."""
+
+    measure: Literal["component", "von_mises", "max_principal", "min_principal"]
+    centre: tuple[float, ...] | None = None
+    radius: float | None = None
+    on_boundary: bool = False  # the names of the output's place are those of faces
+    where: Selector | None = None  # narrows the search point by point, so the mesh need not follow it
 
 
 @dataclass(frozen=True)
@@ -208,6 +220,8 @@ class Output:
     key: Key = ()
     unit: str = field(default="", compare=False)  # only a label: all numbers are in one consistent set
     about: tuple[float, ...] = ()  # the point of a `reaction_moment`, if not the centroid of its faces
+    gauge: Gauge | None = None
+    patch: tuple[tuple[float, ...], float] | None = field(default=None, compare=False)  # its centre and radius
 
 
 @dataclass(frozen=True)

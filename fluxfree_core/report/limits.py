@@ -94,9 +94,10 @@ class Limit:
 
     @property
     def _span(self) -> tuple[float, float]:
-        """The interval, widened by its geometry error as it is for the limit's verdict."""
+        """The interval, widened by its geometry error and its allowance, as it is for the limit's verdict."""
         lower, upper, margin = self.output["lower"], self.output["upper"], self.output["geometry_error"] or 0.0
-        return -math.inf if lower is None else lower - margin, math.inf if upper is None else upper + margin
+        below, above = (margin + allowance for allowance in self.output.get("allowance", (0.0, 0.0)))
+        return -math.inf if lower is None else lower - below, math.inf if upper is None else upper + above
 
 
 def limits_of(record: Record) -> list[Limit]:

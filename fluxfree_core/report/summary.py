@@ -76,7 +76,9 @@ def _output_record(interval: Interval, unit: str | None) -> Record:
         record["unit"] = unit
     if interval.limit is not None:
         record |= {"limit": interval.limit, "limit_verdict": interval.limit_verdict}
-    return record
+    if any(interval.allowance):
+        record["allowance"] = interval.allowance
+    return record | dict(interval.details)
 
 
 def as_json(value: Any) -> Any:

@@ -44,6 +44,14 @@ _CURVED = (
     "The mesh only approximates curved boundaries, and the bounds are for that meshed shape. The geometry error "
     "estimates what the true curves add; it is not guaranteed."
 )
+_GAUGE = (
+    "A stress has no bound at a point. The interval is that of its mean over a small gauge or patch; the value at the "
+    "point itself is an estimate."
+)
+_SEARCH = (
+    "The peak is searched for in the computed stress, so it is an estimate that no other place is worse. Before the "
+    "interval meets a limit, it is widened to the most that the stress is estimated to be at any point searched."
+)
 
 
 @dataclass(frozen=True)
@@ -79,9 +87,14 @@ def verdict_of(summary: Record) -> Verdict:
         ending=ending if limits else "",
         claims=(*output_claims(last), *norm_claims(last)),
         notes=tuple(dict.fromkeys(map(sentence, notes))),
-        scope=tuple([_SCOPES[kind] for kind in kinds] + [_CURVED] * curved),
+        scope=tuple([_SCOPES[kind] for kind in kinds] + [_CURVED] * curved + _gauge_scopes(last)),
         comparisons=tuple(_comparison(name, other) for name, other in summary["runs"].items() if other is not run),
     )
+
+
+def _gauge_scopes(record: Record) -> list[str]:
+    scopes = {"location": _GAUGE, "singular": _SEARCH}
+    return [scope for key, scope in scopes.items() if any(key in output for output in record["outputs"].values())]
 
 
 def outcome(summary: Record) -> str:
@@ -93,7 +106,8 @@ def outcome(summary: Record) -> str:
 def limits_tone(limits: Sequence[Limit]) -> Tone:
     if any(limit.standing == "exceeded" for limit in limits):
         return "bad"
-    return "good" if all(limit.standing == "met" and not limit.passes_by_sign for limit in limits) else "doubtful"
+    is_qualified = any(limit.passes_by_sign or limit.output.get("singular") for limit in limits)
+    return "good" if all(limit.standing == "met" for limit in limits) and not is_qualified else "doubtful"
 
 
 def limits_headline(limits: Sequence[Limit]) -> str:
@@ -161,7 +175,7 @@ def norm_claims(record: Record) -> list[str]:
 
 def gauge_words(output: Record) -> str:
     radius = f" of radius {near(output['radius'])}" if output.get("radius") else ""
-    return f"the mean over a gauge{radius} at {show_point(output['location'])}"
+    return f"the mean over a {output.get('shape', 'gauge')}{radius} at {show_point(output['location'])}"
 
 
 def estimate_of(output: Record, key: str) -> str:

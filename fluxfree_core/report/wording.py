@@ -27,6 +27,12 @@ _OUTPUT_NAMES = {
     "opening": ("mean opening",) * 2,
     "collapse_load": ("factor on the loads at collapse",) * 2,
 }
+_MEASURES = {
+    "component": "",
+    "von_mises": ", von Mises",
+    "max_principal": ", largest principal",
+    "min_principal": ", least principal",
+}
 
 
 def acts_on_cells(load: Load) -> bool:
@@ -34,7 +40,7 @@ def acts_on_cells(load: Load) -> bool:
 
 
 def is_taken_on_faces(output: Output) -> bool:
-    return output.kind in _ON_FACES
+    return output.kind in _ON_FACES or bool(output.gauge and output.gauge.on_boundary)
 
 
 def place_words(place: Place) -> str:
@@ -100,13 +106,19 @@ def output_words(output: Output, is_flow: bool = False) -> str:
         return f"{name}{mode} at the tip {show_point(output.tip.point)}"
     if len(output.weights) == 9:
         first, second = divmod(int(np.flatnonzero(output.weights)[0]), 3)
-        return f"{name} {'xyz'[first]}{'xyz'[second]}"
-    if output.kind == "reaction_moment":
+        name += f" {'xyz'[first]}{'xyz'[second]}"
+    elif output.kind == "reaction_moment":
         through = show_point(output.about) if output.about else "its centroid"
-        return f"{name} about {_direction(output.weights)} through {through}"
-    if output.kind in ("mean_rotation", "region_rotation"):
-        return f"{name} about {_direction(output.weights)}"
-    return f"{name} along {along}" if (along := _direction(output.weights)) else name
+        name += f" about {_direction(output.weights)} through {through}"
+    elif output.kind in ("mean_rotation", "region_rotation"):
+        name += f" about {_direction(output.weights)}"
+    elif along := _direction(output.weights):
+        name += f" along {along}"
+    if (gauge := output.gauge) is not None:
+        name += _MEASURES[gauge.measure] + (f", where {gauge.where}" if gauge.where else "")
+        name += f", over a gauge of radius {gauge.radius:g}" if gauge.radius else ""
+        name += f" at {show_point(np.array(gauge.centre))}" if gauge.centre else ""
+    return name
 
 
 def figures(values: Floats, gross: float = 0.0, digits: int = 5) -> str:

@@ -9,7 +9,7 @@ from ...arrays import Flags, Floats, Integers
 from ...mesh.bisection import refine_cells
 from ...mesh.grading import narrow
 from ...mesh.simplices import Mesh
-from ...mesh.sizing import smallest_size, vertex_means
+from ...mesh.sizing import smallest_size, vertex_means, vertex_minima
 from ...physics.analysis import Physics, Refinement
 from ...physics.registry import make_physics
 from ...settings import AdaptSettings
@@ -69,6 +69,10 @@ def _largest_sizes(
     base, sizes = grading.base, np.full(len(grading.base.points), np.inf)
     half = vertex_means(base, base.sizes)[parts.vertices] / 2
     sizes[parts.vertices] = np.maximum(1.5 * choice.tip_sizes / THINNEST[base.dimension], half)
+    if refinement.largest_sizes is not None:
+        by_cell = np.full(len(base.cells), np.inf)
+        np.minimum.at(by_cell, grading.parents, refinement.largest_sizes)
+        sizes = np.minimum(sizes, vertex_minima(base, np.maximum(by_cell, base.sizes / 3)))
     if refinement.geometry_shares is None:
         return sizes
     rise = choice.degree - base.curves.degree if base.curves and base.curves.degree == grading.degree else 0

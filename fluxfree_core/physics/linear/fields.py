@@ -4,7 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Integers
+from ...fem.curved import curved_among
 from ...fem.polynomials import degree_of, modes
 from ...fem.space import Space
 from ...mesh.lagrange import lattice, shape_functions
@@ -18,21 +19,29 @@ def linear_fields(discrete: Discrete, space: Space, values: Floats, cellwise: Ma
     mesh = space.mesh
     nodes = lattice(mesh.dimension, 2)
     solution = shape_functions(nodes, space.degree) @ space.gather(values).transpose(0, 2, 1)
-
-    def at_nodes(polynomial: Floats) -> Floats:
-        return polynomial @ modes(nodes, degree_of(mesh.dimension, polynomial)).T
-
-    gradients = at_nodes(space.gradients(values))
-    if mesh.curves is not None:
-        cells = mesh.curves.cells
-        inverses = np.linalg.inv(map_gradients(mesh, mesh.curves, cells, nodes))
-        gradients[cells] = np.einsum("cijq,cqjl->cilq", gradients[cells], inverses)
-    gradients = gradients.reshape(len(mesh.cells), -1, len(nodes))
-    temperature = np.zeros(solution.shape[:2]) if discrete.temperature is None else at_nodes(discrete.temperature)
-    maps = np.array([law.stress.reshape(-1, law.stress.shape[-1]) for law in discrete.laws])
-    state = np.concatenate([gradients, temperature[:, None]], axis=1)
-    stress = (maps[discrete.form.materials] @ state).transpose(0, 2, 1)
+    stress = tensors_at(discrete, space, values, np.arange(len(mesh.cells)), nodes)
     if discrete.problem.model is None:
         return Fields(solution, "value", {"value": solution[..., 0], "flux": -stress}, "value", cellwise)
     nodal = {"stress": stress, "von_mises": von_mises(stress.reshape(*stress.shape[:2], 3, 3))}
     return Fields(solution, "displacement", nodal, "von_mises", cellwise)
+
+
+def tensors_at(
+    discrete: Discrete, space: Space, values: Floats, cells: Integers, points: Floats, *, strain: bool = False
+) -> Floats:
+    """(c, q, 9) the stress, or the strain, at barycentric points (q, d + 1). For a scalar unknown it is (c, q, d)."""
+    mesh = space.mesh
+
+    def at_points(polynomial: Floats) -> Floats:
+        return polynomial @ modes(points, degree_of(mesh.dimension, polynomial)).T
+
+    gradients, curved = at_points(space.gradients(values, cells)), curved_among(mesh, cells)[0]
+    if len(curved):
+        inverses = np.linalg.inv(map_gradients(mesh, mesh.curves, cells[curved], points))
+        gradients[curved] = np.einsum("cijq,cqjl->cilq", gradients[curved], inverses)
+    rises = (
+        np.zeros((len(cells), len(points))) if discrete.temperature is None else at_points(discrete.temperature[cells])
+    )
+    state = np.concatenate([gradients.reshape(len(cells), -1, len(points)), rises[:, None]], axis=1)
+    maps = np.array([(law.strain if strain else law.stress).reshape(-1, state.shape[1]) for law in discrete.laws])
+    return (maps[discrete.form.materials[cells]] @ state).transpose(0, 2, 1)

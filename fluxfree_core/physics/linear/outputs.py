@@ -20,6 +20,7 @@ from ..fracture.stress_intensity import stress_intensity
 from ..places import cells_of, cut_note, faces_of, output_is_cut
 from ..sampling import Sampler
 from ..simplices import Simplices, Weight
+from ..stress_peaks.reading import GaugeOutput, Reading
 from ..supports import boundary_places
 from .discrete import Discrete, unit_rise_energies
 from .loads import Total, measures
@@ -207,7 +208,17 @@ def _at_tip(output: Output, discrete: Discrete, system: System, primal: Floats) 
     return Adjoint(own.loading, own.constant, oscillation=own.remainder, quadratic=own.quadratic, caveats=own.caveats)
 
 
+def _gauge(output: Output, discrete: Discrete) -> Adjoint:
+    if not isinstance(output, GaugeOutput):
+        cure = "Run the case itself, with `bound.method: equilibrated`."
+        raise InputError(f"this method has no `{output.kind}`", cure, output.key)
+    assert output.footprint is not None
+    reading = Reading(output.footprint, discrete)
+    return Adjoint(*reading.adjoint(np.reshape(output.weights, (3, 3))), caveats=reading.caveats)
+
+
 _ADJOINTS = {
+    **dict.fromkeys(("gauge", "surface_stress", "peak_stress"), _gauge),
     "boundary_mean": _boundary_mean,
     "region_mean": _region_mean,
     "mean_stress": _tensor_mean,

@@ -32,6 +32,7 @@ class Evidence:
 
     bounded: Bounded
     claimed: Floats
+    on_mesh: Bounded | None = None  # the bounds on the mesh of the analysis, where `bounded` may be on a finer one
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,7 +142,7 @@ class LinearPhysics:
             outputs=outputs,
             notes=self._notes(solved, bounds, true_error, geometry),
             details={"stress_degree": richest.equilibrium.stars.lifting.degree},
-            evidence=None if self.problem.joints else lambda: Evidence(richest, claimed),
+            evidence=None if self.problem.joints else lambda: Evidence(richest, claimed, bounds.on_mesh),
         )
 
     def _closest_bounds(self, solved: Solved, bounded: Bounded) -> Bounds:

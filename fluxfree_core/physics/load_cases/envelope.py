@@ -30,7 +30,8 @@ def severity(interval: Interval) -> tuple[int, float]:
     if interval.limit is None:
         return 0, abs(interval.value)
     (least, most), margin = interval.limit, interval.geometry_error or 0.0
-    sides = (least, least - interval.lower + margin), (most, interval.upper + margin - most)
+    lower, upper = interval.lower - margin - interval.allowance[0], interval.upper + margin + interval.allowance[1]
+    sides = (least, least - lower), (most, upper - most)
     standing = {"met": 1, None: 2, "exceeded": 3}[interval.limit_verdict]
     return standing, max(excess / (abs(end) or 1.0) for end, excess in sides if isfinite(end))
 
@@ -59,8 +60,11 @@ def worst_of(refinements: Sequence[Refinement]) -> Refinement:
         for one in refinements
         if one.geometry_shares is not None
     ]
+    sizes = [one.largest_sizes for one in refinements if one.largest_sizes is not None]
     return replace(
         first,
+        search_measure=max(one.search_measure for one in refinements),
+        largest_sizes=np.min(sizes, axis=0) if sizes else None,
         measure=max(one.measure for one in refinements),
         indicators=np.max(indicators, axis=0),
         geometry_measure=max(one.geometry_measure for one in refinements),

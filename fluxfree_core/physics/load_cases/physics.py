@@ -1,6 +1,6 @@
 """One pass of a linear problem under all its load cases and combinations."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -33,10 +33,10 @@ class LoadCases:
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.problem, self.settings = problem, settings
         self._names = [case.name for case in problem.load_cases]
-        self._goal, self._goal_case = settings.adapt.goal, None
-        if self._goal is not None and self._goal not in [output.name for output in problem.outputs]:
-            self._goal, _, self._goal_case = self._goal.rpartition("@")
-        alone = replace(settings, adapt=replace(settings.adapt, goal=self._goal))
+        self.goal, self._goal_case = settings.adapt.goal, None
+        if self.goal is not None and self.goal not in [output.name for output in problem.outputs]:
+            self.goal, _, self._goal_case = self.goal.rpartition("@")
+        alone = replace(settings, adapt=replace(settings.adapt, goal=self.goal))
         self._physics = {
             case.name: LinearPhysics(under(problem, dict(case.factors)), alone) for case in problem.load_cases
         }
@@ -55,7 +55,10 @@ class LoadCases:
         return dofs, memory + dofs * columns * BYTES_PER_COLUMN[dimension] + 8 * solved**2
 
     def analyse(self, mesh: Mesh, state: State) -> Analysis:
-        start, parts = work_clock(), self._analyse_each(mesh)
+        return self.together(lambda: self.analyse_each(mesh))
+
+    def together(self, analyse_each: Callable[[], Mapping[str, Analysis]]) -> Analysis:
+        start, parts = work_clock(), analyse_each()
         by_output = {
             output.name: {name: part.outputs[output.name] for name, part in parts.items()}
             for output in self.problem.outputs
@@ -83,7 +86,7 @@ class LoadCases:
             evidence=parts[shown].evidence and (lambda: OneLoadCase(shown, parts[shown])),
         )
 
-    def _analyse_each(self, mesh: Mesh) -> dict[str, Analysis]:
+    def analyse_each(self, mesh: Mesh) -> dict[str, Analysis]:
         degree, settings = self.settings.degree, self.settings.bound
         solved = balanced = solve_cases(self.problem, mesh, degree, settings)
         if degree < (least := balancing_degree(self.problem, mesh)):
@@ -97,8 +100,8 @@ class LoadCases:
         if self._goal_case is not None:
             return parts[self._goal_case].refinement
         refinements = [part.refinement for part in parts.values()]
-        if self._goal is not None:
-            refinements = against_the_largest(refinements, [part.outputs[self._goal] for part in parts.values()])
+        if self.goal is not None:
+            refinements = against_the_largest(refinements, [part.outputs[self.goal] for part in parts.values()])
         return worst_of(refinements)
 
     def _shown(self, parts: Mapping[str, Analysis]) -> str:
@@ -106,7 +109,7 @@ class LoadCases:
 
         def weight(name: str) -> tuple[int, float]:
             outputs = parts[name].outputs
-            deciding = [outputs[self._goal]] if self._goal else [one for one in outputs.values() if one.limit]
+            deciding = [outputs[self.goal]] if self.goal else [one for one in outputs.values() if one.limit]
             return max(map(severity, deciding), default=(0, parts[name].norm or 0.0))
 
         return self._goal_case or max(parts, key=weight)

@@ -40,6 +40,7 @@ class Landscape:
         on_faces = nodal.cell_nodes[surface.cells[:, None], face_nodes(mesh.dimension, nodal.degree)[local]]
         self.is_on_surface, radii = np.zeros(len(self.heights), dtype=bool), np.full(len(self.heights), np.inf)
         self.is_on_surface[on_faces[surface.is_free]] = True
+        self.is_on_mirror = np.isin(np.arange(len(radii)), on_faces[surface.is_mirror])
         np.minimum.at(radii, on_faces, surface.radii[:, None])
         self._is_asked = self._asked_for(output, on_faces)
         self.is_searched = self._is_asked & outside_zones(zones, nodal.points, radii)
@@ -59,7 +60,8 @@ class Landscape:
         """The highest first."""
         heights, doubts = self.heights, self.nodal.doubts
         # A stress that is harmonic peaks on the surface, where a gauge has less bias. Noise must not draw it inside.
-        scores = heights - doubts - (doubts + 1e-6 * np.abs(heights)) * ~self.is_on_surface
+        noise = np.minimum(doubts, VALLEY * np.abs(heights))
+        scores = heights - noise - (noise + 1e-6 * np.abs(heights)) * ~self.is_on_surface
         top = heights[self.is_searched].max()
         is_open, hills = self.is_searched & (heights >= top - (1 - LOWEST_HILL) * abs(top)), []
         while is_open.any() and len(hills) < MOST_HILLS:

@@ -13,15 +13,17 @@ from ...mesh.simplices import Mesh
 from ...problem.statement import Output, Problem
 from ...progress import announce, work_clock
 from ...settings import Settings
-from ..analysis import Analysis, Interval, Refinement, State, relative
+from ..analysis import Analysis, Interval, Refinement, State
+from ..linear.bounded import Bounded
 from ..linear.discrete import discretise
 from ..linear.physics import Evidence
 from ..load_cases.envelope import worst_of
+from .following import Following, follow
 from .footprint import LARGEST_CELL, Site, cells_under, with_small_cells
 from .gauge import Gauge, Result, footprint_of
 from .landscape import Landscape
 from .measures import Measure
-from .peak import Peak, next_spots, signed
+from .peak import Peak, signed
 from .point_stress import NodalStress, nodal_stress, tensor_at
 from .spots import SMALLEST, Spot
 from .surface import Surface
@@ -37,26 +39,31 @@ class Case:
 
     analysis: Analysis
     earlier_zones: list[dict[str, Any]]
+    grown: list[Floats]  # the singular places that only the growth of the stress has shown
 
     @cached_property
     def evidence(self) -> Evidence:
         assert self.analysis.evidence is not None
         return self.analysis.evidence()
 
+    @property
+    def on_mesh(self) -> Bounded:
+        return self.evidence.on_mesh or self.evidence.bounded
+
     @cached_property
     def surface(self) -> Surface:
-        return Surface(self.evidence.on_mesh.solved.discrete)
+        return Surface(self.on_mesh.solved.discrete)
 
     @cached_property
     def nodal(self) -> NodalStress:
-        return nodal_stress(self.evidence.on_mesh)
+        return nodal_stress(self.on_mesh)
 
     @cached_property
     def zones(self) -> list[Zone]:
-        return find_zones(self.surface, self.nodal, self.earlier_zones)
+        return find_zones(self.surface, self.nodal, self.earlier_zones, self.grown)
 
     def result(self, gauge: Gauge) -> Result:
-        return gauge.result(self.analysis, self.evidence.bounded, self.evidence.on_mesh)
+        return gauge.result(self.analysis, self.evidence.bounded, self.on_mesh)
 
     def peak(self, output: Output, gauges: list[Gauge]) -> Peak:
         landscape = Landscape(output, self.surface, self.nodal, self.zones)
@@ -111,11 +118,13 @@ class GaugedPass:
         linear = [output for own in gauges.values() for gauge in own for output in gauge.outputs]
         parts = analyse((*self.plain_outputs, *linear), fine)
         announce("hot spots")
-        cases = {name: Case(part, earlier.get("zones", {}).get(name, [])) for name, part in parts.items()}
+        grown = [np.array(point) for point in earlier.get("grown", ())]
+        cases = {name: Case(part, earlier.get("zones", {}).get(name, []), grown) for name, part in parts.items()}
         outcomes = {}
         for output in self._gauged:
             read = self._read_peak if output.kind == "peak_stress" else self._read_surface
-            outcomes[output.name], spots[output.name] = read(output, gauges[output.name], cases)
+            outcomes[output.name], following = read(output, gauges[output.name], cases)
+            spots[output.name], grown = following.spots, [*grown, *following.singular]
 
         under_gauges = _sizes_under(fine, [spot.site for own in spots.values() for spot in own])
         finished = {
@@ -124,7 +133,7 @@ class GaugedPass:
         }
         seconds = dict(next(iter(parts.values())).seconds)
         seconds["gauges"] = max(work_clock() - start - sum(seconds.values()), 0.0)
-        state = {**state, "gauges": self._state(spots, cases)}
+        state = {**state, "gauges": self._state(spots, cases) | {"grown": [point.tolist() for point in grown]}}
         common = {"state": state, "seconds": seconds, "ancestors": None if fine is mesh else ancestors}
         return {name: replace(part, **common) for name, part in finished.items()}  # type: ignore[arg-type]
 
@@ -160,11 +169,11 @@ class GaugedPass:
 
     def _first_state(self, mesh: Mesh, analyse: Analyse) -> dict[str, Any]:
         """From a solution without any outputs."""
-        cases, spots = {name: Case(part, []) for name, part in analyse((), mesh).items()}, {}
+        cases, spots = {name: Case(part, [], []) for name, part in analyse((), mesh).items()}, {}
         for output in self._gauged:
             if output.kind == "peak_stress":
                 peaks = [case.peak(output, []) for case in cases.values()]
-                spots[output.name] = next_spots(peaks, self._settings.adapt.tolerance)[0]
+                spots[output.name] = follow(peaks, self._settings.adapt.tolerance).spots
                 continue
             site = self._fixed_site(output, mesh)
             near = [
@@ -182,36 +191,38 @@ class GaugedPass:
 
     def _read_surface(
         self, output: Output, gauges: list[Gauge], cases: Mapping[str, Case]
-    ) -> tuple[dict[str, Outcome], list[Spot]]:
+    ) -> tuple[dict[str, Outcome], Following]:
         (gauge,) = gauges
         results = {name: case.result(gauge) for name, case in cases.items()}
 
         def outcome(case: Case, result: Result) -> Outcome:
             details = case.at_point(gauge.measure, gauge.footprint.site)
             interval = replace(signed(result.interval, gauge.measure.sign), limit=output.limit, details=details)
-            return Outcome(interval, lambda: [result.refinement(case.evidence.on_mesh)])
+            return Outcome(interval, lambda: [result.refinement(case.on_mesh)])
 
         assert output.gauge is not None
         worst = max(results.values(), key=lambda result: abs(result.interval.value))
         # The next mesh is nearer to the true surface, so start again from the user's point.
         centre = next(iter(cases.values())).surface.nearest(np.array(output.gauge.centre))[1]
         spot = Spot(replace(gauge.spot.site, centre=centre), worst.stress)
-        return {name: outcome(cases[name], result) for name, result in results.items()}, [spot]
+        return {name: outcome(cases[name], result) for name, result in results.items()}, Following([spot])
 
     def _read_peak(
         self, output: Output, gauges: list[Gauge], cases: Mapping[str, Case]
-    ) -> tuple[dict[str, Outcome], list[Spot]]:
-        peaks, tolerance = {name: case.peak(output, gauges) for name, case in cases.items()}, self._settings.adapt.tolerance
-        spots, bias = next_spots(list(peaks.values()), tolerance)
+    ) -> tuple[dict[str, Outcome], Following]:
+        peaks, tolerance = (
+            {name: case.peak(output, gauges) for name, case in cases.items()},
+            self._settings.adapt.tolerance,
+        )
+        following = follow(list(peaks.values()), tolerance)
         scale = max(abs(peak.results[peak.leader].interval.value) for peak in peaks.values())
 
         def outcome(case: Case, peak: Peak) -> Outcome:
             measure, factors = peak.search(scale, tolerance)
-            return Outcome(
-                peak.interval(), lambda: peak.refinements(case.evidence.on_mesh, scale), max(measure, bias), factors
-            )
+            measure = max(measure, following.open_bias)
+            return Outcome(peak.interval(), lambda: peak.refinements(case.on_mesh, scale), measure, factors)
 
-        return {name: outcome(cases[name], peak) for name, peak in peaks.items()}, spots
+        return {name: outcome(cases[name], peak) for name, peak in peaks.items()}, following
 
     def _finished(self, case: Case, outcomes: Mapping[str, Outcome], under_gauges: Floats) -> Analysis:
         analysis, outputs, notes = case.analysis, {}, list(case.analysis.notes)
@@ -220,7 +231,8 @@ class GaugedPass:
             if output.patch and output.kind in ("mean_stress", "mean_strain"):
                 site = Site(np.array(output.patch[0]), output.patch[1], on_surface=False)
                 measure = Measure("component", np.reshape(output.weights, (3, 3)))
-                interval = replace(interval, details=case.at_point(measure, site, strain=output.kind == "mean_strain"))
+                details = case.at_point(measure, site, strain=output.kind == "mean_strain")
+                interval = replace(interval, details=details | {"shape": "patch"})
             outputs[output.name] = interval
             notes += _notes(output, interval, case)
         refinement = self._refinement(analysis, outcomes, under_gauges)
@@ -273,9 +285,13 @@ def _notes(output: Output, interval: Interval, case: Case) -> list[str]:
         listed = ", ".join(places[:3]) + (f" and {len(places) - 3} more places" if len(places) > 3 else "")
         reach = max(place["radius"] for place in details["singular"])
         return [
-            f"There is no finite stress at {listed}: round a sharp inner edge, and judge the edge of a support or a "
-            f"joint by other means. '{output.name}' leaves out what lies within {reach:.2g} of them."
+            f"There is no finite stress at {listed}. If that is a sharp inner edge, round it; the edge of a clamp or a "
+            f"joint must be judged by other means. '{output.name}' leaves out up to {reach:.2g} round each such place."
         ]
-    if details and details["point_value"] is None and is_at_singularity(case.surface, details["location"], details["radius"]):
+    if (
+        details
+        and details["point_value"] is None
+        and is_at_singularity(case.surface, details["location"], details["radius"])
+    ):
         return [f"'{output.name}' lies where the stress has no finite value, so it grows as its radius shrinks."]
     return []

@@ -1,4 +1,4 @@
-"""The output `peak_stress`: what its gauges and its search show in one pass, and where the gauges go next."""
+"""The output `peak_stress`: what its gauges and its search show in one pass."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,13 +10,10 @@ from ...arrays import Floats
 from ...problem.statement import Output
 from ..analysis import Interval, Refinement, relative
 from ..linear.bounded import Bounded
-from .footprint import Site
 from .gauge import Gauge, Result
 from .landscape import Hill, Landscape
 from .measures import Measure
-from .spots import Spot, site_on, with_less_bias
 
-GAUGED = {2: 0.0, 3: 0.95}  # by dimension: a runner-up below this share of the peak is only estimated
 SEARCH_SLACK = 2.0  # the search ends when no place seems higher than the peak by more than so many tolerances
 RUNNER_UP_SLACK = 10.0  # a gauge that cannot be the worst may have an interval of so many tolerances
 
@@ -47,11 +44,14 @@ class Peak:
             return int(np.linalg.norm(landscape.nodal.points - site.centre, axis=1).argmin())
         return int(nodes[landscape.heights[nodes].argmax()])
 
-    def bias(self, number: int) -> float:
-        """How much a gauge surely misses of the highest stress under it."""
-        node = self.summit_under(number)
+    def miss(self, number: int, node: int) -> float:
+        """By how much a gauge's mean surely differs from the stress at a node."""
         miss = abs(self.landscape.heights[node] - self.results[number].interval.value)
         return float(max(miss - self.landscape.nodal.doubts[node] / 4, 0))
+
+    @property
+    def top(self) -> float:
+        return float(self.landscape.heights[self.hills[0].summit])
 
     def interval(self) -> Interval:
         """It holds the leader's mean, and the greatest of all the gauges' means."""
@@ -116,34 +116,3 @@ def signed(interval: Interval, sign: int) -> Interval:
         return interval
     lower, upper = -interval.upper, -interval.lower
     return replace(interval, value=-interval.value, lower=lower, upper=upper, allowance=interval.allowance[::-1])
-
-
-def next_spots(peaks: Sequence[Peak], tolerance: float) -> tuple[list[Spot], float]:
-    """For one output under all the load cases. Also the largest relative bias for which a gauge has to shrink."""
-    output, gauges = peaks[0].output, peaks[0].gauges
-    assert output.gauge is not None
-    numbers = {gauge.spot.site: number for number, gauge in enumerate(gauges)}
-    scale = max(abs(peak.landscape.heights[peak.hills[0].summit]) for peak in peaks)
-    stresses: dict[Site, Floats] = {}
-    biases: dict[Site, float] = {}
-    for peak in sorted(peaks, key=lambda one: -one.landscape.heights[one.hills[0].summit]):
-        landscape, mesh = peak.landscape, peak.landscape.surface.mesh
-        top = landscape.heights[peak.hills[0].summit]
-        for hill in peak.hills:
-            share = max(GAUGED[mesh.dimension], GAUGED[3] * (len(peaks) > 1))
-            if hill is not peak.hills[0] and landscape.heights[hill.summit] < top - (1 - share) * abs(top):
-                continue
-            site = site_on(hill, landscape, [*numbers, *stresses], tolerance, output.gauge.radius)
-            if (number := numbers.get(site)) is None:
-                stresses.setdefault(site, landscape.nodal.stresses[hill.summit])
-                continue
-            stresses.setdefault(site, peak.results[number].stress)
-            slack = 1 if peak.results[number].interval.value >= GAUGED[3] * top else RUNNER_UP_SLACK / 3
-            biases[site] = max(biases.get(site, 0), relative(peak.bias(number), scale) / slack)
-
-    spots, pending = [], 0.0
-    for site, stress in stresses.items():
-        smaller = site if output.gauge.radius else with_less_bias(site, biases.get(site, 0), tolerance, mesh.extent)
-        pending = pending if smaller is site else max(pending, biases[site])
-        spots.append(Spot(smaller, stress))
-    return spots, pending

@@ -41,4 +41,6 @@ class GaugedPhysics:
     def _linear(self, outputs: tuple[Output, ...]) -> Physics:
         goal = self._goal if self._goal in [output.name for output in outputs] else None
         settings = replace(self.settings, adapt=replace(self.settings.adapt, goal=goal))
-        return (LinearPhysics if self._load_cases is None else LoadCases)(replace(self.problem, outputs=outputs), settings)
+        return (LinearPhysics if self._load_cases is None else LoadCases)(
+            replace(self.problem, outputs=outputs), settings
+        )

@@ -25,6 +25,7 @@ from .point_stress import NodalStress
 from .surface import Surface
 
 SINGULAR_REACH, JUMP_REACH = 0.2, 0.05  # of the thickness there, or of the width of a load if that is less
+GROWN_REACH = 0.01  # of the thickness, round a point whose cause is not known
 ON_CURVES = 0.5  # of its radius: a curved face is searched at least so near, since a small notch may hide there
 JUMP = 0.1  # of the largest traction: smaller jumps may be those of its projection
 EXCITED = 1e-3  # of the typical stress: with a smaller error at a ridge the loads do not excite its singularity
@@ -44,25 +45,37 @@ class Zone:
         return {"middle": self.middle.tolist(), "reach": self.reach}
 
 
-def find_zones(surface: Surface, nodal: NodalStress, earlier: Sequence[dict[str, Any]]) -> list[Zone]:
-    """A zone keeps the reach that it had in the `earlier` records, so that the peak beside it stays the same one."""
+def find_zones(
+    surface: Surface, nodal: NodalStress, earlier: Sequence[dict[str, Any]], grown: Sequence[Floats]
+) -> list[Zone]:
+    """A zone keeps the reach that it had in the `earlier` records, so that the peak beside it stays the same one.
+
+    `grown` are further singular points.
+    """
     mesh, zones = surface.mesh, []
     jumps, is_sheared, widths = _traction_jumps(surface)
     singular = np.concatenate([singular_ridges(surface), jumps[is_sheared]])
-    typical = np.sqrt(np.average((nodal.stresses[nodal.cell_nodes] ** 2).sum(axis=(2, 3)).mean(axis=1), 0, mesh.volumes))
+    typical = np.sqrt(
+        np.average((nodal.stresses[nodal.cell_nodes] ** 2).sum(axis=(2, 3)).mean(axis=1), 0, mesh.volumes)
+    )
     for ridges, is_singular in ((singular, True), (jumps[~is_sheared], False)):
         for group in _connected(mesh, ridges):
             if nodal.cell_doubts[np.isin(mesh.cells, group).any(axis=1)].max() <= EXCITED * typical:
                 continue
             points, middle = _along(mesh, group)
-            known = [one for one in earlier if np.linalg.norm(one["middle"] - middle) < one["reach"] / 2]
-            if known:
-                reach = min(known, key=lambda one: np.linalg.norm(one["middle"] - middle))["reach"]
-            else:
+            if not (reach := _earlier_reach(earlier, middle)):
                 length = min(_thickness(surface, np.unique(group)), widths[group].min())
                 reach = (SINGULAR_REACH if is_singular else JUMP_REACH) * length
             zones.append(Zone(points, middle, float(reach), is_singular))
+    for point in grown:
+        reach = _earlier_reach(earlier, point) or GROWN_REACH * surface.thickness(point, None)
+        zones.append(Zone(point[None], point, reach, is_singular=True))
     return zones
+
+
+def _earlier_reach(earlier: Sequence[dict[str, Any]], middle: Floats) -> float | None:
+    gaps = [(float(np.linalg.norm(one["middle"] - middle)), one["reach"]) for one in earlier]
+    return next((reach for gap, reach in sorted(gaps) if gap < reach / 2), None)
 
 
 def outside_zones(zones: Sequence[Zone], points: Floats, radii: Floats) -> Flags:
@@ -106,8 +119,8 @@ def _thickness(surface: Surface, vertices: Integers) -> float:
     found = []
     for vertex in vertices[:: len(vertices) // 12 + 1]:
         outward = surface.normals[(surface.vertices == vertex).any(axis=1)].sum(axis=0)
-        length = np.linalg.norm(outward)
-        found.append(surface.thickness(surface.mesh.points[vertex], outward / length if length > 0.5 else None))
+        point, outward = surface.mesh.points[vertex], outward / max(np.linalg.norm(outward), 0.5)
+        found.append(min(surface.thickness(point, outward), surface.thickness(point, None)))
     return float(np.median(found))
 
 
@@ -121,7 +134,9 @@ def _traction_jumps(surface: Surface) -> tuple[Integers, Flags, Floats]:
         return np.empty((0, dimension), dtype=np.int64), np.empty(0, dtype=bool), widths
     ridges, numbers = unique_rows(surface.vertices[:, face_corners(dimension)].reshape(-1, dimension))
     order = np.argsort(numbers, kind="stable")
-    faces, local = np.divmod(order[np.searchsorted(numbers[order], np.arange(len(ridges)))[:, None] + [0, 1]], dimension + 1)
+    faces, local = np.divmod(
+        order[np.searchsorted(numbers[order], np.arange(len(ridges)))[:, None] + [0, 1]], dimension + 1
+    )
 
     middles = (1 - np.eye(dimension + 1)) / dimension
     vectors = surface.simplices.pull_back(np.ones((len(traction), 1, len(middles))), middles, "normal")[faces, :, local]
@@ -130,11 +145,15 @@ def _traction_jumps(surface: Surface) -> tuple[Integers, Flags, Floats]:
     tractions = (traction @ modes(middles, degree_of(dimension, traction)).T)[faces, :, local] / stretches
     least = JUMP * np.linalg.norm(tractions, axis=2).max()
 
+    is_known, is_mirror = surface.is_free[faces], surface.is_mirror[faces] & surface.is_free[faces[:, ::-1]]
+    for vectors in (tractions, normals):  # a free face meets its own mirror image
+        across = (vectors[:, ::-1] * normals).sum(axis=2, keepdims=True) * normals
+        vectors[is_mirror] = (vectors[:, ::-1] - 2 * across)[is_mirror]
     is_smooth = np.linalg.norm(normals[:, 0] - normals[:, 1], axis=1) < CURVED_KINK
     jumps = tractions[:, 0] - tractions[:, 1]
     shears = np.linalg.norm(jumps - normals[:, 0] * (jumps * normals[:, 0]).sum(axis=1, keepdims=True), axis=1)
     misfits = np.abs((tractions * normals[:, ::-1]).sum(axis=2) @ [1, -1])
-    chosen = (np.where(is_smooth, np.linalg.norm(jumps, axis=1), misfits) > least) & surface.is_free[faces].all(axis=1)
+    chosen = (np.where(is_smooth, np.linalg.norm(jumps, axis=1), misfits) > least) & (is_known | is_mirror).all(axis=1)
 
     lengths = np.ones(len(ridges))
     for first, second in combinations(range(dimension), 2):
