@@ -37,7 +37,7 @@ class Interval:
 
     @property
     def limit_verdict(self) -> Literal["met", "exceeded"] | None:
-        """What the interval, widened by its geometry error and its allowance, shows about the limit, if anything yet."""
+        """What the interval, widened by its geometry error and allowance, shows about the limit, if anything yet."""
         if self.limit is None:
             return None
         margin = self.geometry_error or 0.0

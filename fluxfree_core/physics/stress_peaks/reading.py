@@ -39,7 +39,7 @@ class GaugeOutput(Output):
 
 
 class Reading:
-    """The stress is `known + sum(strains[k] * units[k])`. `degree` is that of the weight, if not the footprint's own."""
+    """The stress is `known + sum(strains[k] * units[k])`. The weight's `degree` may replace the footprint's."""
 
     def __init__(self, footprint: Footprint, discrete: Discrete, degree: int | None = None) -> None:
         mesh = discrete.form.mesh
