@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 from problems import analyse, box, case, manufactured
-from scipy.integrate import quad
+from scipy.integrate import quad_vec
 
 import adapt
 from config import parse_case
@@ -122,12 +122,11 @@ def test_a_gauge_goes_on_across_a_plane_of_symmetry_that_is_shifted(centre):
     assert found.lower <= 1 - centre**2 - 0.3**2 / 9 <= found.upper < found.lower + 1e-3
 
 
+HOLE = {"point": [0, 1], "centre": [0, 0]}
 KIRSCH = {
-    "geometry": {
-        "outline": [[1, 0, "x_axis"], [4, 0, "right"], [4, 4, "top"], [0, 4, "y_axis"], {"point": [0, 1], "centre": [0, 0]}]
-    },
+    "geometry": {"outline": [[1, 0, "x_axis"], [4, 0, "right"], [4, 4, "top"], [0, 4, "y_axis"], HOLE]},
     "supports": [{"boundary": "x_axis", "fix": "y"}, {"boundary": "y_axis", "fix": "x"}],
-}  # fmt: skip
+}
 
 
 def kirsch(**keys):
@@ -207,10 +206,10 @@ def test_a_peak_under_a_contact_is_found_inside_the_body():
     """Flamant's line loads, summed over the pressure `1 - x^2` on a half plane."""
 
     def on_axis(depth):
-        along, down = (
-            -2 / np.pi * quad(lambda x, n=n: (1 - x**2) * x ** (2 - n) * depth ** (1 + n) / (x**2 + depth**2) ** 2, -1, 1)[0]
-            for n in (0, 2)
-        )  # fmt: skip
+        def stresses(x):
+            return -2 / np.pi * (1 - x**2) * depth * np.array([x**2, depth**2]) / (x**2 + depth**2) ** 2
+
+        along, down = quad_vec(stresses, -1, 1)[0]
         return von_mises(np.diag([along, down, 0.3 * (along + down)]))
 
     depths = np.linspace(0.3, 0.9, 61)

@@ -26,12 +26,21 @@ def follow(peaks: Sequence[Peak], tolerance: float) -> Following:
     """For one output under all the load cases."""
     following, scale = Following(), max(abs(peak.top) for peak in peaks)
     for peak in sorted(peaks, key=lambda one: -one.top):
+        if peak.gauges and _may_shrink(peak, peak.leader):  # it counts even if the gauge is about to be replaced
+            bias = relative(peak.miss(peak.leader, peak.summit_under(peak.leader)), scale)
+            following.open_bias = max(following.open_bias, bias * (bias > max(tolerance, LEAST_BIAS)))
         is_cheap = peak.landscape.surface.mesh.dimension == 2 and len(peaks) == 1
         for hill in peak.hills:
             is_contender = peak.landscape.heights[hill.summit] >= peak.top - (1 - CONTENDER) * abs(peak.top)
             if is_contender or is_cheap:
                 _follow_hill(following, peak, hill, tolerance, scale * (1 if is_contender else RUNNER_UP_BIAS))
     return following
+
+
+def _may_shrink(peak: Peak, number: int) -> bool:
+    assert peak.output.gauge is not None
+    least = SMALLEST * peak.landscape.surface.mesh.extent
+    return peak.output.gauge.radius is None and peak.gauges[number].spot.site.radius > least
 
 
 def _follow_hill(following: Following, peak: Peak, hill: Hill, tolerance: float, scale: float) -> None:
@@ -48,7 +57,7 @@ def _follow_hill(following: Following, peak: Peak, hill: Hill, tolerance: float,
     if site in present:
         number, allowed = present.index(site), max(tolerance, LEAST_BIAS)
         stress, bias = peak.results[number].stress, relative(peak.miss(number, peak.summit_under(number)), scale)
-        if radius is None and site.radius > SMALLEST * landscape.surface.mesh.extent:
+        if _may_shrink(peak, number):
             following.open_bias = max(following.open_bias, bias * (bias > allowed))
             own = bias if moved is site else relative(peak.miss(number, landscape.under(site)[0]), scale)
             moved = shrunk(moved, own / allowed)

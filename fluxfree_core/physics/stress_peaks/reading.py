@@ -15,9 +15,9 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy.linalg import null_space, orth
 
-from ...arrays import Floats
+from ...arrays import Floats, Integers
 from ...fem.form import Loading
-from ...fem.polynomials import modes_at_quadrature, projection, quadrature
+from ...fem.polynomials import degree_of, modes, modes_at_quadrature, on_faces, projection, quadrature
 from ...fem.space import Space, shape_modes
 from ...fem.works import load_work
 from ...mesh.lagrange import shape_functions
@@ -29,6 +29,10 @@ from .footprint import Footprint, lay
 from .surface import Surface, surface_gradients
 
 ROUGH_TEMPERATURE = "The temperature under a gauge could not be shown to be smooth, so its mean there is an estimate."
+SOLVED_TEMPERATURE = (
+    "The error of a solved temperature is not bounded under a gauge, so the gauge's interval is an estimate. "
+    "A `mean_stress` with `centre` and `radius` is guaranteed."
+)
 
 
 @dataclass(frozen=True)
@@ -112,10 +116,10 @@ class Reading:
         dimension, ones = self._footprint.mesh.dimension, np.ones((len(self._simplices), 1, len(self._points)))
         density = self._weights.sum(axis=0) * self._simplices.pull_back(ones, self._points, "measure")[:, 0]
         volume, strains = np.vdot(density, self._shares), self._symmetric_tensors(np.eye(dimension))
-        modes = self._nodal @ shape_modes(dimension, self._degree) / volume
+        weights = self._nodal @ shape_modes(dimension, self._degree) / volume
         units = np.einsum("abi,ki->kab", self._law[..., :-1], strains.reshape(len(strains), -1))
         known = self._law[..., -1] * self._mean_temperature(density / volume)
-        return known, units, np.einsum("kjil,jsp->ksilp", self._mirrored(strains), modes)
+        return known, units, np.einsum("kjil,jsp->ksilp", self._mirrored(strains), weights)
 
     def _symmetric_tensors(self, axes: Floats) -> Floats:
         """(k, d, d) an orthonormal basis of those in the span of these axes, but for what symmetry makes zero."""
@@ -144,6 +148,9 @@ class Reading:
         """
         mesh, members, mean = self._discrete.form.mesh, self._footprint.members, 0.0
         cells = mesh.face_cells[mesh.boundary_faces[members], 0] if self._footprint.site.on_surface else members
+        if any(load.heat for load in self._discrete.problem.loads):
+            self.caveats = (SOLVED_TEMPERATURE,)
+            return float(np.vdot(self._computed_temperature(cells), density * self._shares))
         table = modes_at_quadrature(self._simplices.dimension, self._highest, 2 * self._highest).T
         for load in self._discrete.problem.loads:
             if load.kind != "temperature" or not (heated := np.isin(cells, cells_of(load.place, mesh))).any():
@@ -152,3 +159,12 @@ class Reading:
             mean += np.vdot(samples.modes[:, 0] @ table[: samples.modes.shape[-1]], (density * self._shares)[heated])
             self.caveats = self.caveats if samples.resolved else (ROUGH_TEMPERATURE,)
         return float(mean)
+
+    def _computed_temperature(self, cells: Integers) -> Floats:
+        """(s, q) from the polynomials on these cells, which are those of the members."""
+        mesh, temperature, points = self._discrete.form.mesh, self._discrete.temperature, self._points
+        assert temperature is not None
+        if self._footprint.site.on_surface:
+            sides = mesh.face_sides[mesh.boundary_faces[self._footprint.members], 0]
+            points = on_faces(points)[sides % (mesh.dimension + 1)]
+        return (modes(points, degree_of(mesh.dimension, temperature)) @ temperature[cells, :, None])[..., 0]

@@ -28,7 +28,9 @@ class Surface:
         """(f,) where the whole traction is known."""
         form, is_free = self.discrete.form, np.ones(len(self.cells), dtype=bool)
         is_free[form.supported_faces()] = False
-        return is_free if form.transfer is None else is_free & ~form.transfer.any(axis=1)
+        if form.springs is not None:
+            is_free[form.springs.faces] = False
+        return is_free
 
     @cached_property
     def is_mirror(self) -> Flags:
@@ -36,8 +38,8 @@ class Surface:
         form, prescribed = self.discrete.form, self.discrete.loading.prescribed
         is_roller = np.abs(np.einsum("fi,fi->f", form.held[:, 0], self.normals)) > 1 - 1e-12
         is_mirror = is_roller & ~form.held[:, 1:].any(axis=(1, 2)) & ~self.simplices.curved
-        if form.sliding is not None:
-            is_mirror[form.sliding.faces] = False
+        for more in filter(None, (form.sliding, form.springs)):
+            is_mirror[more.faces] = False
         if prescribed is not None:
             is_mirror &= np.abs(prescribed[..., 1:]).sum(axis=(1, 2)) <= 1e-13 * np.abs(prescribed).max()
         return is_mirror

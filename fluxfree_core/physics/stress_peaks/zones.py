@@ -159,7 +159,7 @@ def _traction_jumps(surface: Surface) -> tuple[Integers, Flags, Floats]:
     for first, second in combinations(range(dimension), 2):
         lengths = np.linalg.norm(mesh.points[ridges[:, first]] - mesh.points[ridges[:, second]], axis=1)
     for load in surface.discrete.problem.loads:
-        if load.kind not in ("body", "gravity", "temperature", "spin"):
+        if load.kind not in ("body", "gravity", "temperature"):
             is_loaded = np.isin(mesh.boundary_faces, faces_of(load.place, mesh))
             if (is_rim := is_loaded[faces].sum(axis=1) == 1).any():
                 width = 2 * surface.discrete.form.boundary_areas[is_loaded].sum() / lengths[is_rim].sum()
