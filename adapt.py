@@ -172,19 +172,22 @@ def _import_command(arguments: Namespace) -> int:
     return SUCCESS
 
 
-def _deck_case(deck: Path, overrides: Iterable[str]) -> config.Case:
-    from fluxfree_core.runs.decks import refuse_omissions
+@contextmanager
+def _case_or_deck(path: Path, overrides: Iterable[str]) -> Iterator[config.Case]:
+    if path.suffix.lower() != ".inp":
+        yield load_case(path, overrides)
+        return
+    from fluxfree_core.runs.decks import faults_of_deck, refuse_omissions
 
-    job = mesher.translate(deck)
-    refuse_omissions(deck, job.omissions)
-    case = config.parse_case(mesher.case_text(job, deck.parent), deck.stem, deck.parent, overrides)
-    return replace(case, notes=(*job.notes, *case.notes))
+    job = mesher.translate(path)
+    refuse_omissions(path, job.omissions)
+    with faults_of_deck(path, job.notes):
+        case = config.parse_case(mesher.case_text(job, path.parent), path.stem, path.parent, overrides)
+        yield replace(case, notes=(*job.notes, *case.notes))
 
 
 def _audit_command(arguments: Namespace) -> int:
-    path = Path(arguments.case)
-    case = _deck_case(path, arguments.set) if path.suffix.lower() == ".inp" else load_case(path, arguments.set)
-    with _meshing(case) as part:
+    with _case_or_deck(Path(arguments.case), arguments.set) as case, _meshing(case) as part:
         result = mesher.read_result(arguments.result, arguments.field, is_scalar=case.problem.model is None, part=part)
         commands.audit(case, part, result, _folder(arguments, f"{case.name}-audit"), console.Display(arguments.quiet))
     return SUCCESS

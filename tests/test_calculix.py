@@ -227,6 +227,14 @@ def test_points_that_only_stop_rigid_motions_are_left_out_with_a_note(gmsh, caps
     assert work["value"] == approx(7**2 * (1 - 0.3**2) / 1000 * 3 * 0.5)
 
 
+def test_a_point_that_carries_a_load_is_refused_with_its_line(gmsh, capsys):
+    bar(gmsh, 2).deck("*BOUNDARY\nwall, 1\n1, 2\n*DSLOAD\ntop, P, 1.")
+    calculix()
+    assert adapt.main(["audit", "job.inp", "job.frd"]) == 2
+    said = " ".join(capsys.readouterr().err.split())
+    assert "job.inp: the body is free to move along y" in said and "The support at (0, 0), from job.inp, line" in said
+
+
 def test_a_case_that_was_changed_is_not_overwritten(gmsh):
     bar(gmsh, 2).deck("*BOUNDARY\nwall, 1, 2\n*DSLOAD\ntip, P, -7.")
     assert adapt.main(["import", "job.inp", "--out", "cases/mine.yaml"]) == 0

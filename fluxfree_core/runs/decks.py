@@ -1,6 +1,7 @@
 """The command `import`, and the case that the audit of a deck is about."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from ..errors import InputError, RunError
@@ -28,6 +29,18 @@ def refuse_omissions(deck: Path, omissions: Sequence[object]) -> None:
     if omissions:
         cure = f"Make a case with `import {deck}`, deal with these in it, and audit that."
         raise InputError(f"{deck.name} holds what a case cannot:", _listed([*omissions, cure]))
+
+
+@contextmanager
+def faults_of_deck(deck: Path, notes: Sequence[str]) -> Iterator[None]:
+    """A deck's case has no file, so a fault in it is told of the deck, with the notes on how that was translated."""
+    try:
+        yield
+    except InputError as error:
+        if not error.key or error.location.startswith("--set"):
+            raise
+        cure = _listed([*notes, f"Make a case with `import {deck}`, and audit that. {error.cure}"])
+        raise InputError(error.fault, cure, location=deck.name) from None
 
 
 def _listed(items: Sequence[object]) -> str:

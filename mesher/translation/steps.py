@@ -60,7 +60,7 @@ def cards_in_force(job: Job) -> dict[str, list[Action]]:
             if _is_plain(job, card):
                 actions[card.keyword].append(Action(card, scope, step))
         elif card.keyword not in HARMLESS and card.place not in job.raw.ties:
-            cure = CURES.get(card.keyword, "If it does not change the solution, take it out of the deck.")
+            cure = CURES.get(card.keyword, "Add what it does to the case, unless it leaves the solution as it is.")
             job.omit(card.place, f"*{card.keyword} has no counterpart", cure)
     for own, other in (("DLOAD", "DSLOAD"), ("DSLOAD", "DLOAD")):
         if own in renewed and any(action.step < renewed[own].step for action in actions[other]):
