@@ -1,7 +1,7 @@
 """The cell sizes that the shape of a solid asks for, however small the error is.
 
-A hole or a bar needs some segments round it. A fillet does not: its cells may be long. A thin wall or a narrow
-face needs only that the chords of its curves do not sag through it, so its cells are `sqrt(radius * thickness)` long.
+A hole or a bar needs some segments round it. Along a fillet the cells may be several radii long. A thin wall or a
+narrow face needs only that the chords of its curves sag little into it, so its cells are many thicknesses long.
 """
 
 from dataclasses import dataclass, fields
