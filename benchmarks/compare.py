@@ -1,86 +1,48 @@
-"""Times fluxfree beside NGSolve, on the same meshes and threads, and prints ratios.
+"""Times fluxfree beside NGSolve, on the same threads, and prints ratios.
 
-    python benchmarks/compare.py [plane] [loops] [solid] [extras] [creep] [memory] [cluster]
+    python benchmarks/compare.py [PART ...]
 
-With no names it runs the first four. It needs the extra `benchmark`, and `cluster` for that part.
+Beside an expert's NGSolve:   dam_hp block_3 block_1 sphere
+Our own costs:                stars curved growth extras creep memory cluster
+On the same meshes:           plane loops solid
+
+With no names it runs the first seven. It needs the extra `benchmark`, and `cluster` for that part.
 """
 
 import os
 import resource
 import subprocess
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from tempfile import TemporaryDirectory
-from time import perf_counter
 
-ROOT = Path(__file__).resolve().parents[1]
-sys.path.insert(0, str(ROOT))
+import goals
+from timing import ROOT, best_time, dam, first_mesh, l_block, last_pass, our_pass, rival_threads, show
 
-from config import Case, load_case  # noqa: E402
-from fluxfree_core.adaptivity.loop import Pass, adapt  # noqa: E402
-from fluxfree_core.bounds.balanced import balance  # noqa: E402
-from fluxfree_core.kernels.parallel import serial_blas, star_executor, thread_count  # noqa: E402
-from fluxfree_core.mesh.simplices import Mesh  # noqa: E402
-from fluxfree_core.physics.linear.bounded import bound  # noqa: E402
-from fluxfree_core.physics.linear.solved import solve  # noqa: E402
-from fluxfree_core.physics.registry import make_physics  # noqa: E402
-from mesher import make_mesher  # noqa: E402
+from config import Case, load_case
+from fluxfree_core.kernels.parallel import serial_blas, star_executor, thread_count
+from fluxfree_core.mesh.simplices import Mesh
+from fluxfree_core.physics.linear.bounded import bound
+from fluxfree_core.physics.linear.solved import solve
+from fluxfree_core.physics.registry import make_physics
 
 DAM_ENERGY = 468.434888
 DAM_SIZES = {"100k": 0.143, "1M": 0.0445}
 BLOCK_SIZES = {"150k": 0.077, "1M": 0.0395}
 
 
-def dam(*overrides: str) -> Case:
-    return load_case(ROOT / "cases/dam.yaml", ["outputs=[]", "reference=false", "compare=[]", *overrides])
-
-
-def l_block(size: float) -> Case:
-    return load_case(ROOT / "cases/l_block.yaml", [f"geometry.size={size}"])
-
-
-def first_mesh(case: Case) -> Mesh:
-    with make_mesher(case.geometry, 10**7) as mesher:
-        return mesher.first_mesh()
-
-
-def best_time(work: Callable[[], object], repeats: int) -> float:
-    times = []
-    for _ in range(repeats):
-        start = perf_counter()
-        work()
-        times.append(perf_counter() - start)
-    return min(times)
-
-
-def show(label: str, ours: float, other: float, target: str = "") -> None:
-    print(f"{label:58}{ours:8.2f} s /{other:7.2f} s ={ours / other:6.2f}   {target}", flush=True)
-
-
-def our_pass(case: Case, mesh: Mesh, repeats: int) -> tuple[float, float, float]:
-    """The best times of the solve and of the upper bound, and that bound. Topology is built afresh each time."""
-    solves, bounds = [], []
-    for _ in range(repeats):
-        with serial_blas():
-            solved = solve(case.problem, replace(mesh), 2, case.settings.bound)
-            start, values = perf_counter(), [solution.values for solution in solved.solutions]
-            upper = balance(solved.cases, solved.space, values, case.settings.bound).totals[0, 0] ** 0.5
-        solves.append(solved.seconds)
-        bounds.append(perf_counter() - start)
-    return min(solves), min(bounds), upper
+def block(size: float) -> Case:
+    return l_block(f"geometry.size={size}")
 
 
 @contextmanager
 def rival_on(mesh: Mesh, *names: str) -> Iterator[tuple]:
-    import ngsolve
     import rival
 
-    ngsolve.SetNumThreads(thread_count())
-    with ngsolve.TaskManager():
+    with rival_threads():
         yield rival, lambda: rival.convert(mesh, {name: mesh.face_numbers(mesh.boundaries[name]) for name in names})
 
 
@@ -116,12 +78,6 @@ def plane() -> None:
     show("adapted mesh: upper bound / NGSolve", our_pass(case, mesh, 5)[1], rival_dam(mesh, 5))
 
 
-def last_pass(case: Case) -> Pass:
-    with make_mesher(case.geometry, 10**7) as mesher:
-        *_, last = adapt(mesher, make_physics(case.problem, case.settings), case.settings.adapt)
-    return last
-
-
 def loops() -> None:
     for degree, target in (2, "target 0.8"), (4, "target 1.0"):
         case = dam("adapt.rule=optimal", "adapt.tolerance=0.02%", f"element.degree={degree}")
@@ -139,7 +95,7 @@ def loops() -> None:
 
 
 def solid() -> None:
-    case = l_block(BLOCK_SIZES["150k"])
+    case = block(BLOCK_SIZES["150k"])
     mesh = first_mesh(case)
     solving, bounding, _ = our_pass(case, mesh, 2)
     with rival_on(mesh, "top", "end") as (rival, convert):
@@ -196,7 +152,7 @@ def memory() -> None:
             seconds = best_time(lambda command=command: subprocess.run(command, check=True), 1)
         peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e6
         print(f"{name} at 1M DOFs: {seconds:.0f} s, {peak:.1f} GB   target {target} GB")
-    small, large = (our_pass(l_block(size), first_mesh(l_block(size)), 1)[1] for size in BLOCK_SIZES.values())
+    small, large = (our_pass(block(size), first_mesh(block(size)), 1)[1] for size in BLOCK_SIZES.values())
     show("solid, upper bound: 1M / 150k DOFs", large, small, "6.7 is linear")
 
 
@@ -204,7 +160,7 @@ def cluster() -> None:
     from distributed import Client
 
     os.environ["PYTHONPATH"] = str(ROOT)
-    case, times = l_block(BLOCK_SIZES["150k"]), {}
+    case, times = block(BLOCK_SIZES["150k"]), {}
     mesh = first_mesh(case)
     for workers in 1, 2:
         with (
@@ -216,11 +172,11 @@ def cluster() -> None:
     show("solid, upper bound: 2 workers / local threads", times[2], our_pass(case, mesh, 2)[1])
 
 
-PARTS = {part.__name__: part for part in (plane, loops, solid, extras, creep, memory, cluster)}
+PARTS = {part.__name__: part for part in (*goals.PARTS, plane, loops, solid, extras, creep, memory, cluster)}
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(PARTS):
         sys.exit(__doc__)
     print(f"{thread_count()} threads")
-    for chosen in sys.argv[1:] or list(PARTS)[:4]:
+    for chosen in sys.argv[1:] or list(PARTS)[: len(goals.PARTS)]:
         PARTS[chosen]()

@@ -16,6 +16,7 @@ class Problem:
     poisson: float
     held: dict[str, str]  # NGSolve's keywords, with the boundaries that they hold
     load: Callable[[ng.CoefficientFunction], ng.comp.SumOfIntegrals]
+    springs: float = 0.0  # weak ones all over, which hold a free body
 
 
 DAM = Problem(
@@ -55,7 +56,8 @@ def solve(problem: Problem, mesh: ng.Mesh, degree: int) -> tuple[ng.GridFunction
     """Assembly and NGSolve's own sparse Cholesky solver. Returns the solution and its energy."""
     space = ng.VectorH1(mesh, order=degree, **problem.held)
     u, v = space.TnT()
-    density = ng.InnerProduct(stress(problem, u), ng.Sym(ng.Grad(v))).Compile()
+    density = ng.InnerProduct(stress(problem, u), ng.Sym(ng.Grad(v)))
+    density = (density + problem.springs * u * v if problem.springs else density).Compile()
     form = ng.BilinearForm(
         density * ng.dx, symmetric=True, symmetric_storage=True, condense=degree > mesh.dim
     ).Assemble()
