@@ -17,7 +17,9 @@ from .couples import balance_couples
 from .degrees import lowering, places_within
 from .lifting import lifting
 from .misfit import Misfit, find_misfit
-from .repair import CurvedStresses, mean_skews
+from .repair import AGREEMENT, CurvedStresses, mean_skews
+from .revolved import RevolvedStresses, for_stars, with_axis_forces
+from ..mesh.revolution import touches_axis
 from .residuals import Residual, carried_loading, face_sums, least_degree, load_degree, strong_residual, unheld
 from .stars import Stars
 from .upper import Equilibrium, equilibrate
@@ -56,15 +58,14 @@ def balance(
     if pressures:
         cases = [(own, _with_traction(loading, more)) for (own, loading), more in zip(cases, pressures, strict=True)]
     star_degree, degree = stress_degrees(cases, space.degree, settings)
-    stars = Stars(form, lifting(mesh.dimension, degree, form.components))
+    stars = Stars(for_stars(form) if mesh.is_revolved else form, lifting(mesh.dimension, degree, form.components))
     pairs = list(zip(cases, solutions, strict=True))
     carried, oscillations = zip(
         *(carried_loading(*case, space, own, stars.lifting) for case, own in pairs), strict=True
     )
-    residuals = [
-        strong_residual(case[0], loading, space, values, stars.lifting)
-        for (case, values), loading in zip(pairs, carried, strict=True)
-    ]
+    # The forces on the axis go into the hoop stress: they are a part of `q`, and no load.
+    relieved = [(case[0], with_axis_forces(case[0], own, space, values)) for (case, values), own in zip(pairs, carried, strict=True)]
+    residuals = [strong_residual(*case, space, values, stars.lifting) for case, values in zip(relieved, solutions, strict=True)]
     loads = [own.data for own in residuals]
     found = _equilibrate(stars, star_degree, loads, settings)
     if mesh.curves is not None and form.components > 1:
@@ -85,6 +86,8 @@ def balance(
     )
     if mesh.curves is None:
         return balanced
+    if mesh.is_revolved:
+        return _on_true_shape(balanced, RevolvedStresses(stars, found.data, relieved, space, solutions), loads)
     return _on_true_shape(balanced, CurvedStresses(stars, found.data, cases, space, solutions), loads)
 
 
@@ -96,6 +99,8 @@ def stress_degrees(cases: Cases, degree: int, settings: BoundSettings) -> tuple[
     # One degree more holds the hat function times a load exactly, which is sharper than its projection.
     wanted = 1 + (load_degree(form, loading) if loading.plain_degree is None else loading.plain_degree)
     stars = max(settings.degree or min(wanted, HIGHEST_STRESS_DEGREE[dimension]), degree, 2)
+    if form.mesh.is_revolved:  # nothing may be cut off: no constant is known for a remainder beside the axis
+        return stars, max(stars, exact)
     if curves is None and form.sliding is None and all(own.plain_degree is None for _, own in cases):
         return max(stars, exact), max(stars, exact)
     # The pressure of a curved roller is rough, so its highest terms are not small.
@@ -153,5 +158,6 @@ def _on_true_shape(straight: Balanced, curved: CurvedStresses, loads: Sequence[F
         skews[cells] = mean_skews(stars, data[cells], cells)[1]
         forces = [stars.defect(data[:, x] - skews[:, x], load - skews[:, x]) for x, load in enumerate(loads)]
         defects = np.maximum(forces, found.asymmetries.max(axis=0))
-    errors = found.quadrature_errors.sum(axis=0)
+    # Beside an axis the integrals of the lower bound are less exact than these, which follow the singular weight.
+    errors = found.quadrature_errors.sum(axis=0) + AGREEMENT * np.abs(products[touches_axis(stars.form.mesh)]).sum(axis=0)
     return replace(straight, products=products, defects=defects, quadrature_errors=errors, curved=curved)

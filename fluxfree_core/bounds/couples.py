@@ -69,7 +69,7 @@ def _open_faces(stars: Stars) -> tuple[Integers, Floats]:
     """The faces between two curved cells and the held ones of such cells, with their free directions (f, m, m)."""
     form, mesh = stars.form, stars.form.mesh
     assert mesh.curves is not None
-    curved = mesh.curves.rows(mesh.face_cells) >= 0
+    curved = np.append(mesh.curves.offsets.any(axis=(1, 2)), False)[mesh.curves.rows(mesh.face_cells)]
     inner = np.flatnonzero(curved.all(axis=1))
     held = np.flatnonzero(curved[mesh.boundary_faces, 0] & form.held.any(axis=(1, 2)))
     every_way = np.tile(np.eye(form.components), (len(inner), 1, 1))

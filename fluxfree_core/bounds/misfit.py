@@ -14,7 +14,8 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..fem.distortion import distortion, to_bernstein
-from ..fem.form import Form, Loading
+from ..fem.form import Form, Loading, gradient_norm
+from ..mesh.revolution import touches_axis
 from ..fem.polynomials import added, degree_of, modes, projection, quadrature
 from ..fem.space import Space, shape_modes
 from ..kernels.parallel import chunks
@@ -53,7 +54,10 @@ def find_misfit(form: Form, loading: Loading, space: Space, values: Floats) -> M
     cells, local = np.divmod(mesh.face_sides[mesh.boundary_faces[places], 0], mesh.dimension + 1)
     corners = face_corners(mesh.dimension)[local]
     if mesh.dimension == 2:
-        return Misfit(gaps, _cone_norms(form, cells, corners, on_faces, degree), 0.0)
+        lifts = _cone_norms(form, cells, corners, on_faces, degree)
+        # Beside an axis of revolution, the hoop strain of a cone has no proven bound.
+        unproven = 0.0 if form.hoop is None else lifts[touches_axis(mesh)].max(initial=0)
+        return Misfit(gaps, lifts, unproven and unproven / gradient_norm(form, space, values))
     edges = _Edges(form, places, on_faces, degree)
     lifts = _cone_norms(form, cells, corners, edges.completed_faces, degree) + edges.cone_norms(cells)
     return Misfit(gaps, lifts, edges.clash / (float(np.abs(computed).max()) or 1.0))
@@ -149,6 +153,9 @@ def _lower_order_weights(form: Form, cells: Integers) -> Floats:
     mesh, bent, weights = form.mesh, distortion(form.mesh), np.zeros(len(cells))
     if form.reaction is not None:
         weights += form.reaction[cells] * mesh.volumes[cells] * bent.most_volume[cells]
+    if form.hoop is not None:
+        radii = bent.least_volume[cells] / bent.most_volume[cells] * mesh.points[mesh.cells[cells], 0].max(axis=1)
+        weights += form.hoop.moduli[form.materials[cells]] * mesh.volumes[cells] * bent.most_volume[cells] / radii**2
     if form.velocity is not None:
         speeds = np.linalg.norm(_control_values(mesh.dimension, form.velocity[cells]), axis=1).max(axis=1)
         carried = (speeds * bent.stretch[cells]) ** 2 / bent.least_volume[cells]

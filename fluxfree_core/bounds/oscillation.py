@@ -36,11 +36,13 @@ def face_oscillation(form: Form, remainders: Floats) -> Floats:
 
 
 def prestress_oscillation(form: Form, tensors: Floats, remainders: Floats) -> Floats:
-    """(c,) for the prestress `tensors` (materials, m, d) times a field whose remainder has this root mean square.
+    """(c,) for the prestress `tensors` (materials, 3, 3) times a field whose remainder has this root mean square.
 
     What is left of a prestress is itself a stress that balances it, so no constant is needed.
     """
-    densities = ((compliance_roots(form) @ tensors.reshape(len(tensors), -1, 1)) ** 2).sum(axis=(1, 2))
+    dimension = form.mesh.dimension
+    roots, tensors = (compliance_roots(form), tensors[:, :dimension, :dimension]) if form.hoop is None else (revolved_roots(form), tensors)
+    densities = ((roots @ tensors.reshape(len(tensors), -1, 1)) ** 2).sum(axis=(1, 2))
     if not remainders.any():
         return np.zeros(len(remainders))
     return remainders * np.sqrt(densities[form.materials] * form.mesh.volumes * distortion(form.mesh).most_volume)
@@ -50,8 +52,20 @@ def compliance_roots(form: Form) -> Floats:
     """(materials, t, m d) the complementary energy of a stress is the square of this times the stress."""
     basis = stress_tensors(form.mesh.dimension, form.components)
     basis = basis.reshape(len(basis), -1)
-    moduli, axes = np.linalg.eigh(basis @ form.stiffness @ basis.T)
+    stiffness = form.stiffness if form.hoop is None else form.hoop.relaxed(form.stiffness)
+    moduli, axes = np.linalg.eigh(basis @ stiffness @ basis.T)
     return (axes / np.sqrt(moduli[:, None])).transpose(0, 2, 1) @ basis
+
+
+def revolved_roots(form: Form) -> Floats:
+    """(materials, t, 9) as `compliance_roots`, for whole tensors whose third axis is the hoop direction."""
+    assert form.hoop is not None
+    section, moduli = compliance_roots(form), form.hoop.moduli
+    roots = np.zeros((len(moduli), 4, 3, 3))
+    roots[:, :3, :2, :2] = section.reshape(-1, 3, 2, 2)
+    roots[:, :3, 2, 2] = -np.einsum("mtx,mx->mt", section, form.hoop.couplings) / moduli[:, None]
+    roots[:, 3, 2, 2] = moduli**-0.5
+    return roots.reshape(-1, 4, 9)
 
 
 def triangle_korn_constants(mesh: Mesh) -> Floats:

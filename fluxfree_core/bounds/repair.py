@@ -9,15 +9,15 @@ Derivatives here are along the reference axes: `D = dF / d(reference point)` sta
 axis, piece after piece.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import partial
 
 import numpy as np
 
 from ..arrays import Floats, Integers
 from ..fem.curved import adjugates
-from ..fem.form import Form, Loading, curved_rule, stresses, true_stresses
+from ..fem.form import Form, Loading, curved_rule, stresses_of, true_stresses
 from ..fem.polynomials import added, degree_of, derivatives, modes
 from ..fem.products import along_last, per_cell, per_point
 from ..fem.space import Space, shape_slopes
@@ -26,6 +26,7 @@ from ..mesh.quadrature import lean_quadrature
 from .divergence import divergence_inverse, on_pieces
 from .lifting import data_map, pieces
 from .oscillation import compliance_roots
+from .piece_rules import PieceRule, plain_rule
 from .residuals import projected_degree
 from .stars import Stars
 
@@ -48,7 +49,7 @@ class AtPoints:
 
 
 @dataclass(frozen=True, eq=False)
-class _Polynomials:
+class CellPolynomials:
     """Of some curved cells."""
 
     rows: Integers  # in `mesh.curves`
@@ -75,41 +76,55 @@ class CurvedStresses:
         assert space.mesh.curves is not None
         self._stars, self._data, self.cases, self._space, self._solutions = stars, data, cases, space, solutions
         self._mesh, self._curves = space.mesh, space.mesh.curves
-        self._rule, self._roots = curved_rule(stars.form, space.degree), compliance_roots(stars.form)
+        self._rule, self._roots = curved_rule(stars.form, space.degree), self._compliance_roots(stars.form if not space.mesh.is_revolved else cases[0][0])
         self.degree = stars.lifting.degree + self._curves.degree - 1  # of `a`
         if stars.form.components > 1:
             divergence_inverse(self._mesh.dimension, self.degree)  # before the threads would each compute it
 
     def products(self, with_computed: bool = False) -> CurvedProducts:
         """`with_computed` puts the computed stresses before the corrections, so that there are 2 x of each."""
-        count = len(self.cases) * (1 + with_computed)
-
-        def on_rows(part: slice) -> Floats:
-            rows = np.arange(part.start, part.stop)
-            polynomials, result = self._polynomials(rows), np.empty((len(rows), 2 * count + 1, count))
-            before, _, _ = self._integrate(polynomials, 2 * self.degree, with_computed)
-            for extra in FINER_RULES:
-                after, skews, floors = self._integrate(polynomials, 2 * self.degree + extra, with_computed)
-                errors = np.abs(after - before)
-                result[rows - part.start] = np.concatenate([after, errors, skews[:, None]], axis=1)
-                loose = (np.einsum("cxx->cx", errors - AGREEMENT * after) > floors).any(axis=1)
-                if not loose.any():
-                    break
-                rows, before, polynomials = rows[loose], after[loose], self._polynomials(rows[loose])
-            return result
-
-        points = len(piece_points(self._mesh.dimension, 2 * self.degree + FINER_RULES[0]))
-        joined = by_chunks(on_rows, (len(self._curves.cells), 2 * count + 1, count), 3 * count * points)
+        count, dimension = len(self.cases) * (1 + with_computed), self._mesh.dimension
+        joined = np.empty((len(self._curves.cells), 2 * count + 1, count))
+        for rows, make_rule in self._groups():
+            rules = [partial(make_rule, dimension, 2 * self.degree + extra) for extra in (0, *FINER_RULES)]
+            joined[rows] = by_chunks(
+                lambda part, rows=rows, rules=rules: self._settled_products(rows[part], rules, with_computed),  # type: ignore[misc]
+                (len(rows), 2 * count + 1, count),
+                3 * count * len(rules[1]().cell_points),
+            )
         return CurvedProducts(joined[:, :count], joined[:, count:-1], joined[:, -1, -len(self.cases) :])
 
     def at_points(self, rows: Integers, exactness: int) -> AtPoints:
-        """On these rows of `mesh.curves`, at `piece_points(dimension, exactness)`."""
-        return self._evaluate(self._polynomials(rows), exactness)
+        """On these rows of `mesh.curves`, at the points of `plain_rule(dimension, exactness)`."""
+        return self._evaluate(self._polynomials(rows), plain_rule(self._mesh.dimension, exactness))
 
-    def _integrate(self, polynomials: _Polynomials, exactness: int, with_computed: bool) -> tuple[Floats, ...]:
+    def _compliance_roots(self, form: Form) -> Floats:
+        return compliance_roots(form)
+
+    def _groups(self) -> Sequence[tuple[Integers, Callable[[int, int], PieceRule]]]:
+        """The rows that share a kind of rule."""
+        return [(np.arange(len(self._curves.cells)), plain_rule)]
+
+    def _settled_products(self, rows: Integers, rules: Sequence[Callable[[], PieceRule]], with_computed: bool) -> Floats:
+        """(k, 2 x + 1, x) the products by the first rule that agrees with the one before, their change, and the skews."""
+        polynomials, places = self._polynomials(rows), np.arange(len(rows))
+        before, _, _ = self._integrate(polynomials, rules[0](), with_computed)
+        result = np.empty((len(rows), 2 * before.shape[1] + 1, before.shape[1]))
+        for rule in rules[1:]:
+            after, skews, floors = self._integrate(polynomials, rule(), with_computed)
+            errors = np.abs(after - before)
+            result[places] = np.concatenate([after, errors, skews[:, None]], axis=1)
+            loose = (np.einsum("cxx->cx", errors - AGREEMENT * after) > floors).any(axis=1)
+            if not loose.any():
+                break
+            places, before = places[loose], after[loose]
+            polynomials = self._polynomials(rows[places])
+        return result
+
+    def _integrate(self, polynomials: CellPolynomials, rule: PieceRule, with_computed: bool) -> tuple[Floats, ...]:
         """The products (k, x, x), the norms of the skew parts (k, x), and the energies (k, x) that are round-off."""
-        sampled = self._evaluate(polynomials, exactness)
-        roots = self._roots[self._stars.form.materials[self._curves.cells[polynomials.rows]]]
+        sampled = self._evaluate(polynomials, rule)
+        roots = self._roots[self.cases[0][0].materials[self._curves.cells[polynomials.rows]]]
         chosen = sampled.corrections
         if with_computed:
             chosen = np.concatenate([sampled.computed, chosen], axis=1)
@@ -125,7 +140,7 @@ class CurvedStresses:
         floors = np.tile(floors * sampled.weights.sum(axis=1, keepdims=True), 1 + with_computed)
         return np.einsum("cxp,cyp->cxy", scaled, scaled), skews, floors
 
-    def _polynomials(self, rows: Integers) -> _Polynomials:
+    def _polynomials(self, rows: Integers) -> CellPolynomials:
         mesh, cells, dimension = self._mesh, self._curves.cells[rows], self._mesh.dimension
         tangents = along_last(
             self._curves.offsets[rows].transpose(0, 2, 1), shape_slopes(dimension, self._curves.degree)
@@ -134,15 +149,12 @@ class CurvedStresses:
         piola = self.piola(cells)
         to_axes = mesh.inverse_jacobians[cells] * np.abs(np.linalg.det(mesh.jacobians[cells]))[:, None, None]
         piola = per_cell(to_axes, piola.reshape(*piola.shape[:4], -1)).reshape(piola.shape)
-        polynomials = _Polynomials(rows, piola, tangents)
+        polynomials = CellPolynomials(rows, piola, tangents)
         if piola.shape[2] == 1:
             return polynomials
-        exactness, inverse = 2 * self.degree, divergence_inverse(dimension, self.degree)
-        tangents_at_points = _from_cell(tangents, dimension, exactness)
-        skew = _axial(per_point(_from_pieces(piola, dimension, exactness), tangents_at_points, transposed=True))
-        skew = skew.reshape(*skew.shape[:3], dimension + 1, -1)
-        projection = (_piece_modes(dimension, self.degree, exactness) * lean_quadrature(dimension, exactness)[1]).T
-        skew = along_last(skew, projection).reshape(*skew.shape[:3], -1)
+        rule, inverse = plain_rule(dimension, 2 * self.degree), divergence_inverse(dimension, self.degree)
+        skew = _axial(per_point(rule.from_pieces(piola), rule.from_cell(tangents), transposed=True))
+        skew = rule.projected(skew, self.degree)
         return replace(polynomials, fields=along_last(skew, inverse.values), slopes=along_last(skew, inverse.slopes))
 
     def piola(self, cells: Integers) -> Floats:
@@ -151,7 +163,7 @@ class CurvedStresses:
         degree, data = projected_degree(space, stars.lifting), self._data[cells]
         table = on_pieces(mesh.dimension, degree, stars.lifting.degree)
         projected = [
-            stresses(form, loading, space.gradients(values, cells), cells, degree, self._rule)[..., : len(table)]
+            stresses_of(form, loading, space, values, cells, degree, self._rule)[..., : len(table)]
             for (form, loading), values in zip(self.cases, self._solutions, strict=True)
         ]
         whole = np.stack(projected, axis=1)
@@ -163,43 +175,52 @@ class CurvedStresses:
         symmetric = per_cell(images, stars.reference_stresses(data, cells))
         return along_last(whole, table) + symmetric.reshape(*whole.shape[:4], *table.shape[1:])
 
-    def _evaluate(self, polynomials: _Polynomials, exactness: int) -> AtPoints:
-        mesh, rows, dimension = self._mesh, polynomials.rows, self._mesh.dimension
-        cells, tangents = self._curves.cells[rows], _from_cell(polynomials.tangents, dimension, exactness)
+    def _evaluate(self, polynomials: CellPolynomials, rule: PieceRule) -> AtPoints:
+        stress, inverses, volumes = self._balanced(polynomials, rule)
+        computed = self._computed(polynomials.rows, rule, inverses)
+        return AtPoints(stress - computed, computed, volumes * rule.reference_weights)
+
+    def _balanced(self, polynomials: CellPolynomials, rule: PieceRule) -> tuple[Floats, Floats, Floats]:
+        """The repaired stress (k, x, m, d, q), `D^-1` (k, r, d, q) and `|det D|` (k, q)."""
+        tangents = rule.from_cell(polynomials.tangents)
         inverses, determinants = adjugates(tangents)
         inverses /= determinants[:, None, None]
-        stress = per_point(_from_pieces(polynomials.piola, dimension, exactness), tangents, transposed=True)
+        stress = per_point(rule.from_pieces(polynomials.piola), tangents, transposed=True)
         if polynomials.fields is not None:
-            _add_curl(stress, self._repair_gradients(polynomials, tangents, inverses, exactness))
+            _add_curl(stress, self._repair_gradients(polynomials, tangents, inverses, rule))
         volumes = np.abs(determinants)
         stress /= volumes[:, None, None, None]
+        return stress, inverses, volumes
 
-        computed = np.empty_like(stress)
-        for case, ((form, loading), values) in enumerate(zip(self.cases, self._solutions, strict=True)):
-            gradients = self._space.gradients(values, cells)
-            if loading.prestrain is not None:
-                gradients = added(gradients, -loading.prestrain[cells])
-            gradients = per_cell(mesh.jacobians[cells].transpose(0, 2, 1), gradients)
-            degree = max(degree_of(dimension, own) for own in (gradients, loading.prestress) if own is not None)
-            table = _cell_modes(dimension, degree, exactness)
-            computed[:, case] = true_stresses(form, loading, gradients, rows, inverses, table)
-        weights = np.tile(lean_quadrature(dimension, exactness)[1], dimension + 1) / np.prod(
-            np.arange(2, dimension + 2)
-        )
-        return AtPoints(stress - computed, computed, volumes * weights)
-
-    def _repair_gradients(
-        self, polynomials: _Polynomials, tangents: Floats, inverses: Floats, exactness: int
+    def _computed(
+        self, rows: Integers, rule: PieceRule, inverses: Floats, hoop_strains: Sequence[Floats] | None = None
     ) -> Floats:
+        """(k, x, m, d, q) the finite element stresses."""
+        found, cells = [], self._curves.cells[rows]
+        for case, (form, loading) in enumerate(self.cases):
+            gradients = self._reference_gradients(case, cells)
+            degree = max(degree_of(rule.dimension, own) for own in (gradients, loading.prestress) if own is not None)
+            strains = None if hoop_strains is None else hoop_strains[case]
+            found.append(true_stresses(form, loading, gradients, rows, inverses, rule.table(degree, of_cell=True), strains))
+        return np.stack(found, axis=1)
+
+    def _reference_gradients(self, case: int, cells: Integers) -> Floats:
+        """(k, m, r, p) of a solution, less its prestrain."""
+        gradients, prestrain = self._space.gradients(self._solutions[case], cells), self.cases[case][1].prestrain
+        if prestrain is not None:
+            gradients = added(gradients, -prestrain[cells])
+        return per_cell(self._mesh.jacobians[cells].transpose(0, 2, 1), gradients)
+
+    def _repair_gradients(self, polynomials: CellPolynomials, tangents: Floats, inverses: Floats, rule: PieceRule) -> Floats:
         """(k, x, planes, i, l, q) `|det D| grad M = (D grad w + (grad D - D grad(det D) / det D) w) D^-1`."""
         assert polynomials.fields is not None and polynomials.slopes is not None
         dimension, count = self._mesh.dimension, len(tangents)
         bends = along_last(polynomials.tangents, derivatives(dimension, self._curves.degree - 1))
-        bends = _from_cell(bends, dimension, exactness)  # (k, i, s, r, q), symmetric in s and r
+        bends = rule.from_cell(bends)  # (k, i, s, r, q), symmetric in s and r
         growth = np.einsum("csiq,cisrq->crq", inverses, bends)
         bends -= tangents[:, :, None] * growth[:, None, :, None]  # now (k, i, r, s, q)
-        fields = _from_pieces(polynomials.fields, dimension, exactness)
-        slopes = _from_pieces(polynomials.slopes.swapaxes(3, 4), dimension, exactness)
+        fields = rule.from_pieces(polynomials.fields)
+        slopes = rule.from_pieces(polynomials.slopes.swapaxes(3, 4))
         gradients = per_point(fields, bends.reshape(count, dimension**2, dimension, -1), transposed=True)
         gradients = gradients.reshape(slopes.shape) + per_point(slopes, tangents, transposed=True).swapaxes(3, 4)
         return per_point(gradients, inverses)
@@ -212,11 +233,6 @@ def mean_skews(stars: Stars, data: Floats, cells: Integers) -> tuple[Floats, Flo
     skews = (means - means.swapaxes(2, 3)) / 2
     pulled = skews @ mesh.inverse_jacobians[cells, None].swapaxes(2, 3)
     return skews / mesh.volumes[cells, None, None, None], pulled @ data_map(mesh.dimension, lifting.degree)[:, 0]
-
-
-def piece_points(dimension: int, exactness: int) -> Floats:
-    """(q, d + 1) the points of a rule on each piece in turn."""
-    return (lean_quadrature(dimension, exactness)[0] @ pieces(dimension)).reshape(-1, dimension + 1)
 
 
 def _axial(tensors: Floats) -> Floats:
@@ -237,24 +253,3 @@ def _add_curl(stress: Floats, gradients: Floats) -> None:
         stress[:, :, :, j] += gradients[:, :, second, :, first] - gradients[:, :, first, :, second]
         stress[:, :, second, j] -= half_trace[:, :, first]
         stress[:, :, first, j] += half_trace[:, :, second]
-
-
-def _from_pieces(polynomials: Floats, dimension: int, exactness: int) -> Floats:
-    """(..., q) the values of polynomials (..., pieces, p) on the pieces."""
-    table = _piece_modes(dimension, degree_of(dimension, polynomials), exactness)
-    return along_last(polynomials, table).reshape(*polynomials.shape[:-2], -1)
-
-
-def _from_cell(polynomials: Floats, dimension: int, exactness: int) -> Floats:
-    """(..., q) the values of polynomials (..., p) on the whole cell."""
-    return along_last(polynomials, _cell_modes(dimension, degree_of(dimension, polynomials), exactness))
-
-
-@cache
-def _piece_modes(dimension: int, degree: int, exactness: int) -> Floats:
-    return np.ascontiguousarray(modes(lean_quadrature(dimension, exactness)[0], degree).T)
-
-
-@cache
-def _cell_modes(dimension: int, degree: int, exactness: int) -> Floats:
-    return np.ascontiguousarray(modes(piece_points(dimension, exactness), degree).T)

@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats
+from ..fem.curved import volume_degree
 from ..fem.distortion import to_bernstein
-from ..fem.form import Form, Loading, curved_rule, sources, stresses, surface_sources
+from ..fem.form import Form, Loading, curved_rule, hoop_sources, sources, stresses_of, surface_sources
 from ..fem.polynomials import added, degree_of, mode_count, resized
 from ..fem.products import along_last, per_cell
 from ..fem.space import Space, shape_modes
 from ..kernels.parallel import by_chunks
+from ..mesh.revolution import axis_faces
 from .lifting import Lifting, data_map
 from .oscillation import cell_oscillation, compliance_roots, face_oscillation
 
@@ -39,7 +41,9 @@ def least_degree(form: Form, loading: Loading, degree: int) -> int:
     mesh, dimension = form.mesh, form.mesh.dimension
     needs = [2, degree, load_degree(form, loading)]
     if form.reaction is not None:
-        needs.append(degree + 1 + (0 if mesh.curves is None else dimension * (mesh.curves.degree - 1)))
+        needs.append(degree + 1 + volume_degree(mesh))
+    if form.hoop is not None:
+        needs.append(degree + 1)
     if form.velocity is not None:
         needs.append(degree + degree_of(dimension, form.velocity))
     if form.transfer is not None:
@@ -68,13 +72,16 @@ def strong_residual(form: Form, loading: Loading, space: Space, values: Floats, 
     rule, body_modes = curved_rule(form, space.degree), lifting.data_modes - on_faces
 
     def cell_data(cells: slice) -> Floats:
-        stress = stresses(form, loading, space.gradients(values, cells), cells, projected_degree(space, lifting), rule)
+        stress = stresses_of(form, loading, space, values, cells, projected_degree(space, lifting), rule)
         stress = stress[..., : table.shape[1]]
         pulled = per_cell(-mesh.volumes[cells, None, None] * mesh.inverse_jacobians[cells], stress)
         data = along_last(
             pulled.reshape(len(pulled), width, -1), table[:, : stress.shape[-1]].reshape(-1, table.shape[-1])
         )
-        if (source := sources(form, loading, space, values, cells)) is not None:
+        source = sources(form, loading, space, values, cells)
+        if form.hoop is not None:
+            source = added(source, hoop_sources(form, loading, space, values, cells, rule=rule))
+        if source is not None:
             source = source[..., :body_modes]
             data[..., on_faces : on_faces + source.shape[-1]] += source * mesh.volumes[cells, None, None]
         return data
@@ -83,7 +90,8 @@ def strong_residual(form: Form, loading: Loading, space: Space, values: Floats, 
     jumps = face_sums(form, unshared, lifting)
     if (surface := surface_sources(form, loading, space, values)) is not None:
         jumps[mesh.boundary_faces] += resized(surface, lifting.face_modes) * form.boundary_areas[:, None, None]
-    free = unheld(form, jumps[mesh.boundary_faces])
+    free, axis = unheld(form, jumps[mesh.boundary_faces]), axis_faces(mesh)
+    free[axis] = jumps[mesh.boundary_faces[axis]]  # an axis of revolution can take no traction
     held, jumps[mesh.boundary_faces] = jumps[mesh.boundary_faces] - free, 2 * free
 
     def shared_data(cells: slice) -> Floats:

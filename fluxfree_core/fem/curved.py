@@ -13,6 +13,7 @@ import numpy as np
 from ..arrays import Floats, Integers
 from ..kernels.parallel import by_chunks
 from ..mesh.lagrange import shape_gradients
+from ..mesh.shape import cell_positions
 from ..mesh.simplices import Mesh
 from .polynomials import projection, quadrature
 from .products import along_last, per_cell, per_point
@@ -71,7 +72,8 @@ class MapAtRule:
     """What the integrals of a form need of the curved cells, at the points of one rule."""
 
     inverses: Floats  # (k, d, d, q) `G^-1`
-    determinants: Floats  # (k, q) `J`
+    determinants: Floats  # (k, q) `J`; on a body of revolution `2 pi r J`
+    radii: Floats | None = None  # (k, q) `r`
 
 
 _known: WeakKeyDictionary[Mesh, dict[int, MapAtRule]] = WeakKeyDictionary()
@@ -94,7 +96,11 @@ def _sample_map(mesh: Mesh, exactness: int) -> MapAtRule:
         adjugate, determinants[rows] = adjugates(_map_gradients(mesh, rows, slopes))
         return adjugate / determinants[rows, None, None]
 
-    return MapAtRule(by_chunks(inverses, (len(determinants), dimension, dimension, slopes.shape[-1])), determinants)
+    inverted = by_chunks(inverses, (len(determinants), dimension, dimension, slopes.shape[-1]))
+    if not mesh.is_revolved:
+        return MapAtRule(inverted, determinants)
+    radii = cell_positions(mesh, mesh.curves, mesh.curves.cells, quadrature(dimension, exactness)[0])[..., 0]
+    return MapAtRule(inverted, 2 * np.pi * radii * determinants, radii)
 
 
 def true_gradients(gradients: Floats, inverses: Floats) -> Floats:
@@ -108,8 +114,18 @@ def piola_stresses(stresses: Floats, inverses: Floats, determinants: Floats) -> 
 
 
 def determinant_modes(mesh: Mesh, rows: slice | Integers) -> Floats:
-    """(k, p) `J`, which is a polynomial."""
+    """(k, p) `J`, or `2 pi r J`, which is a polynomial."""
     assert mesh.curves is not None
-    dimension, degree = mesh.dimension, mesh.dimension * (mesh.curves.degree - 1)
-    gradients = _map_gradients(mesh, rows, slopes_at_quadrature(dimension, mesh.curves.degree, 2 * degree))
-    return adjugates(gradients)[1] @ projection(dimension, degree, 2 * degree)
+    dimension, degree = mesh.dimension, volume_degree(mesh)
+    slopes = slopes_at_quadrature(dimension, mesh.curves.degree, 2 * degree)
+    values = adjugates(_map_gradients(mesh, rows, slopes))[1]
+    if mesh.is_revolved:
+        points = quadrature(dimension, 2 * degree)[0]
+        values = 2 * np.pi * values * cell_positions(mesh, mesh.curves, mesh.curves.cells[rows], points)[..., 0]
+    return values @ projection(dimension, degree, 2 * degree)
+
+
+def volume_degree(mesh: Mesh) -> int:
+    """Of `determinant_modes`."""
+    degree = 1 if mesh.curves is None else mesh.curves.degree
+    return mesh.dimension * (degree - 1) + degree * mesh.is_revolved

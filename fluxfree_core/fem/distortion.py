@@ -12,7 +12,9 @@ from ..mesh.lagrange import lattice
 from ..mesh.simplices import Mesh
 from ..mesh.validity import jacobian_bounds
 from .polynomials import derivatives, modes
-from .space import shape_slopes
+from .space import shape_modes, shape_slopes
+from ..mesh.shape import cell_positions
+from ..mesh.revolution import touches_axis
 
 _known: WeakKeyDictionary[Mesh, "Distortion"] = WeakKeyDictionary()
 
@@ -21,7 +23,7 @@ _known: WeakKeyDictionary[Mesh, "Distortion"] = WeakKeyDictionary()
 class Distortion:
     """Each is (c,), and 1 on a straight cell."""
 
-    least_volume: Floats  # J is at least this
+    least_volume: Floats  # `J`, or `2 pi r J`, is at least this
     most_volume: Floats
     stretch: Floats  # |G| is at most this
     squeeze: Floats  # and |G^-1| this
@@ -52,7 +54,19 @@ def _of_curved_cells(mesh: Mesh) -> Floats:
     # grad(G / J) = (grad G - G trace(G^-1 grad G)) / J, and |w| <= diameter / pi |grad w| by Friedrichs.
     slope = bending * (1 + np.sqrt(dimension) * stretch * squeeze)
     piola = (stretch + mesh.edge_lengths[curves.cells].max(axis=1) / np.pi * slope) * squeeze * most / least
+    if mesh.is_revolved:
+        least, most = 2 * np.pi * np.array([least, most]) * _radii(mesh)
     return np.array([least, most, stretch, squeeze, piola])
+
+
+def _radii(mesh: Mesh) -> Floats:
+    """(2, c) the least and the greatest. On a cell that touches the axis the first is only typical: it proves nothing."""
+    assert mesh.curves is not None
+    degree = mesh.curves.degree
+    nodal = cell_positions(mesh, mesh.curves, mesh.curves.cells, lattice(2, degree))[..., 0]
+    controls = nodal @ shape_modes(2, degree) @ to_bernstein(2, degree)
+    least = np.where(touches_axis(mesh), controls.mean(axis=1), controls.min(axis=1))
+    return np.array([np.maximum(least, 1e-9 * mesh.extent), controls.max(axis=1)])
 
 
 def _largest(dimension: int, degree: int, polynomials: Floats) -> Floats:

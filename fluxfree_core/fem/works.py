@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..kernels.parallel import by_chunks
-from .form import Form, Loading, curved_rule, stresses
+from .form import Form, Loading, curved_rule, hoop_sources, stresses, stresses_of
 from .polynomials import resized
 from .products import along_last
 from .space import Space, shape_modes
@@ -30,6 +30,8 @@ def load_works(form: Form, loading: Loading, space: Space, values: Floats) -> Fl
         return works
     rule, basis = curved_rule(form, space.degree) if is_stressed else 0, shape_modes(mesh.dimension, space.degree)
 
+    rest = np.zeros_like(values)
+
     def densities(cells: slice) -> Floats:
         total = np.zeros(cells.stop - cells.start)
         if loading.body is not None:
@@ -39,6 +41,9 @@ def load_works(form: Form, loading: Loading, space: Space, values: Floats) -> Fl
             gradients = space.gradients(values, cells)
             stress = stresses(form, loading, np.zeros_like(gradients), cells, rule=rule)
             total -= np.einsum("cijp,cijp->c", gradients, stress[..., : gradients.shape[-1]])
+            if form.hoop is not None:
+                forces = hoop_sources(form, loading, space, rest, cells, rule=rule)
+                total += np.einsum("cip,cip->c", forces, along_last(space.gather(values, cells), basis))
         return total
 
     return works + by_chunks(densities, works.shape, form.components * mesh.dimension * len(basis)) * mesh.volumes
@@ -54,8 +59,7 @@ def quadrature_changes(form: Form, loading: Loading, space: Space, values: Float
     shape = (form.components, form.mesh.dimension, space.gradients(values, cells[:1]).shape[-1])
 
     def changes(part: slice) -> Floats:
-        gradients = space.gradients(values, cells[part])
-        coarse, fine = (stresses(form, loading, gradients, cells[part], rule=rule) for rule in rules)
+        coarse, fine = (stresses_of(form, loading, space, values, cells[part], rule=rule) for rule in rules)
         return (fine - coarse)[..., : shape[-1]]
 
     return by_chunks(changes, (len(cells), *shape), 8 * int(np.prod(shape)))

@@ -44,6 +44,7 @@ class Mesh:
     curves: CellMap | None = None  # the meshed shape, which the bounds are about. It moves no vertex.
     true_shape: CellMap | None = None  # a richer map of the same cells, where the part is known beyond its mesh
     joints: Joints | None = None
+    is_revolved: bool = False  # see `revolution.revolved`
 
     @property
     def dimension(self) -> int:

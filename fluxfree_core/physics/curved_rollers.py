@@ -39,7 +39,7 @@ def curved_rollers(mesh: Mesh, places: Integers, held: Floats) -> CurvedRollers:
     pieces = components(len(mesh.points), mesh.cells[:, :-1].ravel(), mesh.cells[:, 1:].ravel())
     face_pieces, node_pieces = pieces[mesh.faces[mesh.boundary_faces, 0]], np.empty(len(normals), dtype=np.int64)
     node_pieces[labels] = face_pieces[places, None]
-    for piece in np.unique(node_pieces):
+    for piece in () if mesh.is_revolved else np.unique(node_pieces):  # a ring cannot turn in its section
         mine, others = node_pieces == piece, np.flatnonzero((face_pieces == piece) & held.any(axis=(1, 2)))
         supports = face_positions(mesh, mesh.curves, mesh.boundary_faces[others], points), held[others]
         normals[mine] = _keeping_free_motions(normals[mine], positions[mine], patches[mine], supports, uncertainty)

@@ -14,6 +14,8 @@ from .simplices import Simplices, Weight
 
 UNRESOLVED = 8  # the degree that quadrature assumes where none is proven
 ROUND_OFF = 1e-13  # relative to the largest value
+BESIDE_AXIS = 1e-10  # a remainder so small is taken for round-off there
+REVOLVED_DEGREE = 9  # to which loads go on a body of revolution, so that it is
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +44,8 @@ class Sampler:
         found = []
         for rows, part in self._parts():
             limit = highest if part.offsets is None or highest_curved is None else highest_curved
+            if part.is_revolved and self._weight != "none" and limit and (part.corners[..., 0] == 0).any():
+                limit = max(limit, REVOLVED_DEGREE)
             found.append((rows, self._project(part, self.degrees[rows], limit)))
         if len(found) == 1:
             return found[0][1]
@@ -66,6 +70,7 @@ class Sampler:
         resolved = needed <= HIGHEST_RESOLVED[part.dimension]
         needed = np.where(resolved, needed, max(UNRESOLVED, highest + 2))
         if part.offsets is None:
+            needed = needed + part.weight_degree(self._weight)
             degree = min(int(needed.max(initial=0)), highest)
             # Terms beyond `needed` are round-off, so a product with them is too.
             rules = np.where(needed > degree, np.minimum(2 * needed, needed + degree + 2), 2 * degree).astype(int)
@@ -80,6 +85,9 @@ class Sampler:
             if pieces := project_by_pieces(self._fields, part[~resolved], self._weight, degree):
                 modes[~resolved], remainders[~resolved] = pieces
                 resolved[:] = True
+        if part.is_revolved and self._weight != "none":  # no constant is known for a remainder beside the axis
+            beside = (part.corners[..., 0] == 0).any(axis=1)
+            resolved &= ~beside | (remainders <= BESIDE_AXIS * np.abs(modes).max())
         return Samples(
             modes if part.offsets is None else trimmed(part.dimension, modes), remainders, bool(resolved.all())
         )

@@ -25,6 +25,7 @@ class Simplices:
     offsets: Floats | None = None  # (n, a, d) of the cells' map, at the nodes of their own lattice
     degree: int = 1  # of that map
     normals: Floats | None = None  # (n, d) of straight faces
+    is_revolved: bool = False  # every weight then has the factor `2 pi r`
 
     @classmethod
     def of_cells(cls, mesh: Mesh, cells: Integers) -> "Simplices":
@@ -32,7 +33,7 @@ class Simplices:
         if mesh.curves is None:
             return cls(corners)
         rows = mesh.curves.rows(cells)
-        return cls(corners, mesh.curves.offsets[rows] * (rows >= 0)[:, None, None], mesh.curves.degree)
+        return cls(corners, mesh.curves.offsets[rows] * (rows >= 0)[:, None, None], mesh.curves.degree, is_revolved=mesh.is_revolved)
 
     @classmethod
     def of_faces(cls, mesh: Mesh, faces: Integers) -> "Simplices":
@@ -42,14 +43,14 @@ class Simplices:
         cells, local = np.divmod(mesh.face_sides[faces, 0], mesh.dimension + 1)
         rows, nodes = mesh.curves.rows(cells), face_nodes(mesh.dimension, mesh.curves.degree)[local]
         offsets = mesh.curves.offsets[rows[:, None], nodes] * (rows >= 0)[:, None, None]
-        return cls(corners, offsets, mesh.curves.degree, normals)
+        return cls(corners, offsets, mesh.curves.degree, normals, mesh.is_revolved)
 
     def __len__(self) -> int:
         return len(self.corners)
 
     def __getitem__(self, rows: slice | Integers | Flags) -> "Simplices":
         offsets, normals = (None if array is None else array[rows] for array in (self.offsets, self.normals))
-        return Simplices(self.corners[rows], offsets, self.degree, normals)
+        return Simplices(self.corners[rows], offsets, self.degree, normals, self.is_revolved)
 
     @property
     def dimension(self) -> int:
@@ -71,6 +72,8 @@ class Simplices:
         """Values (n, fields, q) at barycentric points (q, k) or (n, q, k)."""
         if weight == "none":
             return values
+        if self.is_revolved:
+            values = 2 * np.pi * self.positions(points)[:, None, :, 0] * values
         if self.offsets is None:
             return values * self.normals[..., None] if weight == "normal" and self.normals is not None else values
         edges = (self.corners[:, 1:] - self.corners[:, :1]).transpose(0, 2, 1)[..., None]
@@ -86,12 +89,12 @@ class Simplices:
         return edges[..., 0] @ np.einsum("crjq,cjq->crq", adjugate, values) / straight
 
     def weight_degree(self, weight: Weight) -> float:
-        """Of the factor by which `pull_back` multiplies, on a curved simplex."""
+        """Of the factor by which `pull_back` multiplies."""
         if weight == "none":
             return 0
-        if weight == "measure" and self.normals is not None:
+        if weight == "measure" and self.normals is not None and self.degree > 1:
             return np.inf  # a square root
-        return (self.degree - 1) * (self.corners.shape[2] - (weight != "measure"))
+        return (self.degree - 1) * (self.corners.shape[2] - (weight != "measure")) + self.degree * self.is_revolved
 
     def hulls(self, spans: Floats | None = None) -> Floats:
         """(n, k or k + 1, d) straight simplices that hold these, or their parts with barycentric corners `spans`."""

@@ -10,6 +10,7 @@ from ..fem.form import CurvedRollers
 from ..fem.polynomials import degree_of, modes_at_quadrature, projection, quadrature, resized
 from ..fem.space import shape_modes
 from ..mesh.lagrange import lattice
+from ..mesh.revolution import axis_faces
 from ..mesh.simplices import Mesh
 from ..problem.statement import Problem, Support
 from .curved_rollers import curved_rollers
@@ -45,7 +46,7 @@ def boundary_places(mesh: Mesh, faces: Integers) -> Integers:
 def hold(problem: Problem, mesh: Mesh, degree: int) -> Holds:
     """Prescribed values that are not proven smooth are interpolated at the nodes of elements of this degree."""
     width, rollers = component_count(problem, mesh), find_rollers(problem, mesh)
-    chosen = [faces_of(support.boundary, mesh) for support in problem.supports]
+    chosen = [_off_axis(support, mesh) for support in problem.supports]
     sampled = [_values(support, mesh, faces, degree) for support, faces in zip(problem.supports, chosen, strict=True)]
     count = max((modes.shape[-1] for modes, _ in sampled), default=1)
     directions = np.zeros((len(mesh.boundary_faces), width, width))
@@ -58,7 +59,7 @@ def hold(problem: Problem, mesh: Mesh, degree: int) -> Holds:
             rows = np.searchsorted(rollers.faces, faces)
             direction, curved = rollers.normals[rows], rollers.sliding[rows]
             if (
-                clash := curved & (np.abs(along_normals[places] - wanted).max(axis=1) > AGREE * np.abs(wanted).max())
+                clash := curved & (np.abs(along_normals[places] - wanted).max(axis=1) > AGREE * np.abs(wanted).max(initial=0))
             ).any():
                 raise contradiction(support, _centre(mesh, places[clash.argmax()]))
             along_normals[places[curved]] = wanted[curved]
@@ -68,6 +69,8 @@ def hold(problem: Problem, mesh: Mesh, degree: int) -> Holds:
         if len(places) and (clash := _add_direction(directions, values, places, direction, wanted)).any():
             raise contradiction(support, _centre(mesh, places[clash.argmax()]))
 
+    if width > 1:
+        directions[axis_faces(mesh), 0, 0] = 1
     counts = directions.any(axis=2).sum(axis=1)
     directions[counts == width] = np.eye(width)
     places, sliding = np.flatnonzero(~np.isnan(along_normals[:, 0])), None
@@ -81,9 +84,21 @@ def hold(problem: Problem, mesh: Mesh, degree: int) -> Holds:
     return Holds(directions, values if values.any() else None, sliding, resolved, rollers.notes)
 
 
+def _off_axis(support: Support, mesh: Mesh) -> Integers:
+    """Its faces, without those on an axis of revolution. That is a line, which holds nothing but its own radius."""
+    faces = np.setdiff1d(faces_of(support.boundary, mesh), mesh.boundary_faces[axis_faces(mesh)])
+    if not len(faces) and (support.value is not None or support.direction not in ("normal", (1.0, 0.0))):
+        raise InputError(
+            "this support lies on the axis, and a line of a solid can hold nothing",
+            "Remove it: the axis needs no support. To hold the part, pick a face of it.",
+            support.boundary.key,
+        )
+    return faces
+
+
 def _values(support: Support, mesh: Mesh, faces: Integers, degree: int) -> tuple[Floats, bool]:
     """The modes (f, p) of what a support prescribes, and whether they are proven to be that to round-off."""
-    if support.value is None:
+    if support.value is None or not len(faces):
         return np.zeros((len(faces), 1)), True
     simplices, dimension = Simplices.of_faces(mesh, faces), mesh.dimension - 1
     sampler = Sampler([support.value], simplices)

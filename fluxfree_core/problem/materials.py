@@ -1,6 +1,6 @@
 """Linear material laws, reduced from three dimensions to the model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,6 +21,9 @@ class Law:
     strain: Floats  # likewise
     stiffness: Floats  # (m d, m d)
     thermal_stress: Floats  # (m, d) the prestress of a unit rise
+    # (3, 3) on a body of revolution, where the third axis is the hoop direction: those of a unit hoop strain.
+    hoop_stress: Floats | None = None
+    hoop_strain: Floats | None = None
 
 
 def linear_law(material: Material, model: Model | None, dimension: int) -> Law:
@@ -38,7 +41,8 @@ def linear_law(material: Material, model: Model | None, dimension: int) -> Law:
         strain[2, 2] = -np.tensordot(tensor[2, 2], strain - expansion) / tensor[2, 2, 2, 2]
     stress = np.tensordot(tensor, strain - expansion)
     plane = stress[:dimension, :dimension]
-    return Law(stress, strain, plane[..., :-1].reshape(dimension**2, -1), -plane[..., -1])
+    law = Law(stress, strain, plane[..., :-1].reshape(dimension**2, -1), -plane[..., -1])
+    return replace(law, hoop_stress=tensor[:, :, 2, 2], hoop_strain=np.diag([0.0, 0, 1])) if model == "axisymmetric" else law
 
 
 def von_mises(stress: Floats) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from problems import analyse, box, manufactured
 
-from fluxfree_core.bounds.repair import piece_points
+from fluxfree_core.bounds.piece_rules import plain_rule
 from fluxfree_core.mesh.cell_map import CellMap
 from fluxfree_core.mesh.lagrange import lattice, shape_functions
 
@@ -49,7 +49,7 @@ def test_the_repaired_stress_is_symmetric_and_balances_the_loads(dimension, degr
     assert np.abs(stress - stress.swapaxes(1, 2)).max() < 1e-10 * np.abs(stress).max()
 
     nodes = lattice(dimension, degree) @ mesh.points[mesh.cells] + mesh.curves.offsets
-    places = shape_functions(piece_points(dimension, 24), degree) @ nodes
+    places = shape_functions(plain_rule(dimension, 24).cell_points, degree) @ nodes
     for powers in product(range(5 - dimension), repeat=dimension):
         powers = np.array(powers) + np.eye(dimension, dtype=int)[1]  # the clamp is at y = 0
         values = (places**powers).prod(axis=2)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...fem.curved import curved_among, map_at_rule
-from ...fem.form import Form, Loading, cell_energies, curved_rule, stresses, true_stresses
+from ...fem.form import Form, Loading, cell_energies, curved_rule, hoop_stresses, stresses, true_stresses
 from ...fem.polynomials import degree_of, modes_at_quadrature, quadrature
 from ...fem.space import Space
 from ...kernels.parallel import by_chunks
@@ -37,6 +37,12 @@ def stress_energies(form: Form, loading: Loading, space: Space, values: Floats) 
             table = modes_at_quadrature(mesh.dimension, max(degree, space.degree), rule).T
             stress = true_stresses(form, loading, gradients[places], rows, at_rule.inverses[rows], table)
             at_points = _densities(compliance[materials[places]], stress) * at_rule.determinants[rows]
+            if form.hoop is not None:
+                # The energy is that of the hoop stress, and of what it leaves of the stress in the section.
+                hoop, strains = hoop_stresses(form, loading, space, values, cells, rule)
+                moduli, couplings = form.hoop.moduli[materials, None], form.hoop.couplings[materials].reshape(-1, 2, 2, 1)
+                stress += couplings * (strains - hoop / moduli)[:, None, None]
+                at_points = (_densities(compliance[materials], stress) + hoop**2 / moduli) * at_rule.determinants[rows]
             result[places] = at_points @ quadrature(mesh.dimension, rule)[1]
         return result
 
@@ -52,4 +58,4 @@ def _densities(compliances: Floats, stress: Floats) -> Floats:
 
 def compliances(form: Form) -> Floats:
     """(materials, m d, m d) the inverse of `C` on symmetric tensors."""
-    return np.linalg.pinv(form.stiffness, 1e-13, hermitian=True)
+    return np.linalg.pinv(form.stiffness if form.hoop is None else form.hoop.relaxed(form.stiffness), 1e-13, hermitian=True)

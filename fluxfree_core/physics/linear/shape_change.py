@@ -57,7 +57,7 @@ class ShapeChange:
     def of_energy(self, values: Floats) -> Floats:
         """(c,) for `2 l(u) - a(u, u)`, reckoned from the state without stress, so that no offset changes it."""
         shares, expansion = np.zeros(len(self.space.mesh.cells)), self._mean_expansion()
-        rest = (self.space.points - self.space.points.mean(axis=0)) @ expansion.T
+        rest = (self.space.points - self.space.points.mean(axis=0) * (not self.space.mesh.is_revolved)) @ expansion.T
         rest += self._rigid_rest(values - rest)
         for side, (form, loading), broken in zip((-1, 1), self.problem, self._broken, strict=True):
             on_straight = 2 * load_works(form, replace(loading, prestress=None), self.space, values - rest)
@@ -95,7 +95,10 @@ class ShapeChange:
         form, prestress = self.meshed.form, self.meshed.loading.prestress
         if prestress is None:
             return np.zeros((form.components, form.mesh.dimension))
-        volumes = form.mesh.volumes
+        volumes = form.mesh.volumes * form.cell_weights
+        if form.hoop is not None and (hoop := self.meshed.loading.hoop_prestress) is not None:
+            moduli = (form.hoop.moduli + form.hoop.couplings[:, 0] + form.hoop.couplings[:, 3])[form.materials]
+            return np.eye(2) * (volumes @ hoop[:, 0]) / (volumes @ moduli)
         stiffness = np.tensordot(np.bincount(form.materials, volumes, len(form.stiffness)), form.stiffness, 1)
         total = np.tensordot(volumes, prestress[..., 0], 1)
         return (np.linalg.pinv(stiffness, 1e-13, hermitian=True) @ total.ravel()).reshape(total.shape)
@@ -106,6 +109,7 @@ class ShapeChange:
         if len(places := form.supported_faces()):
             nodes = space.boundary_nodes[places][:, 0]
             motions = rigid_modes((space.points - space.points.mean(axis=0)) / space.mesh.extent, form.components)
+            motions = motions if form.hoop is None else motions[1:2]
             projectors = form.projectors(places, np.eye(1, space.mesh.dimension))[:, 0]
             weights = projectors * np.sqrt(form.boundary_areas[places])[:, None, None]
             rows = np.einsum("fik,xfk->fix", weights, motions[:, nodes]).reshape(-1, len(motions))

@@ -13,7 +13,6 @@ import numpy as np
 from ...arrays import Floats
 from ...bounds.balanced import Balanced
 from ...bounds.lower import ErrorApproximations
-from ...bounds.repair import CurvedStresses
 from ...fem.round_off import amplified_round_off
 from ...settings import BoundSettings
 from ..linear.bounded import Bounded, bound
@@ -64,7 +63,7 @@ def _combined_stresses(balanced: Balanced, solved: Solved, weights: list[Weights
     if balanced.curved is not None:
         loadings = [loading for _, loading in balanced.curved.cases]
         cases = [(form, combined_loading(loadings, row)) for (form, _), row in zip(solved.cases, weights, strict=True)]
-        curved = CurvedStresses(balanced.stars, data, cases, solved.space, [one.values for one in solved.solutions])
+        curved = type(balanced.curved)(balanced.stars, data, cases, solved.space, [one.values for one in solved.solutions])
     return Balanced(
         stars=balanced.stars,
         data=data,
