@@ -152,7 +152,8 @@ def _cells(entry: schema.Output, space: Space, patches: Patches, key: Key) -> Pl
 
 def _tensor(component: str, quantity: str, case: CaseFile, key: Key) -> tuple[float, ...]:
     if "z" in component and case.model != "solid":
-        if component != "zz" or (quantity == "mean_stress") == (case.model == "plane_stress"):
+        is_zero = case.model == ("plane_stress" if quantity == "mean_stress" else "plane_strain")
+        if component != "zz" or is_zero:
             raise InputError(f"this component is zero in {case.model}", "Choose another.", key)
         if any(isinstance(m.young, list) and len(m.young) == 2 for _, m in each(case.material, ())):
             cure = "Give the material three values of `young` and of `poisson`."

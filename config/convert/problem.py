@@ -42,6 +42,7 @@ def build_problem(case: CaseFile, space: Space, outputs: tuple[Output, ...], hea
         loads=loads,
         outputs=outputs,
         thickness=case.thickness,
+        is_revolved=case.model == "axisymmetric",
         history=build_history(case, supports, loads),
         exact=exact,
         joints=build_joints(case),

@@ -69,13 +69,15 @@ def space_of(case: CaseFile) -> Space:
         cure = "Set `model: plane_strain` for a plane flow, or `model: solid` for one in space."
         raise InputError("this flow needs its model", cure, ("model",))
     if case.model is None and case.physics not in ("diffusion", "stokes"):
-        raise InputError("the key 'model' is missing", "Add `model: plane_stress`, plane_strain or solid.")
+        raise InputError("the key 'model' is missing", "Add `model: plane_stress`, plane_strain, axisymmetric or solid.")
     dimension = drawn if case.model is None else 3 if case.model == "solid" else 2
     if dimension == 2 and geometry.extrude:
         cure = "Set `model: solid`, or give a `thickness` instead."
         raise InputError(f"`extrude` makes a solid, but the model is {case.model}", cure, ("geometry", "extrude"))
     if dimension == 3 and drawn == 2:
         raise InputError("a solid needs a depth", "Add `extrude`, or choose a plane model.", ("geometry",))
+    if case.model == "axisymmetric":
+        _check_revolved(case)
     if case.given("thickness"):
         if dimension == 3:
             raise InputError("a solid has no thickness", "Remove it; the geometry gives the depth.", ("thickness",))
@@ -85,3 +87,12 @@ def space_of(case: CaseFile) -> Space:
     if case.physics == "hyperelasticity" and case.model != "plane_stress":
         raise InputError("hyperelasticity is for plane stress only", "Set `model: plane_stress`.", ("model",))
     return Space(dimension)
+
+
+def _check_revolved(case: CaseFile) -> None:
+    if case.physics not in ("elasticity", "diffusion"):
+        raise InputError(f"{case.physics} has no axisymmetric model", "Model a sector as a solid.", ("model",))
+    if case.bound is not None and case.bound.method == "reference_mesh":
+        raise InputError("this method has no axisymmetric model", "Remove this key.", ("bound", "method"))
+    if case.given("thickness"):
+        raise InputError("a body of revolution has no thickness", "Remove it; forces are those of the whole ring.", ("thickness",))

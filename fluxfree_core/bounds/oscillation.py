@@ -40,12 +40,16 @@ def prestress_oscillation(form: Form, tensors: Floats, remainders: Floats) -> Fl
 
     What is left of a prestress is itself a stress that balances it, so no constant is needed.
     """
-    dimension = form.mesh.dimension
-    roots, tensors = (compliance_roots(form), tensors[:, :dimension, :dimension]) if form.hoop is None else (revolved_roots(form), tensors)
-    densities = ((roots @ tensors.reshape(len(tensors), -1, 1)) ** 2).sum(axis=(1, 2))
     if not remainders.any():
         return np.zeros(len(remainders))
-    return remainders * np.sqrt(densities[form.materials] * form.mesh.volumes * distortion(form.mesh).most_volume)
+    return remainders * np.sqrt(prestress_energies(form, tensors) * form.mesh.volumes * distortion(form.mesh).most_volume)
+
+
+def prestress_energies(form: Form, tensors: Floats) -> Floats:
+    """(c,) the complementary energy density of the prestress `tensors` (materials, 3, 3)."""
+    roots, dimension = compliance_roots(form) if form.hoop is None else revolved_roots(form), form.mesh.dimension
+    tensors = tensors[:, :dimension, :dimension] if form.hoop is None else tensors
+    return ((roots @ tensors.reshape(len(tensors), -1, 1)) ** 2).sum(axis=(1, 2))[form.materials]
 
 
 def compliance_roots(form: Form) -> Floats:

@@ -34,16 +34,18 @@ def cell_matrices(form: Form, degree: int) -> CellMatrices:
     tensors = form.stiffness.reshape(-1, width, dimension, width, dimension).transpose(0, 1, 3, 2, 4)
     tensors = tensors.reshape(-1, width**2, dimension**2)
 
+    volumes = mesh.volumes * form.cell_weights
+
     def stiffness(cells: slice) -> Floats:
         inverse = mesh.inverse_jacobians[cells]
-        pairs = np.einsum("c,crj,csl->cjlrs", mesh.volumes[cells], inverse, inverse)
+        pairs = np.einsum("c,crj,csl->cjlrs", volumes[cells], inverse, inverse)
         return per_cell(tensors[form.materials[cells]], pairs.reshape(len(pairs), dimension**2, -1))
 
     weights = [by_chunks(stiffness, (count, width**2, dimension**2))]
     reference = [np.einsum("arp,bsp->abrs", slopes, slopes)]
     identity = np.eye(width).reshape(-1, 1)
     if form.reaction is not None:
-        weights.append((form.reaction * mesh.volumes)[:, None, None] * identity)
+        weights.append((form.reaction * volumes)[:, None, None] * identity)
         reference.append(basis @ basis.T)
     if form.velocity is not None:
         pulled = mesh.volumes[:, None, None] * mesh.inverse_jacobians @ form.velocity
@@ -125,12 +127,16 @@ def _curved_changes(form: Form, degree: int, batch: slice, rule: int) -> Floats:
             true.reshape(len(cells), count * dimension, -1),
             (inverse @ straight).reshape(len(cells), count * dimension, -1),
         )
-        pairs = true @ true.transpose(0, 2, 1) - flat @ flat.transpose(0, 2, 1)
+        assumed = form.cell_weights[cells, None]
+        pairs = true @ true.transpose(0, 2, 1) - assumed[..., None] * (flat @ flat.transpose(0, 2, 1))
         pairs = pairs.reshape(len(cells), count, dimension, count, dimension).transpose(0, 1, 3, 2, 4)
         changes = pairs.reshape(len(cells), count**2, -1) @ tensors[form.materials[cells]]
+        if form.hoop is not None:
+            gradients = true.reshape(len(cells), count, dimension, -1)
+            changes += form.hoop.matrices(form.materials[cells], gradients, at_rule, rows, degree, rule).reshape(changes.shape)
         if form.reaction is not None:
             shapes = shape_functions(quadrature(dimension, rule)[0], degree)
-            masses = (shapes.T * (weights * (determinants - 1))[:, None]) @ shapes * form.reaction[cells, None, None]
+            masses = (shapes.T * (weights * (determinants - assumed))[:, None]) @ shapes * form.reaction[cells, None, None]
             changes += masses.reshape(len(cells), -1, 1) * np.eye(width).ravel()
         return (changes * mesh.volumes[cells, None, None]).reshape(len(cells), count, count, -1)
 

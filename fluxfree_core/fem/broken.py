@@ -9,7 +9,7 @@ from ..mesh.cell_map import CellMap
 from ..mesh.lagrange import lattice, shape_functions
 from ..mesh.shape import map_gradients
 from ..mesh.simplices import Mesh
-from .form import CurvedRollers, Form, Loading, curved_rule, residual, stresses, surface_sources
+from .form import CurvedRollers, Form, Loading, curved_rule, residual, stresses_of, surface_sources
 from .polynomials import added, degree_of, modes, modes_at_quadrature, quadrature, traces
 from .space import Space, shape_modes
 
@@ -24,7 +24,7 @@ class BrokenCells:
             None if shape is None else CellMap(shape.degree, np.arange(len(cells)), shape.offsets[shape.rows(cells)])
         )
         points = whole.points[whole.cells[cells]].reshape(-1, whole.dimension)
-        self.mesh = Mesh(points, np.arange(len(points)).reshape(-1, count), curves=curves)
+        self.mesh = Mesh(points, np.arange(len(points)).reshape(-1, count), curves=curves, is_revolved=whole.is_revolved)
         self.space = Space(self.mesh, degree)
         faces = whole.cell_faces[cells].ravel()[self.mesh.face_sides[:, 0]]  # every face is on the boundary here
         self._outer = np.flatnonzero(whole.face_sides[faces, 1] < 0)
@@ -67,6 +67,7 @@ class BrokenCells:
             prestress=self._on_cells(loading.prestress),
             prescribed=self._on_faces(loading.prescribed),
             prestrain=self._on_cells(loading.prestrain),
+            hoop_prestress=self._on_cells(loading.hoop_prestress),
         )
 
     def function(self, space: Space, values: Floats) -> Floats:
@@ -97,7 +98,7 @@ class BrokenCells:
         if not len(places):
             return np.zeros(len(mesh.cells))
         dimension, (cells, local) = mesh.dimension, np.divmod(mesh.face_sides[places, 0], mesh.dimension + 1)
-        stress = stresses(form, loading, space.gradients(values, cells), cells, rule=curved_rule(form, space.degree))
+        stress = stresses_of(form, loading, space, values, cells, space.degree - 1 + mesh.is_revolved, curved_rule(form, space.degree))
         forces = np.einsum("fijp,fj->fip", stress, mesh.face_geometry(places)[1])
         forces = forces @ traces(dimension, degree_of(dimension, stress))[local]
         if (surface := surface_sources(form, loading, space, values)) is not None:

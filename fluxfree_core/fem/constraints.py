@@ -122,6 +122,8 @@ def free_motions(form: Form, space: Space, constraints: Constraints) -> list[Fre
             shapes = rigid_modes((positions[own].reshape(-1, mesh.dimension) - centre) / radius, form.components)
             stretched = np.einsum("nik,xnk->xni", tensors[own].reshape(-1, *tensors.shape[2:]), shapes)
             blocked = np.hstack([blocked, stretched.reshape(len(shapes), -1)])
+        if form.hoop is not None:  # a ring moves freely only along its axis
+            blocked = np.hstack([blocked, np.diag([1.0, 0, 1])])
         _, strengths, directions = np.linalg.svd(
             np.vstack([blocked.T, np.zeros((6, len(shapes)))]), full_matrices=False
         )

@@ -3,6 +3,7 @@
     -div(C grad u - prestress) + reaction u + velocity . grad u = body       in the cells
     (C grad u - prestress) n + transfer u = traction,  or  u = prescribed    on the boundary, by direction
 
+On a body of revolution every integral has the weight `2 pi r`, and an elastic one has the terms of `hoop.py`.
 In an elastic body the springs' tensor `K` takes the place of the transfer.
 
 Polynomials have their modes on the last axis. Face arrays follow `mesh.boundary_faces`. The thickness of a
@@ -29,6 +30,7 @@ from .curved import (
     piola_stresses,
     true_gradients,
 )
+from .hoop import Hoop
 from .polynomials import (
     added,
     degree_of,
@@ -37,6 +39,7 @@ from .polynomials import (
     modes_at_quadrature,
     multiplied,
     projection,
+    quadrature,
     resized,
     traces,
 )
@@ -73,6 +76,7 @@ class Form:
     sliding: CurvedRollers | None = None  # these hold one direction more than `held` says
     transfer_left: Floats | None = None  # (f,) the root mean square of what `transfer` leaves out on a curve
     joints: Integers | None = None  # (j, 2) pairs of places in `mesh.boundary_faces`: their transfer is to each other
+    hoop: Hoop | None = None
 
     @property
     def components(self) -> int:
@@ -85,6 +89,12 @@ class Form:
     @cached_property
     def boundary_areas(self) -> Floats:
         return self.mesh.face_geometry(self.mesh.boundary_faces)[0]
+
+    @cached_property
+    def cell_weights(self) -> Floats:
+        """(c,) `2 pi r` at the centres on a body of revolution, and else 1."""
+        mesh = self.mesh
+        return 2 * np.pi * mesh.points[mesh.cells, 0].mean(axis=1) if mesh.is_revolved else np.ones(len(mesh.cells))
 
     def supported_faces(self) -> Integers:
         """The places in `mesh.boundary_faces` that are held in any direction."""
@@ -150,12 +160,28 @@ class Loading:
     prestress: Floats | None = None  # (c, m, d, p)
     prescribed: Floats | None = None  # (f, m, p) only its held directions count
     prestrain: Floats | None = None  # (c, m, d, p) as `Space.gradients`: it is taken off the gradient of `u`
+    hoop_prestress: Floats | None = None  # (c, p) it counts only together with `prestress`
+    hoop_forces: Floats | None = None  # (c, p) radial: they stand for a change of the hoop stress
     # Where only curves or remainders make the arrays' degrees high: the degree of stress that the rest would need.
     plain_degree: int | None = None
 
 
+def stresses_of(
+    form: Form, loading: Loading, space: Space, values: Floats, cells: slice | Integers, degree: int = 0, rule: int = 0
+) -> Floats:
+    """`stresses` of a function (n, m)."""
+    strains = None if form.hoop is None else _hoop_strains(space, values, cells, rule)
+    return stresses(form, loading, space.gradients(values, cells), cells, degree, rule, strains)
+
+
 def stresses(
-    form: Form, loading: Loading, gradients: Floats, cells: slice | Integers, degree: int = 0, rule: int = 0
+    form: Form,
+    loading: Loading,
+    gradients: Floats,
+    cells: slice | Integers,
+    degree: int = 0,
+    rule: int = 0,
+    hoop_strains: Floats | None = None,
 ) -> Floats:
     """(c, m, d, p) `C (grad u - prestrain) - prestress`.
 
@@ -176,7 +202,7 @@ def stresses(
         at_rule = map_at_rule(form.mesh, rule)
         inverses, determinants = at_rule.inverses[rows], at_rule.determinants[rows]
         table = modes_at_quadrature(dimension, degree_of(dimension, stress), rule).T
-        true = true_stresses(form, loading, gradients[places], rows, inverses, table)
+        true = true_stresses(form, loading, gradients[places], rows, inverses, table, hoop_strains)
         stress = resized(stress, max(stress.shape[-1], mode_count(dimension, degree)))
         projected = along_last(piola_stresses(true, inverses, determinants), projection(dimension, degree, rule))
         stress[places] = resized(projected, stress.shape[-1])
@@ -184,7 +210,7 @@ def stresses(
 
 
 def true_stresses(
-    form: Form, loading: Loading, gradients: Floats, rows: slice | Integers, inverses: Floats, table: Floats
+    form: Form, loading: Loading, gradients: Floats, rows: slice | Integers, inverses: Floats, table: Floats, hoop_strains: Floats | None = None
 ) -> Floats:
     """(k, m, d, q) on these rows of `mesh.curves`, where `G^-1` is `inverses` and the modes have the values `table`
     (p, q). The prestrain is off the `gradients` already.
@@ -196,7 +222,43 @@ def true_stresses(
     stress = stress.reshape(slopes.shape)
     if loading.prestress is not None:
         stress -= along_last(loading.prestress[cells], table[: loading.prestress.shape[-1]])
+    if form.hoop is not None and hoop_strains is not None:
+        stress += form.hoop.couplings[form.materials[cells]].reshape(-1, 2, 2, 1) * hoop_strains[:, None, None]
     return stress
+
+
+def hoop_stresses(
+    form: Form, loading: Loading, space: Space, values: Floats, cells: slice | Integers, rule: int
+) -> tuple[Floats, Floats]:
+    """The hoop stress and the hoop strain (c, q) at the points of this rule."""
+    assert form.hoop is not None
+    strains, gradients = _hoop_strains(space, values, cells, rule), space.gradients(values, cells)
+    gradients = along_last(gradients, modes_at_quadrature(2, space.degree - 1, rule).T)
+    stress = form.hoop.stresses(form.materials[cells], true_gradients(gradients, map_at_rule(form.mesh, rule).inverses[cells]), strains)
+    if loading.prestress is not None and (prestress := loading.hoop_prestress) is not None:
+        stress -= prestress[cells] @ modes_at_quadrature(2, degree_of(2, prestress), rule).T
+    return stress, strains
+
+
+def hoop_sources(
+    form: Form, loading: Loading, space: Space, values: Floats, cells: slice | Integers, *, rule: int, degree: int = 0
+) -> Floats:
+    """(c, m, p) the body force `-2 pi J (hoop stress)` along the radius, projected onto `degree` or the element's."""
+    at_rule = map_at_rule(form.mesh, rule)
+    assert at_rule.radii is not None
+    forces = -hoop_stresses(form, loading, space, values, cells, rule)[0] * at_rule.determinants[cells] / at_rule.radii[cells]
+    forces = forces @ projection(2, degree or space.degree, rule)
+    if loading.hoop_forces is not None:
+        forces = added(forces, loading.hoop_forces[cells])
+    return np.stack([forces, np.zeros_like(forces)], axis=1)
+
+
+def _hoop_strains(space: Space, values: Floats, cells: slice | Integers, rule: int) -> Floats:
+    """(c, q) `u_r / r`. Every cell of a revolved mesh has a map, so cells and rows are the same."""
+    radii = map_at_rule(space.mesh, rule).radii
+    assert radii is not None
+    table = shape_modes(2, space.degree) @ modes_at_quadrature(2, space.degree, rule).T
+    return space.gather(values, cells)[:, 0] @ table / radii[cells]
 
 
 def curved_rule(form: Form, degree: int) -> int:
@@ -255,7 +317,7 @@ def residual(form: Form, loading: Loading, space: Space, values: Floats, tests: 
     rule = curved_rule(form, max(space.degree, tests.degree)) if stressed else 0
 
     def internal_forces(cells: slice) -> Floats:
-        stress = stresses(form, loading, space.gradients(values, cells), cells, tests.degree - 1, rule)
+        stress = stresses_of(form, loading, space, values, cells, tests.degree - 1, rule)
         count = min(stress.shape[-1], slopes.shape[-1])
         pulled = per_cell(mesh.inverse_jacobians[cells], stress[..., :count])
         return along_last(pulled.reshape(*pulled.shape[:2], -1), -slopes[..., :count].reshape(len(slopes), -1).T)
@@ -264,6 +326,9 @@ def residual(form: Form, loading: Loading, space: Space, values: Floats, tests: 
         shares = internal_forces(cells) if stressed else np.zeros((cells.stop - cells.start, *shape[1:]))
         if (source := sources(form, loading, space, values, cells)) is not None:
             shares += along_last(source[..., : basis.shape[1]], basis[:, : source.shape[-1]].T)
+        if form.hoop is not None and stressed:
+            forces = hoop_sources(form, loading, space, values, cells, rule=rule, degree=tests.degree)
+            shares += along_last(forces[..., : basis.shape[1]], basis.T)
         return shares * mesh.volumes[cells, None, None]
 
     shape = len(mesh.cells), form.components, len(basis)
@@ -288,7 +353,7 @@ def gradient_norm(form: Form, space: Space, values: Floats) -> float:
         gradients = space.gradients(values, cells)
         return np.einsum("cijp,cijp->c", gradients, gradients)
 
-    weights = np.abs(form.stiffness).max(axis=(1, 2))[form.materials] * form.mesh.volumes
+    weights = np.abs(form.stiffness).max(axis=(1, 2))[form.materials] * form.mesh.volumes * form.cell_weights
     return float(np.sqrt(by_chunks(on_cells, weights.shape, _gradient_size(form, space)) @ weights))
 
 
@@ -300,6 +365,11 @@ def cell_energies(form: Form, space: Space, values: Floats) -> Floats:
     def on_cells(cells: slice) -> Floats:
         gradients = space.gradients(values, cells)
         density = np.einsum("cijp,cijp->c", gradients, stresses(form, nothing, gradients, cells, rule=rule))
+        if form.hoop is not None:
+            # The coupling counts twice, and the hoop strain's own term once.
+            hoop, strains = hoop_stresses(form, nothing, space, values, cells, rule)
+            works = (2 * hoop - form.hoop.moduli[form.materials[cells], None] * strains) * strains
+            density += (works * map_at_rule(mesh, rule).determinants[cells]) @ quadrature(2, rule)[1]
         if form.reaction is not None:
             local = along_last(space.gather(values, cells), shape_modes(mesh.dimension, space.degree))
             weighted = times_volume(mesh, local, cells)[..., : local.shape[-1]]

@@ -63,3 +63,12 @@ def quadrature_changes(form: Form, loading: Loading, space: Space, values: Float
         return (fine - coarse)[..., : shape[-1]]
 
     return by_chunks(changes, (len(cells), *shape), 8 * int(np.prod(shape)))
+
+
+def hoop_work_changes(form: Form, loading: Loading, space: Space, values: Floats, tests: Floats) -> Floats:
+    """(c,) how the work of the hoop stress on a function changes under a finer rule, for each unit of volume."""
+    if form.hoop is None:
+        return np.zeros(len(form.mesh.cells))
+    rules = [curved_rule(form, space.degree + extra) for extra in (0, 2)]
+    coarse, fine = (hoop_sources(form, loading, space, values, slice(None), rule=rule) for rule in rules)
+    return np.einsum("cip,cip->c", fine - coarse, space.gather(tests) @ shape_modes(2, space.degree))

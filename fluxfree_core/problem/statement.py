@@ -7,7 +7,7 @@ from typing import Literal, Protocol
 from ..arrays import Flags, Floats
 from ..errors import Key
 
-Model = Literal["plane_stress", "plane_strain", "solid"]
+Model = Literal["plane_stress", "plane_strain", "solid", "axisymmetric"]
 
 
 class Field(Protocol):
@@ -233,6 +233,7 @@ class Problem:
     loads: tuple[Load, ...] = ()
     outputs: tuple[Output, ...] = ()
     thickness: float = 1.0
+    is_revolved: bool = False  # x is the radius and y the axis. It tells where a scalar unknown has no `model`.
     history: History | None = None
     exact: tuple[Field, ...] = ()  # the exact solution, where the user knows it
     joints: tuple[Joint, ...] = ()

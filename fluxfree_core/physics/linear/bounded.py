@@ -13,7 +13,7 @@ from ...bounds.lower import EXTRA_DEGREES, ErrorApproximations, approximate_erro
 from ...bounds.oscillation import compliance_roots
 from ...fem.form import cell_energies, gradient_norm
 from ...fem.round_off import amplified_round_off
-from ...fem.works import quadrature_changes
+from ...fem.works import hoop_work_changes, quadrature_changes
 from ...progress import work_clock
 from ...settings import BoundSettings
 from ..analysis import relative
@@ -148,7 +148,7 @@ class Bounded:
         norms = np.sqrt(np.diag(self.equilibrium.totals))
         if form.mesh.curves is not None:
             cells, roots = form.mesh.curves.cells, np.linalg.norm(compliance_roots(form), 2, axis=(1, 2))
-            weights = form.mesh.volumes[cells] * roots[form.materials[cells]] ** 2
+            weights = (form.mesh.volumes * roots[form.materials] ** 2 / form.cell_weights)[cells]
             changes = np.sqrt([np.einsum("cijp,cijp,c->", own, own, weights) for own in self.rule_changes])
             uncertain = uncertain + np.outer(changes, norms) + np.outer(norms, changes)
         if form.transfer is not None and form.transfer_left is not None:
@@ -163,7 +163,10 @@ class Bounded:
             return 0.0
         cells = space.mesh.curves.cells
         gradients = space.gradients(self.solved.solutions[case].values, cells)
-        return 2 * float(np.abs(np.einsum("cijp,cijp->c", self.rule_changes[0], gradients)) @ space.mesh.volumes[cells])
+        changes = np.abs(np.einsum("cijp,cijp->c", self.rule_changes[0], gradients))
+        if space.mesh.is_revolved:
+            changes += np.abs(hoop_work_changes(*self.solved.cases[0], space, self.solved.values, self.solved.solutions[case].values))
+        return 2 * float(changes @ space.mesh.volumes[cells])
 
     def _heat_works(self, case: int) -> Floats:
         """(c,) shares of what the error of a solved temperature can change in an output. It works on the whole

@@ -8,9 +8,11 @@ import numpy as np
 
 from ...arrays import Floats
 from ...bounds.intervals import summed_shares
-from ...bounds.oscillation import cell_oscillation, compliance_roots, face_oscillation, prestress_oscillation
+from ...bounds.oscillation import cell_oscillation, prestress_energies, face_oscillation, prestress_oscillation
 from ...fem.form import Form, Loading
 from ...fem.polynomials import added, degree_of
+from ...fem.hoop import Hoop
+from ...mesh.revolution import revolved
 from ...mesh.simplices import Mesh
 from ...problem.materials import Law, linear_law
 from ...problem.statement import Problem
@@ -62,6 +64,7 @@ def discretise(
 
     `places_known` spares the proof that each `where` follows the mesh.
     """
+    mesh = revolved(mesh) if problem.is_revolved else mesh
     laws = [linear_law(material, problem.model, mesh.dimension) for material in problem.materials]
     materials, holds = material_numbers(problem, mesh), hold(problem, mesh, degree)
     loads = Loads(problem, mesh, materials, degree, stress_degree)
@@ -79,16 +82,18 @@ def discretise(
         springs=find_springs(problem, mesh, holds.directions),
         transfer_left=loads.transfer.left if loads.transfer.left.any() else None,
         joints=loads.joints,
+        hoop=_hoop(laws),
     )
     oscillation = cell_oscillation(form, loads.body.left) + face_oscillation(form, loads.traction.left)
-    thermal = problem.thickness * np.array([law.thermal_stress for law in laws])
-    heatings = _heatings(problem, form, degree, None if places_known else unit_rise_energies(form, thermal))
+    thermal = -problem.thickness * np.array([law.stress[..., -1] for law in laws])  # the prestress of a unit rise
+    heatings = _heatings(problem, form, degree, None if places_known or problem.model is None else prestress_energies(form, thermal))
     temperature = None if loads.temperature.modes is None else loads.temperature.modes[:, 0]
     for heating in heatings:
         temperature = added(temperature, heating.modes)
-    prestress, plain_degree = None, loads.plain_degree
+    prestress, hoop_prestress, plain_degree = None, None, loads.plain_degree
     if temperature is not None:
-        prestress = thermal[materials][..., None] * temperature[:, None, None]
+        prestress = thermal[materials, : mesh.dimension, : mesh.dimension, None] * temperature[:, None, None]
+        hoop_prestress = None if form.hoop is None else thermal[materials, 2, 2, None] * temperature
         oscillation += prestress_oscillation(form, thermal, loads.temperature.left)
     if heatings:  # their high degree is for accuracy, and need not raise that of the stars
         plain_degree = max(plain_degree or 0, degree - 1)
@@ -109,6 +114,7 @@ def discretise(
             body=loads.body.modes,
             traction=loads.traction.modes,
             prestress=prestress,
+            hoop_prestress=hoop_prestress,
             prescribed=holds.prescribed,
             plain_degree=plain_degree,
         ),
@@ -123,9 +129,9 @@ def discretise(
     )
 
 
-def unit_rise_energies(form: Form, thermal: Floats) -> Floats:
-    """(c,) the complementary energy density of the prestress `thermal` (materials, m, d)."""
-    return ((compliance_roots(form) @ thermal.reshape(len(thermal), -1, 1)) ** 2).sum(axis=(1, 2))[form.materials]
+def _hoop(laws: list[Law]) -> Hoop | None:
+    stresses = np.array([law.hoop_stress for law in laws if law.hoop_stress is not None])
+    return Hoop(stresses[:, :2, :2].reshape(-1, 4), stresses[:, 2, 2]) if len(stresses) else None
 
 
 def _heatings(problem: Problem, form: Form, degree: int, weights: Floats | None) -> list["Heating"]:

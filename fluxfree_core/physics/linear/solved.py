@@ -9,6 +9,7 @@ from ...errors import InputError
 from ...fem.form import Form, Loading, residual
 from ...fem.space import Space
 from ...fem.system import Solution, System
+from ...mesh.revolution import revolved
 from ...mesh.simplices import Mesh
 from ...problem.statement import Problem
 from ...progress import announce, work_clock
@@ -67,6 +68,7 @@ def pose(
     if problem.load_cases:
         raise InputError("this command takes one set of loads", "Move one load case to `loads`.", ("load_cases",))
     mesh = with_joints(problem, mesh) if system is None else system.form.mesh
+    mesh = revolved(mesh) if problem.is_revolved else mesh
     # Elements that cannot turn without strain leave it to the richer ones to say whether the loads balance.
     least = balancing_degree(problem, mesh)
     is_too_poor = mesh.curves is not None and degree < least
