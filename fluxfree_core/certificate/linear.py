@@ -64,6 +64,8 @@ def _is_checkable(bounded: Bounded) -> bool:
     form, problem = bounded.solved.system.form, bounded.solved.discrete.problem
     if form.springs is not None:
         return False
+    if form.mesh.is_revolved:
+        return False
     exact_flow = form.symmetric or velocity_on(problem, form.mesh, form.materials)[1]
     return exact_flow and bounded.equilibrium.clash <= 1e-8 and bounded.defect(0) <= ROUND_OFF
 

@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Flags, Integers
+from ..arrays import Flags, Floats, Integers
 from ..errors import InputError, show_point
 from .cell_map import CellMap
 from .lagrange import lattice
+from .quadrature import quadrature
+from .shape import cell_positions, cell_volumes, face_area_vectors, face_positions, map_gradients
 from .simplices import Mesh
 
 ON_AXIS = 1e-9  # of the part's size: a vertex so near is put on the axis
@@ -48,7 +50,30 @@ def touches_axis(mesh: Mesh) -> Flags:
     return np.asarray((mesh.points[mesh.cells, 0] == 0).any(axis=1) & mesh.is_revolved)
 
 
-def _nodes(mesh: Mesh, shape: CellMap) -> np.ndarray:
+def body_volumes(mesh: Mesh) -> Floats:
+    """(c,) on the meshed shape; of the rings, if the mesh is revolved."""
+    if not mesh.is_revolved:
+        return cell_volumes(mesh, mesh.curves)
+    assert mesh.curves is not None
+    (points, weights), cells = quadrature(2, 3 * mesh.curves.degree), mesh.curves.cells
+    radii = cell_positions(mesh, mesh.curves, cells, points)[..., 0]
+    return 2 * np.pi * mesh.volumes * (radii * np.linalg.det(map_gradients(mesh, mesh.curves, cells, points)) @ weights)
+
+
+def ring_areas(mesh: Mesh, faces: Integers) -> Floats:
+    """(f,) of the surfaces that these faces sweep."""
+    points, weights = quadrature(1, 16)
+    lengths = np.linalg.norm(face_area_vectors(mesh, mesh.curves, faces, points), axis=2)
+    return 2 * np.pi * face_positions(mesh, mesh.curves, faces, points)[..., 0] * lengths @ weights
+
+
+def hoop_strains(mesh: Mesh, cells: slice | Integers, points: Floats, radial: Floats, slopes: Floats) -> Floats:
+    """(c, q) `u_r / r` at barycentric points, from `u_r` and from `d u_r / d r`, which is its limit on the axis."""
+    radii = cell_positions(mesh, mesh.curves, np.arange(len(mesh.cells))[cells], points)[..., 0]
+    return np.divide(radial, radii, out=slopes.copy(), where=radii > ON_AXIS * mesh.extent)
+
+
+def _nodes(mesh: Mesh, shape: CellMap) -> Floats:
     return (lattice(2, shape.degree) @ mesh.points[mesh.cells[shape.cells]] + shape.offsets).reshape(-1, 2)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..errors import show_point
+from ..mesh.revolution import body_volumes, revolved, ring_areas
 from ..mesh.shape import cell_volumes, face_areas
 from ..mesh.simplices import Mesh
 from ..physics.analysis import Resultant
@@ -84,7 +85,8 @@ class ProblemTables:
     def materials(self) -> Table:
         """Each with what the later ones leave of its region."""
         problem = self._problem
-        sizes = np.bincount(material_numbers(problem, self._mesh), self._volumes, len(problem.materials))
+        volumes = body_volumes(revolved(self._mesh)) if problem.is_revolved else self._volumes
+        sizes = np.bincount(material_numbers(problem, self._mesh), volumes, len(problem.materials))
         amounts = {"volume": problem.thickness * sizes}
         if any(material.density for material in problem.materials):
             amounts["mass"] = amounts["volume"] * [material.density for material in problem.materials]
@@ -125,6 +127,10 @@ class ProblemTables:
             face_areas(mesh, mesh.curves, faces_of(place, mesh)) if on_faces else self._volumes[cells_of(place, mesh)]
         )
         words = _size(sizes.sum(), mesh.dimension - on_faces, self._units)
+        if self._problem.is_revolved:
+            mesh = revolved(mesh)
+            swept = ring_areas(mesh, faces_of(place, mesh)) if on_faces else body_volumes(mesh)[cells_of(place, mesh)]
+            words += f", {_size(swept.sum(), 3 - on_faces, self._units)}"
         if thickness != 1:
             words += f", {_size(thickness * sizes.sum(), mesh.dimension - on_faces + 1, self._units)}"
         return [place_words(place), words]

@@ -128,7 +128,9 @@ def test_the_stress_balances_the_weight_of_a_ball_with_its_hoop_stress():
     stress = (sampled.corrections + sampled.computed)[:, 0]
     r, z = np.moveaxis(cell_positions(mesh, mesh.curves, mesh.curves.cells, rule.cell_points), 2, 0)
     assert np.abs(stress[:, 0, 1] - stress[:, 1, 0]).max() < 1e-6
-    assert np.abs(stress).max() < 1  # it stays finite toward the axis
+    finer = curved._evaluate(curved._polynomials(mesh.curves.cells), polar_rule(2, 60))
+    energies = [np.einsum("cijq,cq->", own.corrections[:, 0] ** 2, own.weights) for own in (sampled, finer)]
+    assert energies[0] == pytest.approx(energies[1], rel=1e-7)  # it would diverge if the axis carried any stress
     radial = stress[:, 0, 0] * 3 * r**2 * z**2 + stress[:, 0, 1] * 2 * r**3 * z + stress[:, 2, 2] * r**2 * z**2
     axial = stress[:, 1, 0] * 2 * r * z**3 + stress[:, 1, 1] * 3 * r**2 * z**2 + stress[:, 1, 1] * 5 * z**4
     assert np.vdot(radial, sampled.weights) == pytest.approx(-np.vdot(r**4 * z**2, sampled.weights), rel=1e-8)

@@ -13,6 +13,7 @@ from ...arrays import Floats
 from ...bounds.friedrichs import friedrichs_constant
 from ...errors import InputError, show_key
 from ...fem.space import shape_modes
+from ...mesh.revolution import touches_axis
 from ...mesh.simplices import Mesh
 from ...problem.statement import Load
 from ...settings import BoundSettings
@@ -65,6 +66,8 @@ def _solved(load: Load, mesh: Mesh, degree: int, weights: Floats | None) -> Heat
     constant, caveats = friedrichs_constant(solved.system.form, is_heated * weights), bounded.caveats()
     if np.linalg.norm(bounded.equilibrium.lifts) > bounded.noise(0):
         caveats += (_LIFTED,)
+    if touches_axis(mesh).any():
+        caveats += ("Beside the axis the constant that bounds its error is only estimated.",)
     if not np.isfinite(constant):
         constant, caveats = 0.0, (*caveats, "It is held too weakly for its error to be bounded, which is left out.")
     shares = bounded.cell_bounds / norm if (norm := np.linalg.norm(bounded.cell_bounds)) else np.zeros(len(mesh.cells))
