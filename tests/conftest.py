@@ -2,6 +2,9 @@ import signal
 
 import pytest
 
+# A shell starts background jobs with Ctrl-C ignored, and several tests press it.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
 
 @pytest.fixture
 def gmsh():

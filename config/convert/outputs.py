@@ -82,6 +82,8 @@ def _output(entry: schema.Output, quantity: str, case: CaseFile, space: Space, p
             raise InputError("an opening lies between two different lips", "Name both.", inner)
         return Output(name, kind, Place(tuple(value), key=inner))
     if "tip" in PLACES[quantity]:
+        if case.model == "axisymmetric":
+            raise InputError("crack tip outputs are for plane models only", "Use `opening`.", key)
         return Output(name, kind, Place(key=key), tip=_tip(entry, space, key))
     if quantity == "reaction_moment":
         if entry.about:

@@ -69,7 +69,9 @@ def space_of(case: CaseFile) -> Space:
         cure = "Set `model: plane_strain` for a plane flow, or `model: solid` for one in space."
         raise InputError("this flow needs its model", cure, ("model",))
     if case.model is None and case.physics not in ("diffusion", "stokes"):
-        raise InputError("the key 'model' is missing", "Add `model: plane_stress`, plane_strain, axisymmetric or solid.")
+        raise InputError(
+            "the key 'model' is missing", "Add `model: plane_stress`, plane_strain, axisymmetric or solid."
+        )
     dimension = drawn if case.model is None else 3 if case.model == "solid" else 2
     if dimension == 2 and geometry.extrude:
         cure = "Set `model: solid`, or give a `thickness` instead."
@@ -95,4 +97,6 @@ def _check_revolved(case: CaseFile) -> None:
     if case.bound is not None and case.bound.method == "reference_mesh":
         raise InputError("this method has no axisymmetric model", "Remove this key.", ("bound", "method"))
     if case.given("thickness"):
-        raise InputError("a body of revolution has no thickness", "Remove it; forces are those of the whole ring.", ("thickness",))
+        raise InputError(
+            "a body of revolution has no thickness", "Remove it; forces are those of the whole ring.", ("thickness",)
+        )

@@ -48,7 +48,9 @@ class CaseFile(Block):
     format: Whole = entry("The version of this format.", FORMAT, ge=1, le=FORMAT)
     title: Text | None = entry("Shown in the reports. The default is the name of the file.")
     physics: Word[Physics] = entry("What is solved.", "elasticity")
-    model: Word[Model] | None = entry("Required, except for diffusion and for a flow in an outline. In `axisymmetric`, x is the radius and y the axis.")
+    model: Word[Model] | None = entry(
+        "Required, except for diffusion and for a flow in an outline. If `axisymmetric`, x is the radius, y the axis."
+    )
     units: Word[Literal["m", "mm"]] | None = entry(
         "m, N, Pa, kg; or mm, N, MPa, t. Then a number may be a [quantity](units.md) such as `210 GPa`."
     )

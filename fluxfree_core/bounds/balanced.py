@@ -11,6 +11,7 @@ from ..fem.polynomials import added, resized
 from ..fem.products import along_last
 from ..fem.rollers import RollerPressure
 from ..fem.space import Space
+from ..mesh.revolution import touches_axis
 from ..progress import announce
 from ..settings import BoundSettings
 from .couples import balance_couples
@@ -18,9 +19,8 @@ from .degrees import lowering, places_within
 from .lifting import lifting
 from .misfit import Misfit, find_misfit
 from .repair import AGREEMENT, CurvedStresses, mean_skews
-from .revolved import RevolvedStresses, for_stars, with_axis_forces
-from ..mesh.revolution import touches_axis
 from .residuals import Residual, carried_loading, face_sums, least_degree, load_degree, strong_residual, unheld
+from .revolved import RevolvedStresses, for_stars, with_axis_forces
 from .stars import Stars
 from .upper import Equilibrium, equilibrate
 
@@ -64,8 +64,13 @@ def balance(
         *(carried_loading(*case, space, own, stars.lifting) for case, own in pairs), strict=True
     )
     # The forces on the axis go into the hoop stress: they are a part of `q`, and no load.
-    relieved = [(case[0], with_axis_forces(case[0], own, space, values)) for (case, values), own in zip(pairs, carried, strict=True)]
-    residuals = [strong_residual(*case, space, values, stars.lifting) for case, values in zip(relieved, solutions, strict=True)]
+    relieved = [
+        (case[0], with_axis_forces(case[0], own, space, values))
+        for (case, values), own in zip(pairs, carried, strict=True)
+    ]
+    residuals = [
+        strong_residual(*case, space, values, stars.lifting) for case, values in zip(relieved, solutions, strict=True)
+    ]
     loads = [own.data for own in residuals]
     found = _equilibrate(stars, star_degree, loads, settings)
     if mesh.curves is not None and form.components > 1:
@@ -159,5 +164,7 @@ def _on_true_shape(straight: Balanced, curved: CurvedStresses, loads: Sequence[F
         forces = [stars.defect(data[:, x] - skews[:, x], load - skews[:, x]) for x, load in enumerate(loads)]
         defects = np.maximum(forces, found.asymmetries.max(axis=0))
     # Beside an axis the integrals of the lower bound are less exact than these, which follow the singular weight.
-    errors = found.quadrature_errors.sum(axis=0) + AGREEMENT * np.abs(products[touches_axis(stars.form.mesh)]).sum(axis=0)
+    errors = found.quadrature_errors.sum(axis=0) + AGREEMENT * np.abs(products[touches_axis(stars.form.mesh)]).sum(
+        axis=0
+    )
     return replace(straight, products=products, defects=defects, quadrature_errors=errors, curved=curved)

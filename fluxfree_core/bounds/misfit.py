@@ -15,11 +15,11 @@ import numpy as np
 from ..arrays import Floats, Integers
 from ..fem.distortion import distortion, to_bernstein
 from ..fem.form import Form, Loading, gradient_norm
-from ..mesh.revolution import touches_axis
 from ..fem.polynomials import added, degree_of, modes, projection, quadrature
 from ..fem.space import Space, shape_modes
 from ..kernels.parallel import chunks
 from ..mesh.build import face_corners
+from ..mesh.revolution import touches_axis
 from ..mesh.rows import find_rows, unique_rows
 
 FACE_EDGES = list(combinations(range(3), 2))

@@ -42,7 +42,9 @@ def prestress_oscillation(form: Form, tensors: Floats, remainders: Floats) -> Fl
     """
     if not remainders.any():
         return np.zeros(len(remainders))
-    return remainders * np.sqrt(prestress_energies(form, tensors) * form.mesh.volumes * distortion(form.mesh).most_volume)
+    return remainders * np.sqrt(
+        prestress_energies(form, tensors) * form.mesh.volumes * distortion(form.mesh).most_volume
+    )
 
 
 def prestress_energies(form: Form, tensors: Floats) -> Floats:
@@ -95,7 +97,8 @@ def _gradient_constants(form: Form) -> Floats:
     """(c,) bounds the gradient on the straight cell, less that of a true rigid motion, by the energy norm."""
     mesh = form.mesh
     softest = 1 / np.linalg.norm(compliance_roots(form), 2, axis=(1, 2))[form.materials] ** 2
-    bent, korn = distortion(mesh), np.ones(len(mesh.cells))
+    bent = distortion(mesh)
+    korn: Floats = np.ones(len(mesh.cells))
     if form.components > 1:
         korn = triangle_korn_constants(mesh) if mesh.dimension == 2 else tetrahedron_korn_constants(mesh)
         # `K` is at least 2 / (inf-sup constant)^2 of the straight cell, and that constant survives the Piola map.

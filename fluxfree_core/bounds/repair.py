@@ -18,13 +18,12 @@ import numpy as np
 from ..arrays import Floats, Integers
 from ..fem.curved import adjugates
 from ..fem.form import Form, Loading, curved_rule, stresses_of, true_stresses
-from ..fem.polynomials import added, degree_of, derivatives, modes
+from ..fem.polynomials import added, degree_of, derivatives
 from ..fem.products import along_last, per_cell, per_point
 from ..fem.space import Space, shape_slopes
 from ..kernels.parallel import by_chunks
-from ..mesh.quadrature import lean_quadrature
 from .divergence import divergence_inverse, on_pieces
-from .lifting import data_map, pieces
+from .lifting import data_map
 from .oscillation import compliance_roots
 from .piece_rules import PieceRule, plain_rule
 from .residuals import projected_degree
@@ -76,7 +75,8 @@ class CurvedStresses:
         assert space.mesh.curves is not None
         self._stars, self._data, self.cases, self._space, self._solutions = stars, data, cases, space, solutions
         self._mesh, self._curves = space.mesh, space.mesh.curves
-        self._rule, self._roots = curved_rule(stars.form, space.degree), self._compliance_roots(stars.form if not space.mesh.is_revolved else cases[0][0])
+        self._rule = curved_rule(stars.form, space.degree)
+        self._roots = self._compliance_roots(cases[0][0] if space.mesh.is_revolved else stars.form)
         self.degree = stars.lifting.degree + self._curves.degree - 1  # of `a`
         if stars.form.components > 1:
             divergence_inverse(self._mesh.dimension, self.degree)  # before the threads would each compute it
@@ -105,8 +105,10 @@ class CurvedStresses:
         """The rows that share a kind of rule."""
         return [(np.arange(len(self._curves.cells)), plain_rule)]
 
-    def _settled_products(self, rows: Integers, rules: Sequence[Callable[[], PieceRule]], with_computed: bool) -> Floats:
-        """(k, 2 x + 1, x) the products by the first rule that agrees with the one before, their change, and the skews."""
+    def _settled_products(
+        self, rows: Integers, rules: Sequence[Callable[[], PieceRule]], with_computed: bool
+    ) -> Floats:
+        """(k, 2 x + 1, x) the products by the first rule that agrees with the last, their change, and the skews."""
         polynomials, places = self._polynomials(rows), np.arange(len(rows))
         before, _, _ = self._integrate(polynomials, rules[0](), with_computed)
         result = np.empty((len(rows), 2 * before.shape[1] + 1, before.shape[1]))
@@ -150,7 +152,7 @@ class CurvedStresses:
         to_axes = mesh.inverse_jacobians[cells] * np.abs(np.linalg.det(mesh.jacobians[cells]))[:, None, None]
         piola = per_cell(to_axes, piola.reshape(*piola.shape[:4], -1)).reshape(piola.shape)
         polynomials = CellPolynomials(rows, piola, tangents)
-        if piola.shape[2] == 1:
+        if self._stars.form.components == 1:
             return polynomials
         rule, inverse = plain_rule(dimension, 2 * self.degree), divergence_inverse(dimension, self.degree)
         skew = _axial(per_point(rule.from_pieces(piola), rule.from_cell(tangents), transposed=True))
@@ -201,7 +203,9 @@ class CurvedStresses:
             gradients = self._reference_gradients(case, cells)
             degree = max(degree_of(rule.dimension, own) for own in (gradients, loading.prestress) if own is not None)
             strains = None if hoop_strains is None else hoop_strains[case]
-            found.append(true_stresses(form, loading, gradients, rows, inverses, rule.table(degree, of_cell=True), strains))
+            found.append(
+                true_stresses(form, loading, gradients, rows, inverses, rule.table(degree, of_cell=True), strains)
+            )
         return np.stack(found, axis=1)
 
     def _reference_gradients(self, case: int, cells: Integers) -> Floats:
@@ -211,7 +215,9 @@ class CurvedStresses:
             gradients = added(gradients, -prestrain[cells])
         return per_cell(self._mesh.jacobians[cells].transpose(0, 2, 1), gradients)
 
-    def _repair_gradients(self, polynomials: CellPolynomials, tangents: Floats, inverses: Floats, rule: PieceRule) -> Floats:
+    def _repair_gradients(
+        self, polynomials: CellPolynomials, tangents: Floats, inverses: Floats, rule: PieceRule
+    ) -> Floats:
         """(k, x, planes, i, l, q) `|det D| grad M = (D grad w + (grad D - D grad(det D) / det D) w) D^-1`."""
         assert polynomials.fields is not None and polynomials.slopes is not None
         dimension, count = self._mesh.dimension, len(tangents)

@@ -91,7 +91,9 @@ class RevolvedStresses(CurvedStresses):
                 computed[:, case, 2, 2] -= rule.from_cell(loading.hoop_prestress[cells])
         return AtPoints(balanced - computed, computed, weights * rule.reference_weights)
 
-    def _cancel_on_axis(self, weighted: Floats, polynomials: CellPolynomials, rule: PieceRule, inverses: Floats) -> None:
+    def _cancel_on_axis(
+        self, weighted: Floats, polynomials: CellPolynomials, rule: PieceRule, inverses: Floats
+    ) -> None:
         """Add to `S` (k, x, m, d, q) what makes it vanish along the axis."""
         mesh, power = self._mesh, weighted.shape[2]
         on_axis, sides = np.divmod(mesh.face_sides[mesh.boundary_faces[axis_faces(mesh)], 0], 3)

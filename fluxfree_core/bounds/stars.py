@@ -82,7 +82,7 @@ class Stars:
     def patches(self) -> Patches:
         return find_patches(self.form.mesh)
 
-    def images(self, cells: slice) -> Floats:
+    def images(self, cells: slice | Integers) -> Floats:
         """(c, m d, t) `B T B^T` for each tensor `T` of the lifting."""
         jacobians = self.form.mesh.jacobians[cells]
         if self.form.components == 1:

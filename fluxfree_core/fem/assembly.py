@@ -133,10 +133,14 @@ def _curved_changes(form: Form, degree: int, batch: slice, rule: int) -> Floats:
         changes = pairs.reshape(len(cells), count**2, -1) @ tensors[form.materials[cells]]
         if form.hoop is not None:
             gradients = true.reshape(len(cells), count, dimension, -1)
-            changes += form.hoop.matrices(form.materials[cells], gradients, at_rule, rows, degree, rule).reshape(changes.shape)
+            changes += form.hoop.matrices(form.materials[cells], gradients, at_rule, rows, degree, rule).reshape(
+                changes.shape
+            )
         if form.reaction is not None:
             shapes = shape_functions(quadrature(dimension, rule)[0], degree)
-            masses = (shapes.T * (weights * (determinants - assumed))[:, None]) @ shapes * form.reaction[cells, None, None]
+            masses = (
+                (shapes.T * (weights * (determinants - assumed))[:, None]) @ shapes * form.reaction[cells, None, None]
+            )
             changes += masses.reshape(len(cells), -1, 1) * np.eye(width).ravel()
         return (changes * mesh.volumes[cells, None, None]).reshape(len(cells), count, count, -1)
 

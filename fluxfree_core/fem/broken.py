@@ -24,7 +24,9 @@ class BrokenCells:
             None if shape is None else CellMap(shape.degree, np.arange(len(cells)), shape.offsets[shape.rows(cells)])
         )
         points = whole.points[whole.cells[cells]].reshape(-1, whole.dimension)
-        self.mesh = Mesh(points, np.arange(len(points)).reshape(-1, count), curves=curves, is_revolved=whole.is_revolved)
+        self.mesh = Mesh(
+            points, np.arange(len(points)).reshape(-1, count), curves=curves, is_revolved=whole.is_revolved
+        )
         self.space = Space(self.mesh, degree)
         faces = whole.cell_faces[cells].ravel()[self.mesh.face_sides[:, 0]]  # every face is on the boundary here
         self._outer = np.flatnonzero(whole.face_sides[faces, 1] < 0)
@@ -46,11 +48,13 @@ class BrokenCells:
             # A joint with only one side among these cells is flat, and so is the same on every shape.
             joints, alone = sides[(sides >= 0).all(axis=1)], sides[(sides < 0).any(axis=1)]
             transfer[alone[alone >= 0]] = 0
+        held = self._on_faces(form.held)
+        assert held is not None
         return replace(
             form,
             mesh=self.mesh,
             materials=form.materials[self._cells],
-            held=self._on_faces(form.held),
+            held=held,
             reaction=self._on_cells(form.reaction),
             velocity=self._on_cells(form.velocity),
             transfer=transfer,
@@ -98,7 +102,9 @@ class BrokenCells:
         if not len(places):
             return np.zeros(len(mesh.cells))
         dimension, (cells, local) = mesh.dimension, np.divmod(mesh.face_sides[places, 0], mesh.dimension + 1)
-        stress = stresses_of(form, loading, space, values, cells, space.degree - 1 + mesh.is_revolved, curved_rule(form, space.degree))
+        stress = stresses_of(
+            form, loading, space, values, cells, space.degree - 1 + mesh.is_revolved, curved_rule(form, space.degree)
+        )
         forces = np.einsum("fijp,fj->fip", stress, mesh.face_geometry(places)[1])
         forces = forces @ traces(dimension, degree_of(dimension, stress))[local]
         if (surface := surface_sources(form, loading, space, values)) is not None:
@@ -113,7 +119,7 @@ class BrokenCells:
             for own in (forces, gaps)
         )
         works = np.einsum("fiq,fqik,fkq->fq", forces, form.projectors(places, points), gaps) @ weights
-        return np.bincount(cells, works * form.boundary_areas[places], len(mesh.cells))
+        return np.bincount(cells, works * form.boundary_areas[places], len(mesh.cells)).astype(float)
 
     def _made_continuous(self, local: Floats) -> Floats:
         """(k, a, m) the means of the cells' values at each node. A jump at an interface would do work."""

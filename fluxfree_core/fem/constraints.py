@@ -129,11 +129,11 @@ def free_motions(form: Form, space: Space, constraints: Constraints) -> list[Fre
         )
         coefficients = directions[strengths <= 1e-9 * max(strengths[0], 1)]
         if len(coefficients):
-            nodes = np.flatnonzero(pieces == piece)
+            moving = np.flatnonzero(pieces == piece)
             shapes = np.tensordot(
-                coefficients, rigid_modes((space.points[nodes] - centre) / radius, form.components), 1
+                coefficients, rigid_modes((space.points[moving] - centre) / radius, form.components), 1
             )
             basis, factor = np.linalg.qr(shapes.reshape(len(shapes), -1).T)
             coefficients = np.linalg.solve(factor.T, coefficients)
-            found.append(FreeMotions(nodes, basis.T.reshape(shapes.shape), centre, radius, coefficients))
+            found.append(FreeMotions(moving, basis.T.reshape(shapes.shape), centre, radius, coefficients))
     return found

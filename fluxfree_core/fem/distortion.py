@@ -9,12 +9,12 @@ from scipy.special import factorial
 
 from ..arrays import Floats
 from ..mesh.lagrange import lattice
+from ..mesh.revolution import touches_axis
+from ..mesh.shape import cell_positions
 from ..mesh.simplices import Mesh
 from ..mesh.validity import jacobian_bounds
 from .polynomials import derivatives, modes
 from .space import shape_modes, shape_slopes
-from ..mesh.shape import cell_positions
-from ..mesh.revolution import touches_axis
 
 _known: WeakKeyDictionary[Mesh, "Distortion"] = WeakKeyDictionary()
 
@@ -60,7 +60,7 @@ def _of_curved_cells(mesh: Mesh) -> Floats:
 
 
 def _radii(mesh: Mesh) -> Floats:
-    """(2, c) the least and the greatest. On a cell that touches the axis the first is only typical: it proves nothing."""
+    """(2, c) the least and the greatest. On a cell at the axis the least is only typical: it proves nothing."""
     assert mesh.curves is not None
     degree = mesh.curves.degree
     nodal = cell_positions(mesh, mesh.curves, mesh.curves.cells, lattice(2, degree))[..., 0]

@@ -210,7 +210,13 @@ def stresses(
 
 
 def true_stresses(
-    form: Form, loading: Loading, gradients: Floats, rows: slice | Integers, inverses: Floats, table: Floats, hoop_strains: Floats | None = None
+    form: Form,
+    loading: Loading,
+    gradients: Floats,
+    rows: slice | Integers,
+    inverses: Floats,
+    table: Floats,
+    hoop_strains: Floats | None = None,
 ) -> Floats:
     """(k, m, d, q) on these rows of `mesh.curves`, where `G^-1` is `inverses` and the modes have the values `table`
     (p, q). The prestrain is off the `gradients` already.
@@ -234,7 +240,9 @@ def hoop_stresses(
     assert form.hoop is not None
     strains, gradients = _hoop_strains(space, values, cells, rule), space.gradients(values, cells)
     gradients = along_last(gradients, modes_at_quadrature(2, space.degree - 1, rule).T)
-    stress = form.hoop.stresses(form.materials[cells], true_gradients(gradients, map_at_rule(form.mesh, rule).inverses[cells]), strains)
+    stress = form.hoop.stresses(
+        form.materials[cells], true_gradients(gradients, map_at_rule(form.mesh, rule).inverses[cells]), strains
+    )
     if loading.prestress is not None and (prestress := loading.hoop_prestress) is not None:
         stress -= prestress[cells] @ modes_at_quadrature(2, degree_of(2, prestress), rule).T
     return stress, strains
@@ -246,7 +254,11 @@ def hoop_sources(
     """(c, m, p) the body force `-2 pi J (hoop stress)` along the radius, projected onto `degree` or the element's."""
     at_rule = map_at_rule(form.mesh, rule)
     assert at_rule.radii is not None
-    forces = -hoop_stresses(form, loading, space, values, cells, rule)[0] * at_rule.determinants[cells] / at_rule.radii[cells]
+    forces = (
+        -hoop_stresses(form, loading, space, values, cells, rule)[0]
+        * at_rule.determinants[cells]
+        / at_rule.radii[cells]
+    )
     forces = forces @ projection(2, degree or space.degree, rule)
     if loading.hoop_forces is not None:
         forces = added(forces, loading.hoop_forces[cells])

@@ -33,10 +33,13 @@ class Hoop:
     def matrices(
         self, materials: Integers, gradients: Floats, at_rule: MapAtRule, rows: slice, degree: int, rule: int
     ) -> Floats:
-        """(k, a, b, m, m) its terms, for the shape functions' true gradients (k, a, d, q) times the roots of the weights."""
+        """(k, a, b, m, m) its terms, for the shape functions' true gradients (k, a, d, q) times sqrt(weights)."""
         assert at_rule.radii is not None
         points, weights = quadrature(2, rule)
-        strains = shape_functions(points, degree).T * (np.sqrt(weights * at_rule.determinants[rows]) / at_rule.radii[rows])[:, None]
+        strains = (
+            shape_functions(points, degree).T
+            * (np.sqrt(weights * at_rule.determinants[rows]) / at_rule.radii[rows])[:, None]
+        )
         products = (gradients @ strains[:, None].swapaxes(2, 3)).swapaxes(2, 3)  # (k, a, b, d)
         coupled = np.einsum("cij,cabj->cabi", self.couplings[materials].reshape(-1, 2, 2), products)
         matrices = np.zeros((*coupled.shape, 2))

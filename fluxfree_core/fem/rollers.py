@@ -23,7 +23,8 @@ def group_directions(nodes: Integers, directions: Floats, tolerance: float) -> t
 
     Returns each entry's group, and the first entries of the groups, in rounds that each meet a node at most once.
     """
-    labels, rounds, count = np.full(len(nodes), -1), [], 0
+    rounds: list[Integers] = []
+    labels, count = np.full(len(nodes), -1), 0
     while len(left := np.flatnonzero(labels < 0)):
         _, firsts, inverse = np.unique(nodes[left], return_index=True, return_inverse=True)
         near = np.linalg.norm(directions[left] - directions[left[firsts]][inverse], axis=1) <= tolerance

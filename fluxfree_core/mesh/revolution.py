@@ -31,7 +31,9 @@ def revolved(mesh: Mesh) -> Mesh:
             ("geometry",),
         )
     true_shape = mesh.true_shape and _on_all_cells(mesh, mesh.true_shape)
-    return replace(mesh, points=points, curves=_on_all_cells(mesh, mesh.curves), true_shape=true_shape, is_revolved=True)
+    return replace(
+        mesh, points=points, curves=_on_all_cells(mesh, mesh.curves), true_shape=true_shape, is_revolved=True
+    )
 
 
 def axis_faces(mesh: Mesh) -> Integers:
@@ -41,7 +43,9 @@ def axis_faces(mesh: Mesh) -> Integers:
     places = np.flatnonzero((mesh.points[mesh.faces[mesh.boundary_faces], 0] == 0).all(axis=1))
     cells, local = np.divmod(mesh.face_sides[mesh.boundary_faces[places], 0], 3)
     assert mesh.curves is not None
-    bulges = mesh.curves.offsets_at(cells, (1 - np.eye(3)[local, None]) / 2)[:, 0, 0]  # an arc may join two such vertices
+    bulges = mesh.curves.offsets_at(cells, (1 - np.eye(3)[local, None]) / 2)[
+        :, 0, 0
+    ]  # an arc may join two such vertices
     return places[np.abs(bulges) <= ON_AXIS * mesh.extent]
 
 

@@ -12,6 +12,7 @@ from ..arrays import Floats, Integers
 from ..fem.form import Loading, load_vector, residual, surface_sources
 from ..fem.space import Space
 from ..mesh.lagrange import lattice
+from ..mesh.revolution import revolved
 from ..mesh.shape import cell_positions
 from ..mesh.simplices import Mesh
 from ..problem.statement import Load, Problem, Spring, Support
@@ -27,10 +28,11 @@ def load_resultant(problem: Problem, load: Load, mesh: Mesh) -> Resultant | None
     if load.kind in ("temperature", "transfer"):
         return None
     materials = tuple(replace(material, young=1.0, velocity=()) for material in problem.materials)  # any will do
+    mesh = revolved(mesh) if problem.is_revolved else mesh
     space = Space(mesh, mesh.curves.degree if mesh.curves else 1)
     alone = replace(problem, materials=materials, supports=(), springs=(), loads=(load,))
     discrete = discretise(alone, mesh, space.degree)
-    return _resultant(_positions(space), load_vector(discrete.form, discrete.loading, space))
+    return _resultant(space.mesh, _positions(space), load_vector(discrete.form, discrete.loading, space))
 
 
 def support_groups(problem: Problem) -> list[list[Support]]:
@@ -53,7 +55,8 @@ def _spring_resultant(discrete: Discrete, spring: Spring, space: Space, values: 
     normal, tangential = discrete.problem.thickness * spring_stiffness([spring], mesh)[form.springs.faces].T
     alone = replace(form, springs=replace(form.springs, normal=normal, tangential=tangential))
     traction = surface_sources(alone, Loading(), space, values)
-    return _resultant(_positions(space), load_vector(replace(form, springs=None), Loading(traction=traction), space))
+    forces = load_vector(replace(form, springs=None), Loading(traction=traction), space)
+    return _resultant(mesh, _positions(space), forces)
 
 
 def _rigid_resultants(discrete: Discrete, space: Space, values: Floats) -> list[Resultant]:
@@ -72,7 +75,7 @@ def _rigid_resultants(discrete: Discrete, space: Space, values: Floats) -> list[
     spread, positions = np.linalg.solve(total, forces[..., None]), _positions(space)
     noise = np.abs(forces).sum()
     return [
-        _resultant(positions[own], (projectors @ spread[np.searchsorted(nodes, own)])[..., 0], noise)
+        _resultant(space.mesh, positions[own], (projectors @ spread[np.searchsorted(nodes, own)])[..., 0], noise)
         for own, projectors in holds
     ]
 
@@ -97,10 +100,12 @@ def _positions(space: Space) -> Floats:
     return positions
 
 
-def _resultant(points: Floats, forces: Floats, gross: float = 0.0) -> Resultant:
+def _resultant(mesh: Mesh, points: Floats, forces: Floats, gross: float = 0.0) -> Resultant:
     gross = max(gross, np.abs(forces).sum())
     if forces.shape[1] == 1:
         return Resultant(forces.sum(axis=0), None, gross, 0.0)
+    if mesh.is_revolved:  # radial forces cancel round the axis, and the axial ones have no lever
+        return Resultant(np.array([0.0, forces[:, 1].sum()]), None, gross, 0.0)
     in_space = ((0, 0), (0, 3 - points.shape[1]))
     moment = np.cross(np.pad(points, in_space), np.pad(forces, in_space)).sum(axis=0)
     lever = np.abs(points).max()

@@ -33,7 +33,12 @@ class Simplices:
         if mesh.curves is None:
             return cls(corners)
         rows = mesh.curves.rows(cells)
-        return cls(corners, mesh.curves.offsets[rows] * (rows >= 0)[:, None, None], mesh.curves.degree, is_revolved=mesh.is_revolved)
+        return cls(
+            corners,
+            mesh.curves.offsets[rows] * (rows >= 0)[:, None, None],
+            mesh.curves.degree,
+            is_revolved=mesh.is_revolved,
+        )
 
     @classmethod
     def of_faces(cls, mesh: Mesh, faces: Integers) -> "Simplices":

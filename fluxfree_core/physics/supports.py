@@ -54,12 +54,13 @@ def hold(problem: Problem, mesh: Mesh, degree: int) -> Holds:
     along_normals = np.full((len(mesh.boundary_faces), count), np.nan)  # on curved rollers
     for support, faces, (modes, _) in zip(problem.supports, chosen, sampled, strict=True):
         places, wanted = boundary_places(mesh, faces), resized(modes, count)
-        direction = np.zeros((len(faces), width))
+        direction: Floats = np.zeros((len(faces), width))
         if support.direction == "normal":
             rows = np.searchsorted(rollers.faces, faces)
             direction, curved = rollers.normals[rows], rollers.sliding[rows]
             if (
-                clash := curved & (np.abs(along_normals[places] - wanted).max(axis=1) > AGREE * np.abs(wanted).max(initial=0))
+                clash := curved
+                & (np.abs(along_normals[places] - wanted).max(axis=1) > AGREE * np.abs(wanted).max(initial=0))
             ).any():
                 raise contradiction(support, _centre(mesh, places[clash.argmax()]))
             along_normals[places[curved]] = wanted[curved]

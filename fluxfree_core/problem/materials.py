@@ -42,7 +42,11 @@ def linear_law(material: Material, model: Model | None, dimension: int) -> Law:
     stress = np.tensordot(tensor, strain - expansion)
     plane = stress[:dimension, :dimension]
     law = Law(stress, strain, plane[..., :-1].reshape(dimension**2, -1), -plane[..., -1])
-    return replace(law, hoop_stress=tensor[:, :, 2, 2], hoop_strain=np.diag([0.0, 0, 1])) if model == "axisymmetric" else law
+    return (
+        replace(law, hoop_stress=tensor[:, :, 2, 2], hoop_strain=np.diag([0.0, 0, 1]))
+        if model == "axisymmetric"
+        else law
+    )
 
 
 def von_mises(stress: Floats) -> Floats:

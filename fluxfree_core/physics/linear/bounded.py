@@ -165,7 +165,9 @@ class Bounded:
         gradients = space.gradients(self.solved.solutions[case].values, cells)
         changes = np.abs(np.einsum("cijp,cijp->c", self.rule_changes[0], gradients))
         if space.mesh.is_revolved:
-            changes += np.abs(hoop_work_changes(*self.solved.cases[0], space, self.solved.values, self.solved.solutions[case].values))
+            changes += np.abs(
+                hoop_work_changes(*self.solved.cases[0], space, self.solved.values, self.solved.solutions[case].values)
+            )
         return 2 * float(changes @ space.mesh.volumes[cells])
 
     def _heat_works(self, case: int) -> Floats:

@@ -8,10 +8,10 @@ import numpy as np
 
 from ...arrays import Floats
 from ...bounds.intervals import summed_shares
-from ...bounds.oscillation import cell_oscillation, prestress_energies, face_oscillation, prestress_oscillation
+from ...bounds.oscillation import cell_oscillation, face_oscillation, prestress_energies, prestress_oscillation
 from ...fem.form import Form, Loading
-from ...fem.polynomials import added, degree_of
 from ...fem.hoop import Hoop
+from ...fem.polynomials import added, degree_of
 from ...mesh.revolution import revolved
 from ...mesh.simplices import Mesh
 from ...problem.materials import Law, linear_law
@@ -86,7 +86,9 @@ def discretise(
     )
     oscillation = cell_oscillation(form, loads.body.left) + face_oscillation(form, loads.traction.left)
     thermal = -problem.thickness * np.array([law.stress[..., -1] for law in laws])  # the prestress of a unit rise
-    heatings = _heatings(problem, form, degree, None if places_known or problem.model is None else prestress_energies(form, thermal))
+    heatings = _heatings(
+        problem, form, degree, None if places_known or problem.model is None else prestress_energies(form, thermal)
+    )
     temperature = None if loads.temperature.modes is None else loads.temperature.modes[:, 0]
     for heating in heatings:
         temperature = added(temperature, heating.modes)

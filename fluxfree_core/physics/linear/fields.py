@@ -9,6 +9,7 @@ from ...fem.curved import curved_among
 from ...fem.polynomials import degree_of, modes
 from ...fem.space import Space
 from ...mesh.lagrange import lattice, shape_functions
+from ...mesh.revolution import hoop_strains
 from ...mesh.shape import map_gradients
 from ...problem.materials import von_mises
 from ..analysis import Fields
@@ -44,4 +45,10 @@ def tensors_at(
     )
     state = np.concatenate([gradients.reshape(len(cells), -1, len(points)), rises[:, None]], axis=1)
     maps = np.array([(law.strain if strain else law.stress).reshape(-1, state.shape[1]) for law in discrete.laws])
-    return (maps[discrete.form.materials[cells]] @ state).transpose(0, 2, 1)
+    materials = discrete.form.materials[cells]
+    tensors = (maps[materials] @ state).transpose(0, 2, 1)
+    if discrete.form.hoop is not None:
+        radial = values[space.cell_nodes[cells], 0] @ shape_functions(points, space.degree).T
+        per_hoop = np.array([(law.hoop_strain if strain else law.hoop_stress).ravel() for law in discrete.laws])
+        tensors += hoop_strains(mesh, cells, points, radial, state[:, 0])[..., None] * per_hoop[materials, None]
+    return tensors

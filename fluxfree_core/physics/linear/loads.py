@@ -27,6 +27,7 @@ class Total:
         self.modes: Floats | None = None  # (count, m, p)
         self.left = np.zeros(count)  # the root mean square of what the projections leave out
         self.unseen = np.zeros(count)  # the part of that which may be a peak that quadrature has missed
+        self.resolved = True  # every quadrature is proven exact to round-off
 
     def add(self, places: Integers, samples: Samples, unseen: Floats | float, factors: Floats | float) -> None:
         factors, count = np.broadcast_to(factors, places.shape), samples.modes.shape[-1]
@@ -36,6 +37,7 @@ class Total:
         self.modes[places, :, :count] += factors[:, None, None] * samples.modes
         self.left[places] += np.abs(factors) * (samples.remainders + unseen)
         self.unseen[places] += np.abs(factors) * unseen
+        self.resolved &= samples.resolved
 
 
 class Loads:
@@ -48,7 +50,6 @@ class Loads:
         self._degree, self._stress_degree = degree, stress_degree
         self.body, self.temperature = Total(len(mesh.cells)), Total(len(mesh.cells))
         self.traction, self.transfer = Total(len(mesh.boundary_faces)), Total(len(mesh.boundary_faces))
-        self.resolved = True  # every quadrature is proven exact to round-off
         self.notes: tuple[str, ...] = ()
         self._plain_degree, self._has_remainders = 0, False
         self.joints = (
@@ -61,6 +62,10 @@ class Loads:
                 self.transfer.add(boundary_places(mesh, faces), weights, 0.0, factors)
         for load in (load for load in problem.loads if load.heat is None):
             (self._add_on_cells if load.kind in ("body", "gravity", "temperature") else self._add_on_faces)(load)
+
+    @property
+    def resolved(self) -> bool:
+        return all(total.resolved for total in (self.body, self.temperature, self.traction, self.transfer))
 
     @property
     def plain_degree(self) -> int | None:
@@ -121,7 +126,6 @@ class Loads:
         self._plain_degree = max(self._plain_degree, int(plain))
         on_curves = max(self._degree, simplices.degree, int(plain)) + SPARE_DEGREES[dimension] - spare
         samples = sampler.project(highest - spare, max(on_curves, least_curved))
-        self.resolved &= samples.resolved
         return samples, 0.0 if samples.resolved else unseen_heights(fields, simplices.corners)
 
 

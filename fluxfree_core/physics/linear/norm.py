@@ -40,7 +40,10 @@ def stress_energies(form: Form, loading: Loading, space: Space, values: Floats) 
             if form.hoop is not None:
                 # The energy is that of the hoop stress, and of what it leaves of the stress in the section.
                 hoop, strains = hoop_stresses(form, loading, space, values, cells, rule)
-                moduli, couplings = form.hoop.moduli[materials, None], form.hoop.couplings[materials].reshape(-1, 2, 2, 1)
+                moduli, couplings = (
+                    form.hoop.moduli[materials, None],
+                    form.hoop.couplings[materials].reshape(-1, 2, 2, 1),
+                )
                 stress += couplings * (strains - hoop / moduli)[:, None, None]
                 at_points = (_densities(compliance[materials], stress) + hoop**2 / moduli) * at_rule.determinants[rows]
             result[places] = at_points @ quadrature(mesh.dimension, rule)[1]
@@ -58,4 +61,6 @@ def _densities(compliances: Floats, stress: Floats) -> Floats:
 
 def compliances(form: Form) -> Floats:
     """(materials, m d, m d) the inverse of `C` on symmetric tensors."""
-    return np.linalg.pinv(form.stiffness if form.hoop is None else form.hoop.relaxed(form.stiffness), 1e-13, hermitian=True)
+    return np.linalg.pinv(
+        form.stiffness if form.hoop is None else form.hoop.relaxed(form.stiffness), 1e-13, hermitian=True
+    )

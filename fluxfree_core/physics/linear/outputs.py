@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import Floats, Integers
-from ...bounds.oscillation import cell_oscillation, face_oscillation
+from ...bounds.oscillation import cell_oscillation, face_oscillation, prestress_energies
 from ...errors import InputError, show_point
 from ...fem.form import Loading, times_volume
 from ...fem.polynomials import resized
 from ...fem.system import System
 from ...fem.works import load_work
-from ...mesh.shape import cell_volumes
+from ...mesh.revolution import axis_faces, body_volumes
 from ...problem.statement import Output, Place
 from ..couples import Inertia
 from ..fracture.release_rate import energy_release_rate
@@ -22,7 +22,7 @@ from ..sampling import Sampler
 from ..simplices import Simplices, Weight
 from ..stress_peaks.reading import GaugeOutput, Reading
 from ..supports import boundary_places
-from .discrete import Discrete, unit_rise_energies
+from .discrete import Discrete
 from .loads import Total, measures
 from .posedness import driven_motion, jump_in_prescribed
 from .reactions import reaction_loading
@@ -85,20 +85,25 @@ def _add_mean(total: Total, discrete: Discrete, faces: Integers, weight: Weight,
     mesh = discrete.form.mesh
     simplices, areas = Simplices.of_faces(mesh, faces), mesh.face_geometry(faces)[0]
     highest = discrete.degree + 2 * simplices.degree
+    if np.isin(boundary_places(mesh, faces), axis_faces(mesh)).all():
+        cure = "Take the mean over a face or a region. A line of a solid has no finite bound."
+        raise InputError("this mean is on the axis, which has no area", cure, ("outputs",))
     area, samples = measures(simplices, 0).modes[:, 0, 0] @ areas, measures(simplices, highest, weight)
     total.add(boundary_places(mesh, faces), samples, 0.0, factor / area)
     return factor / area * areas @ samples.modes[..., 0]
 
 
-def _of_traction(discrete: Discrete, modes: Floats, left: Floats) -> Adjoint:
-    return Adjoint(Loading(traction=modes), oscillation=float(np.linalg.norm(face_oscillation(discrete.form, left))))
+def _of_traction(discrete: Discrete, modes: Floats, total: Total) -> Adjoint:
+    oscillation = float(np.linalg.norm(face_oscillation(discrete.form, total.left)))
+    rough = "The faces of a mean are too coarse, where they meet the axis, for its bound to be proven."
+    return Adjoint(Loading(traction=modes), oscillation=oscillation, caveats=() if total.resolved else (rough,))
 
 
 def _boundary_mean(output: Output, discrete: Discrete) -> Adjoint:
     total = Total(len(discrete.form.held))
     _add_mean(total, discrete, faces_of(output.place, discrete.form.mesh), "measure", 1.0)
     assert total.modes is not None
-    return _of_traction(discrete, np.array(output.weights)[:, None] * total.modes, total.left)
+    return _of_traction(discrete, np.array(output.weights)[:, None] * total.modes, total)
 
 
 def _opening(output: Output, discrete: Discrete) -> Adjoint:
@@ -112,14 +117,14 @@ def _opening(output: Output, discrete: Discrete) -> Adjoint:
             output.key,
         )
     assert total.modes is not None
-    return _of_traction(discrete, total.modes, total.left)
+    return _of_traction(discrete, total.modes, total)
 
 
 def _mean_weights(output: Output, discrete: Discrete) -> Floats:
     """(c,) one over the true volume, on the output's cells."""
     mesh = discrete.form.mesh
     cells, weights = cells_of(output.place, mesh), np.zeros(len(mesh.cells))
-    weights[cells] = 1 / cell_volumes(mesh, mesh.curves)[cells].sum()
+    weights[cells] = 1 / body_volumes(mesh)[cells].sum()
     return weights
 
 
@@ -136,7 +141,7 @@ def _boundary_rotation(output: Output, discrete: Discrete) -> Adjoint:
     samples = Sampler(fields, simplices, "measure").project(discrete.degree + 2 * simplices.degree)
     total.add(boundary_places(mesh, faces), samples, 0.0, 1.0)
     assert total.modes is not None
-    return _of_traction(discrete, total.modes, total.left)
+    return _of_traction(discrete, total.modes, total)
 
 
 def _region_rotation(output: Output, discrete: Discrete) -> Adjoint:
@@ -155,8 +160,12 @@ def _tensor_mean(output: Output, discrete: Discrete) -> Adjoint:
     if discrete.temperature is not None:
         rises = times_volume(form.mesh, discrete.temperature[:, None], slice(None))[:, 0, 0] * form.mesh.volumes
         thermal = float(state[:, -1] @ rises)
+    hoop = None
+    if form.hoop is not None:
+        maps = np.array([law.hoop_stress if output.kind == "mean_stress" else law.hoop_strain for law in discrete.laws])
+        hoop = (weights * (maps.reshape(len(maps), 9) @ output.weights)[form.materials])[:, None]
     return Adjoint(
-        Loading(prestress=state[:, :-1].reshape(len(state), form.components, -1, 1)),
+        Loading(prestress=state[:, :-1].reshape(len(state), form.components, -1, 1), hoop_prestress=hoop),
         thermal,
         thermal=_thermal_sensitivity(discrete, state[:, -1]),
     )
@@ -166,10 +175,10 @@ def _thermal_sensitivity(discrete: Discrete, weights: Floats) -> float | None:
     """For a constant that is the integral of the temperature times `weights` (c,), by Cauchy and Schwarz."""
     if discrete.heat_error is None:
         return None
-    mesh, thermal = discrete.form.mesh, np.array([law.thermal_stress for law in discrete.laws])
-    energies = unit_rise_energies(discrete.form, discrete.problem.thickness * thermal)
+    mesh, thermal = discrete.form.mesh, np.array([law.stress[..., -1] for law in discrete.laws])
+    energies = prestress_energies(discrete.form, discrete.problem.thickness * thermal)
     squares = np.divide(weights**2, energies, out=np.zeros(len(weights)), where=energies > 0)
-    return float(np.sqrt(squares @ cell_volumes(mesh, mesh.curves)))
+    return float(np.sqrt(squares @ body_volumes(mesh)))
 
 
 def _compliance(output: Output, discrete: Discrete) -> Adjoint:

@@ -63,7 +63,9 @@ def _combined_stresses(balanced: Balanced, solved: Solved, weights: list[Weights
     if balanced.curved is not None:
         loadings = [loading for _, loading in balanced.curved.cases]
         cases = [(form, combined_loading(loadings, row)) for (form, _), row in zip(solved.cases, weights, strict=True)]
-        curved = type(balanced.curved)(balanced.stars, data, cases, solved.space, [one.values for one in solved.solutions])
+        curved = type(balanced.curved)(
+            balanced.stars, data, cases, solved.space, [one.values for one in solved.solutions]
+        )
     return Balanced(
         stars=balanced.stars,
         data=data,
