@@ -1,8 +1,10 @@
 """A case file -> everything that a run needs."""
 
+import json
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial, reduce
+from operator import getitem
 from os import PathLike
 from pathlib import Path
 
@@ -11,7 +13,7 @@ from fluxfree_core.problem.geometry import Geometry
 from fluxfree_core.problem.statement import Problem
 from fluxfree_core.settings import Settings
 
-from .convert.geometry import build_geometry
+from .convert.geometry import build_geometry, find_file
 from .convert.heat import heat_problems
 from .convert.incompressible import with_incompressibility
 from .convert.outputs import build_outputs
@@ -45,6 +47,14 @@ class Case:
         """Changes with the problem, the element and the bound's method, but not with how far a run goes."""
         return fingerprint(self.geometry, self.problem, self.settings)
 
+    @property
+    def heat_files(self) -> dict[str, Path]:
+        """The cases of its solved temperatures, by their keys as `--set` writes them."""
+        keys = [(*load.key, "temperature", "case") for load in self.problem.loads if load.heat is not None]
+        names = [str(reduce(getitem, key, self._document.data)) for key in keys]
+        pairs = zip(keys, names, strict=True)
+        return {".".join(map(str, key)): find_file(name, self.path.parent, key) for key, name in pairs}
+
     def locate(self, error: InputError) -> InputError:
         """The same error, with the file and line of its key, or the `--set` that gave the value."""
         return self._document.locate(error)
@@ -75,7 +85,7 @@ def case_from_text(text: str, path: Path, overrides: tuple[str, ...], *, is_heat
         geometry = scaled_to_units(geometry, file, units)
         if is_heat_case and file.physics != "diffusion":
             raise InputError("a temperature must come from a heat problem", "Set `physics: diffusion`.", ("physics",))
-        heats = heat_problems(file, geometry, path.parent, _read_heat)
+        heats = heat_problems(file, geometry, path.parent, partial(_read_heat, geometry.file))
         problem = labelled(with_incompressibility(build_problem(file, space, outputs, heats), file), file, units)
         settings = build_settings(file, problem, space)
     except InputError as error:
@@ -86,6 +96,13 @@ def case_from_text(text: str, path: Path, overrides: tuple[str, ...], *, is_heat
     return Case(path.stem, title, path, text, overrides, geometry, problem, settings, notes, document)
 
 
-def _read_heat(path: Path) -> tuple[Geometry, Problem]:
-    heat = case_from_text(read_text(path)[0], path, (), is_heat_case=True)
+def _read_heat(geometry_file: Path | None, path: Path) -> tuple[Geometry, Problem]:
+    text = read_text(path)[0]
+    try:
+        heat = case_from_text(text, path, (), is_heat_case=True)
+    except InputError as error:
+        # A study's worker has its files in other places.
+        if error.key != ("geometry", "file") or geometry_file is None or geometry_file.name not in text:
+            raise
+        heat = case_from_text(text, path, (f"geometry.file={json.dumps(str(geometry_file))}",), is_heat_case=True)
     return heat.geometry, heat.problem

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
-from math import pi, prod
+from math import pi
 from typing import NamedTuple
 
-SYSTEMS = {"m": (1, 1), "mm": (1000, Fraction(1, 1000))}  # the unit of mass in kg, and that of length in m
+SYSTEMS = {"m": (Fraction(1), Fraction(1)), "mm": (Fraction(1000), Fraction(1, 1000))}  # mass in kg, length in m
 
 
 class Dimension(NamedTuple):
@@ -41,8 +41,8 @@ class Unit:
         return Unit(self.size * _power(other.size, power), self.dimension.times(other.dimension, power))
 
     def size_in(self, system: str) -> Fraction:
-        bases = zip(SYSTEMS[system], self.dimension[:2], strict=True)
-        return self.size * prod(_power(Fraction(base), -power) for base, power in bases)
+        mass, length = SYSTEMS[system]
+        return self.size / _power(mass, self.dimension.mass) / _power(length, self.dimension.length)
 
 
 def _power(size: Fraction, power: float) -> Fraction:

@@ -31,7 +31,8 @@ def friedrichs_constant(form: Form, weights: Floats) -> float:
 
     # A little mass everywhere keeps the iterate positive on a piece that has no weight.
     network, masses = _network(form, conductivities), (weights + 1e-6 * weights.max()) * mesh.volumes
-    solve, shape = factorise(network), np.ones(len(masses))
+    solve = factorise(network)
+    shape: Floats = np.ones(len(masses))
     for _ in range(INVERSE_ITERATIONS):
         shape = shape / np.abs(shape).max()
         shape = solve(masses * (shape + 0.01))

@@ -391,9 +391,9 @@ def cell_energies(form: Form, space: Space, values: Floats) -> Floats:
     energies = by_chunks(on_cells, (len(mesh.cells),), _gradient_size(form, space))
     if (weight := form.surface_weight()) is not None:
         local = values[space.boundary_nodes].transpose(0, 2, 1) @ shape_modes(mesh.dimension - 1, space.degree)
-        local = form.drops(local)
-        weighted = resized(multiplied(mesh.dimension - 1, weight[:, None], local), local.shape[-1])
-        shares = np.einsum("fip,fip,f->f", weighted, local, form.boundary_areas)
+        drops = form.drops(local)
+        weighted = resized(multiplied(mesh.dimension - 1, weight[:, None], drops), drops.shape[-1])
+        shares = np.einsum("fip,fip,f->f", weighted, drops, form.boundary_areas)
         if form.joints is not None:
             shares[form.joints] /= 2
         energies += np.bincount(mesh.face_cells[mesh.boundary_faces, 0], shares, len(energies))

@@ -182,7 +182,7 @@ class Analysis:
         """That output, under all the load cases if there are several."""
         if name in self.envelopes:
             return [interval for key, interval in self.outputs.items() if key.rpartition("@")[0] == name]
-        return [self.outputs[name]] if name in self.outputs else []
+        return [interval for key, interval in self.outputs.items() if key == name]
 
 
 class Physics(Protocol):

@@ -169,7 +169,7 @@ class _Choice:
         faces, chosen, tolerance = self.candidates, self.chosen, self.tolerance
         if not self.on_faces:  # a curved cell is the straight one, and the slivers up to its faces
             faces = mesh.cell_faces[self.candidates].ravel()
-            chosen, tolerance = (np.repeat(by_cell, mesh.dimension + 1, axis=0) for by_cell in (chosen, tolerance))
+            chosen, tolerance = chosen.repeat(mesh.dimension + 1), tolerance.repeat(mesh.dimension + 1, axis=0)
         curved = FacesOnCurves(mesh, faces, tolerance)
         return curved.prove(self.where, chosen[curved.rows])
 

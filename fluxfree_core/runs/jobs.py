@@ -4,7 +4,7 @@ import hashlib
 import json
 import threading
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from os.path import commonpath
 from pathlib import Path
@@ -24,13 +24,13 @@ class Job:
     text: str  # of the case file
     overrides: tuple[str, ...]
     files: Mapping[str, bytes]  # by relative path: the geometry file, then those that it reads
+    heat_cases: Mapping[str, bytes] = field(default_factory=dict)  # by the key that names each
 
     @property
     def fingerprint(self) -> str:
         """Equal for two jobs only if the same version is given the same case and the same files."""
-        return _digest(
-            json.dumps([__version__, self.text, self.overrides, *map(_digest, self.files.values())]).encode()
-        )
+        contents = (*self.files.values(), *self.heat_cases.values())
+        return _digest(json.dumps([__version__, self.text, self.overrides, *map(_digest, contents)]).encode())
 
 
 @lru_cache(maxsize=64)  # all the jobs of a study may share one large file
@@ -52,6 +52,9 @@ def do_job(job: Job, solve: Callable[[str, str, list[str]], dict[str, Any]]) -> 
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(content)
         moved = [f"geometry.file={json.dumps(str(path), ensure_ascii=False)}" for path in paths[:1]]
+        for number, (key, content) in enumerate(job.heat_cases.items()):
+            (path := Path(folder, f"heat case {number}.yaml")).write_bytes(content)
+            moved.append(f"{key}={json.dumps(str(path), ensure_ascii=False)}")
         try:
             return solve(job.text, job.name, [*job.overrides, *moved])
         except (InputError, RunError) as error:

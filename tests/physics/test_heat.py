@@ -8,12 +8,14 @@ import pytest
 from certificates import written
 
 import adapt
-from config import load_case
+from config import load_case, load_study, parse_case
+from config.jobs import study_jobs
 from fluxfree_core.bounds.friedrichs import friedrichs_constant
 from fluxfree_core.certificate.verify import verify
 from fluxfree_core.errors import InputError
 from fluxfree_core.physics.linear import heating
 from fluxfree_core.physics.linear.solved import pose
+from fluxfree_core.runs.jobs import do_job
 from tests.problems import analyse, box, case
 
 SQUARE = {"outline": [[0, 0], [1, 0], [1, 1], [0, 1]]}
@@ -189,3 +191,24 @@ def test_a_heat_case_that_does_not_fit_is_refused(keys, words, tmp_path):
     with pytest.raises(InputError) as caught:
         analyse(box(2, 2), material={"young": 1, "poisson": 0, "expansion": 1}, loads=load)
     assert words in str(caught.value)
+
+
+def test_a_study_takes_the_heat_case_to_its_workers(tmp_path):
+    (tmp_path / "bar.geo").write_text('SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 1, 1};')
+    geometry = {"file": "bar.geo", "size": 0.5}
+    heat_file(tmp_path, geometry=geometry, supports={"where": "x == 0", "value": 3})
+    stress = {
+        "model": "plane_stress",
+        "geometry": geometry,
+        "material": {"young": 1, "poisson": 0, "expansion": 1},
+        "supports": {"where": "x == 0", "fix": "x"},
+        "loads": [{"temperature": {"case": "heat.yaml"}}],
+        "outputs": {"name": "growth", "mean_displacement": "x", "where": "x == 1"},
+    }
+    (tmp_path / "stress.yaml").write_text(json.dumps(stress))
+    (tmp_path / "study.yaml").write_text("{case: stress.yaml, vary: {material.expansion: [1, 2]}}")
+    job = study_jobs(load_study(tmp_path / "study.yaml"))[1]
+    for path in tmp_path.iterdir():
+        path.unlink()
+    summary = do_job(job, lambda text, name, overrides: adapt.run(parse_case(text, name, ".", overrides)))
+    assert summary["runs"]["adaptive"]["passes"][-1]["outputs"]["growth"]["value"] == pytest.approx(6)
