@@ -1,5 +1,6 @@
 """Energy release rates and stress intensity factors, against closed forms and published values."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -337,6 +338,14 @@ def test_refusals(keys, words):
     with pytest.raises(InputError, match=words) as caught:
         outputs_of(strip(), **keys)
     assert caught.value.key[0] == "outputs"
+
+
+def test_a_solved_temperature_may_not_act_in_the_ring():
+    made = case(supports=CLAMP, material=WARMING, loads={"temperature": 1}, outputs=at_tip("K1"))
+    heat = case(physics="diffusion", supports={"boundary": "bottom", "value": 1}).problem
+    problem = replace(made.problem, loads=(replace(made.problem.loads[0], heat=heat),))
+    with pytest.raises(InputError, match="solved temperature"):
+        make_physics(problem, made.settings).check(strip())
 
 
 def test_a_ring_may_not_hold_another_tip_a_bend_or_the_outline():

@@ -141,6 +141,7 @@ PROBLEMS = {
     "a fluid and a very slow one": Layers([FLUID, (1e9, 0)], stretch=0.1, history=CYCLE),
     "two solids, recovery": Layers([SOLID, (2, 0.6)], stretch=0.1, history=RELEASED),
     "a solid and an elastic layer": Layers([SOLID, ELASTIC], stretch=0.1),
+    "a fluid and an elastic layer": Layers([(0.01, 0), ELASTIC], stretch=0.1),
     "a fluid and a solid in 3D": Layers([FLUID, (2, 0.5)], stretch=0.1, dimension=3),
 }
 
@@ -310,6 +311,11 @@ def test_the_rates_are_refined_on_the_same_mesh_while_their_part_of_the_goal_lea
     second = physics.analyse(mesh, first.state)
     assert second.details["creep_rates"] == 3
     assert second.refinement.measure < first.refinement.measure / 3
+
+
+def test_an_adjoint_that_has_died_away_leaves_the_shares_finite():
+    analysis = analyse(box(2, 2), **cantilever([(0.002, 0.5), (0.003, 0.7)]), adapt={"goal": "sag"})
+    assert np.isfinite(analysis.refinement.indicators).all()
 
 
 def test_the_centre_of_an_interval_corrects_for_too_few_rates():

@@ -12,7 +12,7 @@ from ...mesh.shape import face_positions
 from ...mesh.simplices import Mesh
 from ...problem.statement import Output
 from ..linear.discrete import Discrete
-from ..places import faces_of
+from ..places import cells_of, faces_of
 from .loads import ON_CELLS, ON_LIPS, RingLoads, ring_loads
 
 SHUT = 1e-6  # radians: two boundary faces that meet at a smaller angle may be the lips of a crack
@@ -112,6 +112,8 @@ def _clear_radius(output: Output, obstacles: list[tuple[Floats, str]]) -> float:
         cure = f"Keep the outer radius under {clear:.6g}." if clear else "The tip must lie in one material."
         if what.startswith("a jump"):
             cure = f"{cure if clear else ''} A `stress_intensity` allows such a jump.".strip()
+        elif what.startswith("a solved"):
+            cure = f"{cure if clear else ''} A temperature that is a formula may act in the ring.".strip()
         elif not clear:
             cure += " No support may hold its lips, and no load may act on the line of symmetry ahead of it."
         raise InputError(f"the ring of '{output.name}' meets {what}", cure, (*output.key, "ring"))
@@ -176,6 +178,8 @@ def _obstacles(discrete: Discrete, material: int, lips: Flags, ligament: Flags) 
         if load.kind not in ON_CELLS:
             allowed = mesh.boundary_faces[lips & (load.kind in ON_LIPS)]
             yield np.setdiff1d(faces_of(load.place, mesh), allowed), f"a load ({show_key(load.key)})"
+        elif load.heat is not None:  # its error is known only in the mean, and the integrals at a tip need more
+            yield mesh.cell_faces[cells_of(load.place, mesh)], f"a solved temperature ({show_key(load.key)})"
     for support in discrete.problem.supports:
         mirrors = mesh.boundary_faces[ligament & (support.value is None)]
         yield np.setdiff1d(faces_of(support.boundary, mesh), mirrors), f"a support ({show_key(support.key)})"

@@ -42,7 +42,7 @@ class Clock:
         times = np.interp(np.arange(counts.sum() + 1), np.append(0, counts.cumsum()), corners)
         owners, lengths, since, until = [], [], [], []
         for step, length in enumerate(np.diff(times)):
-            halvings = max(int(np.ceil(np.log2(length * fastest_rate / SHORTEST_SPAN))), 1)
+            halvings = int(np.ceil(np.log2(max(length * fastest_rate / SHORTEST_SPAN, 2))))
             cuts = np.append(0, length / 2.0 ** np.arange(halvings, 0, -1))
             # Each half is measured from its own end of the step, or its shortest spans would be lost to round-off.
             early = cuts[:-1, None] + np.outer(np.diff(cuts), _SHARES)

@@ -5,26 +5,12 @@ stress is the elastic one under displacements that are scaled by how far they ha
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-from ...arrays import Floats
-from ...problem.statement import Field, History, Problem
+from ...problem.load_cases import Scaled
+from ...problem.statement import History, Problem, Support
 from .clock import Clock
 from .laws import Laws
-
-
-@dataclass(frozen=True, eq=False)
-class Scaled:
-    """A `Field` times a number."""
-
-    field: Field
-    factor: float
-
-    def __call__(self, points: Floats) -> Floats:
-        return self.factor * self.field(points)
-
-    def degree_on(self, corners: Floats) -> Floats:
-        return self.field.degree_on(corners)
 
 
 def elastic_twins(problem: Problem, laws: Laws, clock: Clock) -> Iterator[Problem]:
@@ -50,11 +36,13 @@ def elastic_twins(problem: Problem, laws: Laws, clock: Clock) -> Iterator[Proble
         if not outputs:
             continue
         loads = tuple(
-            replace(load, values=tuple(Scaled(value, on_loads(load.history)) for value in load.values))
+            replace(load, values=tuple(Scaled(value, factor) for value in load.values))
             for load in problem.loads
+            if (factor := on_loads(load.history))
         )
-        supports = tuple(
-            own if own.value is None else replace(own, value=Scaled(own.value, on_supports(own.history)))
-            for own in problem.supports
-        )
+        supports = tuple(_moved(support, on_supports(support.history)) for support in problem.supports)
         yield replace(problem, physics="elasticity", loads=loads, supports=supports, outputs=outputs)
+
+
+def _moved(support: Support, factor: float) -> Support:
+    return replace(support, value=Scaled(support.value, factor) if support.value and factor else None)

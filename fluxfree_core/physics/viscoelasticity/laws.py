@@ -12,13 +12,16 @@ from ...problem.statement import Problem
 class Laws:
     """The distinct laws (l,). Materials that differ only in their stiffness share one."""
 
-    times: Floats  # of relaxation
+    times: Floats  # of relaxation; infinite where nothing creeps
     ratios: Floats  # the long-term stiffness over the instantaneous one
     of_materials: Integers  # (materials,) the law of each
 
     @classmethod
     def of(cls, problem: Problem) -> "Laws":
-        pairs = [(material.relaxation_time, material.long_term_ratio) for material in problem.materials]
+        pairs = np.array(
+            [(material.relaxation_time, material.long_term_ratio) for material in problem.materials], float
+        )
+        pairs[pairs[:, 1] == 1, 0] = np.inf
         distinct, numbers = np.unique(pairs, axis=0, return_inverse=True)
         return cls(distinct[:, 0], distinct[:, 1], numbers.ravel())
 
@@ -35,8 +38,8 @@ class Laws:
 
     @property
     def are_fluids(self) -> bool:
-        """Every material is Maxwell's."""
-        return not self.ratios.any()
+        """Every material that creeps is Maxwell's."""
+        return not self.recoveries.any()
 
     @property
     def fastest_rate(self) -> float:

@@ -177,6 +177,6 @@ def _gap_shares(pairing: Pairing) -> Floats:
         primal, primal.weights, memory * clock.weights
     )
     sizes = primal.shapes.correction_norm.at(rate.weights)
-    by_size = clock.weights * np.vdot(clock.weights, sizes) / np.where(sizes > 0, sizes, np.inf)
+    by_size = clock.weights * np.vdot(clock.weights, sizes) / np.where(sizes > 1e-30 * sizes.max(), sizes, np.inf)
     of_adjoint = squares(jump, jump.weights, once) + squares(rate, rate.weights, by_size)
     return gap_shares(np.sqrt(of_primal), np.sqrt(of_adjoint))

@@ -36,7 +36,7 @@ class StressError:
 
 def bound_stress(evolution: Evolution, clock: Clock) -> StressError:
     shapes, laws, weights = evolution.shapes, evolution.shapes.laws, evolution.weights
-    drifts = [weights + time * evolution.rates for time in laws.times]
+    drifts = [weights + (time if np.isfinite(time) else 0) * evolution.rates for time in laws.times]
     triples = zip(shapes.correction_norms, drifts, laws.times, strict=True)
     space = _so_far(np.sqrt(sum(norm.over(drift, clock.weights / time) ** 2 for norm, drift, time in triples)))
     time = _so_far(evolution.misfit_norms(clock.weights))
@@ -46,12 +46,14 @@ def bound_stress(evolution: Evolution, clock: Clock) -> StressError:
     relaxed_now, relaxed_so_far = _relaxed_error(evolution, clock)
     lift_now, lift_so_far = _lift_error(evolution, clock)
     now = np.hypot(q_now, relaxed_now + lift_now)
-    if laws.are_fluids:
+    all_flow = laws.are_fluids and bool(laws.fluidities.all())  # only then does the dissipation error bound anything
+    if all_flow:
         now = np.minimum(now, q_now + _balanced_error(evolution, clock, drifts) + lift_now)
     upper = np.sqrt(q_so_far**2 + laws.fastest_rate * (relaxed_so_far + lift_so_far) ** 2 + now**2 / 2)
     lifted, by_drift = np.sqrt(laws.fastest_rate * lift_so_far**2 + lift_now**2 / 2), False
     if laws.are_fluids:
         upper = np.minimum(upper, np.sqrt(q_so_far**2 + q_now**2 / 2) + time + lifted)
+    if all_flow:
         by_drift = space[-1] + time[-1] + lifted[-1] < upper[-1]
         upper = np.minimum(upper, space + time + lifted)
 
