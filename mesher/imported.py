@@ -120,6 +120,9 @@ class ImportedMesher(Mesher):
 
 def _disagreements(raw: RawMesh, problem: Problem, scale: float) -> list[str]:
     """Where the case says other than the deck's elements and sections. The case holds."""
+    if "axisymmetric" in raw.models and not problem.is_revolved:
+        fault = f"the deck's {raw.models['axisymmetric']} elements are the section of a body of revolution"
+        raise InputError(fault, "Set `model: axisymmetric`.", FILE_KEY)
     notes = [
         f"The deck's {kind} elements are {model}, but the case is solved as {problem.model}."
         for model, kind in raw.models.items()

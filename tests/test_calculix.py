@@ -165,6 +165,18 @@ def test_plane_strain_with_a_thickness(gmsh):
     assert case["loads"][0] == {"boundary": "tip", "traction": ["-2 + 6 * y", 0]}
 
 
+def test_a_spinning_disc_of_axisymmetric_elements(gmsh, capsys):
+    part = bar(gmsh, 2, size=0.5)
+    part.text = part.text.replace("CPE6", "CAX6")
+    loads = "*DLOAD\nall, CENTRIF, 4., 0, 0, 0, 0, 1, 0\n" + edge_forces(part, lambda y: 5 + 0 * y)
+    part.deck("*BOUNDARY\nwall, 1\ntop, 2\n" + loads)
+    assert_same_solution(2e-3)  # CalculiX solves a wedge of two degrees
+    assert imported()["model"] == "axisymmetric"
+    assert "The result does not" not in audited()[1]
+    assert adapt.main(["check", "job.yaml", "--set", "model=plane_strain"]) == 2
+    assert "Set `model: axisymmetric`" in capsys.readouterr().err
+
+
 def edge_forces(part, per_length):
     """Simpson's rule gives the consistent forces of a linear load on the quadratic edges of the tip."""
     nodes = np.flatnonzero(np.abs(part.points[:, 0] - 3) < 1e-9)

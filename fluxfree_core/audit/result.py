@@ -13,6 +13,7 @@ from ..fem.space import Space
 from ..kernels.parallel import serial_blas
 from ..mesh.build import build_traced_mesh
 from ..mesh.facets import faceted_note
+from ..mesh.revolution import revolved
 from ..mesh.simplices import Mesh
 from ..physics.analysis import Analysis, Refinement, relative
 from ..physics.linear.bounded import bound
@@ -47,6 +48,7 @@ def audit(
         mesh, notes = _with_names(problem, named_mesh, mesh, result.rounding, {patch.name for patch in patches})
     elif mesh.curves is None:
         notes = faceted_note(mesh)
+    mesh = revolved(mesh) if problem.is_revolved else mesh
     space = Space(mesh, 1 if result.values.shape[1] == result.cells.shape[1] else 2)
     values = _nodal_values(space, vertices[mesh.cells], result.cells[order], result.values[order])
     if values.size > settings.adapt.max_dofs:
@@ -126,6 +128,7 @@ def _analyse(
     for patch in patches:
         patched, own_parents = with_patch(patched, patch)
         parents = parents[own_parents]
+    patched = revolved(patched) if problem.is_revolved else patched
     finer = Space(patched, space.degree) if patches else space
     embedded = finer.embed(space, result, parents) if patches else result
     outputs, notes = possible_outputs(problem, finer, settings)

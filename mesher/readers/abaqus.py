@@ -163,7 +163,7 @@ def _add_sections(deck: Deck, raw: RawMesh) -> None:
                 members = deck.element_sets.labels([card.options["ELSET"]], scope)
                 if not np.isin(members, labels).any() and len(members):
                     raw.notes.append(f"The elements of the section in {card.place} are no part of the body.")
-                elif dimension == 2:
+                elif dimension == 2 and "axisymmetric" not in raw.models:
                     raw.thicknesses.add(section_thickness(card))
 
 

@@ -26,6 +26,7 @@ FAMILIES = {  # the start of a type's name, which its number of nodes follows ->
     r"CPS": ("plane_stress", PLANE),
     r"CPEG?": ("plane_strain", PLANE),
     r"DC2D": (None, PLANE),
+    r"D?CAX": ("axisymmetric", PLANE),
     SHELLS: ("plane_stress", PLANE),
     r"D?C3D": ("solid", SOLID),
     r"T[23]D": (None, {2: "line", 3: "line"}),
@@ -293,7 +294,7 @@ def _family(kind: str, card: Card) -> tuple[str | None, str, int]:
     for family, (model, shapes) in FAMILIES.items():
         if (match := re.match(rf"(?:{family})(10|13|15|20|27|\d)", kind)) and int(match[1]) in shapes:
             return model, shapes[int(match[1])], int(match[1])
-    cure = "Use plane (CPS, CPE) or solid (C3D) elements, and take the others out."
+    cure = "Use plane (CPS, CPE), axisymmetric (CAX) or solid (C3D) elements, and take the others out."
     raise InputError(f"{card.place}: elements of type {kind} are not read", cure)
 
 

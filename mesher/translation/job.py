@@ -55,6 +55,10 @@ class Job:
         self.omissions: list[Omission] = []
         self.notes: list[str] = []
 
+    @property
+    def has_thickness(self) -> bool:
+        return self.model.startswith("plane")
+
     def omit(self, place: str, fault: str, cure: str) -> None:
         """The same fault on many lines is listed once, at the first."""
         if not any((fault, cure) == (omission.fault, omission.cure) for omission in self.omissions):

@@ -38,7 +38,7 @@ def add_materials(job: Job) -> None:
                     continue
             if (name := card.options["MATERIAL"].upper()) not in definitions:
                 raise ValueError(f"the material '{card.options['MATERIAL']}' is not defined")
-            thicknesses.append(section_thickness(card) if job.dimension == 2 else 1.0)
+            thicknesses.append(section_thickness(card) if job.has_thickness else 1.0)
         if thicknesses[-1] != thicknesses[0]:
             cure = f"A case has one thickness, here {thicknesses[0]:g}. Scale this region's moduli and loads instead."
             job.omit(card.place, f"this section is {thicknesses[-1]:g} thick", cure)
@@ -55,7 +55,7 @@ def _set_model(job: Job) -> None:
     for elements in body:
         if elements.model != job.model or elements.kind.startswith("CPEG"):
             fault = f"{elements.kind} elements are not {job.model}, as the case is"
-            job.omit(elements.place, fault, "Use CPS, CPE or C3D elements alone.")
+            job.omit(elements.place, fault, "Use CPS, CPE, CAX or C3D elements alone.")
     if any(elements.is_shell for elements in body):
         job.notes.append("The deck's shells lie in a plane, and are taken as plane stress: nothing may bend them.")
 

@@ -178,7 +178,7 @@ def _moments(job: Job, sides: Integers, nodes: Integers, centre: Floats, size: f
         slopes = [functions(places + 1e-30j * step, middles >= 0).imag * 1e30 for step in np.eye(dimension - 1)]
         tangents = [slope @ job.raw.points[own] for slope in slopes]
         areas = (tangents[0][..., ::-1] * [1, -1] if dimension == 2 else np.cross(*tangents)) * weights[:, None]
-        areas *= job.thickness
+        areas *= 2 * np.pi * (values @ job.raw.points[own, :1]) if job.model == "axisymmetric" else job.thickness
         terms = np.concatenate([np.ones((*areas.shape[:2], 1)), (values @ job.raw.points[own] - centre) / size], axis=2)
         targets = np.searchsorted(nodes, own)
         np.add.at(plain, targets, np.einsum("fqa,fqt,fq->fat", values, terms, np.linalg.norm(areas, axis=2)))

@@ -39,7 +39,7 @@ def add_supports(job: Job, actions: list[Action]) -> None:
                 job.outputs.append(
                     Entry({"name": f"{boundary} force {AXES[axis]}", "reaction": AXES[axis], "boundary": boundary})
                 )
-    job.is_held = _rank(job, uses > 0) == 3 * job.dimension - 3
+    job.is_held = _rank(job, uses > 0) == (1 if job.model == "axisymmetric" else 3 * job.dimension - 3)
     _lone_nodes(job, lines, ~np.isnan(values) & (uses == 0), uses > 0)
 
 
@@ -94,6 +94,8 @@ def _lone_nodes(job: Job, lines: Lines, lone: Flags, held: Flags) -> None:
 
 def _rank(job: Job, held: Flags) -> int:
     """How many rigid motions the components (n, d) stop."""
+    if job.model == "axisymmetric":  # a ring can only slide along its axis
+        return int(held[:, 1].any())
     nodes, axes = np.nonzero(held)
     points = job.raw.points[job.in_body]
     arms = np.pad(

@@ -24,7 +24,7 @@ def case_text(job: Job, folder: Path) -> str:
         lines += [line for omission in job.omissions for line in _comment(f"- {omission}")]
     title = job.title + f" (without {len(job.omissions)} item(s) of the deck)" * bool(job.omissions)
     lines += ["", f"title: {_flow(title)}", f"model: {job.model}"]
-    lines += [f"thickness: {_flow(job.thickness)}"] * (job.dimension == 2)
+    lines += [f"thickness: {_flow(job.thickness)}"] * job.has_thickness
     lines += [f"geometry: {_flow({'file': deck})}"]
     for key in ("materials", "supports", "loads", "outputs"):
         if entries := getattr(job, key):

@@ -123,7 +123,7 @@ Plate-1.soft, S4
 @pytest.mark.parametrize(
     ("extra", "fault"),
     [
-        ("*ELEMENT, TYPE=CAX4\n1, 10, 20, 50, 60", "CAX4"),
+        ("*ELEMENT, TYPE=COH2D4\n1, 10, 20, 50, 60", "COH2D4"),
         ("*ELEMENT, TYPE=CPS3\n1, 10, 20, 99", "node 99"),
         ("*ELEMENT, TYPE=CPS3\n1, 10, 20", "line 23"),
         ("*ELEMENT, TYPE=CPS3\n8, 30, 40, 72", "element 8 is defined twice"),
