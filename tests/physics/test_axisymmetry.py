@@ -1,7 +1,7 @@
 """Bodies of revolution against closed forms, on and off the axis."""
 
 import json
-from math import pi, sqrt
+from math import log, pi, sqrt
 
 import numpy as np
 import pytest
@@ -41,6 +41,21 @@ def heat(geometry, output, value, **keys):
 CASES = {
     "Lame's cylinder": elastic(TUBE, WORK, 2 * pi * 1.3 * 4.4 / 3, supports=ENDS, loads=INNER),
     "Lame's sphere": elastic(SHELL, WORK, 4 * pi * 5.6 / 7, loads=INNER),
+    "rod on a spring": elastic(
+        ROD,
+        {"name": "out", "mean_displacement": "y", "boundary": "top"},
+        -1 - 1 / 2,
+        supports=[{"boundary": "bottom", "spring": {"normal": 2}}],
+        loads=[{"boundary": "top", "pressure": 1}],
+    ),
+    "two tubes with a joint": heat(
+        TUBE | {"regions": {name: [[r, 0], [r + 0.5, 0], [r + 0.5, 1], [r, 1]] for name, r in (("a", 1), ("b", 1.5))}},
+        {"name": "out", "mean_value": True, "boundary": "bore"},
+        log(2) + 1 / (1.5 * 4),
+        supports=[{"boundary": "rim", "value": 0}],
+        loads=[{"boundary": "bore", "flux": 1}],
+        joints=[{"between": ["a", "b"], "conductance": 4}],
+    ),
     # In plane strain u = r (3 - 2 nu - r^2) / (8 M), with the constrained modulus M.
     "spinning rod": elastic(
         ROD,
