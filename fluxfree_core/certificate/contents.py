@@ -10,12 +10,16 @@ import numpy as np
 from ..arrays import Floats, Integers
 from ..fem.polynomials import degree_of, modes
 from ..fem.space import Space
+from ..mesh.build import components
 from ..mesh.cell_map import CellMap
 from ..mesh.lagrange import lattice
 from ..mesh.shape import shape_distance
 from ..mesh.simplices import Mesh
+from ..physics.analysis import Analysis
+from ..problem.statement import Output
 from .checker import polynomials as stored
 
+NEAR_ROUND_OFF = 1e-6  # the run's own round-off over a claim's size. The checker's worst case is some 100 times that.
 HIGHEST_STORED_DEGREE = 14  # evenly spaced nodes lose digits beyond it. Only prescribed values go so far.
 
 
@@ -54,13 +58,23 @@ def mesh_arrays(mesh: Mesh) -> dict[str, np.ndarray]:
 
 
 def stored_mesh(arrays: Mapping[str, Any]) -> Mesh:
-    """The mesh of a certificate, without names."""
-    mesh = Mesh(arrays["points"], arrays["cells"].astype(np.int64))
+    """The mesh of a certificate, without names, and with its joints shut."""
+    points, cells = arrays["points"], arrays["cells"].astype(np.int64)
+    if "joints" in arrays:
+        sides = arrays["boundary"][arrays["joints"]]
+        labels = components(len(points), sides[:, 0].ravel(), sides[:, 1].ravel())
+        points, cells = points[np.unique(labels, return_index=True)[1]], labels[cells]
+    mesh = Mesh(points, cells)
     if "offsets" not in arrays:
         return mesh
     degree = stored.degree_of(mesh.dimension, arrays["offsets"].shape[1])
     offsets = arrays["offsets"][:, np.argsort(_node_order(mesh.dimension, degree))]
     return replace(mesh, curves=CellMap(degree, arrays["curved_cells"].astype(np.int64), offsets))
+
+
+def left_out_notes(analysis: Analysis, listed: Iterable[Output]) -> list[str]:
+    names = sorted(analysis.outputs.keys() - {output.name for output in listed})
+    return [f"The output '{name}' cannot be checked here, and is left out." for name in names]
 
 
 def shape_notes(mesh: Mesh) -> list[str]:

@@ -10,18 +10,20 @@ from ..physics.linear.flow import velocity_on
 from ..physics.linear.physics import Evidence
 from ..physics.linear.solved import Solved
 from ..problem.statement import Output
-from .contents import Contents, shape_notes
+from .contents import NEAR_ROUND_OFF, Contents, left_out_notes
 from .cracks import is_checkable_at_tip, ring_weights
 from .proof import proof_arrays
-from .statement import CHECKED_OUTPUTS, output_definition, output_marks, problem_arrays
-
-NEAR_ROUND_OFF = 1e-6  # the run's own round-off over a claim's size. The checker's worst case is some 100 times that.
+from .statement import CHECKED_OUTPUTS, output_definition, output_marks, problem_arrays, problem_notes
 
 
 def linear_contents(analysis: Analysis, evidence: Evidence) -> Contents:
     bounded, solved = evidence.bounded, evidence.bounded.solved
     problem, form = solved.discrete.problem, solved.system.form
-    manifest: dict[str, Any] = {"physics": problem.physics, "claims": {}, "notes": _notes(analysis, solved)}
+    manifest: dict[str, Any] = {
+        "physics": problem.physics,
+        "claims": {},
+        "notes": [*analysis.notes, *problem_notes(solved.discrete)],
+    }
     if not _is_checkable(bounded):
         return Contents(form.mesh, manifest, {})
 
@@ -34,8 +36,7 @@ def linear_contents(analysis: Analysis, evidence: Evidence) -> Contents:
         and bounded.defect(case) <= ROUND_OFF
         and (not output.tip or is_checkable_at_tip(solved.discrete, output, solved.adjoints[case - 1]))
     ]
-    for name in sorted(analysis.outputs.keys() - {output.name for _, output in listed}):
-        manifest["notes"].append(f"The output '{name}' cannot be checked here, and is left out.")
+    manifest["notes"] += left_out_notes(analysis, (output for _, output in listed))
     manifest |= {
         "thickness": problem.thickness,
         "claims": {"energy": analysis.energy, "lower": analysis.lower or 0.0, "upper": analysis.upper},
@@ -62,22 +63,10 @@ def _is_near_round_off(bounded: Bounded, cases: list[int], outputs: list[dict[st
 def _is_checkable(bounded: Bounded) -> bool:
     """Whether the bounds hold at least for the polynomial problem."""
     form, problem = bounded.solved.system.form, bounded.solved.discrete.problem
-    if form.springs is not None:
-        return False
     if form.mesh.is_revolved:
         return False
     exact_flow = form.symmetric or velocity_on(problem, form.mesh, form.materials)[1]
     return exact_flow and bounded.equilibrium.clash <= 1e-8 and bounded.defect(0) <= ROUND_OFF
-
-
-def _notes(analysis: Analysis, solved: Solved) -> list[str]:
-    notes = list(analysis.notes)
-    if solved.discrete.oscillation.any() or solved.system.form.transfer_left is not None:
-        notes.append(
-            "Some loads are not polynomial on the cells. This file holds their projections, and is checked for "
-            "those; the margin that its claims leave for the rest is not checked."
-        )
-    return notes + shape_notes(solved.space.mesh)
 
 
 def _claim(analysis: Analysis, solved: Solved, case: int, output: Output) -> dict[str, Any]:

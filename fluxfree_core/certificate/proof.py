@@ -1,16 +1,17 @@
 """The fields that prove the claims of a linear problem, as the arrays of a certificate."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..fem.form import residual
+from ..bounds.balanced import Balanced
+from ..fem.form import Form, Loading, residual
 from ..fem.polynomials import added, degree_of, mode_count, modes, resized
 from ..fem.rollers import RollerPressure
+from ..fem.space import Space
 from ..kernels.parallel import chunks
-from ..physics.linear.bounded import Bounded
 from ..physics.linear.physics import Evidence
 from ..physics.linear.solved import Solved
 from .checker.polynomials import node_points, resampling
@@ -18,14 +19,17 @@ from .checker.symmetry import PLANES
 from .contents import Streamed, nodal, node_numbers
 from .statement import voigt_places
 
+Fields = Sequence[tuple[Loading, Floats]]  # each load case, and its solution
+
 
 def proof_arrays(evidence: Evidence, cases: list[int]) -> dict[str, Any]:
     """For these of its load cases."""
     solved, witnesses = evidence.bounded.solved, evidence.bounded.approximations
+    fields = [(loading, own.values) for (_, loading), own in zip(solved.cases, solved.solutions, strict=True)]
     arrays = {
         "nodes": node_numbers(solved.space),
         "solutions": np.array([solved.solutions[case].values for case in cases]),
-        **_stresses(evidence.bounded, cases),
+        **stress_arrays(evidence.bounded.equilibrium, solved.system.form, solved.space, fields, cases),
         "roller_pressures": _roller_pressures(solved, cases),
     }
     if evidence.claimed is not solved.values:
@@ -36,24 +40,23 @@ def proof_arrays(evidence: Evidence, cases: list[int]) -> dict[str, Any]:
     return arrays
 
 
-def _stresses(bounded: Bounded, cases: list[int]) -> dict[str, Any]:
+def stress_arrays(balanced: Balanced, form: Form, space: Space, fields: Fields, cases: list[int]) -> dict[str, Any]:
     """`skews` is filled while `corrections` is streamed, so it must be written after that."""
-    solved, balanced = bounded.solved, bounded.equilibrium
-    mesh, voigt = solved.space.mesh, voigt_places(solved.system.form)
+    mesh, voigt = space.mesh, voigt_places(form)
     dimension, degree = mesh.dimension, balanced.stars.lifting.degree
     shape = len(cases), dimension + 1, mode_count(dimension, degree), len(voigt)
     skews = None
-    if mesh.curves is not None and solved.system.form.components > 1:
+    if mesh.curves is not None and form.components > 1:
         skews = np.empty((len(mesh.curves.cells), len(cases), shape[2], len(PLANES[dimension])))
 
     def corrections() -> Iterator[Floats]:
-        for cells in chunks(len(mesh.cells), len(solved.cases) * int(np.prod(shape[1:]))):
+        for cells in chunks(len(mesh.cells), len(fields) * int(np.prod(shape[1:]))):
             stresses = balanced.stresses(cells)[:, cases]
             stresses = stresses.reshape(*stresses.shape[:2], -1, *shape[1:3])[:, :, voigt]
             values = nodal(dimension, stresses.swapaxes(2, 3))
             rows = np.zeros(0, int) if mesh.curves is None else mesh.curves.rows(np.arange(len(mesh.cells))[cells])
             if len(places := np.flatnonzero(rows >= 0)):
-                values[places], skew = _on_curved_cells(bounded, cases, cells.start + places)
+                values[places], skew = _on_curved_cells(balanced, form, space, fields, cases, cells.start + places)
                 if skews is not None:
                     skews[rows[places]] = skew
             yield values
@@ -61,17 +64,18 @@ def _stresses(bounded: Bounded, cases: list[int]) -> dict[str, Any]:
     return {"corrections": Streamed((len(mesh.cells), *shape), corrections), "skews": skews}
 
 
-def _on_curved_cells(bounded: Bounded, cases: list[int], cells: Integers) -> tuple[Floats, Floats | None]:
+def _on_curved_cells(
+    balanced: Balanced, form: Form, space: Space, fields: Fields, cases: list[int], cells: Integers
+) -> tuple[Floats, Floats | None]:
     """The Piola stress as the format splits it: less the straight cell's own stress, and into its two parts."""
-    solved, balanced = bounded.solved, bounded.equilibrium
     assert balanced.curved is not None
-    form, dimension, degree = solved.system.form, solved.space.mesh.dimension, balanced.stars.lifting.degree
+    dimension, degree = space.mesh.dimension, balanced.stars.lifting.degree
     piola, split = balanced.curved.piola(cells)[:, cases], resampling(dimension, degree, degree, True)
     own = []
-    for case in cases:
-        gradients = solved.space.gradients(solved.solutions[case].values, cells)
+    for loading, solution in (fields[case] for case in cases):
+        gradients = space.gradients(solution, cells)
         stress: Floats = form.stiffness[form.materials[cells]] @ gradients.reshape(len(cells), -1, gradients.shape[-1])
-        if (prestress := solved.cases[case][1].prestress) is not None:
+        if (prestress := loading.prestress) is not None:
             stress = added(stress, -prestress[cells].reshape(*stress.shape[:2], -1))
         own.append(split @ nodal(dimension, resized(stress, piola.shape[-1])))
     symmetric, skew = piola, None

@@ -1,44 +1,43 @@
 """Ties a certificate to a case: the case is put on the certificate's own mesh, and must give the same arrays."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, show_point
+from ..errors import InputError
 from ..fem.space import Space
 from ..fem.system import System
+from ..mesh.shape import cell_volumes
 from ..mesh.simplices import Mesh
+from ..physics.joints import with_joints
 from ..physics.limit_load.body import make_body
 from ..physics.linear.balance import balance_loads
-from ..physics.linear.discrete import discretise
+from ..physics.linear.discrete import Discrete, discretise
 from ..physics.linear.outputs import adjoint_of
+from ..physics.places import cut_note, output_is_cut, places_of
 from ..physics.registry import make_physics
-from ..problem.statement import Problem
+from ..physics.stokes.enclosure import Enclosures
+from ..physics.stokes.physics import Stokes
+from ..problem.statement import Output, Problem
 from ..settings import Settings
 from .checker.basics import Rejected, quoted, require
-from .checker.polynomials import degree_of, raised
+from .checker.polynomials import degree_of
 from .checker.verdict import report_on
 from .contents import stored_mesh
 from .limit_load import body_arrays, plane_model
 from .load_case import certified_problem
+from .same_arrays import agree, require_same, require_same_problem
 from .same_shape import named_like
-from .statement import CHECKED_OUTPUTS, output_definition, output_marks, problem_arrays
+from .statement import CHECKED_OUTPUTS, output_definition, output_marks
+from .stokes import FLOW_OUTPUTS, flow_definition
 
 SHAPE_DEGREE = 3  # of the cells on which the case's part is compared. Its true shape is of a higher degree still.
-SAME = 1e-12  # of the largest value on a cell or a face. The same code makes both arrays, so little need be allowed.
-SAME_NORMAL = 0.01  # of a roller on a curve
-WORDS = {
-    "stiffness": "material",
-    "strength": "yield stress",
-    "held": "support",
-    "prescribed": "prescribed value",
-    "body": "body load",
-    "traction": "surface load",
-    "prestress": "thermal stress",
-}
+
+
+Definition = tuple[dict[str, Any], tuple[str, ...]]  # an output's entry in the manifest, and its caveats
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,22 +79,21 @@ def verify_against(path: str | PathLike[str], name: str, problem: Problem, setti
 
 def _compare(stored: Stored, problem: Problem, settings: Settings, part: Mesh) -> tuple[float, Remarks]:
     physics, mesh = stored.manifest["physics"], stored_mesh(stored.arrays)
-    require(physics == problem.physics, f"it is about {physics}, and the case about {problem.physics}")
+    kind, compare = _COMPARISONS.get(problem.physics, (None, _compare_linear))
+    require(physics == kind, f"it is about {physics}, and the case about {problem.physics}")
     require(mesh.dimension == part.dimension, f"it is {mesh.dimension}D, and the case {part.dimension}D")
     # `bound.tighten` and the audit claim another function than they solve for. Audited meshes have rounded vertices.
     is_enriched = "claimed" in stored.arrays
     rounding = 1e-9 * part.extent + (4e-6 if is_enriched else 1e-14) * np.abs(part.points).max()
     mesh, gap = named_like(_with_used_names(part, problem), mesh, rounding, is_enriched and stored.degree() > 2)
-    return gap, _COMPARISONS[physics](stored, problem, settings, mesh)
+    return gap, compare(stored, problem, settings, mesh)
 
 
 def _with_used_names(part: Mesh, problem: Problem) -> Mesh:
-    places = [material.region for material in problem.materials] + [own.boundary for own in problem.supports]
-    places += [spring.boundary for spring in problem.springs]
-    places += [load.place for load in problem.loads] + [output.place for output in problem.outputs]
-    for heat in (load.heat for load in problem.loads if load.heat is not None):
-        places += [item.region for item in heat.materials] + [item.boundary for item in heat.supports]
-        places += [load.place for load in heat.loads] + [side for joint in heat.joints for side in joint.sides]
+    places = []
+    for own in (problem, *(load.heat for load in problem.loads if load.heat is not None)):
+        places += [place for place, _ in places_of(own)]
+        places += [side for joint in own.joints for side in joint.sides]
     used = {name for place in places for name in place.names}
     return replace(
         part,
@@ -105,7 +103,41 @@ def _with_used_names(part: Mesh, problem: Problem) -> Mesh:
 
 
 def _compare_linear(stored: Stored, problem: Problem, settings: Settings, mesh: Mesh) -> Remarks:
-    degree, manifest = stored.degree(), stored.manifest
+    discrete, system = _same_problem(stored, problem, settings, mesh)
+    rest = np.zeros((system.space.size, discrete.form.components))
+
+    def define(output: Output) -> Definition:
+        adjoint = adjoint_of(output, discrete, system, rest)
+        return output_definition(discrete, output, adjoint), adjoint.caveats
+
+    return _same_outputs(stored, discrete, CHECKED_OUTPUTS, define)
+
+
+def _compare_flow(stored: Stored, problem: Problem, settings: Settings, mesh: Mesh) -> Remarks:
+    physics = make_physics(problem, settings)
+    assert isinstance(physics, Stokes)
+    discrete = _same_problem(stored, physics.viscous, settings, mesh)[0]
+    # The checker has shown that the flow out of each closed piece is that of its sources, so these need only be even.
+    spread = Enclosures.of(discrete.form).spread(stored.arrays["sources"][0] * cell_volumes(mesh, mesh.curves))
+    require_same(mesh, {"sources": spread}, {"sources": stored.arrays["sources"][0]}, {})
+
+    def define(output: Output) -> Definition:
+        return flow_definition(discrete, output), (cut_note(output.place),) * output_is_cut(output, mesh)
+
+    return _same_outputs(stored, discrete, FLOW_OUTPUTS, define)
+
+
+def _compare_collapse(stored: Stored, problem: Problem, settings: Settings, mesh: Mesh) -> Remarks:
+    body = make_body(problem, settings, mesh)
+    require(stored.manifest["model"] == plane_model(body), f"its model is {stored.manifest['model']}")
+    require_same(mesh, body_arrays(body), stored.arrays, {})
+    return Remarks(body.caveats)
+
+
+def _same_problem(stored: Stored, problem: Problem, settings: Settings, mesh: Mesh) -> tuple[Discrete, System]:
+    degree, mesh = stored.degree(), with_joints(problem, mesh)
+    require(stored.manifest["thickness"] == problem.thickness, f"its thickness is {stored.manifest['thickness']}")
+    require(np.array_equal(mesh.cells, stored.arrays["cells"]), "its joints lie elsewhere")
     chosen = settings.bound.degree if degree <= max(settings.degree, 2) else None  # a richer space chooses its own
     discrete = discretise(problem, mesh, degree, chosen and max(chosen, degree))
     system = System(discrete.form, Space(mesh, degree))
@@ -113,93 +145,32 @@ def _compare_linear(stored: Stored, problem: Problem, settings: Settings, mesh: 
     form = replace(discrete.form, mesh=replace(mesh, true_shape=None))
     relieved = balance_loads(replace(discrete, form=form, unresolved=np.full(len(mesh.cells), np.inf)), system)
     discrete = replace(discrete, loading=relieved.loading, relief=relieved.relief)
-    require(manifest["thickness"] == problem.thickness, f"its thickness is {manifest['thickness']}")
-    wanted, found = problem_arrays(discrete), dict(_present(stored, problem_arrays(discrete)))
-    for arrays in (wanted, found):
-        arrays["stiffness"] = arrays["stiffness"][arrays.pop("materials")]
-    noise = _compare_rollers(mesh, wanted, found)
-    if discrete.relief is not None and wanted["traction"] is not None:  # it is a small difference of those loads
-        force = np.abs(wanted["traction"]).max() * discrete.form.boundary_areas.sum()
-        noise["body"] = SAME * force / mesh.volumes.sum()
-    _require_same(mesh, wanted, found, noise)
+    require_same_problem(discrete, stored.arrays)
+    return discrete, system
 
-    outputs, caveats = (
-        {output.name: output for output in problem.outputs},
-        tuple(c for c in discrete.caveats if c not in discrete.liftable),
-    )
-    rest = np.zeros((system.space.size, discrete.form.components))
-    for number, claim in enumerate(manifest["outputs"]):
+
+def _same_outputs(
+    stored: Stored, discrete: Discrete, kinds: Sequence[str], define: Callable[[Output], Definition]
+) -> Remarks:
+    outputs = {output.name: output for output in discrete.problem.outputs}
+    caveats = [caveat for caveat in discrete.caveats if caveat not in discrete.liftable]
+    for number, claim in enumerate(stored.manifest["outputs"]):
         output, words = outputs.pop(claim["name"], None), f"the output {quoted(claim['name'])}"
-        require(output is not None and output.kind in CHECKED_OUTPUTS, f"the case does not have {words}")
+        require(output is not None and output.kind in kinds, f"the case does not have {words}")
         assert output is not None
-        adjoint = adjoint_of(output, discrete, system, rest)
-        for key, value in output_definition(discrete, output, adjoint).items():
-            require(_agree(value, claim.get(key)), f"{words} differs in its {key}")
+        definition, own = define(output)
+        for key in sorted(definition.keys() | claim.keys() - {"lower", "upper"}):
+            require(agree(definition.get(key), claim.get(key)), f"{words} differs in its {key}")
         require(output_marks(discrete.form, output) == stored.arrays["places"][number], f"{words} lies elsewhere")
-        caveats += adjoint.caveats
+        caveats += own
     return Remarks(tuple(dict.fromkeys(caveats)), tuple(outputs))
 
 
-def _compare_rollers(mesh: Mesh, wanted: dict[str, Any], found: dict[str, Any]) -> dict[str, Any]:
-    """Their directions come from a fit of the part, so they agree less closely. Returns what that allows elsewhere."""
-    faces = [arrays.pop("roller_faces") for arrays in (wanted, found)]
-    require(np.array_equal(*faces), "its rollers on curves lie elsewhere")
-    normals = [arrays.pop("roller_normals") for arrays in (wanted, found)]
-    if faces[0] is None:
-        return {}
-    degree = degree_of(mesh.dimension - 1, max(own.shape[1] for own in normals))
-    first, second = (raised(mesh.dimension - 1, own, degree) for own in normals)
-    require(np.abs(first - second) <= SAME_NORMAL, "its rollers on curves hold other directions")
-    if wanted["prescribed"] is None:
-        return {}
-    allowed = np.zeros(len(mesh.boundary_faces))
-    allowed[faces[0]] = 2 * (np.abs(first - second).max() + SAME) * np.abs(wanted["prescribed"][faces[0]]).max()
-    return {"prescribed": allowed}
-
-
-def _compare_collapse(stored: Stored, problem: Problem, settings: Settings, mesh: Mesh) -> Remarks:
-    body = make_body(problem, settings, mesh)
-    require(stored.manifest["model"] == plane_model(body), f"its model is {stored.manifest['model']}")
-    _require_same(mesh, wanted := body_arrays(body), dict(_present(stored, wanted)), {})
-    return Remarks(body.caveats)
-
-
-def _present(stored: Stored, names: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
-    return ((name, stored.arrays.get(name)) for name in names)
-
-
-def _agree(wanted: Any, found: Any) -> bool:
-    if isinstance(wanted, str) or found is None:
-        return bool(wanted == found)
-    same_shape = np.shape(wanted) == np.shape(found)
-    return same_shape and bool(np.abs(np.subtract(wanted, found)).max() <= SAME * np.abs(wanted).max())
-
-
-def _require_same(mesh: Mesh, wanted: dict[str, Any], found: dict[str, Any], noise: dict[str, Any]) -> None:
-    """Arrays on the cells or on the boundary faces. None stands for zero."""
-    for name in wanted:
-        pair = [wanted[name], found[name]]
-        if not (present := [array for array in pair if array is not None]):
-            continue
-        on_faces = name.endswith(("traction", "prescribed", "transfer", "springs", "held"))
-        pair = [0 * present[0] if array is None else array for array in pair]
-        if name == "held":
-            pair = [rows.swapaxes(1, 2) @ rows for rows in pair]
-        elif name != "stiffness":
-            pair = [array[:, None, None] if array.ndim == 1 else array for array in pair]
-            dimension = mesh.dimension - on_faces
-            degree = degree_of(dimension, max(array.shape[1] for array in pair))
-            pair = [raised(dimension, array, degree) for array in pair]
-        sizes = np.abs(pair[0]).max(axis=(1, 2))
-        allowed = SAME * (sizes + (name != "stiffness") * sizes.max() / 10) + noise.get(name, 0.0)
-        excess = np.abs(pair[0] - pair[1]).max(axis=(1, 2)) - allowed
-        simplex = (mesh.faces[mesh.boundary_faces] if on_faces else mesh.cells)[excess.argmax()]
-        words = " ".join(WORDS.get(word, word) for word in name.split("_"))
-        require(excess <= 0, f"the {words} differs near {show_point(mesh.points[simplex].mean(axis=0))}")
-
-
-_COMPARISONS: dict[str, Callable[[Stored, Problem, Settings, Mesh], Remarks]] = {
-    "elasticity": _compare_linear,
-    "diffusion": _compare_linear,
-    "limit_load": _compare_collapse,
+# By the physics of the case: what the certificate calls it, and how to compare the two.
+_COMPARISONS: dict[str, tuple[str, Callable[[Stored, Problem, Settings, Mesh], Remarks]]] = {
+    "elasticity": ("elasticity", _compare_linear),
+    "diffusion": ("diffusion", _compare_linear),
+    "stokes": ("stokes", _compare_flow),
+    "incompressible_elasticity": ("stokes", _compare_flow),
+    "limit_load": ("limit_load", _compare_collapse),
 }

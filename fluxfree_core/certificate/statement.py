@@ -10,10 +10,10 @@ from ..fem.form import Form
 from ..fem.polynomials import degree_of
 from ..physics.linear.discrete import Discrete
 from ..physics.linear.outputs import Adjoint
-from ..physics.places import cells_of, faces_of
+from ..physics.places import OUTPUTS_ON_FACES, cells_of, faces_of
 from ..physics.supports import boundary_places
 from ..problem.statement import Output, Place
-from .contents import nodal
+from .contents import nodal, shape_notes
 from .cracks import tip_definition
 
 CHECKED_OUTPUTS = (
@@ -40,13 +40,11 @@ def problem_arrays(discrete: Discrete) -> dict[str, Any]:
         prestress = prestress.reshape(len(prestress), -1, prestress.shape[-1])[:, voigt]
     on_cells = {"body": loading.body, "prestress": prestress, "velocity": form.velocity}
     on_faces = {"traction": loading.traction, "prescribed": loading.prescribed}
-    varies = form.transfer is not None and form.transfer.shape[1] > 1
     return {
         "stiffness": (stiffness + stiffness.transpose(0, 2, 1)) / 2,
         "materials": materials,
         "reaction": form.reaction,
-        "transfer": None if form.transfer is None or varies else form.transfer[:, 0],
-        "springs": nodal(dimension - 1, form.transfer[:, None]) if form.transfer is not None and varies else None,
+        **_film_arrays(form),
         "held": form.held,
         "roller_faces": form.sliding and form.sliding.faces,
         "roller_normals": form.sliding and nodal(dimension - 1, form.sliding.directions),
@@ -55,11 +53,40 @@ def problem_arrays(discrete: Discrete) -> dict[str, Any]:
     }
 
 
+def _film_arrays(form: Form) -> dict[str, Any]:
+    arrays: dict[str, Any] = dict.fromkeys(("transfer", "films", "springs", "spring_normals")) | {"joints": form.joints}
+    dimension, springs = form.mesh.dimension - 1, form.springs
+    if form.transfer is not None and form.transfer.shape[1] == 1:
+        arrays["transfer"] = form.transfer[:, 0]
+    elif form.transfer is not None:
+        arrays["films"] = nodal(dimension, form.transfer[:, None])
+    if springs is not None:
+        factors = {
+            "films": nodal(dimension, springs.measures[:, None]),
+            "springs": np.column_stack([springs.normal, springs.tangential]),
+            "spring_normals": nodal(dimension, springs.directions),
+        }
+        for name, values in factors.items():
+            arrays[name] = np.zeros((len(form.held), *values.shape[1:]))
+            arrays[name][springs.faces] = values
+    return arrays
+
+
+def problem_notes(discrete: Discrete) -> list[str]:
+    """On how the problem in the file differs from the user's."""
+    projected = (
+        "Some loads are not polynomial on the cells. This file holds their projections, and is checked for those; "
+        "the margin that its claims leave for the rest is not checked."
+    )
+    is_projected = discrete.oscillation.any() or discrete.form.transfer_left is not None
+    return [projected] * bool(is_projected) + shape_notes(discrete.form.mesh)
+
+
 def output_marks(form: Form, output: Output) -> np.ndarray:
     """(c + f,) 1 on the cells or boundary faces of an output, and 2 on the second lip of an opening."""
     mesh, place = form.mesh, output.place
     marks = np.zeros(len(mesh.cells) + len(mesh.boundary_faces), np.uint8)
-    if output.kind in ("boundary_mean", "reaction", "total_inflow", "opening"):
+    if output.kind in (*OUTPUTS_ON_FACES, "opening"):
         lips = [Place((name,), place.where, place.key) for name in place.names]
         for mark, part in enumerate(lips if output.kind == "opening" else [place], 1):
             marks[len(mesh.cells) + boundary_places(mesh, faces_of(part, mesh))] = mark

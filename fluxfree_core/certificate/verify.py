@@ -710,6 +710,46 @@ def check_limit_load(file: File, mesh: Shape) -> Findings:
     return Findings(body.describe(), [claim], [])
 
 
+# springs: Films and springs on the boundary: the traction `-K u`. At a joint, `u` is the drop from one side to the other.
+
+
+class Springs:
+    """`K = weight (least I + (normal - least) N N' + (tangential - least) (N.N I - N N'))`: no term is negative."""
+
+    def __init__(self, file: File, mesh: Mesh, m: int) -> None:
+        d, f = mesh.d - 1, len(mesh.boundary)
+        weights = file.array("transfer", "f", (f,), 0.0)[:, None, None] + file.array("films", "f", (f, None, 1), 0.0)
+        degree = degree_of(d, weights.shape[1])
+        hull = control_values(d, degree, max(min(2 * degree, 12), degree)) @ weights
+        require(hull >= -1e-12 * np.abs(hull).max(axis=1, keepdims=True), "a transfer or a spring is negative")
+        shapes = np.eye(m).reshape(1, 1, -1)
+        if file.has("spring_normals"):
+            given, stiffness = file.array("spring_normals", "f", (f, None, m)), file.array("springs", "f", (f, 2))
+            require(stiffness >= 0, "a spring is negative")
+            normals, least = at_common_nodes(d, given, given)[0], stiffness.min(axis=1)[:, None, None]
+            along = (normals[..., None] * normals[:, :, None]).reshape(*normals.shape[:2], -1)
+            across = (normals**2).sum(axis=2, keepdims=True) * shapes - along
+            normal, tangential = stiffness.T[:, :, None, None] - least
+            shapes = least * shapes + normal * along + tangential * across
+        self.tensors = np.multiply(*at_common_nodes(d, weights, shapes))  # (f, a, m * m) `K`
+        self.joints = np.zeros((0, 2), int)  # (j, 2) boundary faces
+        if file.has("joints"):
+            self.joints = first, second = file.numbers("joints", (None, 2), f).T
+            apart = np.abs(mesh.face_positions[first] - mesh.face_positions[second]).max()
+            require(m == 1 and len(np.unique(self.joints)) == self.joints.size, "a face is in two joints")
+            require(apart <= 1e-9 * mesh.extent, "the sides of a joint lie apart")
+            unlike = np.abs(weights[first] - weights[second])
+            require(unlike <= 1e-13 * weights[first].max(axis=1, keepdims=True), "the sides of a joint differ")
+            self.joints = self.joints.T
+        self.is_joint = np.isin(np.arange(f), self.joints)
+
+    def drops(self, values: Array) -> Array:
+        """What `K` multiplies, from a function (..., f, a, m) on the boundary."""
+        drops = values.copy()
+        drops[..., self.joints, :, :] -= values[..., self.joints[:, ::-1], :, :]
+        return drops
+
+
 # problem: The materials, supports and loads of linear elasticity or diffusion.
 
 LEAK = 1e-7  # allowed of all the sources of a flow together, over the least conductance of the body
@@ -722,6 +762,7 @@ class Loads(NamedTuple):
     prescribed: Array  # (f, a, m)
     turning: Array = None  # (c, a, 1) the skew part of a plane prestress, on straight cells
     carried_degree: int = HIGHEST_DEGREE[1]  # the stress carries the traction only up to this
+    carried_body_degree: int = HIGHEST_DEGREE[1]  # and likewise the body load
 
 
 class Problem:
@@ -746,12 +787,10 @@ class Problem:
         self.softest, self.stiffest = moduli[self.materials, 0], moduli[self.materials, -1]  # (c,)
         self.roots = np.linalg.cholesky(self.stiffness)  # `strain @ root` has the energy as its square
         self.inverse_roots = np.linalg.inv(self.roots).transpose(0, 2, 1)  # and so has `stress @` this
+        self.bulk, self.correction_roots = 0.0, self.inverse_roots
         self.reaction = file.array("reaction", "f", (c,), 0.0)
-        transfer = file.array("transfer", "f", (f,), 0.0)
-        require(min(self.reaction.min(), transfer.min(), self.thickness) >= 0, "a constant is negative")
-        springs = file.array("springs", "f", (f, None, m * m), 0.0)
-        self.springs = springs + transfer[:, None, None] * np.eye(m).ravel()  # (f, a, m * m)
-        self.least_springs = transfer[:, None, None] * np.eye(m) + self._least_springs(springs)
+        require(min(self.reaction.min(), self.thickness) >= 0, "a constant is negative")
+        self.springs = Springs(file, mesh, m)
         self.supports = Supports(file, mesh, m)
         self.held, self.is_held = self.supports.fixed, self.supports.is_held
         shapes = {"body": (c, m), "traction": (f, m), "prestress": (c, t), "prescribed": (f, m)}
@@ -766,16 +805,13 @@ class Problem:
             require(scalar, "an elastic body has no velocity")
             self._check_flow()
 
-    def _least_springs(self, springs: Array) -> Array:
-        """(f, m, m) half the mean spring of each face. No spring may feed energy in."""
-        d, m, degree = self.mesh.d - 1, self.m, degree_of(self.mesh.d - 1, springs.shape[1])
-        if not springs.any():
-            return np.zeros((len(springs), m, m))
-        hull = (control_values(d, degree, max(min(2 * degree, 12), degree)) @ springs).reshape(len(springs), -1, m, m)
-        sizes = np.abs(hull).max(axis=(1, 2, 3), keepdims=True)
-        require(np.abs(hull - hull.swapaxes(2, 3)) <= 1e-12 * sizes, "a spring is not symmetric")
-        require(np.linalg.eigvalsh(hull) >= -1e-12 * sizes[..., 0], "a spring or a transfer is negative")
-        return hull.mean(axis=1) / 2
+    def add_bulk_viscosity(self, ratio: float) -> None:
+        """Of a fluid: the norm of a correction then counts its mean part only weakly."""
+        viscosities, is_normal = self.stiffness[:, -1:, -1:], np.arange(self.t) < self.mesh.d
+        is_fluid = np.abs(self.stiffness - viscosities * np.diag(1.0 + is_normal)) <= 1e-14 * viscosities
+        require(is_fluid.all() and 0 <= ratio <= 1e6, "a material is not a viscous fluid")
+        bulky = self.stiffness + ratio * viscosities * np.outer(is_normal, is_normal)
+        self.bulk, self.correction_roots = ratio, np.linalg.inv(np.linalg.cholesky(bulky)).transpose(0, 2, 1)
 
     def _check_flow(self) -> None:
         """Without sources, and entering only where it is held or cooled, a flow adds no energy."""
@@ -788,7 +824,7 @@ class Problem:
         leak += np.abs(fluxes[mesh.inner].sum(axis=0)).max(axis=(1, 2), initial=0).sum()
         self.outflow = fluxes[mesh.outer] / mesh.areas[:, None, None]
         # A polynomial is no smaller than its least Bernstein coefficient.
-        weight = added(d - 1, self.springs, self.outflow / 2)
+        weight = added(d - 1, self.springs.tensors * ~self.springs.is_joint[:, None, None], self.outflow / 2)
         degree = degree_of(d - 1, weight.shape[1])
         least = (control_values(d - 1, degree, max(min(4 * degree, 12), degree)) @ weight).min(axis=(1, 2))
         leak += (-least * mesh.areas)[~self.is_held & (least < 0)].sum()
@@ -809,6 +845,7 @@ class Problem:
         for material, stiffness in enumerate(self.stiffness):
             rows = " ".join(map(show, stiffness))
             lines.append(f"Material {rows} on {where(mesh, self.materials == material, False)}")
+        is_joint = self.springs.is_joint[:, None, None]
         data = {
             "body": self.loads.body,
             "traction": self.loads.traction,
@@ -819,7 +856,8 @@ class Problem:
             * self.supports.normals.any(axis=(1, 2), keepdims=True),
             "velocity": self.velocity,
             "reaction": self.reaction[:, None, None],
-            "transfer" if self.m == 1 else "spring": self.springs,
+            "transfer" if self.m == 1 else "spring": self.springs.tensors * ~is_joint,
+            "conductance of joints": self.springs.tensors * is_joint,
         }
         digest = describe_digest(mesh, [self.stiffness, self.materials, self.held, *data.values()])
         return [*lines, *describe_supports(mesh, self.held), *describe_data(mesh, data), digest]
@@ -1146,7 +1184,7 @@ def correction_products(stresses: Stresses, cells: Array, exactness: int) -> tup
             stresses.loads[case], samples.strains(space.values[case, space.on_cells[cells]])
         )
         correction = components @ stress.reshape(len(cells), -1, len(samples.points)) - computed
-        fields.append(problem.inverse_roots[problem.materials[cells]].swapaxes(1, 2) @ correction)
+        fields.append(problem.correction_roots[problem.materials[cells]].swapaxes(1, 2) @ correction)
         if problem.m > 1:
             skews[:, case] = np.abs(axial(stress)).max(axis=(1, 2)) * len(PLANES[d])
     skews *= (problem.mesh.volumes * problem.mesh.steepness)[cells, None]
@@ -1174,7 +1212,7 @@ def energy_products(stresses: Stresses, spaces: Sequence[Space]) -> tuple[Array,
         strains = np.concatenate([problem.strains(values, cells, degree) for values in local])
         strains = raised(d, strains @ problem.roots[materials], degree, split=True)
         scaled = raised(d, corrections[cells], degree).swapaxes(0, 1).reshape(cases, *strains.shape[1:])
-        both = np.concatenate([scaled @ problem.inverse_roots[materials], strains])
+        both = np.concatenate([scaled @ problem.correction_roots[materials], strains])
         both = both.reshape(count, len(volumes) * (d + 1), -1, problem.t)
         total += products(d, np.repeat(volumes / (d + 1), d + 1), both, both)
         means = (both[:cases] * (mass(d, nodes, nodes) @ both[:cases])).reshape(cases, len(cells), -1).sum(axis=2)
@@ -1182,19 +1220,23 @@ def energy_products(stresses: Stresses, spaces: Sequence[Space]) -> tuple[Array,
         if problem.reaction[cells].any():
             values = np.concatenate([raised(d, values, highest) for values in local])
             total[cases:, cases:] += products(d, volumes * problem.reaction[cells], values, values)
-    weight = added(d - 1, problem.springs, problem.outflow * ~problem.is_held[:, None, None] / 2)
-    total[cases:, cases:] += surface_products(problem, weight, spaces)
+    total[cases:, cases:] += surface_products(problem, problem.springs.tensors, spaces, of_drops=True)
+    total[cases:, cases:] += surface_products(problem, problem.outflow * ~problem.is_held[:, None, None] / 2, spaces)
     return total, squares
 
 
-def surface_products(problem: Problem, weight: Array, spaces: Sequence[Space]) -> Array:
+def surface_products(problem: Problem, weight: Array, spaces: Sequence[Space], of_drops: bool = False) -> Array:
     """The integrals of `first . weight second` over the boundary, for a weight (f, a, m * m) or zero."""
     d, faces = problem.mesh.d - 1, np.flatnonzero(weight.any(axis=(1, 2)))
     if not len(faces):
         return np.zeros((sum(len(space.values) for space in spaces),) * 2)
     degree = max(degree_of(d, space.on_faces.shape[1]) for space in spaces)
     points, weights = quadrature(d, 2 * degree + degree_of(d, weight.shape[1]))
-    values = np.concatenate([sampled(d, space.values[:, space.on_faces[faces]], points) for space in spaces])
+    on_faces = [space.values[:, space.on_faces] for space in spaces]
+    if of_drops:  # each joint is met from both its sides
+        on_faces = [problem.springs.drops(own) for own in on_faces]
+        weight = weight / (1 + problem.springs.is_joint[:, None, None])
+    values = np.concatenate([sampled(d, own[:, faces], points) for own in on_faces])
     weight = sampled(d, weight[faces], points) * np.outer(problem.mesh.areas[faces], weights)[:, :, None]
     weighted = np.einsum("fqij,xfqj->xfqi", weight.reshape(*values.shape[1:], -1), values)
     return values.reshape(len(values), -1) @ weighted.reshape(len(values), -1).T
@@ -1262,11 +1304,15 @@ def korn_constants(mesh: Shape) -> Array:
         korn = 2 / np.sin(np.arcsin(inradii / reaches) / 2) ** 2
     else:
         korn = 1 + 8 * ((4 * mesh.diameters / np.pi + 2 * reaches) / inradii) ** 2
-    # They rest on the inf-sup constant, which `w -> G w / J` carries to a curved cell at this cost.
+    # They rest on the inf-sup constant, which Piola's map carries to a curved cell.
+    return np.where(mesh.distortion.change > 0, 1 + korn * piola_costs(mesh) ** 2, korn)
+
+
+def piola_costs(mesh: Shape) -> Array:
+    """(c,) the most by which `w -> G w / J` raises `|grad w| / |div w|`, for a field that is zero on a cell's faces."""
     bent = mesh.distortion
     slope = bent.bending * (1 + np.sqrt(mesh.d) * bent.stretch * bent.squeeze)
-    cost = (bent.stretch + mesh.diameters / np.pi * slope) * bent.squeeze * bent.most / bent.least
-    return np.where(bent.change > 0, 1 + korn * cost**2, korn)
+    return (bent.stretch + mesh.diameters / np.pi * slope) * bent.squeeze * bent.most / bent.least
 
 
 # equilibrium: How far a stress is from equilibrium: in each piece, between the pieces, across faces, on the boundary.
@@ -1332,7 +1378,8 @@ def least_cut(problem: Problem) -> int:
 def in_cells(stresses: Stresses, case: int, cells: Array, positions: Array) -> InCells:
     problem, mesh, loads, degree = stresses.problem, stresses.problem.mesh, stresses.loads[case], stresses.degree
     d, volumes, values = mesh.d, mesh.volumes[cells], stresses.space.values[case, stresses.space.on_cells[cells]]
-    source, body_left = cut(d, sources(problem, loads, values, cells, case), max(degree - 1, least_cut(problem)))
+    carried = max(min(degree - 1, loads.carried_body_degree), least_cut(problem))
+    source, body_left = cut(d, sources(problem, loads, values, cells, case), carried)
     source = raised(d, source, degree) * volumes[:, None, None]
     unbalanced, tractions = inside_cells(mesh, cells, stresses.on_pieces(case, cells), stresses.tensors, source)
     resultants = moments(d, source, positions)
@@ -1393,9 +1440,9 @@ def sources(problem: Problem, loads: Loads, values: Array, cells: Array, case: i
 def spring_tractions(problem: Problem, values: Array, case: int) -> Array:
     """(f, a, m) of springs and films on a function (f, a, m). An adjoint leaves its outflow on the boundary too."""
     d = problem.mesh.d - 1
-    springs = added(d, problem.springs, problem.outflow) if case else problem.springs
-    springs, values = at_common_nodes(d, springs, values)
-    return -np.einsum("faij,faj->fai", springs.reshape(*values.shape, -1), values)
+    springs, drops = at_common_nodes(d, problem.springs.tensors, problem.springs.drops(values))
+    tractions = -np.einsum("faij,faj->fai", springs.reshape(*drops.shape, -1), drops)
+    return added(d, tractions, -np.multiply(*at_common_nodes(d, problem.outflow, values))) if case else tractions
 
 
 def cut(d: int, values: Array, degree: int) -> tuple[Array, Array]:
@@ -1545,7 +1592,8 @@ def lower_order_weights(problem: Problem) -> Array:
     """(c,) what the terms without a gradient can make of a cone whose base has a root mean square of 1."""
     mesh, bent = problem.mesh, problem.mesh.distortion
     speeds = np.linalg.norm(controls(mesh.d, problem.velocity), axis=2).max(axis=1)
-    springs = np.linalg.norm(controls(mesh.d - 1, problem.springs), axis=2).max(axis=1)
+    springs = np.linalg.norm(controls(mesh.d - 1, problem.springs.tensors), 2, axis=2).max(axis=1)
+    springs *= 1 + problem.springs.is_joint  # the cones on its two sides may add up
     films = (springs + 2 * np.abs(controls(mesh.d - 1, problem.outflow)).max(axis=(1, 2))) * mesh.areas
     at_rest = problem.reaction * mesh.volumes * bent.most + np.bincount(mesh.owners, films, len(speeds))
     return np.sqrt(at_rest) + speeds * bent.stretch * np.sqrt(mesh.volumes / bent.least / problem.softest)
@@ -1575,9 +1623,15 @@ class LoadPaths:
         self.compliance /= problem.softest * mesh.distortion.least
         self.compliance *= (mesh.diameters * mesh.steepness) ** 2 if turns else 1
         self.levers = mesh.extent / mesh.diameters
-        self.parents, depths, self.pieces, resistance = cheapest_tree(
-            mesh, self.compliance * (self.levers**2 if turns else 1)
+        links, joints = mesh.inner, problem.springs.joints
+        films = problem.springs.tensors[joints, :, 0].mean(axis=2) * mesh.areas[joints]
+        if (joined := films.all(axis=1)).any():  # a force may cross a joint, at the price of its resistance
+            links = np.hstack([links, mesh.outer[joints[joined]].T])
+        self.crossing = self.compliance + np.bincount(
+            mesh.owners[joints[joined]].ravel(), 1 / films[joined].ravel(), len(mesh.cells)
         )
+        costs = self.crossing * (self.levers**2 if turns else 1)
+        self.parents, depths, self.pieces, resistance = cheapest_tree(mesh, links, costs)
         self.levels = np.split(np.argsort(depths), np.cumsum(np.bincount(depths))[:-1])
 
         self.anchors, self.rows, self.give = self._anchors(problem)
@@ -1589,13 +1643,13 @@ class LoadPaths:
         faces = np.flatnonzero(problem.is_held)
         held = problem.supports.projectors(faces, node_points(d - 1, mesh.degree))
         kinds = [(mesh.owners[faces], mesh.face_positions[faces], held, np.full((len(faces), 1, m), np.inf))]
-        # A film or a reaction is at least as stiff as these springs at the corners.
-        films = problem.least_springs + problem.outflow.mean(axis=1, keepdims=True) / 2
-        faces = np.flatnonzero(films.any(axis=(1, 2)))
-        moduli, axes = np.linalg.eigh(films[faces] * mesh.areas[faces, None, None] / d / (d + 1))
-        moduli *= moduli > 1e-12 * moduli[:, -1:]
-        corners = mesh.points[mesh.boundary[faces]]
-        kinds.append((mesh.owners[faces], corners, axes.swapaxes(1, 2)[:, None], moduli[:, None]))
+        # A film or a reaction is about as stiff as these springs at the corners.
+        films = sampled(d - 1, problem.springs.tensors, np.eye(d)) * ~problem.springs.is_joint[:, None, None]
+        films = (films + problem.outflow.mean(axis=1, keepdims=True) / 2).reshape(-1, d, m, m)
+        faces = np.flatnonzero(films.any(axis=(1, 2, 3)))
+        moduli, axes = np.linalg.eigh(films[faces] * mesh.areas[faces, None, None, None] / d / (d + 1))
+        moduli *= moduli > 1e-12 * moduli[..., -1:]
+        kinds.append((mesh.owners[faces], mesh.points[mesh.boundary[faces]], axes.swapaxes(2, 3), moduli))
         cells = np.flatnonzero(problem.reaction)
         moduli = (problem.reaction * mesh.volumes * mesh.distortion.least)[cells, None, None] / (d + 1) / (d + 2)
         kinds.append((cells, mesh.points[mesh.cells[cells]], np.eye(m), moduli))
@@ -1640,15 +1694,18 @@ class LoadPaths:
         couples = (wrenches - np.einsum("ci,cik->ck", wrenches[:, :m], centres))[:, m:] * self.levers[:, None]
         squares = (wrenches[:, :m] ** 2).sum(axis=1) + (couples**2).sum(axis=1)
         # What leaves a cell enters its parent, which may be the softer one.
-        energy = squares @ (self.compliance + self.compliance[self.parents])
+        energy = squares @ (self.crossing + self.crossing[self.parents])
         return float(np.sqrt(energy + forces**2 @ (self.give + self.compliance[self.anchors])))
 
 
-def cheapest_tree(mesh: Mesh, costs: Array) -> tuple[Array, Array, Array, Array]:
-    """Dijkstra's, from the cheapest cell of each connected piece: each cell's parent, depth, piece and total cost."""
+def cheapest_tree(mesh: Mesh, links: Array, costs: Array) -> tuple[Array, Array, Array, Array]:
+    """Dijkstra's, from the cheapest cell of each connected piece: each cell's parent, depth, piece and total cost.
+
+    `links` (2, n) are the pairs of sides that join cells.
+    """
     count, sides = len(costs), mesh.d + 1
     across = np.arange(count * sides)
-    across[mesh.inner] = mesh.inner[::-1]
+    across[links] = links[::-1]
     neighbours, own = (across // sides).reshape(count, sides).tolist(), costs.tolist()
     parents, depths, pieces, totals, piece = list(range(count)), [0] * count, [-1] * count, own.copy(), -1
     for root in np.argsort(costs).tolist():
@@ -1738,7 +1795,7 @@ def cell_springs(problem: Problem) -> Array:
 def ground_springs(problem: Problem) -> Array:
     """(c,) the force that moves a whole cell by one."""
     mesh = problem.mesh
-    films = (np.abs(problem.springs).max(axis=(1, 2)) + np.abs(problem.outflow).max(axis=(1, 2))) * mesh.areas
+    films = (np.abs(problem.springs.tensors).max(axis=(1, 2)) + np.abs(problem.outflow).max(axis=(1, 2))) * mesh.areas
     return problem.reaction * mesh.volumes + np.bincount(mesh.owners, films, len(mesh.cells))
 
 
@@ -1847,7 +1904,9 @@ class Evidence:
 # outputs: Makes the loads of each output's adjoint from the output's definition.
 
 AREA_DEGREE = {2: 14, 3: 10}  # to which the ratio of true to straight area is followed
-REACTIONS = ("reaction", "total_inflow")  # their adjoints prescribe values
+MOST_OUTPUTS = 1000
+REACTIONS = ("reaction", "total_inflow", "reaction_moment")
+IDLE = 1e-9  # supports that resist less than this share of a motion do not hold it
 
 
 class Functional(NamedTuple):
@@ -1858,6 +1917,7 @@ class Functional(NamedTuple):
     words: str  # the definition from which both are made
     remainder: float = 0.0
     quadratic: float = 0.0
+    sign: int = 1  # -1 where the adjoint prescribes values: the output is then less the work of the supports on them
 
 
 def linear_output(problem: Problem, output: Any, marks: Array) -> Functional:
@@ -1865,7 +1925,7 @@ def linear_output(problem: Problem, output: Any, marks: Array) -> Functional:
     if kind == "compliance":
         loads = nothing._replace(body=problem.loads.body, traction=problem.loads.traction)
         return Functional(loads, 0, "the work of the loads")
-    on_faces = kind in ("boundary_mean", "opening", *REACTIONS)
+    on_faces = kind in ("boundary_mean", "opening", "mean_rotation", *REACTIONS)
     sizes = mesh.true_areas if on_faces else mesh.true_volumes
     marks = marks[len(mesh.cells) :] if on_faces else marks[: len(mesh.cells)]
     parts = [marks == part for part in range(1, 3 if kind == "opening" else 2)]
@@ -1878,20 +1938,16 @@ def linear_output(problem: Problem, output: Any, marks: Array) -> Functional:
     weights = np.array([number(weight) for weight in output["weights"]])
     words, constant = f"the {kind.replace('_', ' ')} with weights {show(weights)} on {place}", 0.0
     if kind in REACTIONS:
-        prescribed = parts[0][:, None, None] * weights.reshape(problem.m)
-        if kind == "total_inflow":  # the flow carries the prescribed values in
-            carried = prescribed * problem.loads.prescribed @ problem.held
-            constant = -products(mesh.d - 1, mesh.areas, carried[None], problem.outflow[None]).item()
-        return Functional(nothing._replace(prescribed=prescribed), constant, words)
-    if kind == "region_mean":
-        ratios = mesh.volume_ratios(np.arange(len(mesh.cells))) if parts[0][mesh.curved].any() else 1
-        return Functional(nothing._replace(body=means * ratios * weights.reshape(problem.m)), 0, words)
-    if kind == "boundary_mean":
+        return reaction(problem, output, parts[0], weights, words)
+    if kind in ("boundary_mean", "region_mean", "mean_rotation", "region_rotation"):
+        densities = means * true_densities(problem, parts[0], on_faces)
+        load = unit_moment(problem, densities, weights, on_faces) if "rotation" in kind else densities * weights
         carried = output.get("carried_degree", nothing.carried_degree)
-        require(carried in range(nothing.carried_degree + 1), "an output's degree is out of range")
-        ratios = mesh.area_ratios(AREA_DEGREE[mesh.d]) if parts[0][mesh.curved_faces].any() else 1
-        traction = means * ratios * weights.reshape(problem.m)
-        return Functional(nothing._replace(traction=traction, carried_degree=carried), 0, words)
+        require(carried in range(nothing.carried_degree + 1) and load.shape[2] == problem.m, "an output is misstated")
+        if on_faces:
+            return Functional(nothing._replace(traction=load, carried_degree=carried), 0, words)
+        require(problem.m > 1 or carried == nothing.carried_degree, "an output is misstated")
+        return Functional(nothing._replace(body=load, carried_body_degree=carried), 0, words)
     if kind == "mean_stress":
         weights = weights.reshape(problem.t) / problem.thickness
         constant = -weights @ mesh.true_integral(means.ravel(), problem.loads.prestress)
@@ -1902,6 +1958,53 @@ def linear_output(problem: Problem, output: Any, marks: Array) -> Functional:
         weights = np.broadcast_to(weights.reshape(-1, problem.t), (len(problem.stiffness), problem.t))
         words += f", plus {constant:.9g}" * (constant != 0)
     return Functional(nothing._replace(prestress=means * weights[problem.materials, None]), float(constant), words)
+
+
+def true_densities(problem: Problem, chosen: Array, on_faces: bool) -> Array:
+    """(n, a, 1) the true measure over the straight one, or 1 if none of the chosen faces or cells is curved."""
+    mesh = problem.mesh
+    if not chosen[mesh.curved_faces if on_faces else mesh.curved].any():
+        return np.ones((1, 1, 1))
+    return mesh.area_ratios(AREA_DEGREE[mesh.d]) if on_faces else mesh.volume_ratios(np.arange(len(chosen)))
+
+
+def turned(axis: Array, arms: Array) -> Array:
+    """(..., d) the motion of a turn about an axis (3,), at arms (..., d)."""
+    return arms @ np.cross(axis.reshape(3), np.eye(3))[: arms.shape[-1], : arms.shape[-1]]
+
+
+def unit_moment(problem: Problem, densities: Array, axis: Array, on_faces: bool) -> Array:
+    """The load, linear in the true position, whose work is the best fitting turn about this axis."""
+    mesh, d = problem.mesh, problem.mesh.d - on_faces
+    positions, sizes = (mesh.face_positions, mesh.areas) if on_faces else (mesh.positions, mesh.volumes)
+    total, *first = sizes @ moments(d, densities, positions - mesh.points[0])[:, 0]
+    arms = positions - mesh.points[0] - np.array(first) / total
+    weighted = np.multiply(*at_common_nodes(d, densities, arms))
+    second = np.zeros((3, 3))
+    second[: mesh.d, : mesh.d] = np.einsum(
+        "c,cai,caj->ij", sizes, weighted, mass(d, weighted.shape[1], arms.shape[1]) @ arms
+    )
+    return turned(np.linalg.pinv(np.trace(second) * np.eye(3) - second, 1e-12) @ axis, weighted)
+
+
+def reaction(problem: Problem, output: Any, chosen: Array, weights: Array, words: str) -> Functional:
+    """The work of the supports on a rigid motion `w` of the chosen faces. Springs add theirs, which is `-K w . u`."""
+    mesh, d, constant = problem.mesh, problem.mesh.d - 1, 0.0
+    if output["kind"] == "reaction_moment":
+        about = np.array([number(value) for value in output["about"]]).reshape(problem.m)
+        motion, words = turned(weights, mesh.face_positions - about), f"{words}, about {show(about)}"
+    else:
+        motion = weights.reshape(1, 1, problem.m)
+    motion, traction = motion * chosen[:, None, None], problem.nothing.traction
+    if problem.m > 1 and problem.springs.tensors[chosen].any():
+        springs, moved = at_common_nodes(d, problem.springs.tensors, motion)
+        traction = np.einsum("faij,faj->fai", springs.reshape(*moved.shape, -1), moved)
+        if problem.supports.gap_sizes(motion).max() <= IDLE * np.abs(motion).max():
+            return Functional(problem.nothing._replace(traction=-traction), constant, words)
+    if output["kind"] == "total_inflow":  # the flow carries the prescribed values in
+        carried = motion * problem.loads.prescribed @ problem.held
+        constant = -products(d, mesh.areas, carried[None], problem.outflow[None]).item()
+    return Functional(problem.nothing._replace(prescribed=motion, traction=traction), constant, words, sign=-1)
 
 
 # ring: The surroundings of a crack tip, and the weight of a domain integral there.
@@ -1948,7 +2051,7 @@ class Ring:
         require(np.abs(np.array([lengths @ behind, lengths @ ~behind]) - wanted) <= 1e-9 * radius, fault)
         sides = np.sign(mesh.normals[faces] @ self.across)
         require(not len(ligament) or abs(sides.sum()) == len(faces), fault)
-        require(not problem.is_held[lips].any() and not problem.springs[faces].any(), "a crack's lips are held")
+        require(not problem.is_held[lips].any() and not problem.springs.tensors[faces].any(), "a crack's lips are held")
         mirrors = np.abs(problem.held[ligament] - np.outer(self.across, self.across)).max(initial=0) < 2e-6
         loaded = problem.loads.prescribed[ligament].any() or problem.loads.traction[ligament].any()
         require(mirrors and not loaded, "the line ahead of a crack is not one of symmetry")
@@ -2200,7 +2303,6 @@ def work_on_lips(ring: Ring, field: TipField) -> float:
 
 # linear: The claims of linear elasticity and diffusion: the error in the energy norm, and each output.
 
-MOST_OUTPUTS = 1000
 AT_TIPS = ("energy_release_rate", "stress_intensity")
 
 
@@ -2215,7 +2317,7 @@ def check_linear(file: File, mesh: Shape) -> Findings:
     stated, (recomputed, proven) = file.manifest["claims"], error_ranges(evidence)
     claims = [Claim("The error in the energy norm", stated, recomputed, proven, size=proven[1])]
     for case, (output, functional) in enumerate(zip(outputs, functionals, strict=True), 1):
-        recomputed, proven = output_ranges(evidence, case, functional, -1 if output["kind"] in REACTIONS else 1)
+        recomputed, proven = output_ranges(evidence, case, functional)
         name = f"Output {quoted(output['name'])}, {functional.words},"
         claims.append(Claim(name, output, recomputed, proven, size=proven[1] - proven[0]))
     if file.version == 1:
@@ -2271,13 +2373,14 @@ def error_ranges(evidence: Evidence) -> list[tuple[float, float]]:
     return ranges
 
 
-def output_ranges(evidence: Evidence, number: int, functional: Functional, sign: int) -> list[tuple[float, float]]:
+def output_ranges(evidence: Evidence, number: int, functional: Functional) -> list[tuple[float, float]]:
     """As the fields give it, and with every margin."""
     pair, cases = np.ix_([0, number], [0, number]), (evidence.cases[0], evidence.cases[number])
     (part, doubts), errors = evidence.known(0, number), evidence.errors
     left = evidence.gram[pair] - part
-    value = functional.constant + load_work(evidence.problem, evidence.loads[number], evidence.space)
-    value += sign * (evidence.residuals[number] - evidence.support_works[number] + part[0, 1] + left[0, 1] / 2)
+    value = load_work(evidence.problem, evidence.loads[number], evidence.space) + evidence.residuals[number]
+    value += part[0, 1] + left[0, 1] / 2 - evidence.support_works[number]
+    value = functional.constant + functional.sign * value
     squares = np.diag(left).clip(min=0) + 1e-10 * np.diag(part)
     radius = np.sqrt(squares).prod() / 2
 
@@ -2330,12 +2433,258 @@ def is_excused(evidence: Evidence, number: int) -> bool:
     return any(exact) and all(balanced)
 
 
+# divergence: Bounds the field that gives a velocity exactly the divergence that it should have.
+
+NET_FLOW = 1e-9  # allowed of a cell's net flow, and of a piece's, over the flows through all faces
+
+
+class Rest(NamedTuple):
+    """Of the field inside each cell, which is zero on its faces."""
+
+    norms: Array  # (c,) in the norm of dissipation
+    expansions: Array  # (c,) of its divergence, times the root of the viscosity
+    round_off: float  # the norm of carrying off the cells' net flows, which no such field can
+
+
+def rest_of_divergence(problem: Problem, on_cells: Array, sources: Array) -> Rest:
+    """For a velocity (c, a, d) that should have the divergence `sources` (c,)."""
+    mesh, d, bent, count = problem.mesh, problem.mesh.d, problem.mesh.distortion, len(on_cells)
+    viscosities, (strains, gradients, expansions, flows) = problem.softest / 2, np.zeros((4, count))
+    for group in np.flatnonzero(mesh.rows < 0), mesh.curved:
+        for cells in mesh.chunks(2000, group):
+            excess = excess_divergence(problem, on_cells[cells], sources[cells], cells)
+            means = mass(d, 1, excess.shape[1]) @ excess
+            flows[cells], expansions[cells] = means.ravel() * mesh.volumes[cells], root_mean_squares(d, excess - means)
+            strains[cells], gradients[cells] = inner_field(problem, excess, cells)
+    roots = np.sqrt(viscosities * mesh.volumes)
+    # `J grad(G w / J)` is `grad w` but for the change of axes, and for the slope of `G / J`.
+    whole = piola_costs(mesh) * bent.least / bent.most
+    added = 2 * bent.change * bent.squeeze + whole - bent.stretch * bent.squeeze
+    norms = roots * np.sqrt(2 * bent.most) / bent.least * np.minimum(strains + gradients * added, gradients * whole)
+    gross = np.abs(on_cells).max(axis=(1, 2)) * mesh.volumes * mesh.steepness
+    return Rest(norms, roots * expansions / np.sqrt(bent.least), carried_flows(problem, flows, gross))
+
+
+def excess_divergence(problem: Problem, values: Array, sources: Array, cells: Array) -> Array:
+    """(c, a, 1) `J (div v - source)`, a polynomial, on cells that are all straight or all curved."""
+    mesh, d = problem.mesh, problem.mesh.d
+    degree = degree_of(d, values.shape[1]) - 1
+    if mesh.rows[cells[0]] < 0:
+        return (np.einsum("caii->ca", mesh.gradients(values, cells, degree)) - sources[:, None])[..., None]
+    degree = max(degree + (d - 1) * (mesh.degree - 1), d * (mesh.degree - 1))
+    maps = mesh.map_gradients(cells, degree)
+    divergence = np.einsum("caij,caji->ca", mesh.gradients(values, cells, degree), np.linalg.inv(maps))
+    return (np.linalg.det(maps) * (divergence - sources[:, None]))[..., None]
+
+
+def inner_field(problem: Problem, excess: Array, cells: Array) -> Array:
+    """(2, c) the root mean square strain and gradient of the field with this divergence on each straight cell."""
+    mesh, d = problem.mesh, problem.mesh.d
+    degree = degree_of(d, excess.shape[1])
+    rates = np.tensordot(raised(d, excess, degree, split=True)[..., 0], divergence_inverse(d, degree)[1], 1)
+    corners = mesh.points[mesh.cells[cells]]
+    gradients = np.einsum(
+        "csi,csrpa,crj->cpaij", corners[:, 1:] - corners[:, :1], rates, mesh.hats[cells, 1:], optimize=True
+    )
+    both = np.array([(gradients + gradients.swapaxes(3, 4)) / 2, gradients])
+    on_pieces = root_mean_squares(d, both.reshape(2 * len(cells) * (d + 1), -1, d * d))
+    return np.sqrt((on_pieces.reshape(2, len(cells), -1) ** 2).mean(axis=2))
+
+
+def carried_flows(problem: Problem, flows: Array, gross: Array) -> float:
+    """About the norm of a velocity that takes net flows (c,) along a tree of cells, and from its root to an outlet."""
+    mesh = problem.mesh
+    resistance = problem.stiffest * (mesh.diameters * mesh.steepness) ** 4 / mesh.volumes
+    parents, depths, pieces, totals = cheapest_tree(mesh, mesh.inner, resistance)
+    net = np.bincount(pieces, flows)
+    allowed = NET_FLOW * np.bincount(pieces, gross)
+    require(np.abs(flows) <= allowed[pieces], "a cell's inflow is not its outflow")
+    require(np.abs(net) <= allowed, "the inflow is not the outflow")
+    through = flows.copy()
+    for cells in np.split(np.argsort(depths), np.cumsum(np.bincount(depths))[:-1])[:0:-1]:
+        np.add.at(through, parents[cells], through[cells])
+    squares = (np.abs(through) + EPSILON * gross) ** 2 @ (resistance + resistance[parents])
+    return float(np.sqrt(squares) + np.abs(net).sum() * np.sqrt(np.median(totals)))
+
+
+# stokes: The claims of Stokes flow. docs/explanation/stokes.md has the proofs.
+#
+# The viscous form is that of an elastic body without contraction, and the computed pressure is its prestress.
+
+
+class FlowErrors(NamedTuple):
+    """Of one flow, whose corrected velocity is the computed one, plus a change, plus a rest inside each cell."""
+
+    bound: float  # of the correction `q`
+    remainder: float  # of the loads that no stress carries
+    stress: float  # those two, added cell by cell: it bounds the part of the error that has no divergence
+    changes: Array  # (c,)
+    rests: Array  # (c,)
+    bulky_rest: float  # the norm of the rest, with the bulk viscosity
+    noise: RoundOff
+
+    @property
+    def velocity(self) -> float:
+        """Bounds the other part of the error."""
+        return float(np.linalg.norm(self.changes + self.rests))
+
+
+class Flows:
+    """Flow 0 is the problem, and an adjoint for each output follows.
+
+    `gram` holds the products of: each correction `q`; each computed velocity; each change; each corrected velocity.
+    """
+
+    def __init__(self, file: File, problem: Problem, functionals: list[Functional], sources: Array) -> None:
+        self.problem, self.sources, mesh, d, x = problem, sources, problem.mesh, problem.mesh.d, len(sources)
+        computed, self.corrected = (
+            Space(values := file.array(name, "f", (x, None, d)), *mesh.nodes(file, nodes, values.shape[1]))
+            for name, nodes in (("solutions", "nodes"), ("corrected", "corrected_nodes"))
+        )
+        self.pressures = file.array("pressures", "f", (x, len(mesh.cells), None, 1))
+        self.loads = [
+            loads._replace(prestress=added(d, loads.prestress, pressure * (np.arange(problem.t) < d)))
+            for loads, pressure in zip(
+                [problem.loads, *(own.loads for own in functionals)], self.pressures, strict=True
+            )
+        ]
+        on_cells = self.corrected.values[:, self.corrected.on_cells]
+        changes = on_cells - raised(d, computed.values[:, computed.on_cells], degree_of(d, on_cells.shape[2]))
+        apart = np.arange(changes[0, ..., 0].size).reshape(changes.shape[1:3])  # each cell keeps its own nodes
+        spaces = [computed, Space(changes.reshape(x, -1, d), apart, apart[:0]), self.corrected]
+        stresses = Stresses(file, problem, computed, self.loads)
+        curved, (straight, squares) = curved_products(stresses, spaces), energy_products(stresses, spaces)
+        self.gram, self.errors, self.flows = straight + curved.products, curved.errors, []
+        cell_bounds, paths = np.sqrt((squares + curved.squares).clip(min=0)), LoadPaths(problem)
+        for case, loads in enumerate(self.loads):
+            own = balance(stresses, case, np.zeros((len(mesh.boundary), 1, 1)))
+            own = own._replace(unbalanced=own.unbalanced + curved.asymmetries[:, case])
+            gaps = problem.supports.gaps(self.corrected.values[case, self.corrected.on_faces], loads.prescribed)
+            noise = round_off(paths, stresses, case, own, problem.supports.gap_sizes(gaps))
+            rest = rest_of_divergence(problem, on_cells[case], sources[case])
+            leak = SAFETY * rest.round_off
+            self.flows.append(
+                FlowErrors(
+                    bound=float(np.sqrt(self.gram[case, case] + self.errors[case, case])),
+                    remainder=float(np.linalg.norm(own.remainders)),
+                    stress=float(
+                        np.sqrt(((cell_bounds[:, case] + own.remainders) ** 2).sum() + self.errors[case, case])
+                    ),
+                    changes=cell_norms(problem, changes[case]),
+                    rests=rest.norms,
+                    bulky_rest=float(
+                        np.sqrt(rest.norms @ rest.norms + problem.bulk * rest.expansions @ rest.expansions)
+                    ),
+                    noise=noise._replace(total=noise.total + leak, supports=noise.supports + leak),
+                )
+            )
+
+    def error_ranges(self) -> list[tuple[float, float]]:
+        """As the fields give it, and with every margin. There is no lower bound."""
+        own, change = self.flows[0], 2 * len(self.flows)
+        bare = np.sqrt(self.gram[0, 0] + self.gram[change, change])
+        return [(0.0, float(bare)), (0.0, float(np.hypot(own.stress, own.velocity)) + own.noise.total)]
+
+    def output_ranges(self, case: int, sign: int) -> list[tuple[float, float]]:
+        """Of `l*(u) + l(z) - a(u, z)`, times the sign."""
+        problem, x, own, other = self.problem, len(self.flows), self.flows[0], self.flows[case]
+        stresses, changes, velocities = ((row, row + case) for row in (0, 2 * x, 3 * x))
+        centre = (self.gram[stresses] + self.gram[changes]) / 2 - self.gram[velocities]
+        for one, two in (0, case), (case, 0):
+            centre += load_work(problem, self.loads[one], self.corrected._replace(values=self.corrected.values[two:]))
+            centre -= problem.mesh.true_integral(self.sources[two], self.pressures[one]).item()
+        radius = np.sqrt(self.gram[0, 0] * self.gram[case, case]) / 2
+
+        widest = (own.bound * other.bound + own.velocity * other.velocity) / 2
+        widest += own.remainder * other.bound + other.remainder * own.stress
+        widest += (own.changes @ other.rests + own.rests @ (other.changes + other.rests)) / 2
+        widest += self.errors[stresses] / 2 + self.errors[changes] / 2 + self.errors[velocities]
+        for first, second in (own, other), (other, own):
+            widest += first.stress * (second.velocity + second.bulky_rest)
+            widest += 1.5 * first.noise.total * (second.stress + 2 * second.velocity + second.noise.total)
+            widest += (first.noise.supports + EPSILON * first.noise.gross) * second.noise.gross
+            widest += (first.noise.gap + EPSILON * first.noise.motion) * second.noise.force
+        return [(float(sign * centre - half), float(sign * centre + half)) for half in (radius, widest)]
+
+
+def cell_norms(problem: Problem, values: Array) -> Array:
+    """(c,) bound the norm of a function (c, a, m) on each cell."""
+    mesh, d, everywhere = problem.mesh, problem.mesh.d, np.arange(len(values))
+    degree = degree_of(d, values.shape[1]) - 1
+    strains = problem.strains(values, everywhere, degree) @ problem.roots[problem.materials]
+    norms = root_mean_squares(d, strains) * np.sqrt(mesh.volumes)
+
+    def squares(cells: Array, extra: int) -> Array:
+        points, weights = quadrature(d, 2 * degree + extra)
+        samples = MapSamples(problem, cells, points)
+        scaled = problem.roots[problem.materials[cells]].swapaxes(1, 2) @ samples.strains(values[cells])
+        return samples.gram(scaled[:, None], weights)
+
+    for cells in mesh.chunks(5000, mesh.curved):
+        norms[cells] = np.sqrt(np.add(*converged(squares, cells, 1e-6, SMOOTH_RULES[1]))).ravel()
+    return norms
+
+
+def flow_output(problem: Problem, output: Any, marks: Array, sources: Array) -> Functional:
+    """`sources` (c,) is the divergence of its adjoint. Its part in the output is `-integral of pressure * sources`."""
+    mesh, kind, weight = problem.mesh, output["kind"], number(output.get("pressure_weight", 0))
+    cells, faces = marks[: len(sources)] == 1, marks[len(sources) :] == 1
+    if kind == "flow_rate":
+        loads = problem.nothing._replace(traction=problem.thickness * faces[:, None, None] * mesh.area_vectors())
+        functional = Functional(loads, 0, f"the flow out through {where(mesh, faces, True)}")
+    elif kind == "mean_pressure":
+        functional, weight = (
+            Functional(problem.nothing, 0, f"the mean pressure on {where(mesh, cells, False)}", sign=-1),
+            1,
+        )
+    else:
+        functional = linear_output(problem, output, marks)
+    words = functional.words + f", plus {weight:.9g} times the mean pressure there" * bool(
+        weight and kind != "mean_pressure"
+    )
+    wanted = (
+        -functional.sign * weight * cells / (problem.thickness * mesh.true_volumes[cells].sum())
+        if weight
+        else 0 * sources
+    )
+    # In a closed piece only differences of pressure have a meaning, and the divergence may gain any constant.
+    pieces = cheapest_tree(mesh, mesh.inner, np.ones(len(sources)))[2]
+    exits = np.abs(mesh.normals[:, None] - mesh.normals[:, None] @ problem.held).max(axis=(1, 2)) > 1e-7
+    is_closed = np.bincount(pieces[mesh.owners], exits, pieces.max() + 1) == 0
+    constants = (np.bincount(pieces, sources - wanted) / np.bincount(pieces) * is_closed)[pieces]
+    require(np.abs(sources - wanted - constants) <= 1e-10 * np.abs(sources).max(), "an adjoint's divergence is wrong")
+    return functional._replace(words=words + ", where the pressure's mean is 0" * bool(constants.any()))
+
+
+def check_stokes(file: File, mesh: Shape) -> Findings:
+    problem, outputs, stated = Problem(file, mesh, scalar=False), file.manifest["outputs"], file.manifest["claims"]
+    require(len(outputs) <= MOST_OUTPUTS, "it has too many outputs")
+    problem.add_bulk_viscosity(number(file.manifest["bulk"]))
+    extras = problem.loads.prestress, problem.reaction, problem.springs.tensors, problem.supports.normals
+    require(not any(extra.any() for extra in extras), "a flow has no prestress, springs or curved rollers")
+    sources = file.array("sources", "f", (1 + len(outputs), len(mesh.cells)))
+    places = file.array("places", "u", (len(outputs), len(mesh.cells) + len(mesh.boundary))) if outputs else []
+    functionals = [flow_output(problem, *own) for own in zip(outputs, places, sources[1:], strict=True)]
+    flows = Flows(file, problem, functionals, sources)
+
+    recomputed, proven = flows.error_ranges()
+    claims = [Claim("The error in the norm of dissipation", stated, recomputed, proven, size=proven[1])]
+    for case, (output, functional) in enumerate(zip(outputs, functionals, strict=True), 1):
+        recomputed, proven = flows.output_ranges(case, functional.sign)
+        name = f"Output {quoted(output['name'])}, {functional.words},"
+        claims.append(Claim(name, output, recomputed, proven, size=proven[1] - proven[0]))
+    lines = [*describe_data(mesh, {"divergence in the body": sources[0][:, None, None]}), *problem.describe()]
+    dissipation = flows.gram[len(sources), len(sources)]
+    return Findings(lines, claims, [f"The solution's dissipation a(v, v) is {dissipation:.9g}"])
+
+
 # verdict: Checks a whole file, and words the report.
 
 PHYSICS: dict[str, Callable[[File, Shape], Findings]] = {
     "elasticity": check_linear,
     "diffusion": check_linear,
     "limit_load": check_limit_load,
+    "stokes": check_stokes,
 }
 # Format 1 does not say that a run was an estimate, but then one of its notes has one of these phrases.
 DOUBTS_OF_FORMAT_1 = ("so the bound", "ends inside a face or a cell", "misses equilibrium")

@@ -13,6 +13,7 @@ from ..physics.analysis import Analysis
 from ..physics.limit_load.collapse import Collapse
 from ..physics.linear.physics import Evidence
 from ..physics.load_cases.physics import OneLoadCase
+from ..physics.stokes.physics import FlowEvidence
 from .checker.archive import VERSION
 from .checker.basics import Rejected
 from .checker.verdict import examine, opened
@@ -20,11 +21,13 @@ from .contents import Contents, Streamed, mesh_arrays
 from .limit_load import limit_load_contents
 from .linear import linear_contents
 from .load_case import load_case_contents
+from .stokes import flow_contents
 
 # By the type of a physics' evidence.
 CONTENTS: dict[type, Callable[..., Contents]] = {
     Evidence: linear_contents,
     Collapse: limit_load_contents,
+    FlowEvidence: flow_contents,
     OneLoadCase: load_case_contents,
 }
 

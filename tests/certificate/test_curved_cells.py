@@ -98,7 +98,7 @@ def test_every_forged_claim_and_array_is_rejected(name, check):
         with pytest.raises(Rejected, match="proven only"):
             check(manifest, arrays)
         claim["upper"] = true
-    for key in {"offsets", "skews", "corrections", "roller_normals", "roller_pressures", "springs"} & arrays.keys():
+    for key in {"offsets", "skews", "corrections", "roller_normals", "roller_pressures", "films"} & arrays.keys():
         wobble = 1 + 1e-3 * np.random.default_rng(0).normal(size=arrays[key].shape)
         for forged in (arrays[key] * wobble, arrays[key] * 0.98, arrays[key][:-1]):
             with pytest.raises(Rejected):

@@ -177,7 +177,7 @@ def correction_products(stresses: Stresses, cells: Array, exactness: int) -> tup
             stresses.loads[case], samples.strains(space.values[case, space.on_cells[cells]])
         )
         correction = components @ stress.reshape(len(cells), -1, len(samples.points)) - computed
-        fields.append(problem.inverse_roots[problem.materials[cells]].swapaxes(1, 2) @ correction)
+        fields.append(problem.correction_roots[problem.materials[cells]].swapaxes(1, 2) @ correction)
         if problem.m > 1:
             skews[:, case] = np.abs(axial(stress)).max(axis=(1, 2)) * len(PLANES[d])
     skews *= (problem.mesh.volumes * problem.mesh.steepness)[cells, None]

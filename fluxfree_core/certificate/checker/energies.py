@@ -8,7 +8,7 @@ import numpy as np
 from .basics import Array
 from .curved_energies import MapSamples
 from .mesh import Space
-from .polynomials import added, degree_of, mass, products, quadrature, raised, sampled
+from .polynomials import degree_of, mass, products, quadrature, raised, sampled
 from .problem import Loads, Problem
 from .stresses import Stresses
 from .symmetry import at_points
@@ -32,7 +32,7 @@ def energy_products(stresses: Stresses, spaces: Sequence[Space]) -> tuple[Array,
         strains = np.concatenate([problem.strains(values, cells, degree) for values in local])
         strains = raised(d, strains @ problem.roots[materials], degree, split=True)
         scaled = raised(d, corrections[cells], degree).swapaxes(0, 1).reshape(cases, *strains.shape[1:])
-        both = np.concatenate([scaled @ problem.inverse_roots[materials], strains])
+        both = np.concatenate([scaled @ problem.correction_roots[materials], strains])
         both = both.reshape(count, len(volumes) * (d + 1), -1, problem.t)
         total += products(d, np.repeat(volumes / (d + 1), d + 1), both, both)
         means = (both[:cases] * (mass(d, nodes, nodes) @ both[:cases])).reshape(cases, len(cells), -1).sum(axis=2)
@@ -40,19 +40,23 @@ def energy_products(stresses: Stresses, spaces: Sequence[Space]) -> tuple[Array,
         if problem.reaction[cells].any():
             values = np.concatenate([raised(d, values, highest) for values in local])
             total[cases:, cases:] += products(d, volumes * problem.reaction[cells], values, values)
-    weight = added(d - 1, problem.springs, problem.outflow * ~problem.is_held[:, None, None] / 2)
-    total[cases:, cases:] += surface_products(problem, weight, spaces)
+    total[cases:, cases:] += surface_products(problem, problem.springs.tensors, spaces, of_drops=True)
+    total[cases:, cases:] += surface_products(problem, problem.outflow * ~problem.is_held[:, None, None] / 2, spaces)
     return total, squares
 
 
-def surface_products(problem: Problem, weight: Array, spaces: Sequence[Space]) -> Array:
+def surface_products(problem: Problem, weight: Array, spaces: Sequence[Space], of_drops: bool = False) -> Array:
     """The integrals of `first . weight second` over the boundary, for a weight (f, a, m * m) or zero."""
     d, faces = problem.mesh.d - 1, np.flatnonzero(weight.any(axis=(1, 2)))
     if not len(faces):
         return np.zeros((sum(len(space.values) for space in spaces),) * 2)
     degree = max(degree_of(d, space.on_faces.shape[1]) for space in spaces)
     points, weights = quadrature(d, 2 * degree + degree_of(d, weight.shape[1]))
-    values = np.concatenate([sampled(d, space.values[:, space.on_faces[faces]], points) for space in spaces])
+    on_faces = [space.values[:, space.on_faces] for space in spaces]
+    if of_drops:  # each joint is met from both its sides
+        on_faces = [problem.springs.drops(own) for own in on_faces]
+        weight = weight / (1 + problem.springs.is_joint[:, None, None])
+    values = np.concatenate([sampled(d, own[:, faces], points) for own in on_faces])
     weight = sampled(d, weight[faces], points) * np.outer(problem.mesh.areas[faces], weights)[:, :, None]
     weighted = np.einsum("fqij,xfqj->xfqi", weight.reshape(*values.shape[1:], -1), values)
     return values.reshape(len(values), -1) @ weighted.reshape(len(values), -1).T

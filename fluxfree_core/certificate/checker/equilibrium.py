@@ -85,7 +85,8 @@ def least_cut(problem: Problem) -> int:
 def in_cells(stresses: Stresses, case: int, cells: Array, positions: Array) -> InCells:
     problem, mesh, loads, degree = stresses.problem, stresses.problem.mesh, stresses.loads[case], stresses.degree
     d, volumes, values = mesh.d, mesh.volumes[cells], stresses.space.values[case, stresses.space.on_cells[cells]]
-    source, body_left = cut(d, sources(problem, loads, values, cells, case), max(degree - 1, least_cut(problem)))
+    carried = max(min(degree - 1, loads.carried_body_degree), least_cut(problem))
+    source, body_left = cut(d, sources(problem, loads, values, cells, case), carried)
     source = raised(d, source, degree) * volumes[:, None, None]
     unbalanced, tractions = inside_cells(mesh, cells, stresses.on_pieces(case, cells), stresses.tensors, source)
     resultants = moments(d, source, positions)
@@ -146,9 +147,9 @@ def sources(problem: Problem, loads: Loads, values: Array, cells: Array, case: i
 def spring_tractions(problem: Problem, values: Array, case: int) -> Array:
     """(f, a, m) of springs and films on a function (f, a, m). An adjoint leaves its outflow on the boundary too."""
     d = problem.mesh.d - 1
-    springs = added(d, problem.springs, problem.outflow) if case else problem.springs
-    springs, values = at_common_nodes(d, springs, values)
-    return -np.einsum("faij,faj->fai", springs.reshape(*values.shape, -1), values)
+    springs, drops = at_common_nodes(d, problem.springs.tensors, problem.springs.drops(values))
+    tractions = -np.einsum("faij,faj->fai", springs.reshape(*drops.shape, -1), drops)
+    return added(d, tractions, -np.multiply(*at_common_nodes(d, problem.outflow, values))) if case else tractions
 
 
 def cut(d: int, values: Array, degree: int) -> tuple[Array, Array]:

@@ -123,7 +123,8 @@ def lower_order_weights(problem: Problem) -> Array:
     """(c,) what the terms without a gradient can make of a cone whose base has a root mean square of 1."""
     mesh, bent = problem.mesh, problem.mesh.distortion
     speeds = np.linalg.norm(controls(mesh.d, problem.velocity), axis=2).max(axis=1)
-    springs = np.linalg.norm(controls(mesh.d - 1, problem.springs), axis=2).max(axis=1)
+    springs = np.linalg.norm(controls(mesh.d - 1, problem.springs.tensors), 2, axis=2).max(axis=1)
+    springs *= 1 + problem.springs.is_joint  # the cones on its two sides may add up
     films = (springs + 2 * np.abs(controls(mesh.d - 1, problem.outflow)).max(axis=(1, 2))) * mesh.areas
     at_rest = problem.reaction * mesh.volumes * bent.most + np.bincount(mesh.owners, films, len(speeds))
     return np.sqrt(at_rest) + speeds * bent.stretch * np.sqrt(mesh.volumes / bent.least / problem.softest)

@@ -10,7 +10,7 @@ from .claims import Claim, Findings
 from .energies import load_work, surface_products
 from .evidence import ALLOWED_MISFIT, Evidence
 from .mesh import Space
-from .outputs import REACTIONS, Functional, linear_output
+from .outputs import MOST_OUTPUTS, Functional, linear_output
 from .polynomials import degree_of
 from .problem import Problem
 from .release_rate import release_rate
@@ -19,7 +19,6 @@ from .round_off import SAFETY, gross_norm, offset_norm
 from .shape import Shape
 from .stress_intensity import stress_intensity
 
-MOST_OUTPUTS = 1000
 AT_TIPS = ("energy_release_rate", "stress_intensity")
 
 
@@ -34,7 +33,7 @@ def check_linear(file: File, mesh: Shape) -> Findings:
     stated, (recomputed, proven) = file.manifest["claims"], error_ranges(evidence)
     claims = [Claim("The error in the energy norm", stated, recomputed, proven, size=proven[1])]
     for case, (output, functional) in enumerate(zip(outputs, functionals, strict=True), 1):
-        recomputed, proven = output_ranges(evidence, case, functional, -1 if output["kind"] in REACTIONS else 1)
+        recomputed, proven = output_ranges(evidence, case, functional)
         name = f"Output {quoted(output['name'])}, {functional.words},"
         claims.append(Claim(name, output, recomputed, proven, size=proven[1] - proven[0]))
     if file.version == 1:
@@ -90,13 +89,14 @@ def error_ranges(evidence: Evidence) -> list[tuple[float, float]]:
     return ranges
 
 
-def output_ranges(evidence: Evidence, number: int, functional: Functional, sign: int) -> list[tuple[float, float]]:
+def output_ranges(evidence: Evidence, number: int, functional: Functional) -> list[tuple[float, float]]:
     """As the fields give it, and with every margin."""
     pair, cases = np.ix_([0, number], [0, number]), (evidence.cases[0], evidence.cases[number])
     (part, doubts), errors = evidence.known(0, number), evidence.errors
     left = evidence.gram[pair] - part
-    value = functional.constant + load_work(evidence.problem, evidence.loads[number], evidence.space)
-    value += sign * (evidence.residuals[number] - evidence.support_works[number] + part[0, 1] + left[0, 1] / 2)
+    value = load_work(evidence.problem, evidence.loads[number], evidence.space) + evidence.residuals[number]
+    value += part[0, 1] + left[0, 1] / 2 - evidence.support_works[number]
+    value = functional.constant + functional.sign * value
     squares = np.diag(left).clip(min=0) + 1e-10 * np.diag(part)
     radius = np.sqrt(squares).prod() / 2
 

@@ -11,7 +11,7 @@ import numpy as np
 from .basics import Array, require
 from .equilibrium import Balance
 from .mesh import Mesh
-from .polynomials import node_points
+from .polynomials import node_points, sampled
 from .problem import Problem
 
 FREE_MOTION = 1e-9  # supports that resist a rigid motion less than this, beside the others, do not hold it
@@ -34,9 +34,15 @@ class LoadPaths:
         self.compliance /= problem.softest * mesh.distortion.least
         self.compliance *= (mesh.diameters * mesh.steepness) ** 2 if turns else 1
         self.levers = mesh.extent / mesh.diameters
-        self.parents, depths, self.pieces, resistance = cheapest_tree(
-            mesh, self.compliance * (self.levers**2 if turns else 1)
+        links, joints = mesh.inner, problem.springs.joints
+        films = problem.springs.tensors[joints, :, 0].mean(axis=2) * mesh.areas[joints]
+        if (joined := films.all(axis=1)).any():  # a force may cross a joint, at the price of its resistance
+            links = np.hstack([links, mesh.outer[joints[joined]].T])
+        self.crossing = self.compliance + np.bincount(
+            mesh.owners[joints[joined]].ravel(), 1 / films[joined].ravel(), len(mesh.cells)
         )
+        costs = self.crossing * (self.levers**2 if turns else 1)
+        self.parents, depths, self.pieces, resistance = cheapest_tree(mesh, links, costs)
         self.levels = np.split(np.argsort(depths), np.cumsum(np.bincount(depths))[:-1])
 
         self.anchors, self.rows, self.give = self._anchors(problem)
@@ -48,13 +54,13 @@ class LoadPaths:
         faces = np.flatnonzero(problem.is_held)
         held = problem.supports.projectors(faces, node_points(d - 1, mesh.degree))
         kinds = [(mesh.owners[faces], mesh.face_positions[faces], held, np.full((len(faces), 1, m), np.inf))]
-        # A film or a reaction is at least as stiff as these springs at the corners.
-        films = problem.least_springs + problem.outflow.mean(axis=1, keepdims=True) / 2
-        faces = np.flatnonzero(films.any(axis=(1, 2)))
-        moduli, axes = np.linalg.eigh(films[faces] * mesh.areas[faces, None, None] / d / (d + 1))
-        moduli *= moduli > 1e-12 * moduli[:, -1:]
-        corners = mesh.points[mesh.boundary[faces]]
-        kinds.append((mesh.owners[faces], corners, axes.swapaxes(1, 2)[:, None], moduli[:, None]))
+        # A film or a reaction is about as stiff as these springs at the corners.
+        films = sampled(d - 1, problem.springs.tensors, np.eye(d)) * ~problem.springs.is_joint[:, None, None]
+        films = (films + problem.outflow.mean(axis=1, keepdims=True) / 2).reshape(-1, d, m, m)
+        faces = np.flatnonzero(films.any(axis=(1, 2, 3)))
+        moduli, axes = np.linalg.eigh(films[faces] * mesh.areas[faces, None, None, None] / d / (d + 1))
+        moduli *= moduli > 1e-12 * moduli[..., -1:]
+        kinds.append((mesh.owners[faces], mesh.points[mesh.boundary[faces]], axes.swapaxes(2, 3), moduli))
         cells = np.flatnonzero(problem.reaction)
         moduli = (problem.reaction * mesh.volumes * mesh.distortion.least)[cells, None, None] / (d + 1) / (d + 2)
         kinds.append((cells, mesh.points[mesh.cells[cells]], np.eye(m), moduli))
@@ -99,15 +105,18 @@ class LoadPaths:
         couples = (wrenches - np.einsum("ci,cik->ck", wrenches[:, :m], centres))[:, m:] * self.levers[:, None]
         squares = (wrenches[:, :m] ** 2).sum(axis=1) + (couples**2).sum(axis=1)
         # What leaves a cell enters its parent, which may be the softer one.
-        energy = squares @ (self.compliance + self.compliance[self.parents])
+        energy = squares @ (self.crossing + self.crossing[self.parents])
         return float(np.sqrt(energy + forces**2 @ (self.give + self.compliance[self.anchors])))
 
 
-def cheapest_tree(mesh: Mesh, costs: Array) -> tuple[Array, Array, Array, Array]:
-    """Dijkstra's, from the cheapest cell of each connected piece: each cell's parent, depth, piece and total cost."""
+def cheapest_tree(mesh: Mesh, links: Array, costs: Array) -> tuple[Array, Array, Array, Array]:
+    """Dijkstra's, from the cheapest cell of each connected piece: each cell's parent, depth, piece and total cost.
+
+    `links` (2, n) are the pairs of sides that join cells.
+    """
     count, sides = len(costs), mesh.d + 1
     across = np.arange(count * sides)
-    across[mesh.inner] = mesh.inner[::-1]
+    across[links] = links[::-1]
     neighbours, own = (across // sides).reshape(count, sides).tolist(), costs.tolist()
     parents, depths, pieces, totals, piece = list(range(count)), [0] * count, [-1] * count, own.copy(), -1
     for root in np.argsort(costs).tolist():

@@ -10,6 +10,7 @@ from .basics import EPSILON, LARGEST, Array, number, require, show
 from .description import describe_data, describe_digest, describe_supports, where
 from .polynomials import HIGHEST_DEGREE, added, control_values, degree_of, raised
 from .shape import Shape
+from .springs import Springs
 from .supports import Supports
 
 LEAK = 1e-7  # allowed of all the sources of a flow together, over the least conductance of the body
@@ -22,6 +23,7 @@ class Loads(NamedTuple):
     prescribed: Array  # (f, a, m)
     turning: Array = None  # (c, a, 1) the skew part of a plane prestress, on straight cells
     carried_degree: int = HIGHEST_DEGREE[1]  # the stress carries the traction only up to this
+    carried_body_degree: int = HIGHEST_DEGREE[1]  # and likewise the body load
 
 
 class Problem:
@@ -46,12 +48,10 @@ class Problem:
         self.softest, self.stiffest = moduli[self.materials, 0], moduli[self.materials, -1]  # (c,)
         self.roots = np.linalg.cholesky(self.stiffness)  # `strain @ root` has the energy as its square
         self.inverse_roots = np.linalg.inv(self.roots).transpose(0, 2, 1)  # and so has `stress @` this
+        self.bulk, self.correction_roots = 0.0, self.inverse_roots
         self.reaction = file.array("reaction", "f", (c,), 0.0)
-        transfer = file.array("transfer", "f", (f,), 0.0)
-        require(min(self.reaction.min(), transfer.min(), self.thickness) >= 0, "a constant is negative")
-        springs = file.array("springs", "f", (f, None, m * m), 0.0)
-        self.springs = springs + transfer[:, None, None] * np.eye(m).ravel()  # (f, a, m * m)
-        self.least_springs = transfer[:, None, None] * np.eye(m) + self._least_springs(springs)
+        require(min(self.reaction.min(), self.thickness) >= 0, "a constant is negative")
+        self.springs = Springs(file, mesh, m)
         self.supports = Supports(file, mesh, m)
         self.held, self.is_held = self.supports.fixed, self.supports.is_held
         shapes = {"body": (c, m), "traction": (f, m), "prestress": (c, t), "prescribed": (f, m)}
@@ -66,16 +66,13 @@ class Problem:
             require(scalar, "an elastic body has no velocity")
             self._check_flow()
 
-    def _least_springs(self, springs: Array) -> Array:
-        """(f, m, m) half the mean spring of each face. No spring may feed energy in."""
-        d, m, degree = self.mesh.d - 1, self.m, degree_of(self.mesh.d - 1, springs.shape[1])
-        if not springs.any():
-            return np.zeros((len(springs), m, m))
-        hull = (control_values(d, degree, max(min(2 * degree, 12), degree)) @ springs).reshape(len(springs), -1, m, m)
-        sizes = np.abs(hull).max(axis=(1, 2, 3), keepdims=True)
-        require(np.abs(hull - hull.swapaxes(2, 3)) <= 1e-12 * sizes, "a spring is not symmetric")
-        require(np.linalg.eigvalsh(hull) >= -1e-12 * sizes[..., 0], "a spring or a transfer is negative")
-        return hull.mean(axis=1) / 2
+    def add_bulk_viscosity(self, ratio: float) -> None:
+        """Of a fluid: the norm of a correction then counts its mean part only weakly."""
+        viscosities, is_normal = self.stiffness[:, -1:, -1:], np.arange(self.t) < self.mesh.d
+        is_fluid = np.abs(self.stiffness - viscosities * np.diag(1.0 + is_normal)) <= 1e-14 * viscosities
+        require(is_fluid.all() and 0 <= ratio <= 1e6, "a material is not a viscous fluid")
+        bulky = self.stiffness + ratio * viscosities * np.outer(is_normal, is_normal)
+        self.bulk, self.correction_roots = ratio, np.linalg.inv(np.linalg.cholesky(bulky)).transpose(0, 2, 1)
 
     def _check_flow(self) -> None:
         """Without sources, and entering only where it is held or cooled, a flow adds no energy."""
@@ -88,7 +85,7 @@ class Problem:
         leak += np.abs(fluxes[mesh.inner].sum(axis=0)).max(axis=(1, 2), initial=0).sum()
         self.outflow = fluxes[mesh.outer] / mesh.areas[:, None, None]
         # A polynomial is no smaller than its least Bernstein coefficient.
-        weight = added(d - 1, self.springs, self.outflow / 2)
+        weight = added(d - 1, self.springs.tensors * ~self.springs.is_joint[:, None, None], self.outflow / 2)
         degree = degree_of(d - 1, weight.shape[1])
         least = (control_values(d - 1, degree, max(min(4 * degree, 12), degree)) @ weight).min(axis=(1, 2))
         leak += (-least * mesh.areas)[~self.is_held & (least < 0)].sum()
@@ -109,6 +106,7 @@ class Problem:
         for material, stiffness in enumerate(self.stiffness):
             rows = " ".join(map(show, stiffness))
             lines.append(f"Material {rows} on {where(mesh, self.materials == material, False)}")
+        is_joint = self.springs.is_joint[:, None, None]
         data = {
             "body": self.loads.body,
             "traction": self.loads.traction,
@@ -119,7 +117,8 @@ class Problem:
             * self.supports.normals.any(axis=(1, 2), keepdims=True),
             "velocity": self.velocity,
             "reaction": self.reaction[:, None, None],
-            "transfer" if self.m == 1 else "spring": self.springs,
+            "transfer" if self.m == 1 else "spring": self.springs.tensors * ~is_joint,
+            "conductance of joints": self.springs.tensors * is_joint,
         }
         digest = describe_digest(mesh, [self.stiffness, self.materials, self.held, *data.values()])
         return [*lines, *describe_supports(mesh, self.held), *describe_data(mesh, data), digest]

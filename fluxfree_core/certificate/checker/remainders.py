@@ -33,8 +33,12 @@ def korn_constants(mesh: Shape) -> Array:
         korn = 2 / np.sin(np.arcsin(inradii / reaches) / 2) ** 2
     else:
         korn = 1 + 8 * ((4 * mesh.diameters / np.pi + 2 * reaches) / inradii) ** 2
-    # They rest on the inf-sup constant, which `w -> G w / J` carries to a curved cell at this cost.
+    # They rest on the inf-sup constant, which Piola's map carries to a curved cell.
+    return np.where(mesh.distortion.change > 0, 1 + korn * piola_costs(mesh) ** 2, korn)
+
+
+def piola_costs(mesh: Shape) -> Array:
+    """(c,) the most by which `w -> G w / J` raises `|grad w| / |div w|`, for a field that is zero on a cell's faces."""
     bent = mesh.distortion
     slope = bent.bending * (1 + np.sqrt(mesh.d) * bent.stretch * bent.squeeze)
-    cost = (bent.stretch + mesh.diameters / np.pi * slope) * bent.squeeze * bent.most / bent.least
-    return np.where(bent.change > 0, 1 + korn * cost**2, korn)
+    return (bent.stretch + mesh.diameters / np.pi * slope) * bent.squeeze * bent.most / bent.least

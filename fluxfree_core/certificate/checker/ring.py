@@ -49,7 +49,7 @@ class Ring:
         require(np.abs(np.array([lengths @ behind, lengths @ ~behind]) - wanted) <= 1e-9 * radius, fault)
         sides = np.sign(mesh.normals[faces] @ self.across)
         require(not len(ligament) or abs(sides.sum()) == len(faces), fault)
-        require(not problem.is_held[lips].any() and not problem.springs[faces].any(), "a crack's lips are held")
+        require(not problem.is_held[lips].any() and not problem.springs.tensors[faces].any(), "a crack's lips are held")
         mirrors = np.abs(problem.held[ligament] - np.outer(self.across, self.across)).max(initial=0) < 2e-6
         loaded = problem.loads.prescribed[ligament].any() or problem.loads.traction[ligament].any()
         require(mirrors and not loaded, "the line ahead of a crack is not one of symmetry")

@@ -82,5 +82,5 @@ def cell_springs(problem: Problem) -> Array:
 def ground_springs(problem: Problem) -> Array:
     """(c,) the force that moves a whole cell by one."""
     mesh = problem.mesh
-    films = (np.abs(problem.springs).max(axis=(1, 2)) + np.abs(problem.outflow).max(axis=(1, 2))) * mesh.areas
+    films = (np.abs(problem.springs.tensors).max(axis=(1, 2)) + np.abs(problem.outflow).max(axis=(1, 2))) * mesh.areas
     return problem.reaction * mesh.volumes + np.bincount(mesh.owners, films, len(mesh.cells))

@@ -15,11 +15,13 @@ from .description import describe_body
 from .limit_load import check_limit_load
 from .linear import check_linear
 from .shape import Shape
+from .stokes import check_stokes
 
 PHYSICS: dict[str, Callable[[File, Shape], Findings]] = {
     "elasticity": check_linear,
     "diffusion": check_linear,
     "limit_load": check_limit_load,
+    "stokes": check_stokes,
 }
 # Format 1 does not say that a run was an estimate, but then one of its notes has one of these phrases.
 DOUBTS_OF_FORMAT_1 = ("so the bound", "ends inside a face or a cell", "misses equilibrium")

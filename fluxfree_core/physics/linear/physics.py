@@ -142,7 +142,7 @@ class LinearPhysics:
             outputs=outputs,
             notes=self._notes(solved, bounds, true_error, geometry),
             details={"stress_degree": richest.equilibrium.stars.lifting.degree},
-            evidence=None if self.problem.joints else lambda: Evidence(richest, claimed, bounds.on_mesh),
+            evidence=lambda: Evidence(richest, claimed, bounds.on_mesh),
         )
 
     def _closest_bounds(self, solved: Solved, bounded: Bounded) -> Bounds:

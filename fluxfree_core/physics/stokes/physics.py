@@ -1,7 +1,7 @@
 """One pass of Stokes flow."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from math import factorial
 
 import numpy as np
@@ -42,6 +42,14 @@ _LEAKS = (
 _CLOSED = "No boundary is open, so the pressure is taken to have a mean of zero."
 
 
+@dataclass(frozen=True, eq=False)
+class FlowEvidence:
+    """What a certificate is made of."""
+
+    discrete: Discrete
+    bounded: BoundedFlows
+
+
 class Stokes:
     quantity = "the error of the velocity in the norm of dissipation"
 
@@ -49,7 +57,7 @@ class Stokes:
         self.problem, self.settings = problem, settings
         # Twice the viscosity times the rate of strain is the stress of an elastic body without contraction.
         fluids = [replace(material, young=2 * self._viscosity(material), poisson=0.0) for material in problem.materials]
-        self._viscous = replace(problem, materials=tuple(fluids))
+        self.viscous = replace(problem, materials=tuple(fluids))
 
     def check(self, mesh: Mesh) -> tuple[str, ...]:
         discrete, system, enclosures = self._pose(mesh)
@@ -138,6 +146,7 @@ class Stokes:
                 "stress_part": float(np.linalg.norm(errors.stresses)),
                 "divergence_part": float(np.linalg.norm(errors.velocities)),
             },
+            evidence=lambda: FlowEvidence(discrete, bounded),
         )
 
     def _pose(self, mesh: Mesh) -> tuple[Discrete, System, Enclosures]:
@@ -148,7 +157,7 @@ class Stokes:
                 cure,
                 ("element", "degree"),
             )
-        discrete, system = pose(self._viscous, mesh, self.settings.degree, self.settings.bound)
+        discrete, system = pose(self.viscous, mesh, self.settings.degree, self.settings.bound)
         if discrete.form.sliding is not None:
             cure = "Use `fix: all` for a wall, or prescribe every component."
             raise InputError("an incompressible material cannot slip along a curved boundary", cure, ("supports",))
