@@ -10,6 +10,7 @@ from ..fem.form import Form
 from ..fem.polynomials import degree_of
 from ..physics.linear.discrete import Discrete
 from ..physics.linear.outputs import Adjoint
+from ..physics.linear.reactions import moment_centre
 from ..physics.places import OUTPUTS_ON_FACES, cells_of, faces_of
 from ..physics.supports import boundary_places
 from ..problem.statement import Output, Place
@@ -18,7 +19,7 @@ from .cracks import tip_definition
 
 CHECKED_OUTPUTS = (
     "boundary_mean", "region_mean", "mean_stress", "mean_strain", "opening", "compliance", "reaction", "total_inflow",
-    "energy_release_rate", "stress_intensity",
+    "energy_release_rate", "stress_intensity", "reaction_moment", "mean_rotation", "region_rotation",
 )  # fmt: skip
 
 
@@ -103,9 +104,13 @@ def output_definition(discrete: Discrete, output: Output, adjoint: Adjoint) -> d
         return claim | tip_definition(discrete, output)
     if output.kind in ("compliance", "opening"):
         return claim
-    if output.kind == "boundary_mean" and form.mesh.curves is not None:
-        assert adjoint.loading.traction is not None
-        claim["carried_degree"] = degree_of(form.mesh.dimension - 1, adjoint.loading.traction)
+    if output.kind == "reaction_moment":
+        claim["about"] = moment_centre(output, form.mesh).tolist()
+    if output.kind in ("boundary_mean", "mean_rotation", "region_rotation") and form.mesh.curves is not None:
+        on_cells = output.kind == "region_rotation"
+        load = adjoint.loading.body if on_cells else adjoint.loading.traction
+        assert load is not None
+        claim["carried_degree"] = degree_of(form.mesh.dimension - 1 + on_cells, load)
     if output.kind not in ("mean_stress", "mean_strain"):
         return claim | {"weights": list(output.weights)}
     dimension, voigt, tensor = form.mesh.dimension, voigt_places(form), np.reshape(output.weights, (3, 3))

@@ -710,7 +710,7 @@ def check_limit_load(file: File, mesh: Shape) -> Findings:
     return Findings(body.describe(), [claim], [])
 
 
-# springs: Films and springs on the boundary: the traction `-K u`. At a joint, `u` is the drop from one side to the other.
+# springs: Films and springs on the boundary: the traction `-K u`. At a joint, `u` is the drop across it.
 
 
 class Springs:

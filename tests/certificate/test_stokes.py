@@ -36,7 +36,7 @@ RUBBER = {
     "material": {"young": 3, "poisson": 0.5},
     "supports": {"boundary": "left", "fix": "all"},
     "loads": {"body_force": [0, -1]},
-    "outputs": [{"name": name, "mean_stress": name, "region": "half"} for name in ("xx", "zz")],
+    "outputs": [{"name": name, "mean_stress": name, "region": "half"} for name in ("yy", "zz")],
 }
 DUCT = FLUID | {"supports": CHANNEL["supports"], "loads": CHANNEL["loads"][:1], "outputs": CHANNEL["outputs"][1:3]}
 FLOWS = {

@@ -1,4 +1,4 @@
-"""Films and springs on the boundary: the traction `-K u`. At a joint, `u` is the drop from one side to the other."""
+"""Films and springs on the boundary: the traction `-K u`. At a joint, `u` is the drop across it."""
 
 import numpy as np
 
