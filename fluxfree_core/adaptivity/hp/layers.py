@@ -7,6 +7,8 @@ from scipy.spatial import KDTree
 
 from ...arrays import Floats, Integers
 from ...mesh.grading import grade, separate
+from ...mesh.lagrange import lattice
+from ...mesh.rows import find_rows
 from ...mesh.simplices import Mesh
 from ...mesh.sizing import vertex_means
 from ...physics.singularities import Singularities, find_singularities
@@ -19,6 +21,8 @@ THINNEST = {2: 1e-8, 3: 1e-3}  # of a tip over its base cell. On thinner needles
 LEVELS = {2: np.cumprod([0.36, 0.3, 0.26, 0.23, *[0.2] * 9]), 3: np.cumprod([0.38, 0.24, 0.15, 0.14, 0.14])}
 THICKEST = 0.5  # of a tip over its base cell: a thicker one is not worth a layer
 STEEPEST = 0.28  # of a tip over the layer round it, below which it gets a level of its own
+# Along a curved edge, the repair of the stress's symmetry grows as the edge's bend over a cell's slenderness.
+MOST_WARP = 1.0
 MOST_TAPER = 2.0  # between the tips at the two ends of an edge
 
 
@@ -40,6 +44,18 @@ def rough_places(problem: Problem, mesh: Mesh) -> Singularities:
     return find_singularities(problem, mesh).below(SMOOTHEST[mesh.dimension])
 
 
+def bends(mesh: Mesh, rough: Singularities) -> Floats:
+    """(v,) the largest angle between a rough edge at each vertex and its chord."""
+    angles = np.zeros(len(mesh.points))
+    if mesh.curves is not None and mesh.dimension == 3:
+        (edges, cell_edges), cells = mesh.entities(2), mesh.curves.cells
+        heights = np.linalg.norm(mesh.curves.offsets_at(cells, lattice(3, 2)[4:]), axis=2)
+        of_edges = np.zeros(len(edges))
+        of_edges[cell_edges[cells]] = 4 * heights / mesh.edge_lengths[cells]
+        np.maximum.at(angles, rough.ridges, of_edges[find_rows(edges, rough.ridges), None])
+    return angles
+
+
 def level_counts(tips: Floats, dimension: int) -> Integers:
     return (tips[:, None] < np.append(THICKEST, STEEPEST * LEVELS[dimension][:-1])).sum(axis=1)
 
@@ -54,7 +70,9 @@ def graded(problem: Problem, base: Mesh, degree: int, places: Floats, tip_sizes:
         tips, vertices = np.ones(len(mesh.points)), rough.vertices
         wanted = tip_sizes[nearest.query(mesh.points[vertices])[1]] / vertex_means(mesh, mesh.sizes)[vertices]
         tips[vertices] = np.where(wanted < THICKEST, np.maximum(wanted, THINNEST[dimension]), 1)
-        return _evened(tips, rough.ridges) if dimension == 3 else tips
+        if dimension == 2:
+            return tips
+        return np.maximum(_evened(tips, rough.ridges), (bends(mesh, rough) / MOST_WARP).clip(max=LEVELS[3][0]))
 
     rough = rough_places(problem, base)
     edges = rough.ridges if dimension == 3 else np.empty((0, 2), dtype=np.int64)

@@ -12,12 +12,13 @@ from ...mesh.simplices import Mesh
 from ...mesh.sizing import smallest_size, vertex_means, vertex_minima
 from ...physics.analysis import Physics, Refinement
 from ...physics.registry import make_physics
+from ...physics.singularities import Singularities
 from ...settings import AdaptSettings
 from ..budget import check_budget
 from ..sizes import curve_sizes
 from .choice import Choice, choose
-from .errors import ErrorParts, split_errors
-from .layers import THINNEST, Grading, graded, rough_places
+from .errors import split_errors
+from .layers import MOST_WARP, THINNEST, Grading, bends, graded, rough_places
 
 WIDEST = np.radians(55)  # a wider angle at a singular place is worth bisecting
 SHAPE_FALL = 0.3  # of the geometry error with one more degree of the cells' map
@@ -51,7 +52,7 @@ def next_graded_mesh(
     check_budget(with_degree(physics, choice.degree), base.dimension, 0.5 * choice.cells, settings, is_first=False)
 
     present = vertex_means(base, base.sizes)
-    largest = _largest_sizes(grading, parts, choice, refinement, settings)
+    largest = _largest_sizes(grading, rough, choice, refinement, settings)
     is_shape_stale = base.curves is not None and base.curves.degree == grading.degree < choice.degree
     if may_coarsen or is_shape_stale or choice.to_bisect is None or (largest < 0.8 * present).any():
         # This mean listens to the cells that must shrink most.
@@ -63,12 +64,17 @@ def next_graded_mesh(
 
 
 def _largest_sizes(
-    grading: Grading, parts: ErrorParts, choice: Choice, refinement: Refinement, settings: AdaptSettings
+    grading: Grading, rough: Singularities, choice: Choice, refinement: Refinement, settings: AdaptSettings
 ) -> Floats:
     """(v,) of the base mesh, so that the tips are not too thin and the geometry error keeps pace."""
     base, sizes = grading.base, np.full(len(grading.base.points), np.inf)
-    half = vertex_means(base, base.sizes)[parts.vertices] / 2
-    sizes[parts.vertices] = np.maximum(1.5 * choice.tip_sizes / THINNEST[base.dimension], half)
+    present = vertex_means(base, base.sizes)[rough.vertices]
+    # An edge's bend falls with its length, so on a curve a tip of the size `t` allows a length of about `sqrt(t)`.
+    curvatures = (bends(base, rough)[rough.vertices] / present).clip(min=1e-30 / base.extent)
+    longest = np.minimum(
+        choice.tip_sizes / THINNEST[base.dimension], np.sqrt(MOST_WARP * choice.tip_sizes / curvatures)
+    )
+    sizes[rough.vertices] = np.maximum(1.2 * longest, present / 2)
     if refinement.largest_sizes is not None:
         by_cell = np.full(len(base.cells), np.inf)
         np.minimum.at(by_cell, grading.parents, refinement.largest_sizes)
