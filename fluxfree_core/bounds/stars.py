@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+import psutil
 
 from ..arrays import Floats, Integers
 from ..fem.form import Form
@@ -28,7 +29,8 @@ class StarSums:
         self.data = cells.data  # (c, x, m, modes)
         self._task = StarTask(patches, lifting, cells, faces, largest)
         shape = form_shape(lifting)
-        count = min(int(KEPT_BYTES[lifting.dimension] / (8 * np.prod(shape))), len(cells.data))
+        allowed = min(KEPT_BYTES[lifting.dimension], psutil.virtual_memory().available / 4)
+        count = min(int(allowed / (8 * np.prod(shape))), len(cells.data))
         kept, filled = np.empty((count, *shape)), np.zeros(count, dtype=bool)
         self._solvers = PerThread(lambda: StarSolver(lifting, cells, faces, largest, kept, filled))
 

@@ -7,6 +7,7 @@ import pytest
 from problems import analyse, box, case
 
 import adapt as fluxfree
+from fluxfree_core.adaptivity.hp.layers import graded
 from fluxfree_core.bounds.patches import find_patches
 from fluxfree_core.errors import InputError
 from fluxfree_core.mesh.bisection import refine_uniformly
@@ -69,6 +70,17 @@ def test_a_bore_is_smooth_and_its_clamped_rim_takes_curved_layers():
     layered, parents = grade(mesh, np.outer(is_singular, [0.3, 0.05]))
     volumes = np.bincount(parents, cell_volumes(layered, layered.curves))
     assert volumes == pytest.approx(cell_volumes(mesh, mesh.curves), rel=1e-9)
+
+
+def test_layers_along_a_curved_edge_stop_before_they_blunt_the_bound():
+    geometry = {"outline": {"circle": [0, 0, 1]}, "extrude": 0.8, "size": 0.8}
+    keys = {"supports": [{"where": "z == 0", "fix": "all"}], "loads": [{"body_force": [0, 0, 1]}]}
+    made = case(3, geometry=geometry, **keys)
+    with make_mesher(made.geometry, 10**5, 2) as mesher:
+        base = mesher.first_mesh()
+    layered, grading = graded(made.problem, base, 2, places=np.zeros((1, 3)), tip_sizes=np.array([1e-3]))
+    assert 0.1 < grading.tips.min() < 0.5
+    assert analyse(layered, **keys).upper < analyse(base, **keys).upper
 
 
 @pytest.mark.parametrize("dimension", [2, 3])

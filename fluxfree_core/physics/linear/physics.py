@@ -79,6 +79,8 @@ class LinearPhysics:
         per_degree = (1 if self.problem.model is None else dimension) / factorial(dimension)
         richest = max(degree, 2) + bool(enriched) * (4 - dimension)
         memory = per_degree * richest**dimension * BYTES_PER_DOF[dimension] * (1 + len(self.problem.outputs) / 4)
+        if dimension == 3:  # the rows of the matrix, and of its factor, grow longer with the degree
+            memory *= max(degree - 1, 1)
         return per_degree * degree**dimension, memory
 
     def analyse(self, mesh: Mesh, state: State) -> Analysis:
