@@ -49,8 +49,10 @@ class Balanced(Equilibrium):
 def balance(
     cases: Cases, space: Space, solutions: Sequence[Floats], settings: BoundSettings, norm: Form | None = None
 ) -> Balanced:
-    """For solutions (n, m) whose forms have the same supports. The stiffness of `norm`, or else of the first form,
-    gives the norm.
+    """Find for each case a stress `q` whose work on every test function `v` is the residual `l(v) - a(u_H, v)`.
+
+    The `solutions` `u_H` are (n, m), and their forms have the same supports. The stiffness of `norm`, or else of the
+    first form, gives the norm.
     """
     announce("stars")
     form, mesh = norm or cases[0][0], space.mesh
@@ -92,8 +94,8 @@ def balance(
     if mesh.curves is None:
         return balanced
     if mesh.is_revolved:
-        return _on_true_shape(balanced, RevolvedStresses(stars, found.data, relieved, space, solutions), loads)
-    return _on_true_shape(balanced, CurvedStresses(stars, found.data, cases, space, solutions), loads)
+        return _on_curved_cells(balanced, RevolvedStresses(stars, found.data, relieved, space, solutions), loads)
+    return _on_curved_cells(balanced, CurvedStresses(stars, found.data, cases, space, solutions), loads)
 
 
 def stress_degrees(cases: Cases, degree: int, settings: BoundSettings) -> tuple[int, int]:
@@ -141,6 +143,7 @@ def _support_works(
 
 
 def _equilibrate(stars: Stars, star_degree: int, loads: Sequence[Floats], settings: BoundSettings) -> Equilibrium:
+    """The stars carry the residuals' modes up to `star_degree`. Each cell balances its higher modes by itself."""
     dimension, degree = stars.lifting.dimension, stars.lifting.degree
     if star_degree == degree:
         return equilibrate(stars, loads, settings)
@@ -152,7 +155,8 @@ def _equilibrate(stars: Stars, star_degree: int, loads: Sequence[Floats], settin
     return Equilibrium(stars, data, stars.products(data), defects)
 
 
-def _on_true_shape(straight: Balanced, curved: CurvedStresses, loads: Sequence[Floats]) -> Balanced:
+def _on_curved_cells(straight: Balanced, curved: CurvedStresses, loads: Sequence[Floats]) -> Balanced:
+    """Replace the products and defects of the straight cells by those of the stress on the meshed shape."""
     stars, data, products, defects = straight.stars, straight.data, straight.products, straight.defects
     assert stars.form.mesh.curves is not None
     announce("curved cells")

@@ -28,11 +28,13 @@ WEAKLY_HELD = "The body is held so weakly that round-off in the loads moves it: 
 
 @dataclass(frozen=True, eq=False)
 class Bounded:
+    """A `case` is a place in `solved.cases`: 0 for the problem, and `1 + number` for the adjoint of that output."""
+
     solved: Solved
     equilibrium: Balanced
     approximations: ErrorApproximations | None  # only a symmetric form has them
     round_off: float  # how far rounded forces can move the solution, in the energy norm
-    rule_changes: Sequence[Floats]  # for each load case on a curved mesh, its `quadrature_changes`
+    rule_changes: Sequence[Floats]  # for each case on a curved mesh, its `quadrature_changes`
     seconds: dict[str, float]
 
     @property
@@ -75,7 +77,7 @@ class Bounded:
         return float(defect) if np.isfinite(defect + self.scale(case)) else 1.0
 
     def noise(self, case: int) -> float:
-        """An energy norm below which a figure of this load case is round-off."""
+        """An energy norm below which a figure of this case is round-off."""
         amplified = 0.0 if case else self.round_off
         return (self.defect(case) + 1e-13) * self.scale(case) + self._strain_noise[case] + amplified
 
@@ -95,7 +97,7 @@ class Bounded:
         return 0.0 if self.is_stress_free(upper, norm) or upper <= 1e-11 * norm else relative(upper, norm)
 
     def caveats(self, case: int = 0) -> tuple[str, ...]:
-        """Why the bounds that rest on this load case are not guaranteed; empty if they are."""
+        """Why the bounds that rest on this case are not guaranteed; empty if they are."""
         of_adjoint = self.solved.adjoints[case - 1].caveats if case else ()
         if case and self.heat_error and self.solved.cases[case][1].prestress is not None:
             of_adjoint += (HEAT_UNCOUNTED,) * (self.solved.adjoints[case - 1].thermal is None)
@@ -109,6 +111,7 @@ class Bounded:
         return defect_caveats(max(self.defect(0), self.defect(case)))
 
     def output_bounds(self, number: int) -> tuple[float, float]:
+        """The computed value plus the interval of `a(e, e_adjoint)`, widened by all that the stresses leave out."""
         case, adjoint = 1 + number, self.solved.adjoints[number]
         pair = np.ix_([0, case], [0, case])
         products, uncertain = self.equilibrium.totals[pair], self._uncertain[pair]
@@ -128,7 +131,7 @@ class Bounded:
         return float(centre - radius), float(centre + radius)
 
     def curved_doubt(self, case: int) -> float | None:
-        """As `geometry_error` takes it."""
+        """The product of the bounds on the problem's error and on this case's, for `geometry_error`. None if flat."""
         if self.solved.space.mesh.curves is None:
             return None
         return self.upper * float(np.sqrt(self.equilibrium.totals[case, case]))
@@ -201,6 +204,7 @@ def defect_caveats(defect: float) -> tuple[str, ...]:
 
 
 def bound(solved: Solved, settings: BoundSettings, *, with_lower_bound: bool = True) -> Bounded:
+    """Balance the stresses, for the upper bounds; and approximate the errors, for the lower bound and the intervals."""
     start, values, space = work_clock(), [solution.values for solution in solved.solutions], solved.space
     balanced = balance(solved.cases, space, values, settings)
     changes = []

@@ -24,7 +24,7 @@ from .shape_change import ShapeChange
 
 @dataclass(frozen=True, eq=False)
 class Solved:
-    """Load case 0 is the problem itself; an adjoint for each of its outputs follows."""
+    """In `cases` and `solutions` the problem itself comes first; an adjoint for each of its outputs follows."""
 
     discrete: Discrete
     system: System
