@@ -79,8 +79,8 @@ class CadMesher(Mesher):
         self._degree = self._geometry.degree or degree or self._first_degree
         points, length = self._frame.inward(mesh.points), self._frame.length
         if self._degree > 1 and self._demands is not None:
-            limits = ON_SOLID * self._demands.sizes_at(points, float(sizes.max()) / length / CAUTION) * length
-            last_limits = CAUTION * limits
+            limits: Floats = ON_SOLID * self._demands.sizes_at(points, float(sizes.max()) / length / CAUTION) * length
+            last_limits: Floats = CAUTION * limits
         else:
             limits = last_limits = keeping_shape(mesh, segments_per_circle(self._degree))
         choices = plans(mesh, np.minimum(sizes, limits))
