@@ -13,7 +13,7 @@ from fluxfree_core.mesh.build import build_mesh
 from fluxfree_core.physics.hyperelasticity import local, newton, physics
 from fluxfree_core.physics.hyperelasticity.law import Deformation
 from fluxfree_core.physics.registry import make_physics
-from fluxfree_core.report import maps
+from fluxfree_core.report.solution import magnification
 from mesher import make_mesher
 
 CLAMP = [{"boundary": "left", "fix": "all"}]
@@ -172,8 +172,8 @@ def test_large_strains_are_drawn_to_scale_and_linear_ones_are_not():
     fields = sheet(box(2, 2), pull(3 - 1 / 9), ROLLERS).fields()
     assert fields.cellwise["largest_strain"] == pytest.approx(np.log(3))
     assert fields.nodal["thickness_ratio"] == pytest.approx(3**-0.5)
-    assert maps._magnification(fields, 1) == 1
-    assert maps._magnification(analyse(box(2, 2), supports=ROLLERS, loads=pull(0.5)).fields(), 1) < 1
+    assert magnification(fields, 1) == 1
+    assert magnification(analyse(box(2, 2), supports=ROLLERS, loads=pull(0.5)).fields(), 1) < 1
 
 
 def test_a_load_on_the_clamp_leaves_nothing_to_refine():
