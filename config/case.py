@@ -51,7 +51,8 @@ class Case:
     def heat_files(self) -> dict[str, Path]:
         """The cases of its solved temperatures, by their keys as `--set` writes them."""
         keys = [(*load.key, "temperature", "case") for load in self.problem.loads if load.heat is not None]
-        names = [str(reduce(getitem, key, self._document.data)) for key in keys]
+        data: Any = self._document.data
+        names = [str(reduce(getitem, key, data)) for key in keys]
         pairs = zip(keys, names, strict=True)
         return {".".join(map(str, key)): find_file(name, self.path.parent, key) for key, name in pairs}
 

@@ -33,7 +33,8 @@ def face_bases(form: Form) -> Faces:
         functions = _inner_functions(mesh.points[mesh.faces[part]], width)[:, order, :, ::-1]
         return functions.transpose(0, 3, 2, 1).reshape(len(functions), len(order), -1)
 
-    return Faces(directions.any(axis=(1, 2)), directions, by_chunks(low, (count, len(order), len(order))))
+    is_held = np.asarray(directions.any(axis=(1, 2)))
+    return Faces(is_held, directions, by_chunks(low, (count, len(order), len(order))))
 
 
 def _inner_functions(corners: Floats, width: int) -> Floats:

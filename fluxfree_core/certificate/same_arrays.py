@@ -30,7 +30,7 @@ WORDS = {
 
 def require_same_problem(discrete: Discrete, stored: Mapping[str, Any]) -> None:
     mesh, wanted = discrete.form.mesh, problem_arrays(discrete)
-    found = {name: stored.get(name) for name in wanted}
+    found: dict[str, Any] = {name: stored.get(name) for name in wanted}
     for arrays in (wanted, found):
         arrays["stiffness"] = arrays["stiffness"][arrays.pop("materials")]
     require(np.array_equal(wanted.pop("joints"), found.pop("joints")), "its joints lie elsewhere")
@@ -68,7 +68,7 @@ def agree(wanted: Any, found: Any) -> bool:
 def require_same(mesh: Mesh, wanted: dict[str, Any], found: Mapping[str, Any], noise: dict[str, Any]) -> None:
     """Arrays on the cells or on the boundary faces. None stands for zero."""
     for name in wanted:
-        pair = [wanted[name], found.get(name)]
+        pair: list[Any] = [wanted[name], found.get(name)]
         if not (present := [array for array in pair if array is not None]):
             continue
         on_faces = name.endswith(("traction", "prescribed", "transfer", "films", "springs", "normals", "held"))

@@ -191,7 +191,7 @@ def stresses(
     if loading.prestrain is not None:
         gradients = added(gradients, -loading.prestrain[cells])
     flat = gradients.reshape(len(gradients), -1, gradients.shape[-1])
-    stress = per_cell(form.stiffness[form.materials[cells]], flat).reshape(gradients.shape)
+    stress: Floats = per_cell(form.stiffness[form.materials[cells]], flat).reshape(gradients.shape)
     if loading.prestress is not None:
         stress = added(stress, -loading.prestress[cells])
     places, rows = curved_among(form.mesh, cells)
@@ -254,12 +254,9 @@ def hoop_sources(
     """(c, m, p) the body force `-2 pi J (hoop stress)` along the radius, projected onto `degree` or the element's."""
     at_rule = map_at_rule(form.mesh, rule)
     assert at_rule.radii is not None
-    forces = (
-        -hoop_stresses(form, loading, space, values, cells, rule)[0]
-        * at_rule.determinants[cells]
-        / at_rule.radii[cells]
-    )
-    forces = forces @ projection(2, degree or space.degree, rule)
+    stresses = hoop_stresses(form, loading, space, values, cells, rule)[0]
+    at_points = -stresses * at_rule.determinants[cells] / at_rule.radii[cells]
+    forces: Floats = at_points @ projection(2, degree or space.degree, rule)
     if loading.hoop_forces is not None:
         forces = added(forces, loading.hoop_forces[cells])
     return np.stack([forces, np.zeros_like(forces)], axis=1)

@@ -40,7 +40,7 @@ def separate(mesh: Mesh, vertices: Integers, edges: Integers) -> tuple[Mesh, Int
     Else `grade` would refine along it too. Returns the mesh and each new cell's parent.
     """
     all_edges = mesh.entities(2)[0]
-    chords = np.isin(all_edges, vertices).all(axis=1)
+    chords = np.asarray(np.isin(all_edges, vertices).all(axis=1))
     chords[find_rows(all_edges, edges)] = False
     return bisect(mesh, chords, keep_shapes=False) if chords.any() else (mesh, np.arange(len(mesh.cells)))
 

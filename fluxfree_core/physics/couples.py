@@ -65,4 +65,5 @@ def rigid_motion(shift: Floats, turn: Floats, centre: Floats) -> tuple[Affine, .
 
 def moment_of(force: Floats, lever: Floats) -> Floats:
     """(3,) of a force (d,) at the end of a lever (d,)."""
-    return np.cross(*(np.pad(vector, (0, 3 - len(vector))) for vector in (lever, force)))
+    in_space = (0, 3 - len(force))
+    return np.cross(np.pad(lever, in_space), np.pad(force, in_space))

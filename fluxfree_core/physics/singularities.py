@@ -54,7 +54,7 @@ def find_singularities(problem: Problem, mesh: Mesh) -> Singularities:
     kinks = np.full(len(ridges), FLAT_KINK)
     if shape := mesh.true_shape or mesh.curves:
         kinks[cell_ridges[shape.cells]] = CURVED_KINK
-    wedges = np.bincount(cell_ridges.ravel(), angles.ravel())
+    wedges = np.bincount(cell_ridges.ravel(), angles.ravel()).astype(float)
     outer, sides = _boundary_ridges(mesh)
     held, normals = _held_directions(problem, mesh)
     materials = material_numbers(problem, mesh)
@@ -94,7 +94,7 @@ def _boundary_ridges(mesh: Mesh) -> tuple[Integers, Integers]:
     numbers = find_rows(mesh.entities(dimension - 1)[0], of_faces.reshape(-1, dimension - 1))
     order = np.argsort(numbers, kind="stable")
     ridges, firsts = np.unique(numbers[order], return_index=True)
-    return ridges, faces[order[firsts[:, None] + [0, 1]] // dimension]
+    return ridges, faces[order[firsts[:, None] + np.arange(2)] // dimension]
 
 
 def _held_directions(problem: Problem, mesh: Mesh) -> tuple[Floats, Floats]:

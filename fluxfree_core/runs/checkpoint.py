@@ -106,8 +106,9 @@ def _read_mesh(header: dict[str, Any], arrays: Mapping[str, Any]) -> Mesh:
         CurvedFaces(arrays["curved_vertices"]) if "curved_vertices" in arrays else None,
     )
     if header["format"] == 1:
-        shape = mesh.curved and shape_from_gaps(mesh, arrays["curved_vertices"], arrays["curved_offsets"])
-        return replace(mesh, true_shape=shape)
+        if not mesh.curved:
+            return mesh
+        return replace(mesh, true_shape=shape_from_gaps(mesh, arrays["curved_vertices"], arrays["curved_offsets"]))
     curves, true_shape = (
         CellMap(header["degrees"][name], arrays[f"{name}_cells"], arrays[f"{name}_offsets"])
         if name in header["degrees"]

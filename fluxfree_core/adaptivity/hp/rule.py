@@ -84,7 +84,7 @@ def _largest_sizes(
     rise = choice.degree - base.curves.degree if base.curves and base.curves.degree == grading.degree else 0
     on_base = replace(
         refinement,
-        geometry_shares=np.bincount(grading.parents, refinement.geometry_shares, len(base.cells)),
+        geometry_shares=np.bincount(grading.parents, refinement.geometry_shares, len(base.cells)).astype(float),
         geometry_measure=refinement.geometry_measure * SHAPE_FALL ** (rise * refinement.power),
     )
     return np.minimum(sizes, curve_sizes(base, on_base, settings))

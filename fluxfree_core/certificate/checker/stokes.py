@@ -50,10 +50,9 @@ class Flows:
 
     def __init__(self, file: File, problem: Problem, functionals: list[Functional], sources: Array) -> None:
         self.problem, self.sources, mesh, d, x = problem, sources, problem.mesh, problem.mesh.d, len(sources)
-        computed, self.corrected = (
-            Space(values := file.array(name, "f", (x, None, d)), *mesh.nodes(file, nodes, values.shape[1]))
-            for name, nodes in (("solutions", "nodes"), ("corrected", "corrected_nodes"))
-        )
+        solutions, corrected = (file.array(name, "f", (x, None, d)) for name in ("solutions", "corrected"))
+        computed = Space(solutions, *mesh.nodes(file, "nodes", solutions.shape[1]))
+        self.corrected = Space(corrected, *mesh.nodes(file, "corrected_nodes", corrected.shape[1]))
         self.pressures = file.array("pressures", "f", (x, len(mesh.cells), None, 1))
         self.loads = [
             loads._replace(prestress=added(d, loads.prestress, pressure * (np.arange(problem.t) < d)))

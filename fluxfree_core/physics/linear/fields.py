@@ -49,6 +49,6 @@ def tensors_at(
     tensors = (maps[materials] @ state).transpose(0, 2, 1)
     if discrete.form.hoop is not None:
         radial = values[space.cell_nodes[cells], 0] @ shape_functions(points, space.degree).T
-        per_hoop = np.array([(law.hoop_strain if strain else law.hoop_stress).ravel() for law in discrete.laws])
+        per_hoop = np.array([law.hoop_strain if strain else law.hoop_stress for law in discrete.laws]).reshape(-1, 9)
         tensors += hoop_strains(mesh, cells, points, radial, state[:, 0])[..., None] * per_hoop[materials, None]
     return tensors

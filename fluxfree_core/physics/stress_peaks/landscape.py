@@ -63,7 +63,8 @@ class Landscape:
         noise = np.minimum(doubts, VALLEY * np.abs(heights))
         scores = heights - noise - (noise + 1e-6 * np.abs(heights)) * ~self.is_on_surface
         top = heights[self.is_searched].max()
-        is_open, hills = self.is_searched & (heights >= top - (1 - LOWEST_HILL) * abs(top)), []
+        is_open = self.is_searched & (heights >= top - (1 - LOWEST_HILL) * abs(top))
+        hills: list[Hill] = []
         while is_open.any() and len(hills) < MOST_HILLS:
             node = int(np.where(is_open, heights, -np.inf).argmax())
             nodes = self._plateau(node) & self.is_searched
