@@ -7,6 +7,7 @@ from functools import cached_property, partial, reduce
 from operator import getitem
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from fluxfree_core.errors import InputError
 from fluxfree_core.problem.geometry import Geometry
