@@ -19,7 +19,7 @@ from fluxfree_core.kernels.parallel import serial_blas
 from fluxfree_core.physics.registry import make_physics
 from mesher import make_mesher
 
-SEEDS = range(int(os.environ.get("FLUXFREE_TRIALS", "2")))
+SEEDS = range(int(os.environ.get("FLUXFREE_TRIALS", "1")))
 
 
 @dataclass

@@ -52,6 +52,8 @@ def heat_problems(case: CaseFile, geometry: Geometry, folder: Path, read: ReadHe
 
 
 def _checked(shape: Geometry, heat: Problem, case: CaseFile, geometry: Geometry, key: Key) -> Problem:
+    if heat.is_revolved != (case.model == "axisymmetric"):
+        raise InputError("only one of the two cases is axisymmetric", "Give both `model: axisymmetric`.", key)
     if heat.load_cases:
         raise InputError("this heat case has several load cases", "Give each a file of its own.", key)
     if (units := heat.units.get("length")) != case.units:

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from certificates import written
+from scipy.integrate import quad
 
 import adapt
 from config import load_case, load_study, parse_case
@@ -212,3 +213,30 @@ def test_a_study_takes_the_heat_case_to_its_workers(tmp_path):
         path.unlink()
     summary = do_job(job, lambda text, name, overrides: adapt.run(parse_case(text, name, ".", overrides)))
     assert summary["runs"]["adaptive"]["passes"][-1]["outputs"]["growth"]["value"] == pytest.approx(6)
+
+
+@pytest.mark.parametrize(("bore", "kind"), [(1, "guaranteed"), (0, "estimate")])
+def test_a_heated_disc_of_revolution_with_a_joint(bore, kind, tmp_path):
+    """Without contraction, its rim moves out by its radius times the mean temperature."""
+    inner = [[bore, 0], [2, 0], [2, 1], [bore, 1]]
+    geometry = {"outline": [[bore, 0, "base"], [3, 0, "rim"], [3, 1], [bore, 1]], "size": 0.5}
+    geometry["regions"] = {"hub": inner, "tyre": [[2, 0], [3, 0], [3, 1], [2, 1]]}
+    shared = {"model": "axisymmetric", "geometry": geometry}
+    heat = shared | {"supports": {"boundary": "rim", "value": 0}, "loads": {"source": 4}}
+    load = heat_file(tmp_path, joints={"between": ["hub", "tyre"], "conductance": 2}, **heat)
+    growth = last_pass(
+        case(
+            material={"young": 1, "poisson": 0, "expansion": 1},
+            supports={"boundary": "base", "fix": "y"},
+            loads=load,
+            outputs={"name": "growth", "mean_displacement": "x", "boundary": "rim"},
+            adapt={"max_passes": 1},
+            **shared,
+        )
+    )["outputs"]["growth"]
+
+    def moment(radius):
+        return radius * (9 - radius**2 + 2 * bore**2 * np.log(radius / 3) + (radius < 2) * (4 - bore**2) / 2)
+
+    exact = 3 * 2 * quad(moment, bore, 3, points=[2])[0] / (9 - bore**2)
+    assert growth["kind"] == kind and growth["lower"] <= exact <= growth["upper"] < growth["lower"] + 0.01 * exact

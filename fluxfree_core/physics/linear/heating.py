@@ -22,6 +22,7 @@ from .bounded import bound
 from .solved import solve
 
 EXTRA_DEGREES = {2: 2, 3: 1}  # by dimension. Its error enters an output in the first order, and so must be smaller.
+_ON_AXIS = "The constant that bounds the temperature's error is not proven for a part that touches its axis."
 _LIFTED = "The elements cannot reproduce a prescribed temperature exactly, so its error there is only estimated."
 
 
@@ -68,6 +69,8 @@ def _solved(load: Load, mesh: Mesh, degree: int, weights: Floats | None) -> Heat
         caveats += (_LIFTED,)
     if touches_axis(mesh).any():
         caveats += ("Beside the axis the constant that bounds its error is only estimated.",)
+    if touches_axis(mesh).any():
+        caveats += (_ON_AXIS,)
     if not np.isfinite(constant):
         constant, caveats = 0.0, (*caveats, "It is held too weakly for its error to be bounded, which is left out.")
     shares = bounded.cell_bounds / norm if (norm := np.linalg.norm(bounded.cell_bounds)) else np.zeros(len(mesh.cells))
