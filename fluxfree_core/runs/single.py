@@ -26,8 +26,11 @@ def bound_arrays(case: Case, points: Any, cells: Any) -> Record:
     points, cells = _checked(points, cells, {None: (2, 3), "solid": (3,)}.get(case.problem.model, (2,)))
     mesh, _, given_cells = build_traced_mesh(points, cells)
     notes = piece_notes(mesh, ())
-    record = _record(case, _analyse(case, mesh), notes)
-    indicators = record["indicators"][np.argsort(given_cells)]
+    record = _record(case, analysis := _analyse(case, mesh), notes)
+    indicators = record["indicators"]
+    if analysis.ancestors is not None:
+        indicators = np.sqrt(np.bincount(analysis.ancestors, indicators**2))
+    indicators = indicators[np.argsort(given_cells)]
     return record | {"points": points, "simplices": cells, "indicators": indicators}
 
 

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from ...arrays import Floats
 from ..analysis import relative
 from .landscape import Hill
@@ -22,9 +24,14 @@ class Following:
     singular: list[Floats] = field(default_factory=list)  # where the stress has grown as far as a gauge could follow
 
 
+def scale_of(peaks: Sequence[Peak]) -> float:
+    """The largest peak of the load cases, or a share of the other stresses if it is about zero."""
+    return max(max(abs(peak.top), 1e-3 * float(np.abs(peak.landscape.nodal.stresses).max())) for peak in peaks)
+
+
 def follow(peaks: Sequence[Peak], tolerance: float) -> Following:
     """For one output under all the load cases."""
-    following, scale = Following(), max(abs(peak.top) for peak in peaks)
+    following, scale = Following(), scale_of(peaks)
     for peak in sorted(peaks, key=lambda one: -one.top):
         if peak.gauges and _may_shrink(peak, peak.leader):  # it counts even if the gauge is about to be replaced
             bias = relative(peak.miss(peak.leader, peak.summit_under(peak.leader)), scale)

@@ -19,9 +19,10 @@ class GaugedPhysics:
         self._load_cases = LoadCases(problem, settings) if problem.load_cases else None
         self._goal = settings.adapt.goal if self._load_cases is None else self._load_cases.goal
         self._pass = GaugedPass(problem, settings, self._goal)
+        self._without_gauges = self._linear(self._pass.plain_outputs)
 
     def check(self, mesh: Mesh) -> tuple[str, ...]:
-        notes = self._linear(self._pass.plain_outputs).check(mesh)
+        notes = self._without_gauges.check(mesh)
         self._pass.check(mesh)
         return notes
 
@@ -35,7 +36,7 @@ class GaugedPhysics:
         return self._load_cases.together(lambda: self._pass.analyse(mesh, state, self._analyse_each))
 
     def _analyse_each(self, outputs: tuple[Output, ...], mesh: Mesh) -> dict[str, Analysis]:
-        physics = self._linear(outputs)
+        physics = self._without_gauges if outputs is self._pass.plain_outputs else self._linear(outputs)
         return physics.analyse_each(mesh) if isinstance(physics, LoadCases) else {"": physics.analyse(mesh, {})}
 
     def _linear(self, outputs: tuple[Output, ...]) -> Physics:
