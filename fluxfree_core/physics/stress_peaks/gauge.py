@@ -27,11 +27,15 @@ class Result:
     gap_shares: Floats  # (c,)
     first: int  # the number of the linear output along the measure's slope
 
-    def refinement(self, bounded: Bounded) -> Refinement:
+    def refinement(self, bounded: Bounded, *, is_exact: bool = False) -> Refinement:
         solved = bounded.solved
         shares = None if solved.space.mesh.true_shape is None else geometry_shares(solved, self.first)
         return Refinement.for_goal(
-            self.interval, gap_shares=self.gap_shares, order=solved.space.degree, geometry_shares=shares
+            self.interval,
+            gap_shares=self.gap_shares,
+            order=solved.space.degree,
+            geometry_shares=shares,
+            is_exact=is_exact,
         )
 
 

@@ -54,7 +54,9 @@ def read_surface_stress(
     def outcome(case: SolvedCase, result: Result) -> Outcome:
         details = case.at_point(gauge.measure, gauge.footprint.site)
         interval = replace(signed(result.interval, gauge.measure.sign), limit=output.limit, details=details)
-        return Outcome(interval, lambda: [result.refinement(case.on_mesh)])
+        return Outcome(
+            interval, lambda: [result.refinement(case.on_mesh, is_exact=not case.analysis.refinement.measure)]
+        )
 
     assert output.gauge is not None
     worst = max(results.values(), key=lambda result: abs(result.interval.value))

@@ -128,10 +128,9 @@ class GaugedPass:
         peaks = [output.name for output in self._gauged if output.kind == "peak_stress"]
         chosen = [outcomes[name] for name in ([self._goal] if self._goal else peaks) if name in outcomes]
         analysis, refinement = case.analysis, case.analysis.refinement
-        if chosen and refinement.measure:  # an exact solution leaves nothing to refine for
+        if chosen and not case.on_mesh.is_stress_free(analysis.upper or 0.0, analysis.norm or 0.0):
             wanted = [one for outcome in chosen for one in outcome.refinements()] + [refinement] * (not self._goal)
             refinement = wanted[0] if len(wanted) == 1 else _together(wanted)
-        if chosen and not case.on_mesh.is_stress_free(analysis.upper or 0.0, analysis.norm or 0.0):
             refinement = replace(refinement, search_measure=max(outcome.search_measure for outcome in chosen))
         sizes = under_gauges
         for outcome in chosen:
