@@ -202,6 +202,69 @@ def test_a_limit_between_the_gauges_mean_and_the_peak_is_not_passed(limit, answe
     assert any("estimate that no other place is worse" in sentence for sentence in verdict.scope)
 
 
+def test_a_round_shoulder_as_a_body_of_revolution():
+    fillet = {"point": [12, 0], "centre": [12, 2]}
+    summary, passes = run(
+        model="axisymmetric",
+        geometry={"outline": [[0, -40, "held"], [15, -40], [15, 0], fillet, [10, 2], [10, 40, "pulled"], [0, 40]]},
+        supports=[{"boundary": "held", "fix": "y"}],
+        loads=[{"boundary": "pulled", "traction": [0, 100]}],
+        outputs=[{"name": name, "peak_stress": name} for name in ("von_mises", "max_principal")],
+        adapt={"rule": "optimal", "tolerance": 0.002},
+    )
+    assert summary["runs"]["adaptive"]["status"] == "converged"
+    assert [peak["point_value"] for peak in passes[-1].values()] == pytest.approx([191.83, 211.43], rel=0.002)
+    assert passes[-1]["von_mises"]["location"] == pytest.approx([10.08, 1.45], abs=0.1)
+    assert all(peak["kind"] == "guaranteed" and not peak["singular"] for peak in passes[-1].values())
+
+
+def test_nafems_le11():
+    side = 0.5**0.5
+    outline = [
+        [1, 0, "ends"],
+        {"point": [1.4, 0], "centre": [0, 0]},
+        [(1.4**2 - 0.7**2) ** 0.5, 0.7],
+        [1, 1.39],
+        [1, 1.79, "ends"],
+        [side, 1.79],
+        {"point": [side, side], "centre": [0, 0]},
+    ]
+    _, passes = run(
+        model="axisymmetric",
+        material={"young": 210e9, "poisson": 0.3, "expansion": 2.3e-4},
+        geometry={"outline": outline},
+        supports=[{"boundary": "ends", "fix": "y"}],
+        loads=[{"temperature": "x + y"}],
+        outputs=gauges([1, 0], 0.002, ["yy"]),
+        adapt={"rule": "hp", "goal": "yy", "tolerance": 0.002},
+    )
+    assert passes[-1]["yy"]["kind"] == "guaranteed"
+    assert passes[-1]["yy"]["value"] == pytest.approx(-105e6, rel=0.01)
+
+
+def test_a_sphere_under_pressure_as_a_body_of_revolution():
+    """Lame's stresses at the bore are -7 along the radius and 5 across it. A ball on the axis reads nearly that."""
+    arcs = [{"point": [2, 0], "centre": [0, 0]}, [0, 2], {"point": [0, 1], "centre": [0, 0], "name": "bore"}]
+    _, passes = run(
+        model="axisymmetric",
+        geometry={"outline": [[1, 0, "cut"], *arcs]},
+        supports=[{"boundary": "cut", "displacement": {"y": 1e-3}}],
+        loads=[{"boundary": "bore", "pressure": 7}],
+        outputs=[
+            *gauges([1, 0], 0.2, ["zz"]),
+            *gauges([0.6, 0.8], 0.05, ["von_mises"]),
+            {"name": "pole", "peak_stress": "von_mises", "where": "x == 0", "radius": 0.03},
+        ],
+        adapt={"rule": "optimal", "goal": "pole", "max_passes": 2},
+    )
+    for found in passes:
+        assert holds(found["zz"], 5)
+        assert holds(found["von_mises"], 12)
+    assert passes[-1]["pole"]["value"] == pytest.approx(12, rel=0.03)
+    assert passes[-1]["pole"]["point_value"] == pytest.approx(12, rel=0.003)
+    assert passes[-1]["pole"]["kind"] == "guaranteed"
+
+
 def test_a_peak_under_a_contact_is_found_inside_the_body():
     """Flamant's line loads, summed over the pressure `1 - x^2` on a half plane."""
 

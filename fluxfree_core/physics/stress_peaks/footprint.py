@@ -13,6 +13,7 @@ from ...arrays import Flags, Floats, Integers
 from ...mesh.bisection import refine_cells
 from ...mesh.build import components, face_corners
 from ...mesh.lagrange import face_nodes, lattice
+from ...mesh.revolution import touches_axis
 from ...mesh.rows import unique_rows
 from ...mesh.shape import cell_positions
 from ...mesh.simplices import Mesh
@@ -137,7 +138,9 @@ def lay(surface: Surface, site: Site, degree: int) -> Footprint:
     inside, adjoining = _joined(surface.vertices[faces], weights, surface.is_free[faces], 2 * degree)
     members = faces[inside]
     if not len(members) or (adjoining & ~is_mirror).any():
-        raise MisfitError("it reaches a support that is not a plane of symmetry")
+        raise MisfitError(f"it reaches {'the axis, or ' * mesh.is_revolved}a support that is not a plane of symmetry")
+    if mesh.is_revolved and touches_axis(mesh)[surface.cells[members]].any():
+        raise MisfitError("it comes too near to the axis")
     if np.ptp(surface.materials[members]):
         raise MisfitError("it reaches into a second material")
     rim = surface.normals[faces[adjoining]]
@@ -176,6 +179,8 @@ def _mirrors(surface: Surface, faces: Integers, site: Site) -> tuple[tuple[Mirro
         normal, corners = surface.normals[face], mesh.points[surface.vertices[faces]]
         mirror = Mirror(normal, float(corners[row, 0] @ normal), surface.shift(face))
         if is_on[row] or not -site.radius < mirror.height(site.centre) < ON_MIRROR * site.radius:
+            continue
+        if mesh.is_revolved and abs(normal[0]) > 1e-10:
             continue
         stiffness, turn = surface.discrete.form.stiffness[surface.materials[face]], np.kron(*[mirror.reflection] * 2)
         if np.abs(turn @ stiffness @ turn - stiffness).max() < 1e-9 * np.abs(stiffness).max():

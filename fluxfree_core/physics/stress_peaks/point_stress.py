@@ -41,7 +41,8 @@ def nodal_stress(bounded: Bounded) -> NodalStress:
         stresses = tensors_at(solved.discrete, solved.space, solved.values, np.arange(len(mesh.cells))[part], points)
         np.add.at(sums, nodes[part], stresses)
     moduli = np.array([max(one.orthotropy.young) if one.orthotropy else one.young for one in problem.materials])
-    doubts = DOUBT * bounded.cell_bounds * np.sqrt(moduli[form.materials] / (problem.thickness * mesh.volumes))
+    volumes = problem.thickness * form.cell_weights * mesh.volumes
+    doubts = DOUBT * bounded.cell_bounds * np.sqrt(moduli[form.materials] / volumes)
     return NodalStress(
         points=space.points[keys // len(form.stiffness)],
         cell_nodes=nodes,

@@ -9,7 +9,7 @@ traction: with no line force at a kink or an edge, and exactly for every linear 
 rest of the tensor. Inside the body the mean strains are the work of a prestress.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -25,6 +25,7 @@ from ...problem.statement import Output
 from ..linear.discrete import Discrete
 from ..places import cells_of
 from ..sampling import Sampler, trimmed
+from ..simplices import Simplices
 from .footprint import Footprint, lay
 from .surface import Surface, surface_gradients
 
@@ -52,12 +53,14 @@ class Reading:
         self._footprint, self._discrete, self._degree = footprint, discrete, degree or footprint.degree
         self._simplices = simplices = footprint.simplices(mesh)
         self._reflections, self._nodal = footprint.images(self._degree)
-        self._highest = self._degree + simplices.dimension * (simplices.degree - 1)
+        self._highest = (
+            self._degree + simplices.dimension * (simplices.degree - 1) + simplices.degree * mesh.is_revolved
+        )
         self._points, shares = quadrature(simplices.dimension, 2 * self._highest)
         sizes = discrete.form.boundary_areas if footprint.site.on_surface else mesh.volumes
         self._shares = np.outer(sizes[footprint.members], shares)  # (s, q) of the straight measure
         self._weights = self._nodal @ shape_functions(self._points, self._degree).T  # (j, s, q)
-        self._law = discrete.laws[footprint.material].stress
+        self._law = discrete.laws[footprint.material]
         self.caveats: tuple[str, ...] = ()
         self.known, self.units, self._loads = self._on_surface() if footprint.site.on_surface else self._inside()
 
@@ -72,54 +75,76 @@ class Reading:
         return self.known + np.tensordot(strains, self.units, 1)
 
     def _loading(self, amounts: Floats) -> Loading:
-        form, load = self._discrete.form, np.tensordot(amounts, self._loads, 1)
-        on_surface = self._footprint.site.on_surface
-        spread = np.zeros((len(form.held if on_surface else form.mesh.cells), *load.shape[1:]))
-        spread[self._footprint.members] = load
-        return Loading(traction=spread) if on_surface else Loading(prestress=spread)
+        form, arrays = self._discrete.form, {}
+        count = len(form.held if self._footprint.site.on_surface else form.mesh.cells)
+        for name, loads in self._loads.items():
+            arrays[name] = np.zeros((count, *loads.shape[2:]))
+            arrays[name][self._footprint.members] = np.tensordot(amounts, loads, 1)
+        return Loading(**arrays)
 
-    def _on_surface(self) -> tuple[Floats, Floats, Floats]:
-        footprint, simplices, reflections = self._footprint, self._simplices, self._reflections
-        dimension, ones = footprint.mesh.dimension, np.ones((len(simplices), 1, len(self._points)))
-        vectors = simplices.pull_back(ones, self._points, "normal").transpose(0, 2, 1)  # `n` times the true area
-        total = np.einsum("jik,jsq,sq,sqk->i", reflections, self._weights, self._shares, vectors, optimize=True)
+    def _on_surface(self) -> tuple[Floats, Floats, dict[str, Floats]]:
+        """On a body of revolution the strain along the section is read as in a plane, and the hoop strain beside it."""
+        footprint, section = self._footprint, replace(self._simplices, is_revolved=False)
+        dimension, law = footprint.mesh.dimension, self._law.stress
+        vectors, total = self._area_vectors(section)
         area = float(np.linalg.norm(total))
         normal = total / area
         strains = self._symmetric_tensors(null_space(normal[None]).T)
 
-        slopes = surface_gradients(simplices, self._nodal, self._degree, self._points)
-        normals = reflections @ normal
+        slopes = surface_gradients(section, self._nodal, self._degree, self._points)
+        normals = self._reflections @ normal
         facing = np.einsum("ji,sqi->jsq", normals, vectors)
         turned = vectors * np.einsum("ji,jsqi->jsq", normals, slopes)[..., None] - facing[..., None] * slopes
         tractions = np.einsum("kjil,jsql->ksiq", self._mirrored(strains), turned) / area
-        degree = self._degree - 1 + (dimension - 2) * (simplices.degree - 1)
+        stresses = [law[..., :-1] @ strain.ravel() for strain in strains]
+        density = (self._weights * facing).sum(axis=0) / area
+        degree = self._degree - 1 + (dimension - 2) * (section.degree - 1)
+        if self._law.hoop_stress is not None:
+            radius = np.vdot(density * self._shares, section.positions(self._points)[..., 0])
+            tractions = np.concatenate([tractions, [density[:, None] * np.array([[1 / radius], [0]])]])
+            stresses, degree = [*stresses, self._law.hoop_stress], self._degree + section.degree - 1
         loads = tractions @ projection(dimension - 1, degree, 2 * self._highest)
         loads = trimmed(dimension - 1, loads.reshape(-1, *loads.shape[2:])).reshape(*loads.shape[:3], -1)
 
-        # The slopes along the normal follow from the traction.
-        across = np.einsum("abil,l->abi", self._law[..., :-1].reshape(3, 3, dimension, dimension), normal)
-        response = across @ np.linalg.inv(normal @ across[:dimension, :dimension])
+        # The slopes along the normal are those with which the stress carries the known force.
+        across = np.einsum("abil,l->abi", law[..., :-1].reshape(3, 3, dimension, dimension), normal)
+        loaded = self._area_vectors(self._simplices)[1]
+        response = across @ np.linalg.inv(loaded @ across[:dimension, :dimension])
 
-        def with_traction(stress: Floats, traction: Floats | float) -> Floats:
-            return stress + response @ (traction - stress[:dimension, :dimension] @ normal)
+        def carrying(force: Floats | float, stress: Floats) -> Floats:
+            return stress + response @ (force - stress[:dimension, :dimension] @ loaded)
 
-        units = np.array([with_traction(self._law[..., :-1] @ strain.ravel(), 0.0) for strain in strains])
-        temperature = self._mean_temperature((self._weights * facing).sum(axis=0) / area)
-        known = with_traction(self._law[..., -1] * temperature, self._force() / area)
+        units = np.array([carrying(0.0, stress) for stress in stresses])
+        known = carrying(self._force(), law[..., -1] * self._mean_temperature(density))
         # A mirror takes the rest of the traction as a line force, which works on its shift.
         forces = np.einsum("ksiq,sq->ki", tractions, self._shares)
         for mirror in footprint.mirrors:
             known = known - mirror.shift * np.tensordot(forces @ mirror.normal, units, 1)
-        return known, units, loads
+        return known, units, {"traction": loads}
 
-    def _inside(self) -> tuple[Floats, Floats, Floats]:
+    def _inside(self) -> tuple[Floats, Floats, dict[str, Floats]]:
         dimension, ones = self._footprint.mesh.dimension, np.ones((len(self._simplices), 1, len(self._points)))
         density = self._weights.sum(axis=0) * self._simplices.pull_back(ones, self._points, "measure")[:, 0]
         volume, strains = np.vdot(density, self._shares), self._symmetric_tensors(np.eye(dimension))
-        weights = self._nodal @ shape_modes(dimension, self._degree) / volume
-        units = np.einsum("abi,ki->kab", self._law[..., :-1], strains.reshape(len(strains), -1))
-        known = self._law[..., -1] * self._mean_temperature(density / volume)
-        return known, units, np.einsum("kjil,jsp->ksilp", self._mirrored(strains), weights)
+        weights, law = self._nodal @ shape_modes(dimension, self._degree) / volume, self._law.stress
+        units = np.einsum("abi,ki->kab", law[..., :-1], strains.reshape(len(strains), -1))
+        known = law[..., -1] * self._mean_temperature(density / volume)
+        loads = np.einsum("kjil,jsp->ksilp", self._mirrored(strains), weights)
+        if self._law.hoop_stress is None:
+            return known, units, {"prestress": loads}
+        hoop = np.multiply.outer(np.eye(len(units) + 1)[-1], weights.sum(axis=0))
+        loads = np.concatenate([loads, np.zeros_like(loads[:1])])
+        return known, np.array([*units, self._law.hoop_stress]), {"prestress": loads, "hoop_prestress": hoop}
+
+    def _area_vectors(self, faces: Simplices) -> tuple[Floats, Floats]:
+        """(s, q, d) `n` times the true area over the straight one, and `N` (d,)."""
+        ones = np.ones((len(faces), 1, len(self._points)))
+        vectors = faces.pull_back(ones, self._points, "normal").transpose(0, 2, 1)
+        return vectors, self._integral(vectors)
+
+    def _integral(self, vectors: Floats) -> Floats:
+        """(d,) of the weight times vectors (s, q, d), over the part and its mirror images."""
+        return np.einsum("jik,jsq,sq,sqk->i", self._reflections, self._weights, self._shares, vectors, optimize=True)
 
     def _symmetric_tensors(self, axes: Floats) -> Floats:
         """(k, d, d) an orthonormal basis of those in the span of these axes, but for what symmetry makes zero."""
@@ -140,7 +165,7 @@ class Reading:
             return np.zeros(dimension + 1)
         table = modes_at_quadrature(dimension, self._degree, 2 * self._highest).T[: traction.shape[-1]]
         values = traction[self._footprint.members, :, : len(table)] @ table / self._discrete.problem.thickness
-        return np.einsum("jik,jsq,sq,skq->i", self._reflections, self._weights, self._shares, values, optimize=True)
+        return self._integral(values.transpose(0, 2, 1))
 
     def _mean_temperature(self, density: Floats) -> float:
         """For a polynomial density (s, q). It is taken from the loads themselves: their projection on a cell does not

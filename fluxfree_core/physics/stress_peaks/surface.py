@@ -1,5 +1,6 @@
 """The boundary of a meshed part, as a gauge sees it. Faces are counted as in `mesh.boundary_faces`."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -19,7 +20,8 @@ class Surface:
     def __init__(self, discrete: Discrete) -> None:
         self.discrete, self.mesh = discrete, discrete.form.mesh
         faces = self.mesh.boundary_faces
-        self.simplices, self.cells = Simplices.of_faces(self.mesh, faces), self.mesh.face_cells[faces, 0]
+        self.simplices = replace(Simplices.of_faces(self.mesh, faces), is_revolved=False)
+        self.cells = self.mesh.face_cells[faces, 0]
         self.vertices, self.normals = self.mesh.faces[faces], self.mesh.face_geometry(faces)[1]
         self.materials = discrete.form.materials[self.cells]
 
@@ -34,7 +36,7 @@ class Surface:
 
     @cached_property
     def is_mirror(self) -> Flags:
-        """(f,) where the face may be a plane of symmetry: a flat roller that moves as a whole, if at all."""
+        """(f,) where the face may be a plane of symmetry: a flat roller that moves as a whole, or an axis."""
         form, prescribed = self.discrete.form, self.discrete.loading.prescribed
         is_roller = np.abs(np.einsum("fi,fi->f", form.held[:, 0], self.normals)) > 1 - 1e-12
         is_mirror = is_roller & ~form.held[:, 1:].any(axis=(1, 2)) & ~self.simplices.curved

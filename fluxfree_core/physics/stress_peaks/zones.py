@@ -143,6 +143,9 @@ def _traction_jumps(surface: Surface) -> tuple[Integers, Flags, Floats]:
     stretches = np.linalg.norm(vectors, axis=2, keepdims=True)
     normals = vectors / stretches
     tractions = (traction @ modes(middles, degree_of(dimension, traction)).T)[faces, :, local] / stretches
+    if mesh.is_revolved:
+        radii = mesh.points[ridges, :1]
+        tractions = np.divide(tractions, radii, out=np.zeros_like(tractions), where=radii > 0)
     least = JUMP * np.linalg.norm(tractions, axis=2).max()
 
     is_known, is_mirror = surface.is_free[faces], surface.is_mirror[faces] & surface.is_free[faces[:, ::-1]]
