@@ -180,7 +180,24 @@ def load_cases(dice):
     return trial
 
 
-TRIALS = [elasticity, diffusion, viscoelasticity, limit_load, load_cases, stokes]
+def springs(dice):
+    """And the loads and outputs that turn."""
+    trial = elasticity(dice)
+    keys, dimension = trial.keys, trial.dimension
+    normal, tangential = (f"{dice.size(-3, 2)} * E / L" for _ in range(2))
+    stiffness = dice.pick(normal, {"normal": normal, "tangential": tangential})
+    keys["supports"] = [{"boundary": "left", "spring": stiffness} | dice.pick({}, {"fix": "x"})]
+    keys["supports"] += dice.pick([], [{"boundary": "bottom", "spring": {"normal": normal}}])
+    force = {"force": ["p * L^2", "-2 * p * L^2", 0][:dimension], "at": ["2 * L", "L / 3", "L"][:dimension]}
+    keys["loads"].append({"boundary": "right", "moment": "p * L^3" if dimension == 2 else [0, "p * L^3", 0]} | force)
+    keys["outputs"] += [
+        {"name": "turn", "mean_rotation": "z"} | dice.pick({"boundary": "top"}, {"region": "half"}),
+        {"name": "moment", "reaction_moment": "z", "boundary": "left"},
+    ]
+    return trial
+
+
+TRIALS = [elasticity, diffusion, viscoelasticity, limit_load, load_cases, stokes, springs]
 
 
 def in_si(text):

@@ -133,6 +133,8 @@ def _draw_tag(panel: Axes, scene: Scene, mark: Mark, inches: float, taken: list[
         return
     nearest = np.linalg.norm(seen - seen.mean(axis=0), axis=1).argmin()
     place, normal = seen[nearest], normals[nearest]
+    if normal @ (seen.mean(axis=0) - place) > 0.9 * np.linalg.norm(seen - place, axis=1).max() / 2:
+        normal = -normal  # inside a hole it would hide the symbols there
     half = np.array([0.035 * len(text) + 0.04, 0.085]) / inches
     for step in (1, -1, 2.5, -2.5, 4, -4):
         centre = place + step * normal * (half + 0.07 / inches)

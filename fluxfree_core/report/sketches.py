@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 
 from ..arrays import Floats, Integers
 from ..mesh.simplices import Mesh
+from ..physics.couples import Inertia
 from ..physics.places import cells_of, faces_of
 from ..physics.resultants import support_groups
 from ..physics.totals import as_traction
@@ -66,10 +67,17 @@ def _support_mark(number: int, supports: list[Support], mesh: Mesh) -> Mark:
 
 def _spring_mark(number: int, spring: Spring, mesh: Mesh, units: Units) -> Mark:
     faces = faces_of(spring.boundary, mesh)
-    points, owners = _spread(mesh, mesh.faces[faces], 0.045 if mesh.dimension == 2 else 0.05)
+    room = _room(mesh, faces)
+    points, owners = _spread(mesh, mesh.faces[faces], 0.045 * room)
     normals = mesh.face_geometry(faces)[1][owners]
     text, shade = f"{place_words(spring.boundary)}: {spring_words(spring, units)}", number % len(_SUPPORT_COLOURS)
-    return Mark(text, _SUPPORT_COLOURS[shade], faces, glyphs=[Glyphs(points, normals, normals)], symbol="coil")
+    return Mark(
+        text,
+        _SUPPORT_COLOURS[shade],
+        faces,
+        glyphs=[Glyphs(points, normals * min(1, 1.5 * room), normals)],
+        symbol="coil",
+    )
 
 
 def _load_mark(number: int, load: Load, mesh: Mesh, units: Units) -> Mark:
@@ -83,14 +91,26 @@ def _load_mark(number: int, load: Load, mesh: Mesh, units: Units) -> Mark:
     if on_cells:  # an arrow near the boundary would look like a load on it
         deep = ~np.isin(mesh.cells[members], mesh.faces[mesh.boundary_faces]).any(axis=1)
         members = members[deep] if deep.any() else members
-    points, owners = _spread(mesh, (mesh.cells if on_cells else mesh.faces)[members], 0.13 if on_cells else 0.035)
+    room = 1.0 if on_cells else _room(mesh, members)
+    spacing = 0.13 if on_cells else 0.035 * room
+    points, owners = _spread(mesh, (mesh.cells if on_cells else mesh.faces)[members], spacing)
     vectors = np.nan_to_num(np.stack([np.broadcast_to(value(points), len(points)) for value in load.values], axis=1))
     normals = np.zeros_like(points) if on_cells else mesh.face_geometry(members)[1][owners]
     vectors = vectors if is_vector else -vectors[:, :1] * normals
-    glyphs = [Glyphs(points, vectors / (np.linalg.norm(vectors, axis=1).max() or 1.0), normals)]
+    glyphs = [Glyphs(points, room * vectors / (np.linalg.norm(vectors, axis=1).max() or 1.0), normals)]
     if on_cells:
         return Mark(text, shade, glyphs=glyphs)
-    return Mark(text, shade, members, glyphs=glyphs, tag=size, lever=np.array([points[0], point]) if point else None)
+    lever = np.array([Inertia.of_faces(mesh, members).centroid, point]) if point else None
+    return Mark(text, shade, members, glyphs=glyphs, tag=load.case or size, lever=lever)
+
+
+def _room(mesh: Mesh, faces: Integers) -> float:
+    """The share of their usual size that symbols may have on these faces: less than 1 in a small hole."""
+    centres, (areas, normals) = mesh.points[mesh.faces[faces]].mean(axis=1), mesh.face_geometry(faces)
+    # Over its wall, a hole has about this radius. It is negative on the outside of the part.
+    radius = areas @ np.einsum("fj,fj->f", normals, np.average(centres, 0, areas) - centres) / areas.sum()
+    is_closed = np.linalg.norm(areas @ normals) < 0.1 * areas.sum()
+    return float(np.clip(8 * radius / mesh.extent, 0.25, 1)) if is_closed and radius > 0 else 1.0
 
 
 def _spread(mesh: Mesh, simplices: Integers, spacing: float) -> tuple[Floats, Integers]:
