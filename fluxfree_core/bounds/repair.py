@@ -115,6 +115,7 @@ class CurvedStresses:
         for rule in rules[1:]:
             after, skews, floors = self._integrate(polynomials, rule(), with_computed)
             errors = np.abs(after - before)
+            floors = floors + np.tile(self._noise_of_motion(rows[places]), 1 + with_computed)
             result[places] = np.concatenate([after, errors, skews[:, None]], axis=1)
             loose = (np.einsum("cxx->cx", errors - AGREEMENT * after) > floors).any(axis=1)
             if not loose.any():
@@ -122,6 +123,14 @@ class CurvedStresses:
             places, before = places[loose], after[loose]
             polynomials = self._polynomials(rows[places])
         return result
+
+    def _noise_of_motion(self, rows: Integers) -> Floats:
+        """(k, x) the energies that round-off gives a rigid motion, such as the adjoint of a determinate reaction."""
+        form, cells = self.cases[0][0], self._curves.cells[rows]
+        sizes = np.stack([np.abs(self._space.gather(own, cells)).max(axis=(1, 2)) for own in self._solutions], axis=1)
+        slopes = 1e-12 * sizes * np.abs(self._mesh.inverse_jacobians[cells]).max(axis=(1, 2))[:, None]
+        moduli = np.abs(form.stiffness).max(axis=(1, 2))[form.materials[cells]]
+        return slopes**2 * (moduli * self._mesh.volumes[cells])[:, None]
 
     def _integrate(self, polynomials: CellPolynomials, rule: PieceRule, with_computed: bool) -> tuple[Floats, ...]:
         """The products (k, x, x), the norms of the skew parts (k, x), and the energies (k, x) that are round-off."""
