@@ -106,6 +106,9 @@ def build_loads(case: CaseFile, space: Space, heats: Mapping[str, Problem]) -> t
 def _loads(entry: schema.Load, space: Space, key: Key, heats: Mapping[str, Problem]) -> Iterator[Load]:
     if len(entry.given("transfer", "ambient")) == 1:
         raise InputError("`transfer` and `ambient` go together", "Add the missing one.", key)
+    if space.is_revolved and (lopsided := entry.given("moment", "at", "bearing")):
+        cure = "Use `traction`, `pressure` or `force`, which act all round the axis, or model the part as a solid."
+        raise InputError(f"`{lopsided[0]}` is not the same all round the axis", cure, (*key, lopsided[0]))
     if entry.at is not None and not (entry.force and entry.given("boundary", "where")):
         cure = "A load on one point has infinite energy. Give `force`, and the `boundary` that bears it."
         raise InputError("`at` says where a `force` on some faces acts", cure, (*key, "at"))

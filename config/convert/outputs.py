@@ -119,6 +119,9 @@ def _is_on_faces(entry: schema.Output) -> bool:
 
 def _axis(value: str | list[float], space: Space, key: Key) -> tuple[float, ...]:
     """A unit vector in space."""
+    if space.is_revolved:
+        cure = "Ask for forces or displacements at two places, or model the part as a solid."
+        raise InputError("a body of revolution has no net moment or rotation", cure, key)
     if space.dimension == 2 and value not in ("z", "-z"):
         raise InputError("a plane part turns only about z", "Write `z`, which is anticlockwise, or `-z`.", key)
     return Space(3).direction(value, key)

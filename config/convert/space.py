@@ -16,6 +16,7 @@ from ..values import each
 @dataclass(frozen=True)
 class Space:
     dimension: int | None  # None until the geometry file of a diffusion case is read
+    is_revolved: bool = False
 
     def check_length(self, vector: Sized, key: Key) -> None:
         if self.dimension not in (None, len(vector)):
@@ -88,7 +89,7 @@ def space_of(case: CaseFile) -> Space:
         raise InputError("limit loads are for 2D only", "Use plane_stress or plane_strain.", ("model",))
     if case.physics == "hyperelasticity" and case.model != "plane_stress":
         raise InputError("hyperelasticity is for plane stress only", "Set `model: plane_stress`.", ("model",))
-    return Space(dimension)
+    return Space(dimension, case.model == "axisymmetric")
 
 
 def _check_revolved(case: CaseFile) -> None:

@@ -32,16 +32,28 @@ def bearing_load(force: list[float], place: Place, space: Space, key: Key) -> Lo
 def spin_load(entry: schema.Spin, place: Place, space: Space, key: Key) -> Load:
     """The acceleration `rate^2 r` acts as gravity does, where `r` points away from the axis."""
     inner, width = (*key, "spin"), space.dimension or 3
-    if entry.axis is None and width == 3:
-        raise InputError("the key 'axis' is missing", "Add `axis: z`, or a vector along the axis.", inner)
-    if entry.axis not in (None, "z", "-z") and width == 2:
-        raise InputError("a plane part spins in its plane, about z", "Remove this key.", (*inner, "axis"))
-    axis = np.array(space.direction(entry.axis, (*inner, "axis")) if entry.axis and width == 3 else (0.0, 0.0, 1.0))
+    axis = np.array(_spin_axis(entry, space, inner))
     through = entry.through or [0.0] * width
     space.check_length(through, (*inner, "through"))
+    if space.is_revolved and through[0]:
+        raise InputError("a body of revolution spins about its own axis", "Remove this key.", (*inner, "through"))
     slopes = entry.rate**2 * (np.eye(3) - np.outer(axis, axis))[:width, :width]
     spin = Spin(entry.rate, tuple(axis.tolist()), tuple(through))
     return Load("gravity", place, affine_vector(np.zeros(width), slopes, np.array(through)), key=key, spin=spin)
+
+
+def _spin_axis(entry: schema.Spin, space: Space, key: Key) -> tuple[float, ...]:
+    if space.dimension == 3:
+        if entry.axis is None:
+            raise InputError("the key 'axis' is missing", "Add `axis: z`, or a vector along the axis.", key)
+        return space.direction(entry.axis, (*key, "axis"))
+    own = "y" if space.is_revolved else "z"
+    if entry.axis not in (None, own, f"-{own}"):
+        fault = (
+            "a body of revolution spins about y" if space.is_revolved else "a plane part spins in its plane, about z"
+        )
+        raise InputError(fault, "Remove this key.", (*key, "axis"))
+    return Space(3).direction(own, key)
 
 
 FROM_NUMBERS: dict[str, Callable[[Any, Place, Space, Key], Load]] = {

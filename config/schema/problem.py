@@ -139,7 +139,7 @@ class Spin(Block):
     """A steady turning about a fixed axis."""
 
     rate: Number = entry("Radians a second, or with `units` such as `3000 rpm`.", ...)
-    axis: Direction | None = entry("Its direction in a solid. A plane part turns about z.")
+    axis: Direction | None = entry("Its direction in a solid. A plane part turns about z, an axisymmetric one about y.")
     through: Vector | None = entry("A point on the axis; the origin by default.")
 
 

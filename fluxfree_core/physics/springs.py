@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Flags, Floats, Integers
-from ..fem.polynomials import resized
+from ..fem.distortion import to_bernstein
+from ..fem.polynomials import degree_of, resized
 from ..fem.springs import Springs
 from ..mesh.simplices import Mesh
 from ..problem.statement import Problem, Spring
@@ -25,6 +26,9 @@ def find_springs(problem: Problem, mesh: Mesh, held: Floats) -> Springs | None:
     normal, tangential = stiffness[places].T
     simplices = Simplices.of_faces(mesh, mesh.boundary_faces[places])
     areas = measures(simplices, 2 * simplices.degree).modes[:, 0]
+    # On the axis of a body of revolution the area vanishes, and its projection must not dip below that.
+    controls = areas @ to_bernstein(simplices.dimension, degree_of(simplices.dimension, areas))
+    areas[:, 0] -= controls.min(axis=1).clip(max=0)
     return Springs(places, normal, tangential, _normals(mesh, places, normal != tangential, held), areas)
 
 

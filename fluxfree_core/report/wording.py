@@ -65,7 +65,7 @@ def spring_words(spring: Spring, units: Units) -> str:
 
 
 def _spin_words(spin: Spin) -> str:
-    axis = f"{_direction(spin.axis)} through " if len(spin.through) == 3 else ""
+    axis = f"{_direction(spin.axis)} through " if len(spin.through) == 3 or not spin.axis[2] else ""
     return f"spin {spin.rate:g} rad/s about {axis}{show_point(spin.through)}"
 
 

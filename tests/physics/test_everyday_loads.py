@@ -184,6 +184,32 @@ def test_springs_add_up_and_share_a_reaction_with_a_rigid_support():
     assert_holds(run(keys, max_passes=1)["passes"][0], values, 1e-8)
 
 
+def test_a_spinning_cylinder_of_revolution_on_a_spring():
+    """Without lateral contraction `u = A r - r^3 / 8`, and on the rim `A - 3 / 8 = -2 (A - 1 / 8)`."""
+    keys, values = case(
+        [({"mean_displacement": "x", "boundary": "wall"}, 5 / 24 - 1 / 8)],
+        {"outline": [[0, 0], [1, 0, "wall"], [1, 2], [0, 2]], "size": 0.3},
+        model="axisymmetric",
+        material={"young": 1, "poisson": 0, "density": 1},
+        supports=[{"boundary": "wall", "spring": {"normal": 2}}],
+        loads=[{"spin": {"rate": 1}}],
+    )
+    assert_holds(run(keys, max_passes=1)["passes"][0], values, 0.01)
+
+
+def test_a_sphere_of_revolution_on_springs():
+    """Under a uniform rise it swells by `3 K / (3 K + k R)` of its free expansion, and carries its weight."""
+    keys, _ = case(
+        [({"mean_strain": "zz"}, None), ({"reaction": "y", "boundary": "skin"}, None)],
+        {"outline": [{"point": [0, -1], "through": [1, 0], "name": "skin"}, [0, 1]]},
+        model="axisymmetric",
+        material=MATERIAL | {"expansion": 1},
+        supports=[{"boundary": "skin", "spring": {"normal": 2}}],
+        loads=[{"temperature": 1, "gravity": [0, -1]}],
+    )
+    assert_holds(run(keys, max_passes=1)["passes"][0], [2.5 / 4.5, 4 * pi / 3], 0.01)
+
+
 def test_the_error_in_energy_counts_the_springs():
     keys, _ = case(
         [],
@@ -309,6 +335,9 @@ SPIN = {"rate": 1}
         ({"loads": on_bore(pressure=1, at=[0, 2])}, "says where a `force`"),
         ({"geometry": TUBE, "loads": {"spin": SPIN}}, "'axis' is missing"),
         ({"loads": {"spin": SPIN | {"axis": "x"}}}, "spins in its plane"),
+        ({"model": "axisymmetric", "loads": on_bore(moment=1)}, "not the same all round"),
+        ({"model": "axisymmetric", "loads": {"spin": SPIN | {"through": [1, 0]}}}, "about its own axis"),
+        ({"model": "axisymmetric", "outputs": on_bore(name="turn", mean_rotation="z")}, "no net moment"),
         ({"loads": {"spin": SPIN}, "material": {"young": 1, "poisson": 0}}, "density"),
         ({"loads": {"spin": {"rate": 0}}}, "nothing acts"),
         ({"loads": {"spin": SPIN | {"through": [1, 0]}}}, "free to move along x"),
