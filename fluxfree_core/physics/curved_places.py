@@ -40,7 +40,9 @@ class FacesOnCurves:
             faces, places = self._faces[group], tiles.reshape(-1, tiles.shape[2])
             curved, flat = (face_positions(self._mesh, shape, faces, places) for shape in (self._shape, None))
             # `x^2 + y^2 == 1` holds on a bore only loosely, and `x^2 + y^2 < 1` only on the side of its chords.
-            attempts = (curved, self._loose), (curved + NEARNESS * (flat - curved), self._tight)
+            # A bend that leaves the plane of `z == 0` along its tangent is clear of it only by a hair.
+            tight = self._tight if choice else self._tight / 1000
+            attempts = (curved, self._loose), (curved + NEARNESS * (flat - curved), tight)
             if not any(
                 where.proves(
                     points.reshape(-1, *tiles.shape[1:]),

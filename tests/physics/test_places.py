@@ -138,3 +138,11 @@ def test_an_arc_that_crosses_a_border_which_its_chord_does_not_is_no_guarantee(l
     middle = mesh.points[mesh.faces[mesh.boundary_faces[0]]].mean(axis=0)
     normal, height = middle / np.linalg.norm(middle), np.linalg.norm(middle)
     assert cut_places(problem((1 + height) / 2).problem, mesh) and not cut_places(problem(1.01).problem, mesh)
+
+
+@pytest.mark.parametrize("where", ["y == 0", "y < 1e-6"])
+def test_a_flat_side_that_runs_into_a_fillet_is_proven(where):
+    outline = [[0, 0], {"point": [99, 0], "centre": [99, 0.5]}, [99.5, 0.5], [99.5, 9], [0, 9]]
+    made = case(geometry={"outline": outline, "size": 0.8}, loads=[{"where": where, "pressure": 1}])
+    with make_mesher(made.geometry, 10**5) as mesher:
+        assert not cut_places(made.problem, mesher.first_mesh())
