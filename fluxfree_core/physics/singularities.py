@@ -11,6 +11,7 @@ from itertools import combinations
 import numpy as np
 
 from ..arrays import Flags, Floats, Integers
+from ..mesh.revolution import ON_AXIS
 from ..mesh.rows import find_rows
 from ..mesh.shape import face_area_vectors, map_gradients
 from ..mesh.simplices import Mesh
@@ -104,6 +105,9 @@ def _held_directions(problem: Problem, mesh: Mesh) -> tuple[Floats, Floats]:
     vectors = face_area_vectors(mesh, mesh.true_shape or mesh.curves, mesh.boundary_faces, centre)[:, 0]
     normals[mesh.boundary_faces] = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
     sums = np.zeros((len(mesh.faces), width, width))
+    if problem.model == "axisymmetric":  # the axis holds the section as a roller would
+        on_axis = np.abs(mesh.points[mesh.faces, 0]).max(axis=1) <= ON_AXIS * mesh.extent
+        sums[on_axis, 0, 0] = 1
     for support in problem.supports:
         faces = faces_of(support.boundary, mesh)
         directions = normals[faces] if support.direction == "normal" else np.array([support.direction])

@@ -69,7 +69,8 @@ class Display:
             if self._heading is None or self._heading[0] != name:
                 self.say()
                 if summary["max_passes"] > 1:  # with one pass no rule comes into play
-                    self.say(f"{run['rule'].capitalize()} rule{'' if name == MAIN_RUN else ', to compare'}", "cyan")
+                    rule = "hp" if run["rule"] == "hp" else run["rule"].capitalize()
+                    self.say(f"{rule} rule{'' if name == MAIN_RUN else ', to compare'}", "cyan")
             self._print(Text(" ".join(map(str.rjust, headings, widths)), "bold underline"))
             self._heading = name, headings
         styles = {"upper": "bold", "time": "dim", "": "yellow"}

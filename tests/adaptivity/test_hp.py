@@ -35,6 +35,7 @@ def singular_points(mesh, **keys):
         ({"supports": CLAMP}, [(0, 0), (0, 1)]),
         ({"supports": CLAMP, "material": {"young": 1, "poisson": 0}}, []),
         ({"supports": ROLLERS}, []),
+        ({"model": "axisymmetric", "supports": [{"boundary": "bottom", "fix": "all"}]}, [(1, 0)]),
         ({"supports": [{"boundary": "bottom", "where": "x <= 0.5", "fix": "normal"}, ROLLERS[0]]}, [(0.5, 0)]),
         ({"supports": ROLLERS, "material": TWO}, [(0.5, 1)]),  # not where the interface is square to a roller
         ({"physics": "diffusion", "supports": [{"boundary": "left", "value": 0}], "loads": [{"source": 1}]}, []),

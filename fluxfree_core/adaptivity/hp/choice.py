@@ -21,7 +21,7 @@ TRIAL_RISE = {2: 3, 3: 1}  # in a pass that is not meant to be the last
 MOST_REDUCTION = {2: 40.0, 3: 4.0}  # of the error in one pass
 AIM = {2: 0.75, 3: 0.9}  # the share of the tolerance that is planned for
 TIP_SHARE = {2: 0.3, 3: 0.5}  # of the next error. A layer costs little, so the tips take the smaller part.
-WORK_POWER = {2: 2.2, 3: 5.0}  # a cell's time goes as (degree + 1) to this power
+WORK_POWER = {2: 3.3, 3: 5.0}  # a cell's time goes as (degree + 1) to this power
 LAYERED_ORDER = {2: 0.9, 3: 0.7}  # of the error in the size, at a place with the exponent 0.6
 SIZE_FACTORS = {2: (0.25, 1.5), 3: (0.45, 1.45)}  # the least and the most in one pass
 LAYERED_FALL = {2: 0.4, 3: 0.42}  # of the error with one more degree, next to a singular place
@@ -45,7 +45,7 @@ class Choice:
 
 
 def choose(grading: Grading, parts: ErrorParts, refinement: Refinement, tolerance: float, may_coarsen: bool) -> Choice:
-    """Plan for the tolerance. If that is too far for one pass, try the plan's mesh at a lower degree."""
+    """Plan for the tolerance. If that is too far for one pass, go a part of the way."""
     dimension, total = grading.base.dimension, float(np.linalg.norm(refinement.indicators))
     excess = min(refinement.measure / tolerance, 1e30) ** (1 / refinement.power)
     reduction = excess / AIM[dimension] if excess > 1 else 1.0  # else only the geometry error is left
@@ -62,10 +62,15 @@ def choose(grading: Grading, parts: ErrorParts, refinement: Refinement, toleranc
     if passes <= 1:
         return plan
     degree = max(grading.degree + min(int(np.ceil(rise / passes)), TRIAL_RISE[dimension]), 2)
-    wanted = total / reduction ** (1 / passes)
-    if degree == plan.degree or plan.error > 1.02 * plan.wanted:
-        return model.for_error(degree, wanted)
-    return replace(model.for_error(degree, wanted), factors=plan.factors, to_bisect=plan.to_bisect)
+    trial = model.for_error(degree, total / reduction ** (1 / passes))
+    if degree == plan.degree:
+        return trial
+    # Coarser cells are taken from the plan. Finer ones wait until they are needed, since it looks far ahead.
+    return replace(
+        trial,
+        factors=np.maximum(plan.factors, trial.factors.clip(max=1)),
+        to_bisect=trial.to_bisect if plan.factors.min() < 1 else plan.to_bisect,
+    )
 
 
 @dataclass(frozen=True, eq=False)
