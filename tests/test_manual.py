@@ -14,7 +14,8 @@ from config import load_study, parse_case
 ROOT = Path(adapt.__file__).parent
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]}
 # Ten thousand orders of the stars take long. tests/test_studies.py runs fewer.
-SLOW = {"fluxfree study studies/star_orderings.yaml"}
+# So does a peak stress in a solid. tests/physics/test_stress_peaks.py has smaller ones.
+SLOW = {"fluxfree study studies/star_orderings.yaml", "fluxfree shaft.yaml --require-limits"}
 
 
 def blocks(page, language):
@@ -66,7 +67,8 @@ def test_each_snippet_is_valid(page, number, tmp_path):
             snippet = snippet.replace("geometry:", f"geometry:\n  outline: {json.dumps(base['geometry']['outline'])}")
     text = snippet + "".join(f"{key}: {json.dumps(value)}\n" for key, value in rest.items())
     (tmp_path / "heat.yaml").write_text(blocks(page, "yaml")[0])
-    assert parse_case(text, "snippet", tmp_path if "heat.yaml" in text else ROOT / "cases/geometry").problem.loads
+    folder = ROOT / ("cases" if "file: geometry/" in text else "cases/geometry")
+    assert parse_case(text, "snippet", tmp_path if "heat.yaml" in text else folder).problem.loads
 
 
 @pytest.mark.parametrize("page", PAGES)

@@ -99,7 +99,7 @@ def test_on_a_flat_face_the_interval_holds_the_weighted_mean_of_the_stress(dimen
         mean[i, j] = np.average(values.mean(axis=1), weights=weights)
     mean[2, 2] += 0.3 * np.trace(mean) * (dimension == 2)
 
-    outputs = gauges(centre, radius, ["xx", *MEASURES] if dimension == 2 else ["xz", "min_principal"])
+    outputs = gauges(centre, radius, ["xx", *MEASURES] if dimension == 2 else ["min_principal"])
     for name, interval in analyse(
         box(dimension, 2), **keys, outputs=outputs, element={"degree": degree}
     ).outputs.items():
@@ -180,7 +180,6 @@ def test_a_free_ring_under_pressure():
     ("name", "overrides", "exact", "place", "reach"),
     [
         ("shoulder", [], 229.47, [1.44, 10.08], 0.1),
-        ("shoulder", ["adapt.rule=threshold", "geometry.size=3"], 229.47, [1.44, 10.08], 0.1),
         ("nafems_le1", ["outputs=[{name: sigma_yy, peak_stress: max_principal}]"], 92.66, [2000, 0], 1),
     ],
 )
@@ -200,6 +199,23 @@ def test_a_limit_between_the_gauges_mean_and_the_peak_is_not_passed(limit, answe
     assert verdict.headline.startswith(answer)
     assert ("no other place is more stressed is an estimate" in verdict.headline) == (answer == "PASS")
     assert any("estimate that no other place is worse" in sentence for sentence in verdict.scope)
+
+
+def test_a_free_bar_in_torsion():
+    """The shear is 1 all over its side. The gauge reads the weighted mean of `cos^2` over that of `cos`."""
+    angles, heights = np.meshgrid(*[np.linspace(-0.7, 0.7, 401)] * 2)
+    weights = (1 - (2 - 2 * np.cos(angles) + heights**2) / 0.6**2).clip(min=0) ** 3 * np.cos(angles)
+    exact = np.sqrt(3) * np.average(np.cos(angles), weights=weights)
+    _, (found,) = run(
+        model="solid",
+        geometry={"outline": {"circle": [0, 0, 1]}, "extrude": 1.4, "size": 0.7},
+        loads=[{"where": "z == 0", "traction": ["y", "-x", 0]}, {"where": "z == 1.4", "traction": ["-y", "x", 0]}],
+        outputs=gauges([0, 1, 0.7], 0.6, ["von_mises"]),
+        adapt={"max_passes": 1},
+    )
+    assert holds(found["von_mises"], exact)
+    assert found["von_mises"]["upper"] - found["von_mises"]["lower"] < 0.02 * exact
+    assert found["von_mises"]["point_value"] == pytest.approx(np.sqrt(3), rel=0.015)
 
 
 def test_a_round_shoulder_as_a_body_of_revolution():

@@ -38,7 +38,7 @@ def follow(peaks: Sequence[Peak], tolerance: float) -> Following:
             following.open_bias = max(following.open_bias, bias * (bias > max(tolerance, LEAST_BIAS)))
         is_cheap = peak.landscape.surface.mesh.dimension == 2 and len(peaks) == 1
         for hill in peak.hills:
-            is_contender = peak.landscape.heights[hill.summit] >= peak.top - (1 - CONTENDER) * abs(peak.top)
+            is_contender = hill.reach >= peak.top - (1 - CONTENDER) * abs(peak.top)
             if is_contender or is_cheap:
                 _follow_hill(following, peak, hill, tolerance, scale * (1 if is_contender else RUNNER_UP_BIAS))
     return following

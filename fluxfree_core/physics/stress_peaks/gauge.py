@@ -72,7 +72,7 @@ class Gauge:
         slopes, change = np.abs(np.tensordot(axes, measure.slope(stress))), 2 * float(finer - own)
         interval = Interval(
             value=float(measure.height(stress)),
-            lower=lower + min(change, 0),
+            lower=max(lower + min(change, 0), measure.least),
             upper=upper + max(change, 0),
             kind="guaranteed" if all(part.kind == "guaranteed" for part in parts) else "estimate",
             geometry_error=parts[0].geometry_error and float(slopes @ [part.geometry_error for part in parts]),

@@ -29,6 +29,7 @@ FINEST = 0.35  # the factor on a cell's size that one pass may ask for
 class Hill:
     nodes: Flags  # (n,) the searched ones near its height
     summit: int  # the node that is surest to be high
+    reach: float  # the height that it may well have on a finer mesh
 
 
 class Landscape:
@@ -69,7 +70,8 @@ class Landscape:
             node = int(np.where(is_open, heights, -np.inf).argmax())
             nodes = self._plateau(node) & self.is_searched
             if heights[nodes].max() <= heights[node]:
-                hills.append(Hill(nodes, int(np.where(nodes, scores, -np.inf).argmax())))
+                summit = int(np.where(nodes, scores, -np.inf).argmax())
+                hills.append(Hill(nodes, summit, reach=float((heights + noise)[nodes].max())))
             is_open &= ~nodes
         return hills
 
@@ -89,10 +91,12 @@ class Landscape:
                 found.append((-self.heights[best], best, zone.reach))
         return [(self.nodal.points[node], reach) for _, node, reach in sorted(found)]
 
-    def size_factors(self, allowed: float) -> Floats:
-        """(c,) on the cells' sizes, with which no searched node could be higher than `allowed`."""
+    def size_factors(self, found: float, slack: float) -> Floats:
+        """(c,) on the cells' sizes, with which no searched node could be more than `slack` above `found`."""
         nodal = self.nodal
-        room = np.maximum(allowed - self.heights, FINEST**nodal.degree * nodal.doubts)
+        # A coarse mesh tends to flatten a peak, so the heights will rise as their doubts fall.
+        room = found + slack - np.minimum(self.heights + nodal.doubts / 2, found)
+        room = np.maximum(room, FINEST**nodal.degree * nodal.doubts)
         is_doubtful = self.is_searched & (nodal.doubts > 0)
         shares = np.divide(room, nodal.doubts, out=np.full(len(room), np.inf), where=is_doubtful)
         return shares[nodal.cell_nodes].min(axis=1) ** (1 / nodal.degree)

@@ -26,6 +26,10 @@ class Measure:
     def sign(self) -> int:
         return -1 if self.name == "min_principal" else 1
 
+    @property
+    def least(self) -> float:
+        return 0.0 if self.name == "von_mises" else -np.inf
+
     def height(self, stress: Floats) -> Floats:
         """Of tensors (..., 3, 3)."""
         if self.weights is not None:
@@ -49,4 +53,4 @@ class Measure:
         """
         least = float(self.height(centre) - np.abs(np.tensordot(spans, self.slope(centre))).sum())
         corners = centre + np.tensordot(list(product((-1.0, 1.0), repeat=len(spans))), spans, 1)
-        return max(least, 0.0) if self.name == "von_mises" else least, float(self.height(corners).max())
+        return least, float(self.height(corners).max())

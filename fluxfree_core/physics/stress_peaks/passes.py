@@ -26,6 +26,8 @@ from .spots import Spot
 from .surface import Surface
 from .zones import is_at_singularity
 
+ONE_STEP = 12  # about the most by which one pass narrows an interval
+
 Analyse = Callable[[tuple[Output, ...], Mesh], dict[str, Analysis]]
 """Solves and bounds the problem with these linear outputs, on a mesh, under each load case."""
 
@@ -134,8 +136,11 @@ class GaugedPass:
             refinement = replace(refinement, search_measure=max(outcome.search_measure for outcome in chosen))
         sizes = under_gauges
         for outcome in chosen:
-            # While the intervals are the wider, their own refinement will do much for the search too.
-            is_urgent = outcome.search_measure > max(refinement.measure, self._settings.adapt.tolerance)
+            # While the intervals are far too wide, their own refinement will do much for the search too.
+            tolerance, is_early = self._settings.adapt.tolerance, refinement.measure > outcome.search_measure
+            is_urgent = outcome.search_measure > tolerance and not (
+                is_early and refinement.measure > ONE_STEP * tolerance
+            )
             sizes = np.minimum(sizes, analysis.mesh.sizes * np.maximum(outcome.size_factors, 0 if is_urgent else 1))
         return replace(refinement, largest_sizes=sizes)
 

@@ -86,7 +86,7 @@ class Peak:
     def search(self, scale: float, tolerance: float) -> tuple[float, Floats]:
         """How far the search is from its end, as a measure; and the factors (c,) on the sizes that would end it."""
         found = max(self.landscape.heights[self.summit_under(n)] for n in {self.leader, *self._searched})
-        factors = self.landscape.size_factors(found + 0.6 * SEARCH_SLACK * tolerance * scale)
+        factors = self.landscape.size_factors(found, 0.6 * SEARCH_SLACK * tolerance * scale)
         return relative(max(self.landscape.ceiling - found, 0), scale) / SEARCH_SLACK, factors
 
     def _gauge_on(self, hill: Hill) -> int | None:
