@@ -1,5 +1,6 @@
 """The rule `hp`: its singular places, its layers, and whole runs against known energies."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ import adapt as fluxfree
 from fluxfree_core.adaptivity.hp.layers import graded
 from fluxfree_core.bounds.patches import find_patches
 from fluxfree_core.errors import InputError
+from fluxfree_core.kernels.parallel import star_executor
 from fluxfree_core.mesh.bisection import refine_uniformly
 from fluxfree_core.mesh.build import build_mesh
 from fluxfree_core.mesh.grading import grade, narrow, separate
@@ -117,6 +119,16 @@ def test_the_bound_stays_sharp_and_guaranteed_on_needles():
     assert deep.lower <= deep.upper < shallow.upper
     # The meshes are nested in all but their diagonals, so the gain in energy is a part of the coarser one's error.
     assert deep.energy - shallow.energy < shallow.upper**2
+
+
+def test_patches_give_the_same_bound_on_any_number_of_threads_and_through_an_executor(monkeypatch):
+    mesh, uppers = needles(3), set()
+    for threads in "1", "3":
+        monkeypatch.setenv("FLUXFREE_THREADS", threads)
+        uppers.add(analyse(mesh, supports=CLAMP, loads=PRESSED).upper)
+    with ThreadPoolExecutor(2) as executor, star_executor(executor):
+        uppers.add(analyse(mesh, supports=CLAMP, loads=PRESSED).upper)
+    assert len(uppers) == 1
 
 
 def test_only_the_stars_of_thin_cells_are_joined():

@@ -63,14 +63,10 @@ def choose(grading: Grading, parts: ErrorParts, refinement: Refinement, toleranc
         return plan
     degree = max(grading.degree + min(int(np.ceil(rise / passes)), TRIAL_RISE[dimension]), 2)
     trial = model.for_error(degree, total / reduction ** (1 / passes))
-    if degree == plan.degree:
+    if not grading.degree < degree < plan.degree:
         return trial
-    # Coarser cells are taken from the plan. Finer ones wait until they are needed, since it looks far ahead.
-    return replace(
-        trial,
-        factors=np.maximum(plan.factors, trial.factors.clip(max=1)),
-        to_bisect=trial.to_bisect if plan.factors.min() < 1 else plan.to_bisect,
-    )
+    # The degree does the work of this pass. Finer cells wait until they are needed, since the plan looks far ahead.
+    return replace(trial, factors=plan.factors.clip(min=1), to_bisect=np.zeros(len(plan.factors), dtype=bool))
 
 
 @dataclass(frozen=True, eq=False)
