@@ -110,7 +110,7 @@ def _loads(entry: schema.Load, space: Space, key: Key, heats: Mapping[str, Probl
         cure = "Use `traction`, `pressure` or `force`, which act all round the axis, or model the part as a solid."
         raise InputError(f"`{lopsided[0]}` is not the same all round the axis", cure, (*key, lopsided[0]))
     if entry.at is not None and not (entry.force and entry.given("boundary", "where")):
-        cure = "A load on one point has infinite energy. Give `force`, and the `boundary` that bears it."
+        cure = "A load on one point has infinite energy. Give `force`, and as its `boundary` a small patch."
         raise InputError("`at` says where a `force` on some faces acts", cure, (*key, "at"))
     on_cells, on_faces = entry.given(*ON_CELLS), entry.given(*ON_FACES)
     if not on_cells and not on_faces:
