@@ -19,6 +19,7 @@ class Element(Block):
     shape: Word[Literal["simplex", "triangle", "tetrahedron", "quadrilateral"]] = entry(
         "`quadrilateral` needs 2D, degree 1 and the method `reference_mesh`.", "simplex"
     )
+    mixed: Flag = entry("Solves for the pressure too, so that a nearly incompressible solid does not lock.", False)
 
 
 class Order(Block):

@@ -9,6 +9,7 @@ PHYSICS = {
     ("viscoelasticity", "equilibrated"): ("viscoelasticity.physics", "Viscoelasticity"),
     ("stokes", "equilibrated"): ("stokes.physics", "Stokes"),
     ("incompressible_elasticity", "equilibrated"): ("stokes.solid", "IncompressibleSolid"),
+    ("mixed_elasticity", "equilibrated"): ("stokes.solid", "IncompressibleSolid"),
     ("limit_load", "equilibrated"): ("limit_load.physics", "LimitLoad"),
     ("hyperelasticity", "reference_mesh"): ("hyperelasticity.physics", "Hyperelasticity"),
 }

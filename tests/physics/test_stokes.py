@@ -167,11 +167,88 @@ def test_an_incompressible_ring_under_pressure():
     assert analysis.fields().shown == "von_mises"
 
 
+def layered_ring(inner, outer, is_sealed):
+    """Two rings, 1 < r < 1.5 < 2, each (young, poisson), with `u = A r + B / r`. The bore is pressed or moved."""
+    (lame, shear), (outer_lame, outer_shear) = (
+        (young * poisson / (1 + poisson) / (1 - 2 * poisson), young / (2 + 2 * poisson))
+        for young, poisson in (inner, outer)
+    )
+    bulk, outer_bulk = 2 * (lame + shear), 2 * (outer_lame + outer_shear)
+    rows = [
+        [1, 1, 0, 0] if is_sealed else [bulk, -2 * shear, 0, 0],
+        [1.5, 1 / 1.5, -1.5, -1 / 1.5],
+        [bulk, -2 * shear / 1.5**2, -outer_bulk, 2 * outer_shear / 1.5**2],
+        [0, 0, 2, 1 / 2] if is_sealed else [0, 0, outer_bulk, -2 * outer_shear / 4],
+    ]
+    a, b, _, _ = np.linalg.solve(rows, [0.1 if is_sealed else -1, 0, 0, 0])
+
+    def quarter(radius, name=None):
+        arc = {"point": [radius, 0], "centre": [0, 0]} | ({"name": name} if name else {})
+        return [[1, 0, "bottom"], arc, [0, radius, "left"], {"point": [0, 1], "centre": [0, 0], "name": "inside"}]
+
+    supports = [{"boundary": "left", "fix": "x"}, {"boundary": "bottom", "fix": "y"}]
+    keys = {
+        "model": "plane_strain",
+        "thickness": 2,
+        "element": {"mixed": True},
+        "geometry": {"outline": quarter(2, "rim"), "regions": {"lining": {"circle": [0, 0, 1.5]}}, "size": 0.5},
+        "material": [
+            {"young": outer[0], "poisson": outer[1]},
+            {"region": "lining", "young": inner[0], "poisson": inner[1]},
+        ],
+        "supports": supports,
+        "outputs": [
+            {"name": "swell", "mean_displacement": "x", "region": "lining"},
+            {"name": "axial", "mean_stress": "zz", "region": "lining"},
+        ],
+        "adapt": {"rule": "optimal", "tolerance": "0.5%"},
+    }
+    if is_sealed:
+        supports += [{"boundary": "rim", "fix": "all"}, {"boundary": "inside", "displacement": ["x / 10", "y / 10"]}]
+    else:
+        keys["loads"] = {"boundary": "inside", "pressure": 1}
+    return keys, {"swell": (a * (1.5**3 - 1) / 3 + b / 2) / (np.pi * 1.25 / 4), "axial": 2 * lame * a}
+
+
+@pytest.mark.parametrize("is_sealed", [False, True])
+@pytest.mark.parametrize(("inner", "outer"), [((3, 0.49999), (3, 0.49999)), ((3, 0.499), (300, 0.3))])
+def test_mixed_elements_do_not_lock_near_one_half(inner, outer, is_sealed):
+    keys, exact = layered_ring(inner, outer, is_sealed)
+    for analysis in passes(keys):
+        for name, value in exact.items():
+            assert_holds(analysis.outputs[name], value)
+    assert analysis.upper < 0.005 * analysis.norm
+    assert analysis.dofs < 3000
+
+
+@pytest.mark.parametrize(("dimension", "poisson"), [(2, 0.2), (2, 0.49), (3, 0.45)])
+def test_mixed_elements_hold_a_polynomial_solution(dimension, poisson):
+    """The displacement is a bubble along x, in a box that is clamped all round."""
+    bubble = Polynomial({(0,) * dimension: 1})
+    for axis in np.eye(dimension, dtype=int):
+        bubble = bubble * Polynomial({tuple(axis): 1, tuple(2 * axis): -1})
+    lame, axes = poisson / (1 + poisson) / (1 - 2 * poisson), range(dimension)
+    forces = [bubble.slope(0).slope(i) * -(lame + 0.5 / (1 + poisson)) for i in axes]
+    forces[0] = forces[0] + sum((bubble.slope(j).slope(j) for j in axes), ZERO) * (-0.5 / (1 + poisson))
+    analysis = analyse(
+        box(dimension, {2: 6, 3: 2}[dimension]),
+        material={"young": 1, "poisson": poisson},
+        element={"mixed": True},
+        supports={"where": True, "fix": "all"},
+        loads={"body_force": [str(force) for force in forces]},
+        outputs=[{"name": "work", "compliance": True}, {"name": "mean", "mean_displacement": "x"}],
+    )
+    work = (forces[0] * bubble).integral()
+    assert_holds(analysis.outputs["work"], work)
+    assert_holds(analysis.outputs["mean"], bubble.integral())
+    assert abs(np.sqrt(work) - analysis.norm) <= analysis.upper
+
+
 @pytest.mark.parametrize(
     "keys",
     [
         {"model": "plane_stress"},
-        {"material": [{"young": 1, "poisson": 0.5}, {"region": "half", "poisson": 0.3}]},
+        {"material": [{"young": 1, "poisson": 0.5}, {"region": "half", "poisson": 0}]},
         {"material": {"young": 1, "poisson": 0.5, "expansion": 1}, "loads": {"temperature": 1}},
         {"bound": {"method": "reference_mesh"}},
     ],

@@ -24,6 +24,10 @@ from .reference import Overkill, TrueError, exact_cell_errors, wrong_exact_notes
 from .solved import Solved, balancing_degree, pose, solve
 
 BYTES_PER_DOF = {2: 2_200, 3: 5_000}  # at the peak of a pass with quadratic elements, by dimension
+_LOCKS = (
+    "With a Poisson's ratio so near 0.5 these elements can be too stiff. The bounds hold, but `element: {mixed: true}` "
+    "or `element.degree: 4` may make them far smaller."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,6 +203,8 @@ class LinearPhysics:
         notes += [*solved.discrete.notes, *(note for adjoint in solved.adjoints for note in adjoint.notes)]
         if self.problem.joints:
             notes.append("A certificate cannot hold joints, so none is written.")
+        if _may_lock(self.problem, self.settings.degree):
+            notes.append(_LOCKS)
         if richest.heat_error and not richest.caveats():
             notes.append(
                 "The bounds hold the solved temperature's own error. A certificate takes that temperature as given."
@@ -222,3 +228,8 @@ def geometry_of_norm(bounded: Bounded) -> tuple[float | None, Floats | None]:
         return None, None
     shares = geometry_shares(bounded.solved)
     return float(np.sqrt(geometry_error(shares, bounded.curved_doubt(0)))), shares
+
+
+def _may_lock(problem: Problem, degree: int) -> bool:
+    is_confined = problem.model in ("plane_strain", "solid")
+    return is_confined and degree < 4 and any(material.poisson > 0.49 for material in problem.materials)

@@ -18,7 +18,7 @@ from ...progress import announce
 from ...settings import BoundSettings
 from .correction import Correction, Corrector, prescribed_degree, with_bulk_viscosity
 from .enclosure import Enclosures
-from .flow import Flow
+from .flow import Flow, compression_works
 
 BULK = 30.0  # over the viscosity: the norm of a balanced stress counts its mean part only so weakly
 
@@ -96,12 +96,15 @@ class BoundedFlows:
         return gap_shares(*(errors.stresses + errors.velocities for errors in (self.errors[0], self.errors[case])))
 
     def _functional(self, case: int, space: Space, velocity: Floats, dual: Floats) -> float:
-        """`l_output(u) + l(z) - a(u, z) + (p, div z - its source) + (the adjoint's p, div u - its source)`."""
+        """`l_output(u) + l(z) - a(u, z) + (p, div z - its source) + (the adjoint's p, div u - its source)`,
+        and the work of the two pressures in compression.
+        """
         primal, adjoint = self.flows[0], self.flows[case]
         work = np.vdot(residual(self.form, primal.loading, space, velocity), dual)
         work += load_work(self.form, adjoint.loading, space, velocity)
         return float(
             work
+            + compression_works(space.mesh, primal, adjoint).sum()
             - source_works(self.form, primal, adjoint.sources).sum()
             - source_works(self.form, adjoint, primal.sources).sum()
         )
@@ -123,6 +126,13 @@ def source_works(form: Form, flow: Flow, sources: Floats) -> Floats:
     return (flow.pressure * supplied).sum(axis=1) * form.mesh.volumes
 
 
+def _bulks(form: Form, enclosures: Enclosures) -> Floats:
+    """For each material, the bulk viscosity of the stresses' norm over its viscosity. It may not exceed `lambda`."""
+    softness = np.zeros(len(form.stiffness))
+    softness[form.materials] = enclosures.compressibilities * form.stiffness[form.materials, 0, 0] / 2
+    return BULK / np.maximum(BULK * softness, 1)
+
+
 def bound_flows(
     system: System,
     enclosures: Enclosures,
@@ -135,7 +145,7 @@ def bound_flows(
     round_off = amplified_round_off(system, flows[0].loading, flows[0].velocity)
     system.release()
     cases, velocities = [(form, flow.loading) for flow in flows], [flow.velocity for flow in flows]
-    balanced = balance(cases, space, velocities, settings, norm=with_bulk_viscosity(form, BULK))
+    balanced = balance(cases, space, velocities, settings, norm=with_bulk_viscosity(form, _bulks(form, enclosures)))
     announce("divergence")
     corrector = Corrector(form, space, enclosures, prescribed_degree(flows[0].loading, space.mesh.dimension))
     errors = []

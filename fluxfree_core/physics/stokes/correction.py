@@ -45,8 +45,8 @@ class Correction:
     meets_supports: bool
 
 
-def with_bulk_viscosity(form: Form, ratio: float) -> Form:
-    """With `ratio viscosity (div v)^2` added to the energy."""
+def with_bulk_viscosity(form: Form, ratio: float | Floats) -> Form:
+    """With `ratio viscosity (div v)^2` added to the energy. Each material may have its own ratio."""
     identity = np.eye(form.components).ravel()
     bulk = ratio * form.stiffness[:, 0, 0] / 2
     return replace(form, stiffness=form.stiffness + bulk[:, None, None] * np.outer(identity, identity))
@@ -75,17 +75,17 @@ class Corrector:
 
     def correct(self, flow: Flow) -> Correction:
         space, mesh, form = self.space, self.space.mesh, self._form
-        computed = space.interpolation(self._coarse) @ flow.velocity
+        computed, wanted = space.interpolation(self._coarse) @ flow.velocity, flow.divergence
         velocity = self._constraints.project(computed) + self._constraints.lift(space, flow.loading.prescribed)[0]
-        velocity += self._embedding @ self._penalised_step(velocity, velocity - computed, flow.sources)
+        velocity += self._embedding @ self._penalised_step(velocity, velocity - computed, wanted)
         bubbles, outflows = self._bubbles
-        amounts = nearest_solution(outflows, -self._net_flows(velocity, flow.sources), np.zeros(bubbles.shape[1]))
+        amounts = nearest_solution(outflows, -self._net_flows(velocity, wanted), np.zeros(bubbles.shape[1]))
         velocity += self._embedding @ (bubbles @ amounts).reshape(-1, form.components)
 
         strains, gradients, divergences = np.zeros((3, len(mesh.cells)))
         bent, roots = distortion(mesh), np.sqrt(self._viscosities * mesh.volumes)
         for cells, is_curved in self._groups:
-            excess = excess_divergence(space, velocity, flow.sources, cells, is_curved)
+            excess = excess_divergence(space, velocity, wanted, cells, is_curved)
             strains[cells], gradients[cells] = self._inner_field(excess, cells).T
             divergences[cells] = np.linalg.norm(excess[:, 1:], axis=1)
         # Piola's map adds `G grad w G^-1 - grad w` and the slope of `G / J` to a gradient, and divides it by `J`.
@@ -102,16 +102,16 @@ class Corrector:
             cell_changes=np.sqrt(energies),
             cell_rests=np.sqrt(2) * roots * rests,
             rest_divergences=roots * divergences / np.sqrt(bent.least_volume),
-            defect=float(np.abs(self._net_flows(velocity, flow.sources) * roots / mesh.volumes).max()),
+            defect=float(np.abs(self._net_flows(velocity, wanted) * roots / mesh.volumes).max()),
             meets_supports=prescribed_degree(flow.loading, mesh.dimension) <= space.degree,
         )
 
-    def _penalised_step(self, velocity: Floats, lift: Floats, sources: Floats) -> Floats:
-        """Minimises `|lift + step|^2 + penalty |div(velocity + step) - source|^2`, roughly."""
+    def _penalised_step(self, velocity: Floats, lift: Floats, wanted: Floats) -> Floats:
+        """Minimises `|lift + step|^2 + penalty |div(velocity + step) - wanted|^2`, roughly."""
         system, space, dimension = self._penalised, self.space, self.space.mesh.dimension
-        excess = np.zeros((len(sources), mode_count(dimension, space.degree - 1)))
+        excess = np.zeros((len(wanted), mode_count(dimension, space.degree - 1)))
         for cells, is_curved in self._groups:
-            excess[cells] = resized(excess_divergence(space, velocity, sources, cells, is_curved), excess.shape[1])
+            excess[cells] = resized(excess_divergence(space, velocity, wanted, cells, is_curved), excess.shape[1])
         pressure = -PENALTY * self._viscosities[:, None] * excess * self._volume_ratios[:, None]
         return system.correction(
             residual(self._form, pressed(Loading(), pressure, dimension), space, lift, system.space), 1e-3
@@ -125,11 +125,11 @@ class Corrector:
     def _embedding(self) -> csr_matrix:
         return self.space.interpolation(self._penalised.space)
 
-    def _net_flows(self, velocity: Floats, sources: Floats) -> Floats:
-        """(c,) out of each cell, beyond its source."""
-        flows = np.zeros(len(sources))
+    def _net_flows(self, velocity: Floats, wanted: Floats) -> Floats:
+        """(c,) out of each cell, beyond what the wanted divergence (c, p) gives."""
+        flows = np.zeros(len(wanted))
         for cells, is_curved in self._groups:
-            flows[cells] = excess_divergence(self.space, velocity, sources, cells, is_curved)[:, 0]
+            flows[cells] = excess_divergence(self.space, velocity, wanted, cells, is_curved)[:, 0]
         return flows * self.space.mesh.volumes
 
     @cached_property

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...arrays import Floats, Integers
 from ...fem.form import times_volume
-from ...fem.polynomials import mode_count, modes_at_quadrature, projection, quadrature
+from ...fem.polynomials import added, mode_count, modes_at_quadrature, projection, quadrature
 from ...fem.space import Space, shape_slopes
 from ...kernels.parallel import chunks
 from ...mesh.shape import cofactors, map_gradients
@@ -36,21 +36,16 @@ def shape_divergences(space: Space, degree: int) -> Floats:
     return table
 
 
-def excess_divergence(space: Space, values: Floats, sources: Floats, cells: Integers, is_curved: bool) -> Floats:
-    """(k, p) the modes of `div v - source` on these cells, for a velocity (n, m) and a source (c,)."""
+def excess_divergence(space: Space, values: Floats, wanted: Floats, cells: Integers, is_curved: bool) -> Floats:
+    """(k, p) the modes of `div v - wanted` on these cells, for a velocity (n, m) and polynomials (c, p)."""
     mesh, gradients = space.mesh, space.gradients(values, cells)
     if not is_curved:
-        excess = np.einsum("ciip->cp", gradients).copy()
-        excess[:, 0] -= sources[cells]
-        return excess
-    assert mesh.curves is not None
-    degree = max(divergence_degree(space, is_curved), mesh.dimension * (mesh.curves.degree - 1))
+        return added(np.einsum("ciip->cp", gradients), -wanted[cells])
+    degree = divergence_degree(space, is_curved)
     at_points = gradients @ modes_at_quadrature(mesh.dimension, space.degree - 1, 2 * degree).T
-    excess = np.einsum("cijq,cqij->cq", at_points, _cofactors(mesh, cells, 2 * degree))
-    excess = excess @ projection(mesh.dimension, degree, 2 * degree)
-    supplied = times_volume(mesh, sources[cells, None, None], cells)[:, 0]
-    excess[:, : supplied.shape[1]] -= supplied
-    return excess
+    divergence = np.einsum("cijq,cqij->cq", at_points, _cofactors(mesh, cells, 2 * degree))
+    supplied = times_volume(mesh, wanted[cells, None], cells)[:, 0]
+    return added(divergence @ projection(mesh.dimension, degree, 2 * degree), -supplied)
 
 
 def _cofactors(mesh: Mesh, cells: Integers, exactness: int) -> Floats:

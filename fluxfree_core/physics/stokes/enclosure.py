@@ -23,19 +23,25 @@ LEAK = 1e-9  # of the prescribed flows: a smaller net flow is round-off
 class Enclosures:
     exits: Floats  # (boundary f, m) the part of each normal that no support holds; 0 on a wall or an inlet
     pieces: Integers  # (c,) the connected piece of each cell
-    is_closed: Flags  # (pieces,)
+    is_closed: Flags  # (pieces,) nothing can leave, and nothing can be compressed
+    is_sealed: Flags  # (pieces,) nothing can leave, but some of it can be compressed
+    compressibilities: Floats  # (c,) the divergence is the source less this times the pressure
     volumes: Floats  # (c,) on the curved shape
 
     @classmethod
-    def of(cls, form: Form) -> "Enclosures":
+    def of(cls, form: Form, compressibilities: Floats | None = None) -> "Enclosures":
         mesh = form.mesh
+        if compressibilities is None:
+            compressibilities = np.zeros(len(mesh.cells))
         normals = mesh.face_geometry(mesh.boundary_faces)[1]
         exits = normals - np.einsum("fhi,fhk,fk->fi", form.held, form.held, normals)
         exits[np.linalg.norm(exits, axis=1) < OPEN] = 0
         inner = mesh.face_cells[mesh.face_cells[:, 1] >= 0]
         pieces = components(len(mesh.cells), inner[:, 0], inner[:, 1])
         openings = np.bincount(pieces[mesh.face_cells[mesh.boundary_faces, 0]], exits.any(axis=1), pieces.max() + 1)
-        return cls(exits, pieces, openings == 0, cell_volumes(mesh, mesh.curves))
+        is_shut, yields = openings == 0, np.bincount(pieces, compressibilities) > 0
+        volumes = cell_volumes(mesh, mesh.curves)
+        return cls(exits, pieces, is_shut & ~yields, is_shut & yields, compressibilities, volumes)
 
     def spread(self, totals: Floats) -> Floats:
         """(c,) the sum of totals (c,) in each closed piece, over its volume; 0 in an open one."""
@@ -44,6 +50,12 @@ class Enclosures:
     def sources(self, form: Form, loading: Loading, wanted: Floats) -> Floats:
         """(c,) the divergence that is wanted, and in a closed piece what else its boundary values need."""
         return wanted + self.spread(prescribed_outflows(form, loading) - wanted * self.volumes)
+
+    def pressure_for(self, excess: Floats) -> Floats:
+        """(c,) the constant pressure that compresses each sealed piece by its total of these volumes (c,)."""
+        softness = np.bincount(self.pieces, self.compressibilities * self.volumes)
+        totals = np.bincount(self.pieces, excess) * self.is_sealed
+        return (totals / np.where(self.is_sealed, softness, 1))[self.pieces]
 
 
 def prescribed_outflows(form: Form, loading: Loading) -> Floats:

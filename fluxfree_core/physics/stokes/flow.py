@@ -2,12 +2,14 @@
 
 The viscous form is that of an elastic body with Poisson's ratio 0, and the pressure is its prestress. So the linear
 core solves for the velocity and balances the stress. No bound rests on the pressure being well solved.
+
+The constraint is `div u = source - compressibility * pressure`. A solid's compressibility is one over Lame's `lambda`.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import diags
+from scipy.sparse import csr_matrix, diags
 from scipy.sparse.linalg import LinearOperator, cg
 
 from ...arrays import Floats
@@ -17,8 +19,9 @@ from ...fem.polynomials import added, resized
 from ...fem.solvers import factorise
 from ...fem.space import Space, shape_modes
 from ...fem.system import ACCURACY, Solution, System
+from ...mesh.simplices import Mesh
 from .divergence import shape_divergences
-from .enclosure import Enclosures
+from .enclosure import Enclosures, prescribed_outflows
 
 MOST_ITERATIONS = 2_000  # for the pressure. A long, narrow channel needs about five for each width of its length.
 
@@ -28,13 +31,29 @@ class Flow:
     """The solution of the problem or of an adjoint."""
 
     loading: Loading  # with the pressure as its prestress
-    sources: Floats  # (c,) the exact velocity's divergence
+    sources: Floats  # (c,) the exact velocity's divergence, but for compression
     pressure: Floats  # (c, p) times the thickness
     solution: Solution
+    compressibilities: Floats  # (c,) over the thickness
 
     @property
     def velocity(self) -> Floats:
         return self.solution.values
+
+    @property
+    def divergence(self) -> Floats:
+        """(c, p) that of a velocity that is admissible with this pressure."""
+        if not self.compressibilities.any():
+            return self.sources[:, None]
+        return added(self.sources[:, None], -self.compressibilities[:, None] * self.pressure)
+
+
+def compression_works(mesh: Mesh, flow: Flow, other: Flow) -> Floats:
+    """(c,) the integrals of the compressibility times both pressures."""
+    if not flow.compressibilities.any():
+        return np.zeros(len(mesh.cells))
+    weighted = resized(times_volume(mesh, flow.pressure[:, None], slice(None))[:, 0], other.pressure.shape[1])
+    return flow.compressibilities * mesh.volumes * (weighted * other.pressure).sum(axis=1)
 
 
 def pressed(loading: Loading, pressure: Floats, dimension: int) -> Loading:
@@ -49,7 +68,8 @@ class FlowSolver:
         """`viscosities` (c,) are times the thickness."""
         self._system, self._enclosures, space = system, enclosures, system.space
         mesh, width, pressures = space.mesh, system.form.components, Space(space.mesh, space.degree - 1)
-        fluids = np.unique(viscosities, return_inverse=True)[1]
+        laws = np.column_stack([viscosities, enclosures.compressibilities])
+        fluids = np.unique(laws, axis=0, return_inverse=True)[1].ravel()
         self._nodes = np.unique(fluids[:, None] * pressures.size + pressures.cell_nodes, return_inverse=True)[1]
         self._nodes, self._basis = (
             self._nodes.reshape(len(mesh.cells), -1),
@@ -64,15 +84,20 @@ class FlowSolver:
             width * space.cell_nodes[:, None, :, None] + np.arange(width),
             (count, width * space.size),
         )
-        masses = (mesh.volumes / viscosities)[:, None, None] * (self._basis @ self._basis.T)
-        self._precondition = factorise(
-            from_entries(masses, self._nodes[:, :, None], self._nodes[:, None], (count, count))
-        )
-        true_volumes = times_volume(mesh, np.ones((len(mesh.cells), 1, 1)), slice(None))[:, 0]
-        self._integrals = mesh.volumes[:, None] * resized(true_volumes, self._basis.shape[1]) @ self._basis.T
+        shapes = np.tile(self._basis, (len(mesh.cells), 1, 1))
+        masses = resized(times_volume(mesh, shapes, slice(None)), self._basis.shape[1]) @ self._basis.T
+        self._integrals = mesh.volumes[:, None] * masses.sum(axis=2)
+
+        def mass_matrix(weights: Floats) -> csr_matrix:
+            weighted = (weights * mesh.volumes)[:, None, None] * masses
+            return from_entries(weighted, self._nodes[:, :, None], self._nodes[:, None], (count, count))
+
+        self._compression = mass_matrix(enclosures.compressibilities)
+        self._precondition = factorise(mass_matrix(1 / viscosities + enclosures.compressibilities))
         # A pressure in a corner whose velocities are all held does nothing, and no equation can be asked of it.
         moving = system.constraints.project(np.random.default_rng(0).normal(size=(space.size, width)))
         self._acts = abs(self._divergence) @ np.abs(moving).ravel() > 1e-9 * np.ravel(abs(self._divergence).sum(axis=1))
+        self._acts |= self._compression.diagonal() > 0
 
     def solve(self, loading: Loading, sources: Floats) -> Flow:
         unconstrained = self._system.solve(loading).values.ravel()
@@ -82,9 +107,12 @@ class FlowSolver:
         excess -= self._on_nodes(self._enclosures.spread(by_cell))
         pressure = self._pressure(-excess, noise=1e-14 * np.linalg.norm(abs(self._divergence) @ np.abs(unconstrained)))
         pressure -= self._enclosures.spread((pressure * self._integrals).sum(axis=1))[:, None]
+        form, compressibilities = self._system.form, self._enclosures.compressibilities
+        expansions = sources * self._enclosures.volumes - compressibilities * (pressure * self._integrals).sum(axis=1)
+        pressure += self._enclosures.pressure_for(expansions - prescribed_outflows(form, loading))[:, None]
         modes = pressure @ self._basis
-        loading = pressed(loading, modes, self._system.form.components)
-        return Flow(loading, sources, modes, self._system.solve(loading))
+        loading = pressed(loading, modes, form.components)
+        return Flow(loading, sources, modes, self._system.solve(loading), compressibilities)
 
     def _pressure(self, right: Floats, noise: float) -> Floats:
         """(c, b) at the nodes of each cell."""
@@ -92,7 +120,7 @@ class FlowSolver:
 
         def expansion(pressure: Floats) -> Floats:
             forces = (divergence.T @ pressure).reshape(system.space.size, -1)
-            return divergence @ system.correction(forces, ACCURACY).ravel()
+            return divergence @ system.correction(forces, ACCURACY).ravel() + self._compression @ pressure
 
         operator, preconditioner = (
             LinearOperator((len(right),) * 2, own, dtype=float) for own in (expansion, self._precondition)

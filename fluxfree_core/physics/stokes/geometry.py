@@ -10,7 +10,7 @@ from ..linear.geometry_error import with_change_of_scale
 from ..linear.shape_change import ShapeChange
 from .bounded import BoundedFlows, source_works
 from .enclosure import Enclosures
-from .flow import Flow, pressed
+from .flow import Flow, compression_works, pressed
 from .outputs import flow_adjoint
 
 
@@ -25,7 +25,8 @@ class FlowChange:
 
     def of_dissipation(self) -> Floats:
         velocity, (meshed, true) = self._flows[0].velocity, self._shapes
-        return self._total(self._change.of_output(velocity, velocity, (meshed.loading, true.loading)))
+        shares = self._change.of_output(velocity, velocity, (meshed.loading, true.loading))
+        return self._total(shares + self._of_compression(self._flows[0]))
 
     def of_output(self, output: Output, case: int) -> Floats:
         primal, adjoint = self._flows[0], self._flows[case]
@@ -33,9 +34,13 @@ class FlowChange:
         meshed, true = (_pressed(own.loading, adjoint) for own in wanted)
         shares = self._change.of_output(primal.velocity, adjoint.velocity, (meshed, true))
         for side, shape, own in zip((-1, 1), self._shapes, wanted, strict=True):
-            sources = Enclosures.of(shape.form).sources(shape.form, own.loading, own.sources)
+            sources = Enclosures.of(shape.form, primal.compressibilities).sources(shape.form, own.loading, own.sources)
             shares -= side * source_works(shape.form, primal, sources)
-        return self._total(shares)
+        return self._total(shares + self._of_compression(adjoint))
+
+    def _of_compression(self, other: Flow) -> Floats:
+        meshed, true = (compression_works(shape.form.mesh, self._flows[0], other) for shape in self._shapes)
+        return true - meshed
 
     def _total(self, shares: Floats) -> Floats:
         return with_change_of_scale(shares, 0.0, self._change.cells)

@@ -30,7 +30,7 @@ from ..resultants import support_resultants
 from .bounded import BoundedFlows, bound_flows
 from .correction import EXTRA_DEGREES
 from .enclosure import Enclosures, has_explained_leak
-from .flow import FlowSolver
+from .flow import FlowSolver, compression_works
 from .geometry import FlowChange
 from .outputs import FlowAdjoint, flow_adjoint
 
@@ -39,6 +39,7 @@ _LEAKS = (
     "On this mesh the inflow and the outflow differ a little, since it follows a curve only roughly. The bounds are "
     "for the flow in which the difference is spread over the volume."
 )
+_NO_CERTIFICATE = "A certificate cannot hold mixed elements in a compressible material, so none is written."
 _CLOSED = "No boundary is open, so the pressure is taken to have a mean of zero."
 
 
@@ -83,7 +84,8 @@ class Stokes:
         oscillations = [discrete.oscillation, *(adjoint.oscillation * evenly for adjoint in adjoints)]
         bounded = bound_flows(system, enclosures, flows, oscillations, self.settings.bound)
         errors, caveats = bounded.errors[0], _caveats(discrete, bounded, 0)
-        norm = float(np.sqrt(max(cell_energies(form, space, flows[0].velocity).sum(), 0)))
+        energies = cell_energies(form, space, flows[0].velocity) + compression_works(space.mesh, flows[0], flows[0])
+        norm = float(np.sqrt(max(energies.sum(), 0)))
         is_at_rest = norm <= 10 * errors.noise and errors.upper <= 100 * errors.noise and not caveats
 
         change = None if mesh.true_shape is None else FlowChange(discrete, bounded)
@@ -146,7 +148,7 @@ class Stokes:
                 "stress_part": float(np.linalg.norm(errors.stresses)),
                 "divergence_part": float(np.linalg.norm(errors.velocities)),
             },
-            evidence=lambda: FlowEvidence(discrete, bounded),
+            evidence=None if enclosures.compressibilities.any() else lambda: FlowEvidence(discrete, bounded),
         )
 
     def _pose(self, mesh: Mesh) -> tuple[Discrete, System, Enclosures]:
@@ -161,7 +163,8 @@ class Stokes:
         if discrete.form.sliding is not None:
             cure = "Use `fix: all` for a wall, or prescribe every component."
             raise InputError("an incompressible material cannot slip along a curved boundary", cure, ("supports",))
-        enclosures = Enclosures.of(discrete.form)
+        compressibilities = np.array([self._compressibility(material) for material in self.problem.materials])
+        enclosures = Enclosures.of(discrete.form, compressibilities[discrete.form.materials] / self.problem.thickness)
         if has_explained_leak(discrete, system.space, enclosures):
             discrete = replace(discrete, notes=(*discrete.notes, _LEAKS))
         return discrete, System(discrete.form, system.space, MANY_SOLVES), enclosures
@@ -169,10 +172,14 @@ class Stokes:
     def _notes(self, discrete: Discrete, enclosures: Enclosures) -> list[str]:
         asked = {"reference": self.settings.reference, "bound.tighten": self.settings.bound.tighten}
         idle = [f"`{key}` has no effect on an incompressible material." for key, value in asked.items() if value]
+        idle += [_NO_CERTIFICATE] * bool(enclosures.compressibilities.any())
         return [*discrete.notes, *[_CLOSED] * bool(enclosures.is_closed.any()), *idle]
 
     def _viscosity(self, material: Material) -> float:
         return material.viscosity
+
+    def _compressibility(self, material: Material) -> float:
+        return 0.0
 
     def _fields(self, discrete: Discrete, bounded: BoundedFlows, maps: Mapping[str, Floats]) -> Fields:
         flow, space = bounded.flows[0], bounded.space

@@ -1,4 +1,4 @@
-"""An elastic body with a Poisson's ratio of 0.5: Stokes flow, with the displacement for the velocity."""
+"""An elastic body with a Poisson's ratio at or near 0.5: Stokes flow, with the displacement for the velocity."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -16,7 +16,10 @@ class IncompressibleSolid(Stokes):
     quantity = "the error in the energy norm"
 
     def _viscosity(self, material: Material) -> float:
-        return material.young / 3  # the shear modulus
+        return material.young / (2 + 2 * material.poisson)  # the shear modulus
+
+    def _compressibility(self, material: Material) -> float:
+        return (1 + material.poisson) * (1 - 2 * material.poisson) / (material.young * material.poisson)
 
     def _fields(self, discrete: Discrete, bounded: BoundedFlows, maps: Mapping[str, Floats]) -> Fields:
         flow = super()._fields(discrete, bounded, maps)
