@@ -17,7 +17,7 @@ from ..mesh.shape import face_area_vectors, map_gradients
 from ..mesh.simplices import Mesh
 from ..problem.materials import linear_law
 from ..problem.statement import Problem
-from .places import faces_of, material_numbers, places_of
+from .places import cells_of, faces_of, material_numbers, places_of
 from .supports import component_count
 
 FLAT_KINK, CURVED_KINK = 1e-4, 0.05  # radians. Smaller turns are round-off, or the misfit of curved cells.
@@ -169,13 +169,17 @@ def _ends_of_places(problem: Problem, mesh: Mesh, outer: Integers, sides: Intege
 def _material_corners(
     problem: Problem, mesh: Mesh, materials: Integers, angles: Floats, is_mirror: Flags, kinks: Floats
 ) -> Flags:
-    """(r,) where different laws meet, other than along a smooth interface or square to a mirror."""
-    if len(problem.materials) == 1:
+    """(r,) where different laws or temperatures meet, other than along a smooth interface or square to a mirror."""
+    heated = [load.place for load in problem.loads if load.kind == "temperature"]
+    if len(problem.materials) == 1 and not heated:
         return np.zeros(len(kinks), dtype=bool)
     laws = [linear_law(material, problem.model, mesh.dimension).stress for material in problem.materials]
-    distinct, kinds = np.unique(np.reshape(laws, (len(laws), -1)), axis=0, return_inverse=True)
-    keys = mesh.entities(mesh.dimension - 1)[1] * len(distinct) + kinds.ravel()[materials, None]
+    kinds = np.unique(np.reshape(laws, (len(laws), -1)), axis=0, return_inverse=True)[1].ravel()[materials]
+    for place in heated:
+        kinds = np.unique(2 * kinds + np.isin(np.arange(len(kinds)), cells_of(place, mesh)), return_inverse=True)[1]
+    count = kinds.max() + 1
+    keys = mesh.entities(mesh.dimension - 1)[1] * count + kinds[:, None]
     pairs, places = np.unique(keys, return_inverse=True)
-    ridges, shares = pairs // len(distinct), np.bincount(places.ravel(), angles.ravel())
+    ridges, shares = pairs // count, np.bincount(places.ravel(), angles.ravel())
     is_off = np.abs(shares - np.where(is_mirror[ridges], np.pi / 2, np.pi)) > kinks[ridges]
     return (np.bincount(ridges) > 1) & (np.bincount(ridges, is_off) > 0)

@@ -330,6 +330,40 @@ def test_a_singularity_that_the_loads_do_not_excite_is_not_named():
     assert (peak["lower"], peak["upper"]) == pytest.approx((3, 3))
 
 
+PLATE = [[0, 0, "bottom"], [10, 0, "right"], [10, 4], [0, 4, "left"]]
+ROLLERS = [{"boundary": "left", "fix": "x"}, {"boundary": "bottom", "fix": "y"}]
+
+
+def test_a_peak_on_an_interface_is_read_in_its_own_material():
+    _, passes = run(
+        geometry={"outline": PLATE, "regions": {"layer": [[0, 2], [10, 2], [10, 2.1], [0, 2.1]]}},
+        material=[{"young": 1000, "poisson": 0.3}, {"region": "layer", "young": 10000}],
+        supports=[*ROLLERS, {"boundary": "right", "displacement": {"x": 0.01}}],
+        outputs=[{"name": "peak", "peak_stress": "von_mises"}],
+    )
+    assert holds(passes[-1]["peak"], 10)
+
+
+@pytest.mark.parametrize(
+    ("load", "corners"),
+    [
+        ({"region": "square", "temperature": 1}, [[4, 1], [4, 3], [6, 1], [6, 3]]),
+        ({"boundary": "top", "traction": [1, 0]}, [[0, 4], [3, 4]]),
+    ],
+)
+def test_a_stress_that_grows_as_a_logarithm_is_named(load, corners):
+    outline = [*PLATE[:3], [3, 4, "top"], PLATE[3]]
+    _, (found,) = run(
+        geometry={"outline": outline, "regions": {"square": [[4, 1], [6, 1], [6, 3], [4, 3]]}},
+        material=STEEL | {"expansion": 1e-5},
+        supports=ROLLERS,
+        loads=[load],
+        outputs=[{"name": "peak", "peak_stress": "von_mises"}],
+        adapt={"max_passes": 1},
+    )
+    assert sorted(place["location"] for place in found["peak"]["singular"]) == corners
+
+
 def test_the_search_keeps_to_its_place_under_each_load_case():
     summary, passes = run(
         **BEAM | {"loads": []},

@@ -4,7 +4,7 @@ The weight is the bell `(1 - distance^2 / radius^2)^3`, interpolated on each fac
 polynomial wherever it is integrated. A gauge that crosses planes of symmetry goes on in the mirror images of the part.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -37,6 +37,7 @@ class Site:
     centre: Floats  # (d,)
     radius: float
     on_surface: bool  # else it is a ball, as far as that lies in one material
+    material: int | None = None  # which one, if the centre may lie between two
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,15 +126,15 @@ def lay(surface: Surface, site: Site, degree: int) -> Footprint:
     for mirror in mirrors:
         if abs(mirror.height(centre)) < ON_MIRROR * site.radius:
             centre = centre - mirror.height(centre) * mirror.normal
-    site = Site(centre, site.radius, site.on_surface)
+    site = replace(site, centre=centre)
 
     # The lattice of twice the degree holds the weight's own nodes, and those of the finer weight that checks it.
     simplices = surface.simplices[faces] if site.on_surface else Simplices.of_cells(mesh, near)
     weights = bell(simplices.positions(lattice(simplices.dimension, 2 * degree)), centre, site.radius)
     if not site.on_surface:
-        material = int(materials[near[weights.max(axis=1).argmax()]])
-        members = near[_joined(mesh.cells[near], weights, materials[near] == material, 2 * degree)[0]]
-        return Footprint(mesh, site, degree, members, material, mirrors)
+        assert site.material is not None
+        members = near[_joined(mesh.cells[near], weights, materials[near] == site.material, 2 * degree)[0]]
+        return Footprint(mesh, site, degree, members, site.material, mirrors)
 
     inside, adjoining = _joined(surface.vertices[faces], weights, surface.is_free[faces], 2 * degree)
     members = faces[inside]

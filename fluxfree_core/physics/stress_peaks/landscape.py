@@ -76,9 +76,9 @@ class Landscape:
         return hills
 
     def under(self, site: Site) -> Integers:
-        """The searched nodes under a gauge, the nearest to its centre first."""
+        """The searched nodes under a gauge, in its material, the nearest to its centre first."""
         distances = np.linalg.norm(self.nodal.points - site.centre, axis=1)
-        nodes = np.flatnonzero((distances < site.radius) & self.is_searched)
+        nodes = np.flatnonzero((distances < site.radius) & self.is_searched & (self.nodal.materials == site.material))
         return nodes[np.argsort(distances[nodes])]
 
     def singular_places(self) -> list[tuple[Floats, float]]:

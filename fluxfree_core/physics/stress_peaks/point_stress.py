@@ -23,6 +23,7 @@ class NodalStress:
     """The mean over the cells that share a node. Each material has its own copy of a node on an interface."""
 
     points: Floats  # (n, d)
+    materials: Integers  # (n,)
     cell_nodes: Integers  # (c, a)
     degree: int  # of their lattice
     stresses: Floats  # (n, 3, 3)
@@ -45,6 +46,7 @@ def nodal_stress(bounded: Bounded) -> NodalStress:
     doubts = DOUBT * bounded.cell_bounds * np.sqrt(moduli[form.materials] / volumes)
     return NodalStress(
         points=space.points[keys // len(form.stiffness)],
+        materials=keys % len(form.stiffness),
         cell_nodes=nodes,
         degree=space.degree,
         stresses=(sums / counts[:, None]).reshape(-1, 3, 3),

@@ -1,7 +1,7 @@
 """Where the gauges of a search lie, and how large they are. They move only for a gain that is more than noise."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,13 +22,12 @@ class Spot:
     stress: Floats  # (3, 3) as last computed: the first adjoint goes along the slope of the measure there
 
     def record(self) -> dict[str, Any]:
-        site = self.site
-        place = {"centre": site.centre.tolist(), "radius": site.radius, "on_surface": site.on_surface}
-        return place | {"stress": self.stress.tolist()}
+        return asdict(self.site) | {"centre": self.site.centre.tolist(), "stress": self.stress.tolist()}
 
     @classmethod
     def of(cls, record: dict[str, Any]) -> "Spot":
-        return cls(Site(np.array(record["centre"]), record["radius"], record["on_surface"]), np.array(record["stress"]))
+        site = Site(np.array(record["centre"]), record["radius"], record["on_surface"], record["material"])
+        return cls(site, np.array(record["stress"]))
 
 
 def covering(hill: Hill, landscape: Landscape, sites: Sequence[Site]) -> Site | None:
@@ -61,7 +60,12 @@ def shrunk(site: Site, excess: float) -> Site:
 def new_site(landscape: Landscape, node: int, tolerance: float, radius: float | None) -> Site:
     """A `radius` is the user's. A peak that is not surely higher than a plane of symmetry nearby is put on that."""
     heights, is_on_surface = landscape.heights, landscape.is_on_surface
-    site = Site(landscape.nodal.points[node], radius or _radius(landscape, node, tolerance), bool(is_on_surface[node]))
+    site = Site(
+        centre=landscape.nodal.points[node],
+        radius=radius or _radius(landscape, node, tolerance),
+        on_surface=bool(is_on_surface[node]),
+        material=int(landscape.nodal.materials[node]),
+    )
     nodes = landscape.under(site)
     nodes = nodes[landscape.is_on_mirror[nodes] & (is_on_surface[nodes] == site.on_surface)]
     if len(nodes) and heights[nodes[0]] >= heights[node] - landscape.nodal.doubts[node] / 2:
