@@ -152,6 +152,19 @@ def test_the_stress_balances_the_weight_of_a_ball_with_its_hoop_stress():
     assert np.vdot(axial, sampled.weights) == pytest.approx(-np.vdot(r**2 * z**4 + z**6, sampled.weights), rel=1e-8)
 
 
+def test_the_shipped_vessel_has_the_pull_of_statics_and_the_swelling_of_lame():
+    """Far from the head `E u = (1 - 2 nu) A r + (1 + nu) A b^2 / r`, with the axial stress `A`."""
+    case = adapt.load_case(adapt.CASES / "vessel.yaml", ["outputs.2.limit=null"])
+    outputs = adapt.run(case)["runs"]["adaptive"]["passes"][-1]["outputs"]
+    axial = 12 * 400**2 / (440**2 - 400**2)
+    swelling = axial * (0.4 * (440**3 - 400**3) / 3 + 1.3 * 440**2 * 40) / 210e3 / (420 * 40)
+    assert {output["kind"] for output in outputs.values()} == {"guaranteed"}
+    assert outputs["pull"]["value"] == pytest.approx(12 * pi * 400**2, rel=1e-9)
+    assert outputs["swelling"]["value"] == pytest.approx(swelling, rel=3e-4)
+    assert outputs["peak"]["upper"] - outputs["peak"]["lower"] <= 0.004 * outputs["peak"]["lower"]
+    assert 1 < outputs["peak"]["value"] / (sqrt(3) * axial * 1.1**2) < 1.02  # the head bends the barrel a little
+
+
 def test_free_expansion_changes_nothing():
     keys = CASES["Lame's sphere"][0] | {"outputs": []}
     plain, hot = (adapt.bound(case_of(keys | {"loads": INNER + more})) for more in ([], [{"temperature": 100}]))
