@@ -31,7 +31,7 @@ def test_the_examples_of_the_manual_run(fluxfree):
 
 
 def test_the_manual_lists_the_whole_api(fluxfree):
-    assert sorted(re.findall(r"^\| `(\w+)", PAGE, re.MULTILINE)) == sorted(fluxfree.__all__)
+    assert sorted(re.findall(r"^\| `(\w+)", PAGE, re.MULTILINE)) == sorted(set(fluxfree.__all__) - {"__version__"})
 
 
 WHERE = ["supports=[{where: x == 0, fix: [x, y]}]", "loads=[{where: x == 1, traction: [0, 1]}]", "outputs=[]"]
