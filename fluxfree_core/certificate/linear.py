@@ -39,6 +39,7 @@ def linear_contents(analysis: Analysis, evidence: Evidence) -> Contents:
     manifest["notes"] += left_out_notes(analysis, (output for _, output in listed))
     manifest |= {
         "thickness": problem.thickness,
+        "revolved": form.mesh.is_revolved,
         "claims": {"energy": analysis.energy, "lower": analysis.lower or 0.0, "upper": analysis.upper},
         "outputs": [_claim(analysis, solved, case, output) for case, output in listed],
     }
@@ -63,8 +64,6 @@ def _is_near_round_off(bounded: Bounded, cases: list[int], outputs: list[dict[st
 def _is_checkable(bounded: Bounded) -> bool:
     """Whether the bounds hold at least for the polynomial problem."""
     form, problem = bounded.solved.system.form, bounded.solved.discrete.problem
-    if form.mesh.is_revolved:
-        return False
     exact_flow = form.symmetric or velocity_on(problem, form.mesh, form.materials)[1]
     return exact_flow and bounded.equilibrium.clash <= 1e-8 and bounded.defect(0) <= ROUND_OFF
 

@@ -7,11 +7,12 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..bounds.balanced import Balanced
-from ..fem.form import Form, Loading, residual
+from ..fem.form import Form, Loading, curved_rule, hoop_sources, residual
 from ..fem.polynomials import added, degree_of, mode_count, modes, resized
 from ..fem.rollers import RollerPressure
 from ..fem.space import Space
 from ..kernels.parallel import chunks
+from ..physics.linear.bounded import Bounded
 from ..physics.linear.physics import Evidence
 from ..physics.linear.solved import Solved
 from .checker.polynomials import node_points, resampling
@@ -30,6 +31,7 @@ def proof_arrays(evidence: Evidence, cases: list[int]) -> dict[str, Any]:
         "nodes": node_numbers(solved.space),
         "solutions": np.array([solved.solutions[case].values for case in cases]),
         **stress_arrays(evidence.bounded.equilibrium, solved.system.form, solved.space, fields, cases),
+        "hoop_forces": _hoop_forces(evidence.bounded, cases),
         "roller_pressures": _roller_pressures(solved, cases),
     }
     if evidence.claimed is not solved.values:
@@ -86,6 +88,18 @@ def _on_curved_cells(
         skew = np.linalg.pinv(split) @ nodal(dimension, parts).reshape(*parts.shape[:2], len(split), -1)
     values = nodal(dimension, symmetric.reshape(*piola.shape[:2], -1, *piola.shape[-2:]).swapaxes(2, 3))
     return (values - np.stack(own, axis=1).reshape(values.shape))[..., voigt_places(form)], skew
+
+
+def _hoop_forces(bounded: Bounded, cases: list[int]) -> Floats | None:
+    """(x, c, a, 1) the radial body force that stands for the balanced hoop stress."""
+    form, space, curved = bounded.solved.system.form, bounded.solved.space, bounded.equilibrium.curved
+    if form.hoop is None or curved is None:
+        return None
+    rule, solutions = curved_rule(form, space.degree), bounded.solved.solutions
+    forces = [
+        hoop_sources(*curved.cases[case], space, solutions[case].values, slice(None), rule=rule) for case in cases
+    ]
+    return nodal(2, np.array(forces)[:, :, :1])
 
 
 def _roller_pressures(solved: Solved, cases: list[int]) -> Floats | None:

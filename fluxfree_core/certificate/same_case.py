@@ -59,7 +59,8 @@ class Remarks:
 
 def verify_against(path: str | PathLike[str], name: str, problem: Problem, settings: Settings, part: Mesh) -> str:
     """As `verify`, for a certificate that must also be about this problem. `part` is any mesh of its geometry."""
-    make_physics(problem, settings).check(part)
+    degree = max(settings.degree, part.curves.degree if part.curves else 1)
+    make_physics(problem, replace(settings, degree=degree)).check(part)
     report = report_on(path)
     with np.load(path, allow_pickle=False) as arrays:
         stored = Stored(report.manifest, arrays)
@@ -140,6 +141,8 @@ def _same_problem(stored: Stored, problem: Problem, settings: Settings, mesh: Me
     require(np.array_equal(mesh.cells, stored.arrays["cells"]), "its joints lie elsewhere")
     chosen = settings.bound.degree if degree <= max(settings.degree, 2) else None  # a richer space chooses its own
     discrete = discretise(problem, mesh, degree, chosen and max(chosen, degree))
+    mesh = discrete.form.mesh
+    require(stored.manifest.get("revolved", False) == mesh.is_revolved, "only one of them is a body of revolution")
     system = System(discrete.form, Space(mesh, degree))
     # The case has passed its check on the part, so whatever its loads lack of balance on this mesh is the mesh's doing.
     form = replace(discrete.form, mesh=replace(mesh, true_shape=None))

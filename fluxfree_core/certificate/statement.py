@@ -39,6 +39,11 @@ def problem_arrays(discrete: Discrete) -> dict[str, Any]:
     prestress = loading.prestress
     if prestress is not None:
         prestress = prestress.reshape(len(prestress), -1, prestress.shape[-1])[:, voigt]
+    if form.hoop is not None:  # its component comes last
+        couplings, moduli = form.hoop.couplings[np.ix_(used, voigt)][:, None], form.hoop.moduli[used, None, None]
+        stiffness = np.block([[stiffness, couplings.swapaxes(1, 2)], [couplings, moduli]])
+        if prestress is not None and loading.hoop_prestress is not None:
+            prestress = np.concatenate([prestress, loading.hoop_prestress[:, None]], axis=1)
     on_cells = {"body": loading.body, "prestress": prestress, "velocity": form.velocity}
     on_faces = {"traction": loading.traction, "prescribed": loading.prescribed}
     return {
@@ -114,6 +119,10 @@ def output_definition(discrete: Discrete, output: Output, adjoint: Adjoint) -> d
     if output.kind not in ("mean_stress", "mean_strain"):
         return claim | {"weights": list(output.weights)}
     dimension, voigt, tensor = form.mesh.dimension, voigt_places(form), np.reshape(output.weights, (3, 3))
+    if form.hoop is not None:
+        shear = tensor[0, 1] * (2 if output.kind == "mean_stress" else 1)
+        constant = {} if output.kind == "mean_stress" else {"constant": 0.0}
+        return claim | {"weights": [tensor[0, 0], tensor[1, 1], shear, tensor[2, 2]], **constant}
     if output.kind == "mean_stress" and not tensor[dimension:].any():
         inside = tensor[:dimension, :dimension]
         return claim | {"weights": (inside * (2 - np.eye(dimension))).ravel()[voigt].tolist()}

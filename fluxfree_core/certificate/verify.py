@@ -14,12 +14,13 @@ import sys
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
-from itertools import combinations, product
+from functools import cache, lru_cache, partial
+from itertools import combinations, permutations, product
 from math import comb, factorial, prod
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.polynomial import legendre
 
 # basics: How a file is rejected, and how its figures and words are read and shown.
 
@@ -157,6 +158,7 @@ def node_points(d: int, degree: int) -> Array:
     return lattice(d, degree) / degree if degree else np.full((1, d + 1), 1 / (d + 1))
 
 
+@cache
 def degree_of(d: int, count: int) -> int:
     counts = [comb(degree + d, d) for degree in range(HIGHEST_DEGREE[d] + 1)]
     require(count in counts, f"{count} values make no polynomial of degree {HIGHEST_DEGREE[d]} or less")
@@ -416,26 +418,48 @@ class Shape(Mesh):
         self.distortion = Distortion(*np.outer([1.0, 1, 0, 1, 1, 0], np.ones(count)))
         self.true_volumes, self.true_areas = self.volumes.copy(), self.areas.copy()
         self.curved_faces = np.flatnonzero(self.rows[self.owners] >= 0)  # of the boundary; some may be flat
+        self.is_revolved = file.manifest.get("revolved", False) is True
+        self.least_girth, self.most_girth = np.ones((2, count))  # of `2 pi r` on each cell of a body of revolution
+        self.touches_axis, self.axis_faces, self.off_axis = np.zeros(count, bool), np.zeros(0, int), np.full(count, -1)
+        if self.is_revolved:
+            self._revolve()
         for cells in self.chunks(1000, self.curved):
-            determinants = self.volume_ratios(cells)
-            self.true_volumes[cells] *= (mass(d, 1, determinants.shape[1]) @ determinants).ravel()
-            for whole, part in zip(self.distortion, self._distortion(cells, determinants), strict=True):
+            ratios = self.volume_ratios(cells)
+            self.true_volumes[cells] *= (mass(d, 1, ratios.shape[1]) @ ratios).ravel()
+            for whole, part in zip(self.distortion, self._distortion(cells), strict=True):
                 whole[cells] = part
         if len(self.curved_faces):
             self.true_areas *= self.area_ratios(0).ravel()
+
+    def _revolve(self) -> None:
+        """x is the radius. In a cell at the axis the least girth is only typical, and proves nothing."""
+        require(self.d == 2 and len(self.curved) == len(self.cells), "a body of revolution needs a map on every cell")
+        radii, on_axis = self.positions[..., :1], self.points[:, 0] == 0
+        self.touches_axis = on_axis[self.cells].any(axis=1)
+        spare = 1e-3 * self.diameters * self.touches_axis
+        least = least_values(2, radii + spare[:, None, None]) - spare
+        require(least > -2 * J_ACCURACY * spare, "the body has a negative radius")
+        self.least_girth = 2 * np.pi * np.where(self.touches_axis, radii.mean(axis=(1, 2)), least)
+        self.most_girth = 2 * np.pi * controls(2, radii).max(axis=(1, 2))
+        is_straight = np.abs(self.face_positions[..., 0]).max(axis=1) <= 1e-9 * self.extent
+        self.axis_faces = np.flatnonzero(on_axis[self.boundary].all(axis=1) & is_straight)
+        self.off_axis[self.owners[self.axis_faces]] = self.outer[self.axis_faces] % 3  # the vertex opposite that edge
 
     def map_gradients(self, cells: Array, degree: int) -> Array:
         """(k, a, d, d) `G` at the nodes of this degree, on curved cells."""
         return np.eye(self.d) + self.gradients(self.offsets[self.rows[cells]], cells, degree)
 
     def volume_ratios(self, cells: Array) -> Array:
-        """(c, a, 1) `J`, which is a polynomial."""
+        """(c, a, 1) `J`, or `2 pi r J`: the true volume over the straight one. It is a polynomial."""
         curved = self.rows[cells] >= 0
         degree = self.d * (self.degree - 1) * bool(curved.any())
         ratios = np.ones((len(cells), len(node_points(self.d, degree)), 1))
         if curved.any():
             ratios[curved, :, 0] = np.linalg.det(self.map_gradients(cells[curved], degree))
-        return ratios
+        return self._revolved(self.d, ratios, self.positions[cells])
+
+    def _revolved(self, d: int, values: Array, positions: Array) -> Array:
+        return np.multiply(*at_common_nodes(d, values, 2 * np.pi * positions[..., :1])) if self.is_revolved else values
 
     def area_vectors(self) -> Array:
         """(f, a, d) `cof(G) n`: the true normal times the true area, over the straight area. It is a polynomial."""
@@ -448,7 +472,7 @@ class Shape(Mesh):
             ]
             turned = np.linalg.solve(gradients.swapaxes(2, 3), vectors[faces, :, :, None])[..., 0]
             vectors[faces] = turned * np.linalg.det(gradients)[..., None]
-        return vectors
+        return self._revolved(d - 1, vectors, self.face_positions)
 
     def area_ratios(self, degree: int) -> Array:
         """(f, a, 1) the length of that vector, as the nearest polynomial of this degree."""
@@ -468,8 +492,9 @@ class Shape(Mesh):
             total += (weights * self.volumes)[cells] @ means[:, 0]
         return total
 
-    def _distortion(self, cells: Array, determinants: Array) -> Distortion:
+    def _distortion(self, cells: Array) -> Distortion:
         d, count = self.d, len(cells)
+        determinants = np.linalg.det(self.map_gradients(cells, d * (self.degree - 1)))[..., None]
         least, most = least_values(d, determinants), -least_values(d, -determinants)
         require(least > LEAST_J * np.abs(most), "a curved cell is not proven to be clear of folds")
         changes = (self.map_gradients(cells, self.degree - 1) - np.eye(d)).reshape(count, -1, d * d)
@@ -510,7 +535,11 @@ def halving(d: int, degree: int, turn: int) -> Array:
 
 def where(mesh: Shape, chosen: Array, on_faces: bool) -> str:
     positions, sizes = (mesh.face_positions, mesh.true_areas) if on_faces else (mesh.positions, mesh.true_volumes)
-    positions, sizes, measure = positions[chosen], sizes[chosen], ("length", "area", "volume")[mesh.d - 1 - on_faces]
+    positions, sizes, measure = (
+        positions[chosen],
+        sizes[chosen],
+        ("length", "area", "volume")[mesh.d - 1 - on_faces + mesh.is_revolved],
+    )
     centre = integral(mesh.d - on_faces, sizes, positions) / sizes.sum()
     return (
         f"{len(sizes)} {'faces' if on_faces else 'cells'} of {measure} {sizes.sum():.9g} "
@@ -530,7 +559,8 @@ def describe_body(mesh: Shape) -> list[str]:
     )
     return [
         f"Body: {where(mesh, mesh.volumes > 0, False)}",
-        f"Boundary, with both lips of any slit: {where(mesh, mesh.areas > 0, True)}",
+        f"Boundary, with both lips of any slit: {where(mesh, mesh.true_areas >= 0, True)}",
+        *["It is revolved about the y axis. Loads are those of the whole ring"] * mesh.is_revolved,
         *[curves] * bool(len(mesh.curved)),
     ]
 
@@ -771,7 +801,8 @@ class Problem:
     def __init__(self, file: File, mesh: Shape, scalar: bool) -> None:
         self.mesh, d, c, f = mesh, mesh.d, len(mesh.cells), len(mesh.boundary)
         pairs = [(0, j) for j in range(d)] if scalar else [*enumerate(range(d)), *combinations(range(d), 2)]
-        self.m, self.t = m, t = 1 if scalar else d, len(pairs)
+        self.has_hoop = mesh.is_revolved and not scalar  # that strain comes last, and no gradient gives it
+        self.m, self.t = m, t = 1 if scalar else d, len(pairs) + self.has_hoop
         self.voigt = np.zeros((t, m, d))  # gradient to strain; and stress to its tensor, which is symmetric
         for row, (i, j) in enumerate(pairs):
             self.voigt[row, i, j] = self.voigt[(row, i, j) if scalar else (row, j, i)] = 1
@@ -782,7 +813,7 @@ class Problem:
         require(self.stiffness == self.stiffness.transpose(0, 2, 1), "a material is not symmetric")
         moduli = np.linalg.eigvalsh(self.stiffness)
         require(moduli[:, 0] > 1e-12 * moduli[:, -1] + 1 / LARGEST, "a material is not positive definite")
-        lengths = np.linalg.norm(self.voigt, axis=(1, 2))  # with these the moduli are those of tensors
+        lengths = np.linalg.norm(self.voigt, axis=(1, 2)).clip(min=1)  # with these the moduli are those of tensors
         moduli = np.linalg.eigvalsh(self.stiffness * np.outer(lengths, lengths))
         self.softest, self.stiffest = moduli[self.materials, 0], moduli[self.materials, -1]  # (c,)
         self.roots = np.linalg.cholesky(self.stiffness)  # `strain @ root` has the energy as its square
@@ -793,12 +824,18 @@ class Problem:
         self.springs = Springs(file, mesh, m)
         self.supports = Supports(file, mesh, m)
         self.held, self.is_held = self.supports.fixed, self.supports.is_held
+        self.bearing = self.held.copy()  # the directions in which a support can take a traction
+        self.bearing[mesh.axis_faces] = 0
         shapes = {"body": (c, m), "traction": (f, m), "prestress": (c, t), "prescribed": (f, m)}
         given = {name: file.array(name, "f", (count, None, width), 0.0) for name, (count, width) in shapes.items()}
         zeros: dict[str, Array] = {
             name: np.broadcast_to(0.0, (count, 1, width)) for name, (count, width) in shapes.items()
         }
         self.loads, self.nothing = Loads(**given), Loads(**zeros)
+        held_radially = (self.held[mesh.axis_faces] == np.diag(np.eye(m)[0] * self.has_hoop)).all()
+        require(
+            held_radially and not self.loads.prescribed[mesh.axis_faces].any(), "the axis must hold its radius alone"
+        )
         self.velocity = file.array("velocity", "f", (c, None, d), 0.0)
         self.flows, self.outflow = bool(self.velocity.any()), np.zeros((f, 1, 1))
         if self.flows:
@@ -860,7 +897,7 @@ class Problem:
             "conductance of joints": self.springs.tensors * is_joint,
         }
         digest = describe_digest(mesh, [self.stiffness, self.materials, self.held, *data.values()])
-        return [*lines, *describe_supports(mesh, self.held), *describe_data(mesh, data), digest]
+        return [*lines, *describe_supports(mesh, self.bearing), *describe_data(mesh, data), digest]
 
 
 # symmetry: Makes the stress on a curved cell symmetric, without changing any force.
@@ -883,9 +920,19 @@ def along_edges(d: int, values: Array) -> Array:
     return rates.reshape(*values.shape[:-2], len(table), d, -1).swapaxes(-1, -2)
 
 
+def basis_at(points: Array, degree: int) -> Array:
+    """(a, q). The same rules come again for each batch of cells."""
+    return remembered_basis(points.tobytes(), points.shape[1], degree)
+
+
+@lru_cache(32)
+def remembered_basis(points: bytes, width: int, degree: int) -> Array:
+    return np.ascontiguousarray(basis(np.frombuffer(points).reshape(-1, width), degree).T)
+
+
 def at_points(d: int, values: Array, points: Array) -> Array:
     """(c, ..., q) from nodal values (c, a, ...)."""
-    table = basis(points, degree_of(d, values.shape[1])).T
+    table = basis_at(points, degree_of(d, values.shape[1]))
     flat = np.moveaxis(values, 1, -1).reshape(-1, len(table)) @ table
     return flat.reshape(len(values), *values.shape[2:], -1)
 
@@ -955,7 +1002,7 @@ class RepairedStress:
         """
 
         def on_pieces(values: Array) -> Array:
-            table = basis(points, degree_of(self.d, values.shape[-1])).T
+            table = basis_at(points, degree_of(self.d, values.shape[-1]))
             return (values.reshape(-1, len(table)) @ table).reshape(*values.shape[:-2], -1)
 
         stress = np.einsum("cirq,cjrq->cijq", on_pieces(self.piola), tangents)
@@ -981,15 +1028,21 @@ class Stresses:
     def __init__(self, file: File, problem: Problem, space: Space, loads: Sequence[Loads]) -> None:
         self.problem, self.space, self.loads = problem, space, loads
         mesh, d, x = problem.mesh, problem.mesh.d, len(loads)
-        self.corrections = file.array("corrections", "f", (len(mesh.cells), x, d + 1, None, problem.t))
+        self.corrections = file.array(
+            "corrections", "f", (len(mesh.cells), x, d + 1, None, problem.t - problem.has_hoop)
+        )
+        # (x, c, a, 1) `-2 pi J` times the hoop stress, which acts on the section as a radial body force
+        self.hoop_forces: Array = (
+            file.array("hoop_forces", "f", (x, len(mesh.cells), None, 1)) if problem.has_hoop else None
+        )
         self.degree = degree_of(d, self.corrections.shape[3])
         self.skews = None
         if len(mesh.curved) and problem.m > 1:
             self.skews = file.array("skews", "f", (len(mesh.curved), x, None, len(PLANES[d])))
-        self.tensors = problem.voigt  # what the components of `on_pieces` multiply
+        self.tensors = problem.voigt[: self.corrections.shape[4]]  # what the components of `on_pieces` multiply
         if self.skews is not None or any(own.turning is not None for own in loads):
             turns = np.array([np.outer(np.eye(d)[i], np.eye(d)[j]) for i, j in PLANES[d]])
-            self.tensors = np.concatenate([problem.voigt, turns - turns.swapaxes(1, 2)])
+            self.tensors = np.concatenate([self.tensors, turns - turns.swapaxes(1, 2)])
 
     def computed(self, case: int, cells: Array) -> Array:
         """(c, a, t) `C strain(u_h) - prestress`."""
@@ -999,10 +1052,10 @@ class Stresses:
 
     def on_pieces(self, case: int, cells: Array) -> Array:
         """(c, pieces * a, tensors) `P`."""
-        d, rows = self.problem.mesh.d, self.problem.mesh.rows[cells]
-        total = raised(d, lowered(d, self.computed(case, cells), self.degree), self.degree, split=True)
+        d, rows, width = self.problem.mesh.d, self.problem.mesh.rows[cells], self.corrections.shape[4]
+        total = raised(d, lowered(d, self.computed(case, cells)[..., :width], self.degree), self.degree, split=True)
         total += self.corrections[cells, case].reshape(total.shape)
-        if len(self.tensors) == self.problem.t:
+        if len(self.tensors) == width:
             return total
         skews = [np.zeros((len(cells), 1, len(PLANES[d])))]
         if self.skews is not None:
@@ -1017,73 +1070,57 @@ class Stresses:
         return tensors.reshape(len(cells), self.problem.mesh.d + 1, -1, *tensors.shape[2:])
 
 
-# curved_energies: Energy products on curved cells. The integrands are rational, so each rule is checked by a finer one.
+# axis: On an axis of revolution `S = 2 pi r stress` must vanish, or its energy is infinite.
+#
+# Equilibrium leaves only its axial component. That is cancelled by the stress function `psi B^2`, or for a flux by the
+# curl of `psi B`. `B` is zero on the cell's edges, so whatever `psi` is, no force and no traction changes.
 
-# Each pair is how closely two rules must agree on a cell, and the rules, beyond that which a straight cell needs.
-SMOOTH_RULES = 1e-9, (4, 8, 14, 22, 34)  # for products of functions, which enter a claim at first order
-CORRECTION_RULES = 1e-4, (2, 4, 8, 14, 22)
-
-
-class Quadratures(NamedTuple):
-    """Sums over the curved cells. The fields are each case's correction, then each function."""
-
-    products: Array  # (fields, fields)
-    errors: Array  # how far the last two rules differ, cell by cell
-    stress_works: Array  # (x, functions) of each computed stress; their errors are those of the corrections' works
-    squares: Array  # (c, x) each correction's energy on each cell
-    asymmetries: Array  # (c, x) the largest skew part that is left, as a force
+AXIS_POINTS = 24  # along an edge on the axis: `psi` is the polynomial through so many values
 
 
-def curved_products(stresses: Stresses, spaces: Sequence[Space]) -> Quadratures:
-    mesh, x = stresses.problem.mesh, len(stresses.loads)
-    count = x + sum(len(space.values) for space in spaces)
-    products, errors = np.zeros((2, count, count))
-    stress_works, (squares, asymmetries) = np.zeros((x, count - x)), np.zeros((2, len(mesh.cells), x))
-    if not len(mesh.curved):
-        return Quadratures(products, errors, stress_works, squares, asymmetries)
-    highest = max(mesh.degree, *(degree_of(mesh.d, space.on_cells.shape[1]) for space in spaces))
-    used = np.concatenate([np.ones(x, bool), *(space.values.any(axis=(1, 2)) for space in spaces)])
-    pairs = np.ix_(used, used)
-    for cells in mesh.chunks(1000, mesh.curved):
-        found, changes = converged(
-            lambda own, extra: smooth_products(stresses, spaces, own, 2 * highest - 2 + extra), cells, *SMOOTH_RULES
-        )
-        products[pairs] += found.sum(axis=0)
-        errors[pairs] += changes.sum(axis=0)
-    stress_works[:] = products[:x, x:]
-    # So far the first rows are of the computed stresses. A correction is the balanced stress less that.
-    products[:x, x:] = balanced_works(stresses, spaces) - stress_works
-    products[x:, :x], products[:x, :x], errors[:x, :x] = products[:x, x:].T, 0, 0
-
-    def of_corrections(cells: Array, extra: int) -> Array:
-        exactness = 2 * (stresses.degree + mesh.degree - 1) + extra
-        parts = [
-            correction_products(stresses, own, exactness)
-            for own in mesh.chunks(4 * (mesh.d + 1) * len(quadrature(mesh.d, exactness)[1]), cells)
-        ]
-        asymmetries[cells] = np.concatenate([skews for _, skews in parts])
-        return np.concatenate([own for own, _ in parts])
-
-    floors = 1e-24 * np.diag(stress_works[:, :x]).clip(min=0) / len(mesh.curved)
-    found, changes = converged(of_corrections, mesh.curved, *CORRECTION_RULES, floors)
-    products[:x, :x], errors[:x, :x], squares[mesh.curved] = found.sum(0), changes.sum(0), np.einsum("cxx->cx", found)
-    return Quadratures(products, errors, stress_works, squares, asymmetries)
+@cache
+def polar_quadrature(degree: int) -> tuple[Array, Array]:
+    """On a triangle, for an integrand that is smooth in polar coordinates about each vertex."""
+    points, weights = quadrature(1, degree + 1)
+    sectors = [np.array([apex, (apex + other) / 2, np.full(3, 1 / 3)]) for apex, other in permutations(np.eye(3), 2)]
+    local = np.array([[near, *(far * across)] for near, far in points for across in points])
+    return (local @ sectors).reshape(-1, 3), np.tile(np.outer(points[:, 1] * weights, weights).ravel() / 3, 6)
 
 
-def converged(
-    integrate: Callable[[Array, int], Array], cells: Array, agreement: float, rules: Sequence[int], floors: Array = 0.0
-) -> tuple[Array, Array]:
-    """Products (c, n, n) by the first rule that agrees with the one before it, and their differences."""
-    found, loose = integrate(cells, rules[0]), np.arange(len(cells))
-    changes = np.zeros_like(found)
-    for rule in rules[1:]:
-        finer = integrate(cells[loose], rule)
-        changes[loose], found[loose] = np.abs(finer - found[loose]), finer
-        norms = np.sqrt(np.einsum("cxx->cx", finer) + floors / agreement)
-        loose = loose[(changes[loose] > agreement * norms[:, None] * norms[:, :, None]).any(axis=(1, 2))]
-        if not len(loose):
-            break
-    return found, changes
+def axis_points(far: int) -> Array:
+    """(q, 3) on the edge opposite a vertex: those of the fit, then others at which it is checked."""
+    along = np.vstack([quadrature(1, 2 * count - 1)[0] for count in (AXIS_POINTS, AXIS_POINTS // 2)])
+    return np.insert(along, far, 0, axis=1)
+
+
+def fitted_amounts(far: int, needed: Array) -> tuple[Array, Array]:
+    """The Legendre coefficients (c, n) of `psi`, from what it should be at `axis_points` (c, q); and what it misses."""
+    ends = np.delete(axis_points(far), far, axis=1)
+    table = legendre.legvander(ends[:, 1] - ends[:, 0], AXIS_POINTS - 1)
+    amounts = np.linalg.solve(table[:AXIS_POINTS], needed[:, :AXIS_POINTS].T).T
+    return amounts, amounts @ table.T - needed
+
+
+def stress_function(far: int, power: int, amounts: Array, points: Array) -> tuple[Array, Array]:
+    """The first (c, r, q) and second (c, r, s, q) derivatives of `psi B^power`, along the edges from the first vertex.
+
+    `B = l0 l1 l2 / ((l0 + l1) (l0 + l2))`, where `l0` is the barycentric coordinate of the vertex off the axis.
+    """
+    start, end = np.delete(np.eye(3), far, axis=0)
+    off, steps = np.eye(3)[far], np.eye(3)[1:] - np.eye(3)[0]
+    factors, exponents = np.array([off, start, end, off + start, off + end]), power * np.array([1, 1, 1, -1, -1])
+
+    def slopes(at: Array) -> Array:
+        values, place = at @ factors.T, at @ (end - start)
+        bubble, logarithmic = (values**exponents).prod(axis=1), (exponents / values) @ factors @ steps.T
+        psi, rate = (legendre.legval(place, legendre.legder(amounts.T, order)) for order in (0, 1))
+        return bubble * (psi[:, None] * logarithmic.T + rate[:, None] * (steps @ (end - start))[:, None])
+
+    stepped = np.stack([slopes(points + 1e-30j * step) for step in steps], axis=2)
+    return stepped[:, :, 0].real, stepped.imag * 1e30
+
+
+# true_stresses: The computed and the balanced stress on curved cells. Points are on the last axis.
 
 
 class MapSamples:
@@ -1097,98 +1134,93 @@ class MapSamples:
         self.tangents = at_points(mesh.d, self.nodal_tangents, points)
         self.inverses, determinants = inverted(self.tangents)
         self.ratios = determinants / np.linalg.det(edges)[:, None]  # `J`
+        self.girths = np.ones((1, 1))  # `2 pi r` on a body of revolution
+        if mesh.is_revolved:
+            self.girths = 2 * np.pi * at_points(2, mesh.positions[cells, :, 0], points)
+
+    def second_derivatives(self) -> Array:
+        """(c, i, s, r, q) of the position."""
+        count, d = self.tangents.shape[:2]
+        second = along_edges(d, self.nodal_tangents.reshape(count, -1, d * d))
+        return at_points(d, second.reshape(count, -1, d, d, d), self.points)
 
     def strains(self, values: Array) -> Array:
         """(c, t, q) of a function (c, a, m)."""
         problem, d = self.problem, self.tangents.shape[1]
         gradients = np.einsum("cirq,crjq->cijq", at_points(d, along_edges(d, values), self.points), self.inverses)
-        return problem.voigt.reshape(problem.t, -1) @ gradients.reshape(len(values), -1, len(self.points))
+        strains = problem.voigt.reshape(problem.t, -1) @ gradients.reshape(len(values), -1, len(self.points))
+        if problem.has_hoop:
+            strains[:, -1] = 2 * np.pi * at_points(2, values[:, :, 0], self.points) / self.girths
+        return strains
 
-    def computed_stress(self, loads: Loads, strains: Array) -> Array:
-        """(c, t, q) `C strain - prestress`."""
+    def computed_stress(self, loads: Loads, values: Array) -> Array:
+        """(c, t, q) `C strain - prestress` of a function (c, a, m)."""
         problem, prestress = self.problem, loads.prestress[self.cells]
-        stress = problem.stiffness[problem.materials[self.cells]] @ strains
+        stress = problem.stiffness[problem.materials[self.cells]] @ self.strains(values)
         return stress - at_points(problem.mesh.d, prestress, self.points) if prestress.any() else stress
+
+    def measures(self, weights: Array) -> Array:
+        """(c, q) the true volume of each point of a rule."""
+        return self.ratios * self.girths * weights * self.problem.mesh.volumes[self.cells, None]
 
     def gram(self, fields: Array, weights: Array) -> Array:
         """(c, n, n) of fields (c, n, any, q) whose squares are energy densities."""
-        measure = self.ratios * weights * self.problem.mesh.volumes[self.cells, None]
-        scaled = (fields * np.sqrt(measure)[:, None, None]).reshape(*fields.shape[:2], -1)
+        scaled = (fields * np.sqrt(self.measures(weights))[:, None, None]).reshape(*fields.shape[:2], -1)
         return scaled @ scaled.swapaxes(1, 2)
 
 
-def smooth_products(stresses: Stresses, spaces: Sequence[Space], cells: Array, exactness: int) -> Array:
-    """(c, n, n) of each computed stress, then each function that is not zero. The first functions are the solutions."""
-    problem, x = stresses.problem, len(stresses.loads)
-    points, weights = quadrature(problem.mesh.d, exactness)
-    functions = [(values, space.on_cells) for space in spaces for values in space.values if values.any()]
-    parts = []
-    for own in problem.mesh.chunks(len(points) * len(functions) * 3 + 1, cells):
-        samples, materials = MapSamples(problem, own, points), problem.materials[own]
-        reaction = np.sqrt(problem.reaction[own])[:, None, None]
-        fields = np.zeros((len(own), x + len(functions), problem.t + problem.m * bool(reaction.any()), len(points)))
-        for case, values in enumerate(stresses.space.values):
-            stress = samples.computed_stress(
-                stresses.loads[case], samples.strains(values[stresses.space.on_cells[own]])
-            )
-            fields[:, case, : problem.t] = problem.inverse_roots[materials].swapaxes(1, 2) @ stress
-        for row, (values, nodes) in enumerate(functions, x):
-            fields[:, row, : problem.t] = problem.roots[materials].swapaxes(1, 2) @ samples.strains(values[nodes[own]])
-            if reaction.any():
-                fields[:, row, problem.t :] = reaction * at_points(problem.mesh.d, values[nodes[own]], points)
-        parts.append(samples.gram(fields, weights))
-    return np.concatenate(parts)
-
-
-def balanced_works(stresses: Stresses, spaces: Sequence[Space]) -> Array:
-    """(x, functions) the works of the balanced stresses. On the straight cells they are polynomials."""
-    mesh, d, parts = stresses.problem.mesh, stresses.problem.mesh.d, []
-    for cells in mesh.chunks(2000, mesh.curved):
-        piola = np.array([stresses.piola(case, cells) for case in range(len(stresses.loads))])
-        piola = piola.reshape(*piola.shape[:4], -1) * mesh.volumes[cells, None, None, None] / (d + 1)
-        works = []
-        for space in spaces:
-            degree = degree_of(d, space.on_cells.shape[1]) - 1
-            gradients = mesh.gradients(space.values[:, space.on_cells[cells]], cells, degree)
-            gradients = raised(d, gradients.reshape(*gradients.shape[:3], -1), degree, split=True)
-            weighted = mass(d, gradients.shape[2] // (d + 1), piola.shape[3]) @ piola
-            works.append(weighted.reshape(len(piola), -1) @ gradients.reshape(len(gradients), -1).T)
-        parts.append(np.hstack(works))
-    return np.sum(parts, axis=0)
-
-
-def repaired_stresses(stresses: Stresses, cells: Array, points: Array) -> tuple[MapSamples, list[Array]]:
-    """Each case's balanced stress (c, m, d, q) on the true shape, at these points of each piece in turn."""
+def repaired_stresses(stresses: Stresses, cells: Array, points: Array) -> tuple[MapSamples, Array]:
+    """(x, c, m, d, q) `P G^T / J` made symmetric, at these points of each piece in turn."""
     mesh, d = stresses.problem.mesh, stresses.problem.mesh.d
     samples = MapSamples(stresses.problem, cells, (points @ pieces(d)).reshape(-1, d + 1))
-    second = along_edges(d, samples.nodal_tangents.reshape(len(cells), -1, d * d)).reshape(len(cells), -1, d, d, d)
-    bends = at_points(d, second, samples.points)
+    bends = samples.second_derivatives()
     bends -= samples.tangents[:, :, :, None] * np.einsum("csiq,cisrq->crq", samples.inverses, bends)[:, None, None]
     found = []
     for case in range(len(stresses.loads)):
         along = stresses.piola(case, cells) @ mesh.hats[cells, None, None, 1:].swapaxes(-1, -2)
-        stress = RepairedStress(along, samples.nodal_tangents).at(points, samples.tangents, samples.inverses, bends)
-        found.append(stress / samples.ratios[:, None, None])
-    return samples, found
-
-
-def correction_products(stresses: Stresses, cells: Array, exactness: int) -> tuple[Array, Array]:
-    """(c, x, x), and (c, x) the largest skew part times the size of a face."""
-    problem, d, space = stresses.problem, stresses.problem.mesh.d, stresses.space
-    points, weights = quadrature(d, exactness)
-    samples, balanced = repaired_stresses(stresses, cells, points)
-    components = problem.voigt.reshape(problem.t, -1) / problem.voigt.sum(axis=(1, 2))[:, None]
-    fields, skews = [], np.zeros((len(cells), len(balanced)))
-    for case, stress in enumerate(balanced):
-        computed = samples.computed_stress(
-            stresses.loads[case], samples.strains(space.values[case, space.on_cells[cells]])
+        found.append(
+            RepairedStress(along, samples.nodal_tangents).at(points, samples.tangents, samples.inverses, bends)
         )
-        correction = components @ stress.reshape(len(cells), -1, len(samples.points)) - computed
-        fields.append(problem.correction_roots[problem.materials[cells]].swapaxes(1, 2) @ correction)
-        if problem.m > 1:
-            skews[:, case] = np.abs(axial(stress)).max(axis=(1, 2)) * len(PLANES[d])
-    skews *= (problem.mesh.volumes * problem.mesh.steepness)[cells, None]
-    return samples.gram(np.stack(fields, axis=1), np.tile(weights, d + 1) / (d + 1)), skews
+    return samples, np.array(found) / samples.ratios[:, None, None]
+
+
+def balanced_stresses(stresses: Stresses, cells: Array, points: Array) -> tuple[MapSamples, Array, Array]:
+    """The true stresses (x, c, t, q); and (x, c) the largest that is left of a skew part, or on an axis."""
+    problem, mesh = stresses.problem, stresses.problem.mesh
+    samples, tensors = repaired_stresses(stresses, cells, points)
+    left = np.zeros(tensors.shape[:2])
+    if problem.m > 1:
+        left += [np.abs(axial(own)).max(axis=(1, 2)) * len(PLANES[mesh.d]) for own in tensors]
+    for far in range(3):
+        if len(rows := np.flatnonzero(mesh.off_axis[cells] == far)):
+            left[:, rows] += cancel_on_axis(stresses, samples, tensors, rows, far)
+    components = problem.voigt.reshape(problem.t, -1) / problem.voigt.sum(axis=(1, 2)).clip(min=1)[:, None]
+    balanced = components @ tensors.reshape(*tensors.shape[:2], -1, len(samples.points)) / samples.girths[:, None]
+    if problem.has_hoop:
+        for own, forces in zip(balanced, stresses.hoop_forces[..., 0][:, cells], strict=True):
+            own[:, -1] = -at_points(2, forces, samples.points) / (2 * np.pi * samples.ratios)
+    return samples, balanced, left
+
+
+def cancel_on_axis(stresses: Stresses, samples: MapSamples, tensors: Array, rows: Array, far: int) -> Array:
+    """Changes these rows of the tensors (x, c, m, d, q), whose vertex `far` is off the axis. Returns what is left."""
+    power, points, left = stresses.problem.m, axis_points(far), []
+    on_axis, values = repaired_stresses(stresses, samples.cells[rows], points)
+    own = slice(far * len(points), (far + 1) * len(points))  # that edge belongs to the piece `far`
+    rises = np.einsum("r,crq->cq", np.array([[-1, -1], [1, 0], [0, 1]])[far], on_axis.inverses[:, :, 0, own])
+    inverses, bends = samples.inverses[rows], samples.second_derivatives()[rows]
+    for tensor, axial_part in zip(tensors, values[:, :, -1, 1, own], strict=True):
+        amounts, missed = fitted_amounts(far, -axial_part / (power * rises**power))
+        left.append(np.abs(missed * power * rises**power).max(axis=1))
+        first, second = stress_function(far, power, amounts, samples.points)
+        slopes = np.einsum("crq,crjq->cjq", first, inverses)
+        if power == 1:
+            tensor[rows, 0] += slopes[:, ::-1] * np.array([-1, 1])[:, None]
+        else:
+            second -= np.einsum("ciq,cirsq->crsq", slopes, bends)
+            curvatures = np.einsum("crjq,crsq,cslq->cjlq", inverses, second, inverses)
+            tensor[rows] += curvatures[:, ::-1, ::-1] * np.array([[1, -1], [-1, 1]])[..., None]
+    return np.array(left)
 
 
 # energies: The energy products of stresses and functions, and the work of loads.
@@ -1259,11 +1291,11 @@ def load_work(problem: Problem, loads: Loads, space: Space) -> float:
     degree = (
         degree_of(d, space.on_cells.shape[1]) + (d - 1) * (mesh.degree - 1) + degree_of(d, loads.prestress.shape[1])
     )
-    points, weights = quadrature(d, degree)
+    points, weights = quadrature(d, degree + mesh.degree * mesh.is_revolved)
     for cells in mesh.chunks(10 * len(points), mesh.curved[loads.prestress[mesh.curved].any(axis=(1, 2))]):
         samples = MapSamples(problem, cells, points)
         densities = samples.strains(values[0, space.on_cells[cells]]) * at_points(d, loads.prestress[cells], points)
-        work += mesh.volumes[cells] @ (densities.sum(axis=1) * samples.ratios) @ weights
+        work += (densities.sum(axis=1) * samples.measures(weights)).sum()
     return float(work)
 
 
@@ -1291,7 +1323,7 @@ def remainder_bounds(problem: Problem, in_cells: Array, on_faces: Array) -> Arra
     forces = np.bincount(mesh.owners, on_faces * mesh.areas, len(in_cells)) * np.sqrt(1 + 2 * np.pi / mesh.d)
     works = (in_cells * mesh.volumes + forces) * mesh.diameters / np.pi / np.sqrt(mesh.volumes)
     korn = korn_constants(mesh) if problem.m > 1 else 1
-    return works * bent.stretch * np.sqrt(korn / problem.softest / bent.least)
+    return works * bent.stretch * np.sqrt(korn / problem.softest / bent.least / mesh.least_girth)
 
 
 def korn_constants(mesh: Shape) -> Array:
@@ -1356,15 +1388,22 @@ def balance(stresses: Stresses, case: int, pressures: Array) -> Balance:
     # What each face lacks is given to one of its cells, whose traction is replaced by the one that it should bear.
     tractions, areas = tractions.reshape(-1, *tractions.shape[2:]), mesh.areas[:, None, None]
     lacking = raised(d - 1, surface.carried, stresses.degree) * areas - tractions[mesh.outer]
-    reactions = added(d - 1, surface.from_rollers, -(lacking / areas) @ problem.held, -surface.left @ problem.held)
-    lacking -= lacking @ problem.held
+    reactions = added(
+        d - 1, surface.from_rollers, -(lacking / areas) @ problem.bearing, -surface.left @ problem.bearing
+    )
+    lacking -= lacking @ problem.bearing
     for sides, jumps in (mesh.inner[0], -tractions[mesh.inner].sum(axis=0)), (mesh.outer, lacking):
         unbalanced += np.bincount(sides // (d + 1), np.abs(jumps).max(axis=(1, 2), initial=0), count)
         tractions[sides] += jumps
     on_sides = moments(d - 1, tractions, mesh.on_sides(positions, mesh.degree))
     resultants += on_sides.reshape(count, d + 1, problem.m, -1).sum(axis=1)
     gross += np.abs(tractions).max(axis=(1, 2)).reshape(count, -1).sum(axis=1)
-    surface_left = root_mean_squares(d - 1, surface.left - surface.left @ problem.held)
+    surface_left = root_mean_squares(d - 1, surface.left - surface.left @ problem.bearing)
+    # No constant is known for a remainder beside an axis of revolution, so there it must be round-off.
+    unbalanced += mesh.touches_axis * (
+        body_left * mesh.volumes + np.bincount(mesh.owners, surface_left * mesh.areas, count)
+    )
+    body_left[mesh.touches_axis] = surface_left[mesh.touches_axis[mesh.owners]] = 0
     remainders = remainder_bounds(problem, body_left, surface_left) + stress_left
     unbalanced *= overshoot(d, stresses.corrections.shape[3])  # so far it was taken at the nodes
     return Balance(unbalanced, resultants, gross, remainders, reactions)
@@ -1380,6 +1419,8 @@ def in_cells(stresses: Stresses, case: int, cells: Array, positions: Array) -> I
     d, volumes, values = mesh.d, mesh.volumes[cells], stresses.space.values[case, stresses.space.on_cells[cells]]
     carried = max(min(degree - 1, loads.carried_body_degree), least_cut(problem))
     source, body_left = cut(d, sources(problem, loads, values, cells, case), carried)
+    if problem.has_hoop:
+        source = added(d, source, stresses.hoop_forces[case, cells] * [1, 0])
     source = raised(d, source, degree) * volumes[:, None, None]
     unbalanced, tractions = inside_cells(mesh, cells, stresses.on_pieces(case, cells), stresses.tensors, source)
     resultants = moments(d, source, positions)
@@ -1478,127 +1519,6 @@ def inside_cells(mesh: Mesh, cells: Array, stress: Array, tensors: Array, source
     return forces, np.stack(tractions, axis=1)
 
 
-# lifts: Bounds the energy of closing the gaps that a solution leaves at the supports, between its nodes.
-#
-# The gap on a face or an edge is zero at the vertices. It goes into a cell as the cone `t^2 gap(y)`, where `t` is the
-# sum of the barycentric coordinates of those vertices, and `y` are those over `t`. In a solid the cone of a held edge
-# lies in every cell round it, and the cone of a face is made to agree with those of its edges.
-
-EDGES_OF_A_FACE = [list(pair) for pair in combinations(range(3), 2)]
-Gap = Callable[[Array, Array], Array]  # (n, q, m) for some rows, at barycentric points that may be complex
-
-
-class Lift(NamedTuple):
-    norm: float  # in a flow, it bounds the lift's work on any function of unit norm too
-    unclosed: Array  # (f,) the largest gap that is left at vertices, or where supports disagree along an edge
-
-
-def lift(problem: Problem, gaps: Array) -> Lift:
-    mesh, supports, d = problem.mesh, problem.supports, problem.mesh.d
-    faces, unclosed = np.flatnonzero(supports.is_held), np.zeros(len(gaps))
-    degree = degree_of(d - 1, gaps.shape[1]) + 2 * degree_of(d - 1, supports.normals.shape[1])
-    degree += 6 * bool(len(supports.rollers))  # their projectors are not quite polynomials
-
-    def on_faces(rows: Array, points: Array) -> Array:
-        return supports.held_part(faces[rows], gaps[faces[rows]], points)
-
-    unclosed[faces] = np.abs(on_faces(np.arange(len(faces)), np.eye(d))).max(axis=(1, 2))
-    cells, local = np.divmod(mesh.outer[faces], d + 1)
-    corners = np.array([np.flatnonzero(column == 0) for column in lattice(d, 1).T])[local]
-    if d == 2:
-        return Lift(float(np.linalg.norm(cone_norms(problem, cells, corners, on_faces, degree))), unclosed)
-    edges = EdgeGaps(problem, faces, on_faces, degree)
-    unclosed[faces] += edges.clashes
-    norms = cone_norms(problem, cells, corners, edges.completed_faces, degree) + edges.other_cones(cells)
-    return Lift(float(np.linalg.norm(norms)), unclosed)
-
-
-class EdgeGaps:
-    """On each edge of a held face, the shortest vector that has the held part of every face there."""
-
-    def __init__(self, problem: Problem, faces: Array, on_faces: Gap, degree: int) -> None:
-        self.problem, self.faces, self.on_faces, self.degree = problem, faces, on_faces, degree
-        self.keys, numbers = np.unique(self._key(problem.mesh.boundary[faces][:, EDGES_OF_A_FACE]), return_inverse=True)
-        self.numbers = numbers.reshape(-1, 3)
-        points, rows = quadrature(1, 2 * degree)[0], np.arange(len(faces))
-        along = [points @ np.eye(3)[edge] for edge in EDGES_OF_A_FACE]
-        held = np.stack([problem.supports.projectors(faces, own) for own in along], axis=1)
-        wanted = np.stack([on_faces(rows, own) for own in along], axis=1)[..., None]
-        sums, totals = np.zeros((len(self.keys), *held.shape[2:])), np.zeros((len(self.keys), *wanted.shape[2:]))
-        np.add.at(sums, self.numbers, held)
-        np.add.at(totals, self.numbers, wanted)
-        values = np.linalg.pinv(sums, 1e-13, hermitian=True) @ totals
-        self.coefficients = np.linalg.inv(self._legendre(points)) @ values[..., 0]
-        # Between the points of the fit, and at the ends, where the gap must be zero.
-        between = node_points(1, degree + 1)
-        self.clashes = np.abs(self.on_edges(numbers.ravel(), np.eye(2))).reshape(len(faces), -1).max(axis=1)
-        for number, edge in enumerate(EDGES_OF_A_FACE):
-            points, fitted = between @ np.eye(3)[edge], self.on_edges(self.numbers[:, number], between)
-            held_part = np.einsum("fqij,fqj->fqi", problem.supports.projectors(faces, points), fitted)
-            self.clashes = np.maximum(self.clashes, np.abs(held_part - on_faces(rows, points)).max(axis=(1, 2)))
-
-    def _key(self, ends: Array) -> Array:
-        return ends[..., 0].astype(np.int64) * len(self.problem.mesh.points) + ends[..., 1]
-
-    def _legendre(self, points: Array) -> Array:
-        return np.polynomial.legendre.legvander(points[:, 1] - points[:, 0], self.degree)
-
-    def on_edges(self, rows: Array, points: Array) -> Array:
-        return self._legendre(points) @ self.coefficients[rows]
-
-    def completed_faces(self, rows: Array, points: Array) -> Array:
-        """The held part of a face's gap, and in the other directions the cones of its edges."""
-        cones = sum(cone(self.on_edges, self.numbers[rows, n], points[:, own]) for n, own in enumerate(EDGES_OF_A_FACE))
-        held = np.einsum("fqij,fqj->fqi", self.problem.supports.projectors(self.faces[rows], points), cones)
-        return self.on_faces(rows, points) + cones - held
-
-    def other_cones(self, owners: Array) -> Array:
-        """(c,) A face's cone holds those of its edges. So a cell adds an edge's that it has twice, or not at all."""
-        local = np.array(list(combinations(range(4), 2)))
-        keys = self._key(self.problem.mesh.cells[:, local])
-        cells, edges = np.nonzero(np.isin(keys, self.keys))
-        numbers = np.searchsorted(self.keys, keys[cells, edges])
-        given, counts = np.unique(owners[:, None] * len(self.keys) + self.numbers, return_counts=True)
-        needed = ~np.isin(cells * len(self.keys) + numbers, given[counts == 1])
-        cells, edges, numbers = cells[needed], edges[needed], numbers[needed]
-        return cone_norms(self.problem, cells, local[edges], lambda r, at: self.on_edges(numbers[r], at), self.degree)
-
-
-def cone(gap: Gap, rows: Array, coordinates: Array) -> Array:
-    heights = coordinates.sum(axis=1, keepdims=True)
-    return heights**2 * gap(rows, coordinates / heights)
-
-
-def cone_norms(problem: Problem, cells: Array, corners: Array, gap: Gap, degree: int) -> Array:
-    """(c,) the sums of the norms of cones, each in one of `cells` over its local vertices `corners` (n, k)."""
-    mesh, bent, k, norms = problem.mesh, problem.mesh.distortion, corners.shape[1], np.zeros(len(cells))
-    points, weights = quadrature(k - 1, 2 * degree + 4)
-    lower_order = lower_order_weights(problem)
-    for rows in mesh.chunks(10 * len(points), np.arange(len(cells))):
-        own, materials = cells[rows], problem.materials[cells[rows]]
-        # A cone's gradient is `t` times that at `t = 1`, which a complex step gives to round-off.
-        stepped = np.array([cone(gap, rows, points + 1e-30j * step) for step in np.eye(k)])
-        gradients = np.einsum("anqi,naj->nqij", stepped.imag * 1e30, mesh.hats[own[:, None], corners[rows]])
-        strains = np.tensordot(gradients, problem.voigt, ([2, 3], [1, 2])) @ problem.roots[materials]
-        straight = np.sqrt((strains**2).sum(axis=2) @ weights)
-        whole = np.sqrt(problem.stiffest[own] * ((gradients**2).sum(axis=(2, 3)) @ weights)) * bent.squeeze[own]
-        measure = mesh.volumes[own] * bent.most[own] * k * (k + 1) / (mesh.d + 1) / (mesh.d + 2)  # with the mean of t^2
-        norms[rows] = np.sqrt(measure) * np.minimum(straight + whole * bent.change[own], whole)
-        norms[rows] += lower_order[own] * np.sqrt((stepped[0].real ** 2).sum(axis=2) @ weights)
-    return np.bincount(cells, norms, len(mesh.cells))
-
-
-def lower_order_weights(problem: Problem) -> Array:
-    """(c,) what the terms without a gradient can make of a cone whose base has a root mean square of 1."""
-    mesh, bent = problem.mesh, problem.mesh.distortion
-    speeds = np.linalg.norm(controls(mesh.d, problem.velocity), axis=2).max(axis=1)
-    springs = np.linalg.norm(controls(mesh.d - 1, problem.springs.tensors), 2, axis=2).max(axis=1)
-    springs *= 1 + problem.springs.is_joint  # the cones on its two sides may add up
-    films = (springs + 2 * np.abs(controls(mesh.d - 1, problem.outflow)).max(axis=(1, 2))) * mesh.areas
-    at_rest = problem.reaction * mesh.volumes * bent.most + np.bincount(mesh.owners, films, len(speeds))
-    return np.sqrt(at_rest) + speeds * bent.stretch * np.sqrt(mesh.volumes / bent.least / problem.softest)
-
-
 # load_paths: Carries unbalanced forces to the supports along a tree of cells, to find what they can do to a claim.
 #
 # A soft pad, a weak transfer or a long lever can make a tiny force matter, so no measure of the forces alone will do.
@@ -1620,7 +1540,7 @@ class LoadPaths:
             self.motions[row, i, 1 + j], self.motions[row, j, 1 + i] = 1 / mesh.extent, -1 / mesh.extent
         # (c,) the energy of a unit force that crosses each cell. A flat elastic cell bends too.
         self.compliance = (mesh.diameters * mesh.distortion.stretch) ** 2 / mesh.volumes
-        self.compliance /= problem.softest * mesh.distortion.least
+        self.compliance /= problem.softest * mesh.distortion.least * mesh.least_girth
         self.compliance *= (mesh.diameters * mesh.steepness) ** 2 if turns else 1
         self.levers = mesh.extent / mesh.diameters
         links, joints = mesh.inner, problem.springs.joints
@@ -1640,7 +1560,7 @@ class LoadPaths:
     def _anchors(self, problem: Problem) -> tuple[Array, Array, Array]:
         """Where a force can leave: each place's cell (r,), the wrench of a unit force (r, k), and its compliance."""
         mesh, d, m = self.mesh, self.mesh.d, problem.m
-        faces = np.flatnonzero(problem.is_held)
+        faces = np.setdiff1d(np.flatnonzero(problem.is_held), mesh.axis_faces)
         held = problem.supports.projectors(faces, node_points(d - 1, mesh.degree))
         kinds = [(mesh.owners[faces], mesh.face_positions[faces], held, np.full((len(faces), 1, m), np.inf))]
         # A film or a reaction is about as stiff as these springs at the corners.
@@ -1650,9 +1570,11 @@ class LoadPaths:
         moduli, axes = np.linalg.eigh(films[faces] * mesh.areas[faces, None, None, None] / d / (d + 1))
         moduli *= moduli > 1e-12 * moduli[..., -1:]
         kinds.append((mesh.owners[faces], mesh.points[mesh.boundary[faces]], axes.swapaxes(2, 3), moduli))
-        cells = np.flatnonzero(problem.reaction)
-        moduli = (problem.reaction * mesh.volumes * mesh.distortion.least)[cells, None, None] / (d + 1) / (d + 2)
-        kinds.append((cells, mesh.points[mesh.cells[cells]], np.eye(m), moduli))
+        # A ring resists any change of its radius.
+        hoop = problem.has_hoop * np.outer(problem.softest * (2 * np.pi / mesh.most_girth) ** 2, np.eye(m)[0])
+        moduli = (problem.reaction[:, None] + hoop) * (mesh.true_volumes / (d + 1) / (d + 2))[:, None]
+        cells = np.flatnonzero(moduli.any(axis=1))
+        kinds.append((cells, mesh.points[mesh.cells[cells]], np.eye(m), moduli[cells, None]))
         found = []
         for cells, points, directions, stiffness in kinds:
             rows = directions @ self._at(points)
@@ -1778,25 +1700,292 @@ def offset_norm(problem: Problem, on_cells: Array) -> float:
 
 
 def gross_norm(problem: Problem, loads: Loads, on_cells: Array) -> float:
-    """The energy norm that a function (c, a, m) and a prestress would have if nothing cancelled in a stress."""
+    return float(np.linalg.norm(gross_norms(problem, loads, on_cells)))
+
+
+def gross_norms(problem: Problem, loads: Loads, on_cells: Array) -> Array:
+    """(c,) the energy norms that a function (c, a, m) and a prestress would have if nothing cancelled in a stress."""
     mesh = problem.mesh
-    changes = np.abs(on_cells - on_cells[:, :1]).max(axis=(1, 2))
-    stress = problem.stiffest * changes * mesh.steepness + np.abs(loads.prestress).max(axis=(1, 2))
-    energy = stress**2 @ (mesh.volumes / problem.softest)
-    return float(np.sqrt(energy + np.abs(on_cells).max(axis=(1, 2)) ** 2 @ ground_springs(problem)))
+    strains = np.abs(on_cells - on_cells[:, :1]).max(axis=(1, 2)) * mesh.steepness
+    strains += problem.has_hoop * np.abs(on_cells[..., 0]).max(axis=1) * 2 * np.pi / mesh.least_girth
+    stress = problem.stiffest * strains + np.abs(loads.prestress).max(axis=(1, 2))
+    energies = stress**2 * mesh.true_volumes / problem.softest
+    return np.sqrt(energies + np.abs(on_cells).max(axis=(1, 2)) ** 2 * ground_springs(problem))
 
 
 def cell_springs(problem: Problem) -> Array:
     """(c,) about the force that moves one node of a cell by one."""
     mesh, bent = problem.mesh, problem.mesh.distortion
-    return problem.stiffest * (mesh.steepness * bent.squeeze) ** 2 * mesh.volumes * bent.most + ground_springs(problem)
+    return problem.stiffest * (mesh.steepness * bent.squeeze) ** 2 * mesh.true_volumes + ground_springs(problem)
 
 
 def ground_springs(problem: Problem) -> Array:
     """(c,) the force that moves a whole cell by one."""
     mesh = problem.mesh
     films = (np.abs(problem.springs.tensors).max(axis=(1, 2)) + np.abs(problem.outflow).max(axis=(1, 2))) * mesh.areas
-    return problem.reaction * mesh.volumes + np.bincount(mesh.owners, films, len(mesh.cells))
+    return problem.reaction * mesh.true_volumes + np.bincount(mesh.owners, films, len(mesh.cells))
+
+
+# curved_energies: Energy products on curved cells. The integrands are rational, so each rule is checked by a finer one.
+
+# Each pair is how closely two rules must agree on a cell, and the rules, beyond that which a straight cell needs.
+SMOOTH_RULES = 1e-9, (4, 8, 14, 22, 34)  # for products of functions, which enter a claim at first order
+CORRECTION_RULES = 1e-4, (2, 4, 8, 14, 22)
+
+
+class Quadratures(NamedTuple):
+    """Sums over the curved cells. The fields are each case's correction, then each function."""
+
+    products: Array  # (fields, fields)
+    errors: Array  # how far the last two rules differ, cell by cell
+    stress_works: Array  # (x, functions) of each computed stress; their errors are those of the corrections' works
+    squares: Array  # (c, x) each correction's energy on each cell
+    asymmetries: Array  # (c, x) the largest skew part that is left, as a force
+
+
+def curved_products(stresses: Stresses, spaces: Sequence[Space]) -> Quadratures:
+    mesh, x = stresses.problem.mesh, len(stresses.loads)
+    count = x + sum(len(space.values) for space in spaces)
+    gram, errors = np.zeros((2, count, count))
+    stress_works, (squares, asymmetries) = np.zeros((x, count - x)), np.zeros((2, len(mesh.cells), x))
+    if not len(mesh.curved):
+        return Quadratures(gram, errors, stress_works, squares, asymmetries)
+    used = np.concatenate([np.ones(x, bool), *(space.values.any(axis=(1, 2)) for space in spaces)])
+    pairs, noise = np.ix_(used, used), rounding_of_fields(stresses, spaces)
+    at_axis = mesh.touches_axis[mesh.curved]
+    batches = [*mesh.chunks(1000, mesh.curved[~at_axis]), *mesh.chunks(1000, mesh.curved[at_axis])]
+    for cells in batches:
+        found, changes = converged(partial(smooth_products, stresses, spaces), cells, *SMOOTH_RULES, noise[cells])
+        gram[pairs] += found.sum(axis=0)
+        errors[pairs] += changes.sum(axis=0)
+    stress_works[:] = gram[:x, x:]
+    # So far the first rows are of the computed stresses. A correction is the balanced stress less that.
+    gram[:x, x:] = balanced_works(stresses, spaces) - stress_works
+    gram[x:, :x], gram[:x, :x], errors[:x, :x] = gram[:x, x:].T, 0, 0
+    for cells in batches:
+        integrate = partial(correction_products, stresses, asymmetries)
+        found, changes = converged(integrate, cells, *CORRECTION_RULES, noise[cells, :x])
+        gram[:x, :x] += found.sum(axis=0)
+        errors[:x, :x] += changes.sum(axis=0)
+        squares[cells] = np.einsum("cxx->cx", found)
+    return Quadratures(gram, errors, stress_works, squares, asymmetries)
+
+
+def rounding_of_fields(stresses: Stresses, spaces: Sequence[Space]) -> Array:
+    """(c, n) how much of the norm of each field of `smooth_products` is round-off, on which no two rules agree."""
+    problem, solutions = stresses.problem, stresses.space
+    fields = [
+        (loads, values[solutions.on_cells]) for loads, values in zip(stresses.loads, solutions.values, strict=True)
+    ]
+    fields += [(problem.nothing, values[space.on_cells]) for space in spaces for values in space.values if values.any()]
+    return 10 * EPSILON * np.column_stack([gross_norms(problem, *field) for field in fields])
+
+
+def converged(
+    integrate: Callable[[Array, int], Array], cells: Array, agreement: float, rules: Sequence[int], noise: Array
+) -> tuple[Array, Array]:
+    """Products (c, n, n) by the first rule that agrees with the one before it, and their differences."""
+    found, loose = integrate(cells, rules[0]), np.arange(len(cells))
+    changes = np.zeros_like(found)
+    for rule in rules[1:]:
+        finer = integrate(cells[loose], rule)
+        changes[loose], found[loose] = np.abs(finer - found[loose]), finer
+        norms = np.sqrt(np.einsum("cxx->cx", finer)) + noise[loose] / agreement
+        loose = loose[(changes[loose] > agreement * norms[:, None] * norms[:, :, None]).any(axis=(1, 2))]
+        if not len(loose):
+            break
+    return found, changes
+
+
+def rule_on(mesh: Shape, cells: Array, exactness: int) -> tuple[Array, Array]:
+    """For cells of which all or none touch an axis."""
+    return polar_quadrature(exactness) if mesh.touches_axis[cells[0]] else quadrature(mesh.d, exactness)
+
+
+def smooth_products(stresses: Stresses, spaces: Sequence[Space], cells: Array, extra: int) -> Array:
+    """(c, n, n) of each computed stress, then of each function that is not zero."""
+    problem, mesh, x = stresses.problem, stresses.problem.mesh, len(stresses.loads)
+    highest = max(mesh.degree, *(degree_of(mesh.d, space.on_cells.shape[1]) for space in spaces))
+    points, weights = rule_on(mesh, cells, 2 * highest - 2 + extra)
+    functions = [(values, space.on_cells) for space in spaces for values in space.values if values.any()]
+    parts = []
+    for own in mesh.chunks(len(points) * len(functions) * 3 + 1, cells):
+        samples, materials = MapSamples(problem, own, points), problem.materials[own]
+        reaction = np.sqrt(problem.reaction[own])[:, None, None]
+        fields = np.zeros((len(own), x + len(functions), problem.t + problem.m * bool(reaction.any()), len(points)))
+        for case, values in enumerate(stresses.space.values):
+            stress = samples.computed_stress(stresses.loads[case], values[stresses.space.on_cells[own]])
+            fields[:, case, : problem.t] = problem.inverse_roots[materials].swapaxes(1, 2) @ stress
+        for row, (values, nodes) in enumerate(functions, x):
+            fields[:, row, : problem.t] = problem.roots[materials].swapaxes(1, 2) @ samples.strains(values[nodes[own]])
+            if reaction.any():
+                fields[:, row, problem.t :] = reaction * at_points(mesh.d, values[nodes[own]], points)
+        parts.append(samples.gram(fields, weights))
+    return np.concatenate(parts)
+
+
+def balanced_works(stresses: Stresses, spaces: Sequence[Space]) -> Array:
+    """(x, functions) the works of the balanced stresses. On the straight cells they are polynomials."""
+    mesh, d, parts = stresses.problem.mesh, stresses.problem.mesh.d, []
+    for cells in mesh.chunks(2000, mesh.curved):
+        piola = np.array([stresses.piola(case, cells) for case in range(len(stresses.loads))])
+        piola = piola.reshape(*piola.shape[:4], -1) * mesh.volumes[cells, None, None, None] / (d + 1)
+        works = []
+        for space in spaces:
+            degree = degree_of(d, space.on_cells.shape[1]) - 1
+            gradients = mesh.gradients(space.values[:, space.on_cells[cells]], cells, degree)
+            gradients = raised(d, gradients.reshape(*gradients.shape[:3], -1), degree, split=True)
+            weighted = mass(d, gradients.shape[2] // (d + 1), piola.shape[3]) @ piola
+            works.append(weighted.reshape(len(piola), -1) @ gradients.reshape(len(gradients), -1).T)
+            if stresses.problem.has_hoop:
+                radial = space.values[:, space.on_cells[cells], :1]
+                works[-1] -= products(d, mesh.volumes[cells], stresses.hoop_forces[:, cells], radial)
+        parts.append(np.hstack(works))
+    return np.sum(parts, axis=0)
+
+
+def correction_products(stresses: Stresses, asymmetries: Array, cells: Array, extra: int) -> Array:
+    """(c, x, x). It enters in `asymmetries` what is left of a skew part or on an axis, times the size of a face."""
+    problem, mesh, space, parts = stresses.problem, stresses.problem.mesh, stresses.space, []
+    points, weights = rule_on(mesh, cells, 2 * (stresses.degree + mesh.degree - 1) + extra)
+    for own in mesh.chunks(4 * (mesh.d + 1) * len(points), cells):
+        samples, fields, left = balanced_stresses(stresses, own, points)
+        for field, loads, values in zip(fields, stresses.loads, space.values, strict=True):
+            field -= samples.computed_stress(loads, values[space.on_cells[own]])
+        fields = problem.correction_roots[problem.materials[own]].swapaxes(1, 2) @ fields
+        parts.append(samples.gram(fields.swapaxes(0, 1), np.tile(weights, mesh.d + 1) / (mesh.d + 1)))
+        asymmetries[own] = (left * mesh.volumes[own] * mesh.steepness[own]).T
+    return np.concatenate(parts)
+
+
+# lifts: Bounds the energy of closing the gaps that a solution leaves at the supports, between its nodes.
+#
+# The gap on a face or an edge is zero at the vertices. It goes into a cell as the cone `t^2 gap(y)`, where `t` is the
+# sum of the barycentric coordinates of those vertices, and `y` are those over `t`. In a solid the cone of a held edge
+# lies in every cell round it, and the cone of a face is made to agree with those of its edges.
+
+EDGES_OF_A_FACE = [list(pair) for pair in combinations(range(3), 2)]
+Gap = Callable[[Array, Array], Array]  # (n, q, m) for some rows, at barycentric points that may be complex
+
+
+class Lift(NamedTuple):
+    norm: float  # in a flow, it bounds the lift's work on any function of unit norm too
+    unclosed: Array  # (f,) the largest gap that is left at vertices, or where supports disagree along an edge
+
+
+def lift(problem: Problem, gaps: Array) -> Lift:
+    mesh, supports, d = problem.mesh, problem.supports, problem.mesh.d
+    faces, unclosed = np.flatnonzero(supports.is_held), np.zeros(len(gaps))
+    degree = degree_of(d - 1, gaps.shape[1]) + 2 * degree_of(d - 1, supports.normals.shape[1])
+    degree += 6 * bool(len(supports.rollers))  # their projectors are not quite polynomials
+
+    def on_faces(rows: Array, points: Array) -> Array:
+        return supports.held_part(faces[rows], gaps[faces[rows]], points)
+
+    unclosed[faces] = np.abs(on_faces(np.arange(len(faces)), np.eye(d))).max(axis=(1, 2))
+    if problem.has_hoop or problem.flows:  # beside an axis those terms of a cone have no proven bound
+        unclosed += supports.gap_sizes(gaps) * mesh.touches_axis[mesh.owners]
+    cells, local = np.divmod(mesh.outer[faces], d + 1)
+    corners = np.array([np.flatnonzero(column == 0) for column in lattice(d, 1).T])[local]
+    if d == 2:
+        return Lift(float(np.linalg.norm(cone_norms(problem, cells, corners, on_faces, degree))), unclosed)
+    edges = EdgeGaps(problem, faces, on_faces, degree)
+    unclosed[faces] += edges.clashes
+    norms = cone_norms(problem, cells, corners, edges.completed_faces, degree) + edges.other_cones(cells)
+    return Lift(float(np.linalg.norm(norms)), unclosed)
+
+
+class EdgeGaps:
+    """On each edge of a held face, the shortest vector that has the held part of every face there."""
+
+    def __init__(self, problem: Problem, faces: Array, on_faces: Gap, degree: int) -> None:
+        self.problem, self.faces, self.on_faces, self.degree = problem, faces, on_faces, degree
+        self.keys, numbers = np.unique(self._key(problem.mesh.boundary[faces][:, EDGES_OF_A_FACE]), return_inverse=True)
+        self.numbers = numbers.reshape(-1, 3)
+        points, rows = quadrature(1, 2 * degree)[0], np.arange(len(faces))
+        along = [points @ np.eye(3)[edge] for edge in EDGES_OF_A_FACE]
+        held = np.stack([problem.supports.projectors(faces, own) for own in along], axis=1)
+        wanted = np.stack([on_faces(rows, own) for own in along], axis=1)[..., None]
+        sums, totals = np.zeros((len(self.keys), *held.shape[2:])), np.zeros((len(self.keys), *wanted.shape[2:]))
+        np.add.at(sums, self.numbers, held)
+        np.add.at(totals, self.numbers, wanted)
+        values = np.linalg.pinv(sums, 1e-13, hermitian=True) @ totals
+        self.coefficients = np.linalg.inv(self._legendre(points)) @ values[..., 0]
+        # Between the points of the fit, and at the ends, where the gap must be zero.
+        between = node_points(1, degree + 1)
+        self.clashes = np.abs(self.on_edges(numbers.ravel(), np.eye(2))).reshape(len(faces), -1).max(axis=1)
+        for number, edge in enumerate(EDGES_OF_A_FACE):
+            points, fitted = between @ np.eye(3)[edge], self.on_edges(self.numbers[:, number], between)
+            held_part = np.einsum("fqij,fqj->fqi", problem.supports.projectors(faces, points), fitted)
+            self.clashes = np.maximum(self.clashes, np.abs(held_part - on_faces(rows, points)).max(axis=(1, 2)))
+
+    def _key(self, ends: Array) -> Array:
+        return ends[..., 0].astype(np.int64) * len(self.problem.mesh.points) + ends[..., 1]
+
+    def _legendre(self, points: Array) -> Array:
+        return np.polynomial.legendre.legvander(points[:, 1] - points[:, 0], self.degree)
+
+    def on_edges(self, rows: Array, points: Array) -> Array:
+        return self._legendre(points) @ self.coefficients[rows]
+
+    def completed_faces(self, rows: Array, points: Array) -> Array:
+        """The held part of a face's gap, and in the other directions the cones of its edges."""
+        cones = sum(cone(self.on_edges, self.numbers[rows, n], points[:, own]) for n, own in enumerate(EDGES_OF_A_FACE))
+        held = np.einsum("fqij,fqj->fqi", self.problem.supports.projectors(self.faces[rows], points), cones)
+        return self.on_faces(rows, points) + cones - held
+
+    def other_cones(self, owners: Array) -> Array:
+        """(c,) A face's cone holds those of its edges. So a cell adds an edge's that it has twice, or not at all."""
+        local = np.array(list(combinations(range(4), 2)))
+        keys = self._key(self.problem.mesh.cells[:, local])
+        cells, edges = np.nonzero(np.isin(keys, self.keys))
+        numbers = np.searchsorted(self.keys, keys[cells, edges])
+        given, counts = np.unique(owners[:, None] * len(self.keys) + self.numbers, return_counts=True)
+        needed = ~np.isin(cells * len(self.keys) + numbers, given[counts == 1])
+        cells, edges, numbers = cells[needed], edges[needed], numbers[needed]
+        return cone_norms(self.problem, cells, local[edges], lambda r, at: self.on_edges(numbers[r], at), self.degree)
+
+
+def cone(gap: Gap, rows: Array, coordinates: Array) -> Array:
+    heights = coordinates.sum(axis=1, keepdims=True)
+    return heights**2 * gap(rows, coordinates / heights)
+
+
+def cone_norms(problem: Problem, cells: Array, corners: Array, gap: Gap, degree: int) -> Array:
+    """(c,) the sums of the norms of cones, each in one of `cells` over its local vertices `corners` (n, k)."""
+    mesh, bent, k, norms = problem.mesh, problem.mesh.distortion, corners.shape[1], np.zeros(len(cells))
+    points, weights = quadrature(k - 1, 2 * degree + 4)
+    lower_order = lower_order_weights(problem)
+    for rows in mesh.chunks(10 * len(points), np.arange(len(cells))):
+        own, materials = cells[rows], problem.materials[cells[rows]]
+        # A cone's gradient is `t` times that at `t = 1`, which a complex step gives to round-off.
+        stepped = np.array([cone(gap, rows, points + 1e-30j * step) for step in np.eye(k)])
+        gradients = np.einsum("anqi,naj->nqij", stepped.imag * 1e30, mesh.hats[own[:, None], corners[rows]])
+        strains = np.tensordot(gradients, problem.voigt, ([2, 3], [1, 2])) @ problem.roots[materials]
+        straight = np.sqrt((strains**2).sum(axis=2) @ weights)
+        whole = np.sqrt(problem.stiffest[own] * ((gradients**2).sum(axis=(2, 3)) @ weights)) * bent.squeeze[own]
+        measure = (
+            mesh.volumes[own] * bent.most[own] * mesh.most_girth[own] * k * (k + 1) / (mesh.d + 1) / (mesh.d + 2)
+        )  # with the mean of t^2
+        norms[rows] = np.sqrt(measure) * np.minimum(straight + whole * bent.change[own], whole)
+        norms[rows] += lower_order[own] * np.sqrt((stepped[0].real ** 2).sum(axis=2) @ weights)
+    return np.bincount(cells, norms, len(mesh.cells))
+
+
+def lower_order_weights(problem: Problem) -> Array:
+    """(c,) what the terms without a gradient can make of a cone whose base has a root mean square of 1."""
+    mesh, bent = problem.mesh, problem.mesh.distortion
+    speeds = np.linalg.norm(controls(mesh.d, problem.velocity), axis=2).max(axis=1)
+    springs = np.linalg.norm(controls(mesh.d - 1, problem.springs.tensors), 2, axis=2).max(axis=1)
+    springs *= 1 + problem.springs.is_joint  # the cones on its two sides may add up
+    films = (springs + 2 * np.abs(controls(mesh.d - 1, problem.outflow)).max(axis=(1, 2))) * mesh.areas
+    moduli = (
+        problem.reaction
+        + problem.has_hoop * problem.stiffness[problem.materials, -1, -1] * (2 * np.pi / mesh.least_girth) ** 2
+    )
+    at_rest = moduli * mesh.volumes * bent.most * mesh.most_girth + np.bincount(mesh.owners, films, len(speeds))
+    carried = speeds * bent.stretch * np.sqrt(mesh.volumes / bent.least / mesh.least_girth / problem.softest)
+    return np.sqrt(at_rest) + carried
 
 
 # evidence: Reads the fields of a linear certificate, and measures everything about them that the claims rest on.
@@ -2620,7 +2809,9 @@ def cell_norms(problem: Problem, values: Array) -> Array:
         return samples.gram(scaled[:, None], weights)
 
     for cells in mesh.chunks(5000, mesh.curved):
-        norms[cells] = np.sqrt(np.add(*converged(squares, cells, 1e-6, SMOOTH_RULES[1]))).ravel()
+        norms[cells] = np.sqrt(
+            np.add(*converged(squares, cells, 1e-6, SMOOTH_RULES[1], np.zeros((len(cells), 1))))
+        ).ravel()
     return norms
 
 
@@ -2658,6 +2849,7 @@ def flow_output(problem: Problem, output: Any, marks: Array, sources: Array) -> 
 def check_stokes(file: File, mesh: Shape) -> Findings:
     problem, outputs, stated = Problem(file, mesh, scalar=False), file.manifest["outputs"], file.manifest["claims"]
     require(len(outputs) <= MOST_OUTPUTS, "it has too many outputs")
+    require(not mesh.is_revolved, "a flow cannot be revolved")
     problem.add_bulk_viscosity(number(file.manifest["bulk"]))
     extras = problem.loads.prestress, problem.reaction, problem.springs.tensors, problem.supports.normals
     require(not any(extra.any() for extra in extras), "a flow has no prestress, springs or curved rollers")

@@ -9,12 +9,12 @@ from certificates import ELASTIC, HEAT, SOLID, bent_box, opened, written
 from problems import analyse, case
 
 from fluxfree_core.certificate.checker import verdict
-from fluxfree_core.certificate.checker.curved_energies import repaired_stresses
 from fluxfree_core.certificate.checker.mesh import Space
 from fluxfree_core.certificate.checker.polynomials import basis, node_points, quadrature
 from fluxfree_core.certificate.checker.problem import Problem
 from fluxfree_core.certificate.checker.shape import Shape, least_values
 from fluxfree_core.certificate.checker.stresses import Stresses
+from fluxfree_core.certificate.checker.true_stresses import repaired_stresses
 from fluxfree_core.certificate.same_case import verify_against
 from fluxfree_core.certificate.verify import Rejected
 

@@ -1,16 +1,20 @@
 """Energy products on curved cells. The integrands are rational, so each rule is checked by a finer one."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from .basics import Array
+from .axis import polar_quadrature
+from .basics import EPSILON, Array
 from .mesh import Space
-from .polynomials import degree_of, mass, pieces, quadrature, raised
-from .problem import Loads, Problem
+from .polynomials import degree_of, mass, products, quadrature, raised
+from .round_off import gross_norms
+from .shape import Shape
 from .stresses import Stresses
-from .symmetry import PLANES, RepairedStress, along_edges, at_points, axial, inverted
+from .symmetry import at_points
+from .true_stresses import MapSamples, balanced_stresses
 
 # Each pair is how closely two rules must agree on a cell, and the rules, beyond that which a straight cell needs.
 SMOOTH_RULES = 1e-9, (4, 8, 14, 22, 34)  # for products of functions, which enter a claim at first order
@@ -30,41 +34,43 @@ class Quadratures(NamedTuple):
 def curved_products(stresses: Stresses, spaces: Sequence[Space]) -> Quadratures:
     mesh, x = stresses.problem.mesh, len(stresses.loads)
     count = x + sum(len(space.values) for space in spaces)
-    products, errors = np.zeros((2, count, count))
+    gram, errors = np.zeros((2, count, count))
     stress_works, (squares, asymmetries) = np.zeros((x, count - x)), np.zeros((2, len(mesh.cells), x))
     if not len(mesh.curved):
-        return Quadratures(products, errors, stress_works, squares, asymmetries)
-    highest = max(mesh.degree, *(degree_of(mesh.d, space.on_cells.shape[1]) for space in spaces))
+        return Quadratures(gram, errors, stress_works, squares, asymmetries)
     used = np.concatenate([np.ones(x, bool), *(space.values.any(axis=(1, 2)) for space in spaces)])
-    pairs = np.ix_(used, used)
-    for cells in mesh.chunks(1000, mesh.curved):
-        found, changes = converged(
-            lambda own, extra: smooth_products(stresses, spaces, own, 2 * highest - 2 + extra), cells, *SMOOTH_RULES
-        )
-        products[pairs] += found.sum(axis=0)
+    pairs, noise = np.ix_(used, used), rounding_of_fields(stresses, spaces)
+    at_axis = mesh.touches_axis[mesh.curved]
+    batches = [*mesh.chunks(1000, mesh.curved[~at_axis]), *mesh.chunks(1000, mesh.curved[at_axis])]
+    for cells in batches:
+        found, changes = converged(partial(smooth_products, stresses, spaces), cells, *SMOOTH_RULES, noise[cells])
+        gram[pairs] += found.sum(axis=0)
         errors[pairs] += changes.sum(axis=0)
-    stress_works[:] = products[:x, x:]
+    stress_works[:] = gram[:x, x:]
     # So far the first rows are of the computed stresses. A correction is the balanced stress less that.
-    products[:x, x:] = balanced_works(stresses, spaces) - stress_works
-    products[x:, :x], products[:x, :x], errors[:x, :x] = products[:x, x:].T, 0, 0
+    gram[:x, x:] = balanced_works(stresses, spaces) - stress_works
+    gram[x:, :x], gram[:x, :x], errors[:x, :x] = gram[:x, x:].T, 0, 0
+    for cells in batches:
+        integrate = partial(correction_products, stresses, asymmetries)
+        found, changes = converged(integrate, cells, *CORRECTION_RULES, noise[cells, :x])
+        gram[:x, :x] += found.sum(axis=0)
+        errors[:x, :x] += changes.sum(axis=0)
+        squares[cells] = np.einsum("cxx->cx", found)
+    return Quadratures(gram, errors, stress_works, squares, asymmetries)
 
-    def of_corrections(cells: Array, extra: int) -> Array:
-        exactness = 2 * (stresses.degree + mesh.degree - 1) + extra
-        parts = [
-            correction_products(stresses, own, exactness)
-            for own in mesh.chunks(4 * (mesh.d + 1) * len(quadrature(mesh.d, exactness)[1]), cells)
-        ]
-        asymmetries[cells] = np.concatenate([skews for _, skews in parts])
-        return np.concatenate([own for own, _ in parts])
 
-    floors = 1e-24 * np.diag(stress_works[:, :x]).clip(min=0) / len(mesh.curved)
-    found, changes = converged(of_corrections, mesh.curved, *CORRECTION_RULES, floors)
-    products[:x, :x], errors[:x, :x], squares[mesh.curved] = found.sum(0), changes.sum(0), np.einsum("cxx->cx", found)
-    return Quadratures(products, errors, stress_works, squares, asymmetries)
+def rounding_of_fields(stresses: Stresses, spaces: Sequence[Space]) -> Array:
+    """(c, n) how much of the norm of each field of `smooth_products` is round-off, on which no two rules agree."""
+    problem, solutions = stresses.problem, stresses.space
+    fields = [
+        (loads, values[solutions.on_cells]) for loads, values in zip(stresses.loads, solutions.values, strict=True)
+    ]
+    fields += [(problem.nothing, values[space.on_cells]) for space in spaces for values in space.values if values.any()]
+    return 10 * EPSILON * np.column_stack([gross_norms(problem, *field) for field in fields])
 
 
 def converged(
-    integrate: Callable[[Array, int], Array], cells: Array, agreement: float, rules: Sequence[int], floors: Array = 0.0
+    integrate: Callable[[Array, int], Array], cells: Array, agreement: float, rules: Sequence[int], noise: Array
 ) -> tuple[Array, Array]:
     """Products (c, n, n) by the first rule that agrees with the one before it, and their differences."""
     found, loose = integrate(cells, rules[0]), np.arange(len(cells))
@@ -72,63 +78,36 @@ def converged(
     for rule in rules[1:]:
         finer = integrate(cells[loose], rule)
         changes[loose], found[loose] = np.abs(finer - found[loose]), finer
-        norms = np.sqrt(np.einsum("cxx->cx", finer) + floors / agreement)
+        norms = np.sqrt(np.einsum("cxx->cx", finer)) + noise[loose] / agreement
         loose = loose[(changes[loose] > agreement * norms[:, None] * norms[:, :, None]).any(axis=(1, 2))]
         if not len(loose):
             break
     return found, changes
 
 
-class MapSamples:
-    """The cells' map at barycentric points."""
-
-    def __init__(self, problem: Problem, cells: Array, points: Array) -> None:
-        self.problem, self.cells, self.points, mesh = problem, cells, points, problem.mesh
-        corners = mesh.points[mesh.cells[cells]]
-        edges = (corners[:, 1:] - corners[:, :1]).swapaxes(1, 2)
-        self.nodal_tangents = edges[:, None] + along_edges(mesh.d, mesh.offsets[mesh.rows[cells]])
-        self.tangents = at_points(mesh.d, self.nodal_tangents, points)
-        self.inverses, determinants = inverted(self.tangents)
-        self.ratios = determinants / np.linalg.det(edges)[:, None]  # `J`
-
-    def strains(self, values: Array) -> Array:
-        """(c, t, q) of a function (c, a, m)."""
-        problem, d = self.problem, self.tangents.shape[1]
-        gradients = np.einsum("cirq,crjq->cijq", at_points(d, along_edges(d, values), self.points), self.inverses)
-        return problem.voigt.reshape(problem.t, -1) @ gradients.reshape(len(values), -1, len(self.points))
-
-    def computed_stress(self, loads: Loads, strains: Array) -> Array:
-        """(c, t, q) `C strain - prestress`."""
-        problem, prestress = self.problem, loads.prestress[self.cells]
-        stress = problem.stiffness[problem.materials[self.cells]] @ strains
-        return stress - at_points(problem.mesh.d, prestress, self.points) if prestress.any() else stress
-
-    def gram(self, fields: Array, weights: Array) -> Array:
-        """(c, n, n) of fields (c, n, any, q) whose squares are energy densities."""
-        measure = self.ratios * weights * self.problem.mesh.volumes[self.cells, None]
-        scaled = (fields * np.sqrt(measure)[:, None, None]).reshape(*fields.shape[:2], -1)
-        return scaled @ scaled.swapaxes(1, 2)
+def rule_on(mesh: Shape, cells: Array, exactness: int) -> tuple[Array, Array]:
+    """For cells of which all or none touch an axis."""
+    return polar_quadrature(exactness) if mesh.touches_axis[cells[0]] else quadrature(mesh.d, exactness)
 
 
-def smooth_products(stresses: Stresses, spaces: Sequence[Space], cells: Array, exactness: int) -> Array:
-    """(c, n, n) of each computed stress, then each function that is not zero. The first functions are the solutions."""
-    problem, x = stresses.problem, len(stresses.loads)
-    points, weights = quadrature(problem.mesh.d, exactness)
+def smooth_products(stresses: Stresses, spaces: Sequence[Space], cells: Array, extra: int) -> Array:
+    """(c, n, n) of each computed stress, then of each function that is not zero."""
+    problem, mesh, x = stresses.problem, stresses.problem.mesh, len(stresses.loads)
+    highest = max(mesh.degree, *(degree_of(mesh.d, space.on_cells.shape[1]) for space in spaces))
+    points, weights = rule_on(mesh, cells, 2 * highest - 2 + extra)
     functions = [(values, space.on_cells) for space in spaces for values in space.values if values.any()]
     parts = []
-    for own in problem.mesh.chunks(len(points) * len(functions) * 3 + 1, cells):
+    for own in mesh.chunks(len(points) * len(functions) * 3 + 1, cells):
         samples, materials = MapSamples(problem, own, points), problem.materials[own]
         reaction = np.sqrt(problem.reaction[own])[:, None, None]
         fields = np.zeros((len(own), x + len(functions), problem.t + problem.m * bool(reaction.any()), len(points)))
         for case, values in enumerate(stresses.space.values):
-            stress = samples.computed_stress(
-                stresses.loads[case], samples.strains(values[stresses.space.on_cells[own]])
-            )
+            stress = samples.computed_stress(stresses.loads[case], values[stresses.space.on_cells[own]])
             fields[:, case, : problem.t] = problem.inverse_roots[materials].swapaxes(1, 2) @ stress
         for row, (values, nodes) in enumerate(functions, x):
             fields[:, row, : problem.t] = problem.roots[materials].swapaxes(1, 2) @ samples.strains(values[nodes[own]])
             if reaction.any():
-                fields[:, row, problem.t :] = reaction * at_points(problem.mesh.d, values[nodes[own]], points)
+                fields[:, row, problem.t :] = reaction * at_points(mesh.d, values[nodes[own]], points)
         parts.append(samples.gram(fields, weights))
     return np.concatenate(parts)
 
@@ -146,39 +125,22 @@ def balanced_works(stresses: Stresses, spaces: Sequence[Space]) -> Array:
             gradients = raised(d, gradients.reshape(*gradients.shape[:3], -1), degree, split=True)
             weighted = mass(d, gradients.shape[2] // (d + 1), piola.shape[3]) @ piola
             works.append(weighted.reshape(len(piola), -1) @ gradients.reshape(len(gradients), -1).T)
+            if stresses.problem.has_hoop:
+                radial = space.values[:, space.on_cells[cells], :1]
+                works[-1] -= products(d, mesh.volumes[cells], stresses.hoop_forces[:, cells], radial)
         parts.append(np.hstack(works))
     return np.sum(parts, axis=0)
 
 
-def repaired_stresses(stresses: Stresses, cells: Array, points: Array) -> tuple[MapSamples, list[Array]]:
-    """Each case's balanced stress (c, m, d, q) on the true shape, at these points of each piece in turn."""
-    mesh, d = stresses.problem.mesh, stresses.problem.mesh.d
-    samples = MapSamples(stresses.problem, cells, (points @ pieces(d)).reshape(-1, d + 1))
-    second = along_edges(d, samples.nodal_tangents.reshape(len(cells), -1, d * d)).reshape(len(cells), -1, d, d, d)
-    bends = at_points(d, second, samples.points)
-    bends -= samples.tangents[:, :, :, None] * np.einsum("csiq,cisrq->crq", samples.inverses, bends)[:, None, None]
-    found = []
-    for case in range(len(stresses.loads)):
-        along = stresses.piola(case, cells) @ mesh.hats[cells, None, None, 1:].swapaxes(-1, -2)
-        stress = RepairedStress(along, samples.nodal_tangents).at(points, samples.tangents, samples.inverses, bends)
-        found.append(stress / samples.ratios[:, None, None])
-    return samples, found
-
-
-def correction_products(stresses: Stresses, cells: Array, exactness: int) -> tuple[Array, Array]:
-    """(c, x, x), and (c, x) the largest skew part times the size of a face."""
-    problem, d, space = stresses.problem, stresses.problem.mesh.d, stresses.space
-    points, weights = quadrature(d, exactness)
-    samples, balanced = repaired_stresses(stresses, cells, points)
-    components = problem.voigt.reshape(problem.t, -1) / problem.voigt.sum(axis=(1, 2))[:, None]
-    fields, skews = [], np.zeros((len(cells), len(balanced)))
-    for case, stress in enumerate(balanced):
-        computed = samples.computed_stress(
-            stresses.loads[case], samples.strains(space.values[case, space.on_cells[cells]])
-        )
-        correction = components @ stress.reshape(len(cells), -1, len(samples.points)) - computed
-        fields.append(problem.correction_roots[problem.materials[cells]].swapaxes(1, 2) @ correction)
-        if problem.m > 1:
-            skews[:, case] = np.abs(axial(stress)).max(axis=(1, 2)) * len(PLANES[d])
-    skews *= (problem.mesh.volumes * problem.mesh.steepness)[cells, None]
-    return samples.gram(np.stack(fields, axis=1), np.tile(weights, d + 1) / (d + 1)), skews
+def correction_products(stresses: Stresses, asymmetries: Array, cells: Array, extra: int) -> Array:
+    """(c, x, x). It enters in `asymmetries` what is left of a skew part or on an axis, times the size of a face."""
+    problem, mesh, space, parts = stresses.problem, stresses.problem.mesh, stresses.space, []
+    points, weights = rule_on(mesh, cells, 2 * (stresses.degree + mesh.degree - 1) + extra)
+    for own in mesh.chunks(4 * (mesh.d + 1) * len(points), cells):
+        samples, fields, left = balanced_stresses(stresses, own, points)
+        for field, loads, values in zip(fields, stresses.loads, space.values, strict=True):
+            field -= samples.computed_stress(loads, values[space.on_cells[own]])
+        fields = problem.correction_roots[problem.materials[own]].swapaxes(1, 2) @ fields
+        parts.append(samples.gram(fields.swapaxes(0, 1), np.tile(weights, mesh.d + 1) / (mesh.d + 1)))
+        asymmetries[own] = (left * mesh.volumes[own] * mesh.steepness[own]).T
+    return np.concatenate(parts)

@@ -12,7 +12,11 @@ from .shape import Shape
 
 def where(mesh: Shape, chosen: Array, on_faces: bool) -> str:
     positions, sizes = (mesh.face_positions, mesh.true_areas) if on_faces else (mesh.positions, mesh.true_volumes)
-    positions, sizes, measure = positions[chosen], sizes[chosen], ("length", "area", "volume")[mesh.d - 1 - on_faces]
+    positions, sizes, measure = (
+        positions[chosen],
+        sizes[chosen],
+        ("length", "area", "volume")[mesh.d - 1 - on_faces + mesh.is_revolved],
+    )
     centre = integral(mesh.d - on_faces, sizes, positions) / sizes.sum()
     return (
         f"{len(sizes)} {'faces' if on_faces else 'cells'} of {measure} {sizes.sum():.9g} "
@@ -32,7 +36,8 @@ def describe_body(mesh: Shape) -> list[str]:
     )
     return [
         f"Body: {where(mesh, mesh.volumes > 0, False)}",
-        f"Boundary, with both lips of any slit: {where(mesh, mesh.areas > 0, True)}",
+        f"Boundary, with both lips of any slit: {where(mesh, mesh.true_areas >= 0, True)}",
+        *["It is revolved about the y axis. Loads are those of the whole ring"] * mesh.is_revolved,
         *[curves] * bool(len(mesh.curved)),
     ]
 

@@ -6,12 +6,12 @@ from math import comb
 import numpy as np
 
 from .basics import Array
-from .curved_energies import MapSamples
 from .mesh import Space
 from .polynomials import degree_of, mass, products, quadrature, raised, sampled
 from .problem import Loads, Problem
 from .stresses import Stresses
 from .symmetry import at_points
+from .true_stresses import MapSamples
 
 
 def energy_products(stresses: Stresses, spaces: Sequence[Space]) -> tuple[Array, Array]:
@@ -79,11 +79,11 @@ def load_work(problem: Problem, loads: Loads, space: Space) -> float:
     degree = (
         degree_of(d, space.on_cells.shape[1]) + (d - 1) * (mesh.degree - 1) + degree_of(d, loads.prestress.shape[1])
     )
-    points, weights = quadrature(d, degree)
+    points, weights = quadrature(d, degree + mesh.degree * mesh.is_revolved)
     for cells in mesh.chunks(10 * len(points), mesh.curved[loads.prestress[mesh.curved].any(axis=(1, 2))]):
         samples = MapSamples(problem, cells, points)
         densities = samples.strains(values[0, space.on_cells[cells]]) * at_points(d, loads.prestress[cells], points)
-        work += mesh.volumes[cells] @ (densities.sum(axis=1) * samples.ratios) @ weights
+        work += (densities.sum(axis=1) * samples.measures(weights)).sum()
     return float(work)
 
 

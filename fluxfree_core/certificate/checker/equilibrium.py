@@ -63,15 +63,22 @@ def balance(stresses: Stresses, case: int, pressures: Array) -> Balance:
     # What each face lacks is given to one of its cells, whose traction is replaced by the one that it should bear.
     tractions, areas = tractions.reshape(-1, *tractions.shape[2:]), mesh.areas[:, None, None]
     lacking = raised(d - 1, surface.carried, stresses.degree) * areas - tractions[mesh.outer]
-    reactions = added(d - 1, surface.from_rollers, -(lacking / areas) @ problem.held, -surface.left @ problem.held)
-    lacking -= lacking @ problem.held
+    reactions = added(
+        d - 1, surface.from_rollers, -(lacking / areas) @ problem.bearing, -surface.left @ problem.bearing
+    )
+    lacking -= lacking @ problem.bearing
     for sides, jumps in (mesh.inner[0], -tractions[mesh.inner].sum(axis=0)), (mesh.outer, lacking):
         unbalanced += np.bincount(sides // (d + 1), np.abs(jumps).max(axis=(1, 2), initial=0), count)
         tractions[sides] += jumps
     on_sides = moments(d - 1, tractions, mesh.on_sides(positions, mesh.degree))
     resultants += on_sides.reshape(count, d + 1, problem.m, -1).sum(axis=1)
     gross += np.abs(tractions).max(axis=(1, 2)).reshape(count, -1).sum(axis=1)
-    surface_left = root_mean_squares(d - 1, surface.left - surface.left @ problem.held)
+    surface_left = root_mean_squares(d - 1, surface.left - surface.left @ problem.bearing)
+    # No constant is known for a remainder beside an axis of revolution, so there it must be round-off.
+    unbalanced += mesh.touches_axis * (
+        body_left * mesh.volumes + np.bincount(mesh.owners, surface_left * mesh.areas, count)
+    )
+    body_left[mesh.touches_axis] = surface_left[mesh.touches_axis[mesh.owners]] = 0
     remainders = remainder_bounds(problem, body_left, surface_left) + stress_left
     unbalanced *= overshoot(d, stresses.corrections.shape[3])  # so far it was taken at the nodes
     return Balance(unbalanced, resultants, gross, remainders, reactions)
@@ -87,6 +94,8 @@ def in_cells(stresses: Stresses, case: int, cells: Array, positions: Array) -> I
     d, volumes, values = mesh.d, mesh.volumes[cells], stresses.space.values[case, stresses.space.on_cells[cells]]
     carried = max(min(degree - 1, loads.carried_body_degree), least_cut(problem))
     source, body_left = cut(d, sources(problem, loads, values, cells, case), carried)
+    if problem.has_hoop:
+        source = added(d, source, stresses.hoop_forces[case, cells] * [1, 0])
     source = raised(d, source, degree) * volumes[:, None, None]
     unbalanced, tractions = inside_cells(mesh, cells, stresses.on_pieces(case, cells), stresses.tensors, source)
     resultants = moments(d, source, positions)

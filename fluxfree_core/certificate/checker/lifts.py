@@ -34,6 +34,8 @@ def lift(problem: Problem, gaps: Array) -> Lift:
         return supports.held_part(faces[rows], gaps[faces[rows]], points)
 
     unclosed[faces] = np.abs(on_faces(np.arange(len(faces)), np.eye(d))).max(axis=(1, 2))
+    if problem.has_hoop or problem.flows:  # beside an axis those terms of a cone have no proven bound
+        unclosed += supports.gap_sizes(gaps) * mesh.touches_axis[mesh.owners]
     cells, local = np.divmod(mesh.outer[faces], d + 1)
     corners = np.array([np.flatnonzero(column == 0) for column in lattice(d, 1).T])[local]
     if d == 2:
@@ -113,7 +115,9 @@ def cone_norms(problem: Problem, cells: Array, corners: Array, gap: Gap, degree:
         strains = np.tensordot(gradients, problem.voigt, ([2, 3], [1, 2])) @ problem.roots[materials]
         straight = np.sqrt((strains**2).sum(axis=2) @ weights)
         whole = np.sqrt(problem.stiffest[own] * ((gradients**2).sum(axis=(2, 3)) @ weights)) * bent.squeeze[own]
-        measure = mesh.volumes[own] * bent.most[own] * k * (k + 1) / (mesh.d + 1) / (mesh.d + 2)  # with the mean of t^2
+        measure = (
+            mesh.volumes[own] * bent.most[own] * mesh.most_girth[own] * k * (k + 1) / (mesh.d + 1) / (mesh.d + 2)
+        )  # with the mean of t^2
         norms[rows] = np.sqrt(measure) * np.minimum(straight + whole * bent.change[own], whole)
         norms[rows] += lower_order[own] * np.sqrt((stepped[0].real ** 2).sum(axis=2) @ weights)
     return np.bincount(cells, norms, len(mesh.cells))
@@ -126,5 +130,10 @@ def lower_order_weights(problem: Problem) -> Array:
     springs = np.linalg.norm(controls(mesh.d - 1, problem.springs.tensors), 2, axis=2).max(axis=1)
     springs *= 1 + problem.springs.is_joint  # the cones on its two sides may add up
     films = (springs + 2 * np.abs(controls(mesh.d - 1, problem.outflow)).max(axis=(1, 2))) * mesh.areas
-    at_rest = problem.reaction * mesh.volumes * bent.most + np.bincount(mesh.owners, films, len(speeds))
-    return np.sqrt(at_rest) + speeds * bent.stretch * np.sqrt(mesh.volumes / bent.least / problem.softest)
+    moduli = (
+        problem.reaction
+        + problem.has_hoop * problem.stiffness[problem.materials, -1, -1] * (2 * np.pi / mesh.least_girth) ** 2
+    )
+    at_rest = moduli * mesh.volumes * bent.most * mesh.most_girth + np.bincount(mesh.owners, films, len(speeds))
+    carried = speeds * bent.stretch * np.sqrt(mesh.volumes / bent.least / mesh.least_girth / problem.softest)
+    return np.sqrt(at_rest) + carried

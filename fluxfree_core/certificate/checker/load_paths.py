@@ -31,7 +31,7 @@ class LoadPaths:
             self.motions[row, i, 1 + j], self.motions[row, j, 1 + i] = 1 / mesh.extent, -1 / mesh.extent
         # (c,) the energy of a unit force that crosses each cell. A flat elastic cell bends too.
         self.compliance = (mesh.diameters * mesh.distortion.stretch) ** 2 / mesh.volumes
-        self.compliance /= problem.softest * mesh.distortion.least
+        self.compliance /= problem.softest * mesh.distortion.least * mesh.least_girth
         self.compliance *= (mesh.diameters * mesh.steepness) ** 2 if turns else 1
         self.levers = mesh.extent / mesh.diameters
         links, joints = mesh.inner, problem.springs.joints
@@ -51,7 +51,7 @@ class LoadPaths:
     def _anchors(self, problem: Problem) -> tuple[Array, Array, Array]:
         """Where a force can leave: each place's cell (r,), the wrench of a unit force (r, k), and its compliance."""
         mesh, d, m = self.mesh, self.mesh.d, problem.m
-        faces = np.flatnonzero(problem.is_held)
+        faces = np.setdiff1d(np.flatnonzero(problem.is_held), mesh.axis_faces)
         held = problem.supports.projectors(faces, node_points(d - 1, mesh.degree))
         kinds = [(mesh.owners[faces], mesh.face_positions[faces], held, np.full((len(faces), 1, m), np.inf))]
         # A film or a reaction is about as stiff as these springs at the corners.
@@ -61,9 +61,11 @@ class LoadPaths:
         moduli, axes = np.linalg.eigh(films[faces] * mesh.areas[faces, None, None, None] / d / (d + 1))
         moduli *= moduli > 1e-12 * moduli[..., -1:]
         kinds.append((mesh.owners[faces], mesh.points[mesh.boundary[faces]], axes.swapaxes(2, 3), moduli))
-        cells = np.flatnonzero(problem.reaction)
-        moduli = (problem.reaction * mesh.volumes * mesh.distortion.least)[cells, None, None] / (d + 1) / (d + 2)
-        kinds.append((cells, mesh.points[mesh.cells[cells]], np.eye(m), moduli))
+        # A ring resists any change of its radius.
+        hoop = problem.has_hoop * np.outer(problem.softest * (2 * np.pi / mesh.most_girth) ** 2, np.eye(m)[0])
+        moduli = (problem.reaction[:, None] + hoop) * (mesh.true_volumes / (d + 1) / (d + 2))[:, None]
+        cells = np.flatnonzero(moduli.any(axis=1))
+        kinds.append((cells, mesh.points[mesh.cells[cells]], np.eye(m), moduli[cells, None]))
         found = []
         for cells, points, directions, stiffness in kinds:
             rows = directions @ self._at(points)

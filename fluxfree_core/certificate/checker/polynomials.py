@@ -21,6 +21,7 @@ def node_points(d: int, degree: int) -> Array:
     return lattice(d, degree) / degree if degree else np.full((1, d + 1), 1 / (d + 1))
 
 
+@cache
 def degree_of(d: int, count: int) -> int:
     counts = [comb(degree + d, d) for degree in range(HIGHEST_DEGREE[d] + 1)]
     require(count in counts, f"{count} values make no polynomial of degree {HIGHEST_DEGREE[d]} or less")

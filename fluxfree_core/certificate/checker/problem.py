@@ -32,7 +32,8 @@ class Problem:
     def __init__(self, file: File, mesh: Shape, scalar: bool) -> None:
         self.mesh, d, c, f = mesh, mesh.d, len(mesh.cells), len(mesh.boundary)
         pairs = [(0, j) for j in range(d)] if scalar else [*enumerate(range(d)), *combinations(range(d), 2)]
-        self.m, self.t = m, t = 1 if scalar else d, len(pairs)
+        self.has_hoop = mesh.is_revolved and not scalar  # that strain comes last, and no gradient gives it
+        self.m, self.t = m, t = 1 if scalar else d, len(pairs) + self.has_hoop
         self.voigt = np.zeros((t, m, d))  # gradient to strain; and stress to its tensor, which is symmetric
         for row, (i, j) in enumerate(pairs):
             self.voigt[row, i, j] = self.voigt[(row, i, j) if scalar else (row, j, i)] = 1
@@ -43,7 +44,7 @@ class Problem:
         require(self.stiffness == self.stiffness.transpose(0, 2, 1), "a material is not symmetric")
         moduli = np.linalg.eigvalsh(self.stiffness)
         require(moduli[:, 0] > 1e-12 * moduli[:, -1] + 1 / LARGEST, "a material is not positive definite")
-        lengths = np.linalg.norm(self.voigt, axis=(1, 2))  # with these the moduli are those of tensors
+        lengths = np.linalg.norm(self.voigt, axis=(1, 2)).clip(min=1)  # with these the moduli are those of tensors
         moduli = np.linalg.eigvalsh(self.stiffness * np.outer(lengths, lengths))
         self.softest, self.stiffest = moduli[self.materials, 0], moduli[self.materials, -1]  # (c,)
         self.roots = np.linalg.cholesky(self.stiffness)  # `strain @ root` has the energy as its square
@@ -54,12 +55,18 @@ class Problem:
         self.springs = Springs(file, mesh, m)
         self.supports = Supports(file, mesh, m)
         self.held, self.is_held = self.supports.fixed, self.supports.is_held
+        self.bearing = self.held.copy()  # the directions in which a support can take a traction
+        self.bearing[mesh.axis_faces] = 0
         shapes = {"body": (c, m), "traction": (f, m), "prestress": (c, t), "prescribed": (f, m)}
         given = {name: file.array(name, "f", (count, None, width), 0.0) for name, (count, width) in shapes.items()}
         zeros: dict[str, Array] = {
             name: np.broadcast_to(0.0, (count, 1, width)) for name, (count, width) in shapes.items()
         }
         self.loads, self.nothing = Loads(**given), Loads(**zeros)
+        held_radially = (self.held[mesh.axis_faces] == np.diag(np.eye(m)[0] * self.has_hoop)).all()
+        require(
+            held_radially and not self.loads.prescribed[mesh.axis_faces].any(), "the axis must hold its radius alone"
+        )
         self.velocity = file.array("velocity", "f", (c, None, d), 0.0)
         self.flows, self.outflow = bool(self.velocity.any()), np.zeros((f, 1, 1))
         if self.flows:
@@ -121,4 +128,4 @@ class Problem:
             "conductance of joints": self.springs.tensors * is_joint,
         }
         digest = describe_digest(mesh, [self.stiffness, self.materials, self.held, *data.values()])
-        return [*lines, *describe_supports(mesh, self.held), *describe_data(mesh, data), digest]
+        return [*lines, *describe_supports(mesh, self.bearing), *describe_data(mesh, data), digest]

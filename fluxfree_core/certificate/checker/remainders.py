@@ -20,7 +20,7 @@ def remainder_bounds(problem: Problem, in_cells: Array, on_faces: Array) -> Arra
     forces = np.bincount(mesh.owners, on_faces * mesh.areas, len(in_cells)) * np.sqrt(1 + 2 * np.pi / mesh.d)
     works = (in_cells * mesh.volumes + forces) * mesh.diameters / np.pi / np.sqrt(mesh.volumes)
     korn = korn_constants(mesh) if problem.m > 1 else 1
-    return works * bent.stretch * np.sqrt(korn / problem.softest / bent.least)
+    return works * bent.stretch * np.sqrt(korn / problem.softest / bent.least / mesh.least_girth)
 
 
 def korn_constants(mesh: Shape) -> Array:

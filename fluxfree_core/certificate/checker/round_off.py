@@ -65,22 +65,27 @@ def offset_norm(problem: Problem, on_cells: Array) -> float:
 
 
 def gross_norm(problem: Problem, loads: Loads, on_cells: Array) -> float:
-    """The energy norm that a function (c, a, m) and a prestress would have if nothing cancelled in a stress."""
+    return float(np.linalg.norm(gross_norms(problem, loads, on_cells)))
+
+
+def gross_norms(problem: Problem, loads: Loads, on_cells: Array) -> Array:
+    """(c,) the energy norms that a function (c, a, m) and a prestress would have if nothing cancelled in a stress."""
     mesh = problem.mesh
-    changes = np.abs(on_cells - on_cells[:, :1]).max(axis=(1, 2))
-    stress = problem.stiffest * changes * mesh.steepness + np.abs(loads.prestress).max(axis=(1, 2))
-    energy = stress**2 @ (mesh.volumes / problem.softest)
-    return float(np.sqrt(energy + np.abs(on_cells).max(axis=(1, 2)) ** 2 @ ground_springs(problem)))
+    strains = np.abs(on_cells - on_cells[:, :1]).max(axis=(1, 2)) * mesh.steepness
+    strains += problem.has_hoop * np.abs(on_cells[..., 0]).max(axis=1) * 2 * np.pi / mesh.least_girth
+    stress = problem.stiffest * strains + np.abs(loads.prestress).max(axis=(1, 2))
+    energies = stress**2 * mesh.true_volumes / problem.softest
+    return np.sqrt(energies + np.abs(on_cells).max(axis=(1, 2)) ** 2 * ground_springs(problem))
 
 
 def cell_springs(problem: Problem) -> Array:
     """(c,) about the force that moves one node of a cell by one."""
     mesh, bent = problem.mesh, problem.mesh.distortion
-    return problem.stiffest * (mesh.steepness * bent.squeeze) ** 2 * mesh.volumes * bent.most + ground_springs(problem)
+    return problem.stiffest * (mesh.steepness * bent.squeeze) ** 2 * mesh.true_volumes + ground_springs(problem)
 
 
 def ground_springs(problem: Problem) -> Array:
     """(c,) the force that moves a whole cell by one."""
     mesh = problem.mesh
     films = (np.abs(problem.springs.tensors).max(axis=(1, 2)) + np.abs(problem.outflow).max(axis=(1, 2))) * mesh.areas
-    return problem.reaction * mesh.volumes + np.bincount(mesh.owners, films, len(mesh.cells))
+    return problem.reaction * mesh.true_volumes + np.bincount(mesh.owners, films, len(mesh.cells))

@@ -8,7 +8,19 @@ import numpy as np
 from .archive import File
 from .basics import Array, require
 from .mesh import Mesh
-from .polynomials import basis, controls, degree_of, fitting, integral, mass, node_points, quadrature, raised, sampled
+from .polynomials import (
+    at_common_nodes,
+    basis,
+    controls,
+    degree_of,
+    fitting,
+    integral,
+    mass,
+    node_points,
+    quadrature,
+    raised,
+    sampled,
+)
 
 MOST_HALVINGS = 24  # of a cell, to bound `J`
 J_ACCURACY = 1e-3
@@ -33,26 +45,48 @@ class Shape(Mesh):
         self.distortion = Distortion(*np.outer([1.0, 1, 0, 1, 1, 0], np.ones(count)))
         self.true_volumes, self.true_areas = self.volumes.copy(), self.areas.copy()
         self.curved_faces = np.flatnonzero(self.rows[self.owners] >= 0)  # of the boundary; some may be flat
+        self.is_revolved = file.manifest.get("revolved", False) is True
+        self.least_girth, self.most_girth = np.ones((2, count))  # of `2 pi r` on each cell of a body of revolution
+        self.touches_axis, self.axis_faces, self.off_axis = np.zeros(count, bool), np.zeros(0, int), np.full(count, -1)
+        if self.is_revolved:
+            self._revolve()
         for cells in self.chunks(1000, self.curved):
-            determinants = self.volume_ratios(cells)
-            self.true_volumes[cells] *= (mass(d, 1, determinants.shape[1]) @ determinants).ravel()
-            for whole, part in zip(self.distortion, self._distortion(cells, determinants), strict=True):
+            ratios = self.volume_ratios(cells)
+            self.true_volumes[cells] *= (mass(d, 1, ratios.shape[1]) @ ratios).ravel()
+            for whole, part in zip(self.distortion, self._distortion(cells), strict=True):
                 whole[cells] = part
         if len(self.curved_faces):
             self.true_areas *= self.area_ratios(0).ravel()
+
+    def _revolve(self) -> None:
+        """x is the radius. In a cell at the axis the least girth is only typical, and proves nothing."""
+        require(self.d == 2 and len(self.curved) == len(self.cells), "a body of revolution needs a map on every cell")
+        radii, on_axis = self.positions[..., :1], self.points[:, 0] == 0
+        self.touches_axis = on_axis[self.cells].any(axis=1)
+        spare = 1e-3 * self.diameters * self.touches_axis
+        least = least_values(2, radii + spare[:, None, None]) - spare
+        require(least > -2 * J_ACCURACY * spare, "the body has a negative radius")
+        self.least_girth = 2 * np.pi * np.where(self.touches_axis, radii.mean(axis=(1, 2)), least)
+        self.most_girth = 2 * np.pi * controls(2, radii).max(axis=(1, 2))
+        is_straight = np.abs(self.face_positions[..., 0]).max(axis=1) <= 1e-9 * self.extent
+        self.axis_faces = np.flatnonzero(on_axis[self.boundary].all(axis=1) & is_straight)
+        self.off_axis[self.owners[self.axis_faces]] = self.outer[self.axis_faces] % 3  # the vertex opposite that edge
 
     def map_gradients(self, cells: Array, degree: int) -> Array:
         """(k, a, d, d) `G` at the nodes of this degree, on curved cells."""
         return np.eye(self.d) + self.gradients(self.offsets[self.rows[cells]], cells, degree)
 
     def volume_ratios(self, cells: Array) -> Array:
-        """(c, a, 1) `J`, which is a polynomial."""
+        """(c, a, 1) `J`, or `2 pi r J`: the true volume over the straight one. It is a polynomial."""
         curved = self.rows[cells] >= 0
         degree = self.d * (self.degree - 1) * bool(curved.any())
         ratios = np.ones((len(cells), len(node_points(self.d, degree)), 1))
         if curved.any():
             ratios[curved, :, 0] = np.linalg.det(self.map_gradients(cells[curved], degree))
-        return ratios
+        return self._revolved(self.d, ratios, self.positions[cells])
+
+    def _revolved(self, d: int, values: Array, positions: Array) -> Array:
+        return np.multiply(*at_common_nodes(d, values, 2 * np.pi * positions[..., :1])) if self.is_revolved else values
 
     def area_vectors(self) -> Array:
         """(f, a, d) `cof(G) n`: the true normal times the true area, over the straight area. It is a polynomial."""
@@ -65,7 +99,7 @@ class Shape(Mesh):
             ]
             turned = np.linalg.solve(gradients.swapaxes(2, 3), vectors[faces, :, :, None])[..., 0]
             vectors[faces] = turned * np.linalg.det(gradients)[..., None]
-        return vectors
+        return self._revolved(d - 1, vectors, self.face_positions)
 
     def area_ratios(self, degree: int) -> Array:
         """(f, a, 1) the length of that vector, as the nearest polynomial of this degree."""
@@ -85,8 +119,9 @@ class Shape(Mesh):
             total += (weights * self.volumes)[cells] @ means[:, 0]
         return total
 
-    def _distortion(self, cells: Array, determinants: Array) -> Distortion:
+    def _distortion(self, cells: Array) -> Distortion:
         d, count = self.d, len(cells)
+        determinants = np.linalg.det(self.map_gradients(cells, d * (self.degree - 1)))[..., None]
         least, most = least_values(d, determinants), -least_values(d, -determinants)
         require(least > LEAST_J * np.abs(most), "a curved cell is not proven to be clear of folds")
         changes = (self.map_gradients(cells, self.degree - 1) - np.eye(d)).reshape(count, -1, d * d)

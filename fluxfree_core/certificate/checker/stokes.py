@@ -10,7 +10,7 @@ import numpy as np
 from .archive import File
 from .basics import EPSILON, Array, number, quoted, require
 from .claims import Claim, Findings
-from .curved_energies import SMOOTH_RULES, MapSamples, converged, curved_products
+from .curved_energies import SMOOTH_RULES, converged, curved_products
 from .description import describe_data, where
 from .divergence import rest_of_divergence
 from .energies import energy_products, load_work
@@ -23,6 +23,7 @@ from .problem import Problem
 from .round_off import SAFETY, RoundOff, round_off
 from .shape import Shape
 from .stresses import Stresses
+from .true_stresses import MapSamples
 
 
 class FlowErrors(NamedTuple):
@@ -133,7 +134,9 @@ def cell_norms(problem: Problem, values: Array) -> Array:
         return samples.gram(scaled[:, None], weights)
 
     for cells in mesh.chunks(5000, mesh.curved):
-        norms[cells] = np.sqrt(np.add(*converged(squares, cells, 1e-6, SMOOTH_RULES[1]))).ravel()
+        norms[cells] = np.sqrt(
+            np.add(*converged(squares, cells, 1e-6, SMOOTH_RULES[1], np.zeros((len(cells), 1))))
+        ).ravel()
     return norms
 
 
@@ -171,6 +174,7 @@ def flow_output(problem: Problem, output: Any, marks: Array, sources: Array) -> 
 def check_stokes(file: File, mesh: Shape) -> Findings:
     problem, outputs, stated = Problem(file, mesh, scalar=False), file.manifest["outputs"], file.manifest["claims"]
     require(len(outputs) <= MOST_OUTPUTS, "it has too many outputs")
+    require(not mesh.is_revolved, "a flow cannot be revolved")
     problem.add_bulk_viscosity(number(file.manifest["bulk"]))
     extras = problem.loads.prestress, problem.reaction, problem.springs.tensors, problem.supports.normals
     require(not any(extra.any() for extra in extras), "a flow has no prestress, springs or curved rollers")

@@ -18,15 +18,21 @@ class Stresses:
     def __init__(self, file: File, problem: Problem, space: Space, loads: Sequence[Loads]) -> None:
         self.problem, self.space, self.loads = problem, space, loads
         mesh, d, x = problem.mesh, problem.mesh.d, len(loads)
-        self.corrections = file.array("corrections", "f", (len(mesh.cells), x, d + 1, None, problem.t))
+        self.corrections = file.array(
+            "corrections", "f", (len(mesh.cells), x, d + 1, None, problem.t - problem.has_hoop)
+        )
+        # (x, c, a, 1) `-2 pi J` times the hoop stress, which acts on the section as a radial body force
+        self.hoop_forces: Array = (
+            file.array("hoop_forces", "f", (x, len(mesh.cells), None, 1)) if problem.has_hoop else None
+        )
         self.degree = degree_of(d, self.corrections.shape[3])
         self.skews = None
         if len(mesh.curved) and problem.m > 1:
             self.skews = file.array("skews", "f", (len(mesh.curved), x, None, len(PLANES[d])))
-        self.tensors = problem.voigt  # what the components of `on_pieces` multiply
+        self.tensors = problem.voigt[: self.corrections.shape[4]]  # what the components of `on_pieces` multiply
         if self.skews is not None or any(own.turning is not None for own in loads):
             turns = np.array([np.outer(np.eye(d)[i], np.eye(d)[j]) for i, j in PLANES[d]])
-            self.tensors = np.concatenate([problem.voigt, turns - turns.swapaxes(1, 2)])
+            self.tensors = np.concatenate([self.tensors, turns - turns.swapaxes(1, 2)])
 
     def computed(self, case: int, cells: Array) -> Array:
         """(c, a, t) `C strain(u_h) - prestress`."""
@@ -36,10 +42,10 @@ class Stresses:
 
     def on_pieces(self, case: int, cells: Array) -> Array:
         """(c, pieces * a, tensors) `P`."""
-        d, rows = self.problem.mesh.d, self.problem.mesh.rows[cells]
-        total = raised(d, lowered(d, self.computed(case, cells), self.degree), self.degree, split=True)
+        d, rows, width = self.problem.mesh.d, self.problem.mesh.rows[cells], self.corrections.shape[4]
+        total = raised(d, lowered(d, self.computed(case, cells)[..., :width], self.degree), self.degree, split=True)
         total += self.corrections[cells, case].reshape(total.shape)
-        if len(self.tensors) == self.problem.t:
+        if len(self.tensors) == width:
             return total
         skews = [np.zeros((len(cells), 1, len(PLANES[d])))]
         if self.skews is not None:

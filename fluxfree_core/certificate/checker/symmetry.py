@@ -7,7 +7,7 @@ the curl of `M^T - trace(M) I / 2` has no divergence, no traction, and the oppos
 Derivatives are along the edges from a cell's first vertex, so that `D` stands for `G`. Points are on the last axis.
 """
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -26,9 +26,19 @@ def along_edges(d: int, values: Array) -> Array:
     return rates.reshape(*values.shape[:-2], len(table), d, -1).swapaxes(-1, -2)
 
 
+def basis_at(points: Array, degree: int) -> Array:
+    """(a, q). The same rules come again for each batch of cells."""
+    return remembered_basis(points.tobytes(), points.shape[1], degree)
+
+
+@lru_cache(32)
+def remembered_basis(points: bytes, width: int, degree: int) -> Array:
+    return np.ascontiguousarray(basis(np.frombuffer(points).reshape(-1, width), degree).T)
+
+
 def at_points(d: int, values: Array, points: Array) -> Array:
     """(c, ..., q) from nodal values (c, a, ...)."""
-    table = basis(points, degree_of(d, values.shape[1])).T
+    table = basis_at(points, degree_of(d, values.shape[1]))
     flat = np.moveaxis(values, 1, -1).reshape(-1, len(table)) @ table
     return flat.reshape(len(values), *values.shape[2:], -1)
 
@@ -98,7 +108,7 @@ class RepairedStress:
         """
 
         def on_pieces(values: Array) -> Array:
-            table = basis(points, degree_of(self.d, values.shape[-1])).T
+            table = basis_at(points, degree_of(self.d, values.shape[-1]))
             return (values.reshape(-1, len(table)) @ table).reshape(*values.shape[:-2], -1)
 
         stress = np.einsum("cirq,cjrq->cijq", on_pieces(self.piola), tangents)
