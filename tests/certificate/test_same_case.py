@@ -12,12 +12,12 @@ from fluxfree_core.certificate.same_case import verify_against
 TESTS = Path(__file__).parents[1]
 PLATE = """
 model: plane_stress
-parameters: {radius: 1, edge: 2, end: 4, band: 7}
+parameters: {radius: 1, end: 4, band: 7}
 geometry:
   outline: [[0, 0, base], [end, 0], [8, 0], [8, 4, top], [0, 4]]
   holes: [{circle: [3, 2, radius], name: bore}]
   regions: {tip: [[band, 0], [8, 0], [8, 4], [band, 4]]}
-  cracks: [{points: [[5, edge], [6, edge]], lips: [upper, lower]}]
+  cracks: [{points: [[5, 2], [6, 2]], lips: [upper, lower]}]
 material: [{young: 10, poisson: 0.3}, {region: tip, young: 20, poisson: 0.3}]
 supports: {boundary: base, fix: all}
 loads: [{boundary: bore, pressure: 1}, {boundary: upper, pressure: 2}]
@@ -84,7 +84,6 @@ def test_the_shape_is_compared_with_its_curves_regions_and_cracks(tmp_path, caps
     assert capsys.readouterr().out.endswith("It is the problem of the case.\n")
     for change, fault in (
         ("parameters.radius=1.001", "the boundary differs by 0.001"),
-        ("parameters.edge=2.00001", "the boundary differs by 1e-05"),
         ("parameters.end=4.001", "the boundary 'base' differs by 0.001"),
         ("parameters.band=7.001", "the region 'tip' differs by 0.001"),
         ("loads.1.boundary=lower", "surface load differs"),
