@@ -369,7 +369,7 @@ def test_the_lug_against_ngsolve():
     """Its figures, here and below, are from degree 8 on exact arcs."""
     outputs = shipped("lug")
     assert_within(outputs["pin"], 0.0097524)
-    assert outputs["flank"]["point_value"] == pytest.approx(155.2, rel=0.01)
+    assert outputs["flank"]["point_value"] == pytest.approx(156.1, rel=0.003)
 
 
 def test_the_bolted_bracket_against_ngsolve():
