@@ -17,6 +17,12 @@ def test_a_stored_certificate_is_verified(stored):
     assert "Output 'rise'" in adapt.verify(stored / "run/certificate.npz")
 
 
+@pytest.mark.parametrize("path", sorted(VERSIONS[0].parent.glob("*/certificates/*.npz")), ids=lambda path: path.stem)
+def test_a_stored_certificate_of_each_kind_is_verified(path):
+    """The checker rebuilds parts of a proof, and must go on doing so as it did when these were written."""
+    assert adapt.verify(path).splitlines()[-1].startswith("VERIFIED")
+
+
 @pytest.mark.parametrize("stored", VERSIONS, ids=lambda folder: folder.name)
 def test_a_stored_run_is_resumed_with_its_passes(stored, tmp_path):
     out = shutil.copytree(stored / "run", tmp_path / "run")
