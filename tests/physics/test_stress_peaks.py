@@ -348,7 +348,7 @@ def test_a_peak_on_an_interface_is_read_in_its_own_material():
     ("load", "corners"),
     [
         ({"region": "square", "temperature": 1}, [[4, 1], [4, 3], [6, 1], [6, 3]]),
-        ({"boundary": "top", "traction": [1, 0]}, [[0, 4], [3, 4]]),
+        ({"boundary": "top", "traction": [0.02, 1]}, [[0, 4], [3, 4]]),
     ],
 )
 def test_a_stress_that_grows_as_a_logarithm_is_named(load, corners):
@@ -362,6 +362,22 @@ def test_a_stress_that_grows_as_a_logarithm_is_named(load, corners):
         adapt={"max_passes": 1},
     )
     assert sorted(place["location"] for place in found["peak"]["singular"]) == corners
+
+
+def test_a_singular_place_that_only_the_growth_of_the_stress_shows_gets_no_number():
+    """Rollers are no planes of symmetry of a material whose axes are turned."""
+    summary, passes = run(
+        geometry={"outline": PLATE, "size": 3},
+        material={"young": [100, 10], "poisson": 0.3, "shear": 5, "angle": 30},
+        supports=ROLLERS,
+        loads=[{"boundary": "right", "traction": [1, 0]}],
+        outputs=[{"name": "peak", "peak_stress": "von_mises"}],
+        adapt={"rule": "optimal", "goal": "peak", "tolerance": 0.05},
+    )
+    (place,) = passes[-1]["peak"]["singular"]
+    assert summary["runs"]["adaptive"]["status"] == "converged"
+    assert place["location"] == [0, 0]
+    assert np.linalg.norm(passes[-1]["peak"]["location"]) >= place["radius"]
 
 
 def test_the_search_keeps_to_its_place_under_each_load_case():

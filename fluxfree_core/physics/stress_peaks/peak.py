@@ -85,7 +85,9 @@ class Peak:
 
     def search(self, scale: float, tolerance: float) -> tuple[float, Floats]:
         """How far the search is from its end, as a measure; and the factors (c,) on the sizes that would end it."""
-        found = max(self.landscape.heights[self.summit_under(n)] for n in {self.leader, *self._searched})
+        if not self._searched:  # its gauges lie at places that have turned out to be singular
+            return 1.0, np.ones(len(self.landscape.nodal.cell_nodes))
+        found = max(self.landscape.heights[self.summit_under(n)] for n in self._searched)
         factors = self.landscape.size_factors(found, 0.6 * SEARCH_SLACK * tolerance * scale)
         return relative(max(self.landscape.ceiling - found, 0), scale) / SEARCH_SLACK, factors
 

@@ -146,17 +146,21 @@ def _traction_jumps(surface: Surface) -> tuple[Integers, Flags, Floats]:
     if mesh.is_revolved:
         radii = mesh.points[ridges, :1]
         tractions = np.divide(tractions, radii, out=np.zeros_like(tractions), where=radii > 0)
-    least = JUMP * np.linalg.norm(tractions, axis=2).max()
+    largest = np.linalg.norm(tractions, axis=2).max()
 
     is_known, is_mirror = surface.is_free[faces], surface.is_mirror[faces] & surface.is_free[faces[:, ::-1]]
     for vectors in (tractions, normals):  # a free face meets its own mirror image
         across = (vectors[:, ::-1] * normals).sum(axis=2, keepdims=True) * normals
         vectors[is_mirror] = (vectors[:, ::-1] - 2 * across)[is_mirror]
-    is_smooth = np.linalg.norm(normals[:, 0] - normals[:, 1], axis=1) < CURVED_KINK
-    jumps = tractions[:, 0] - tractions[:, 1]
+    kinks, jumps = np.linalg.norm(normals[:, 0] - normals[:, 1], axis=1), tractions[:, 0] - tractions[:, 1]
     shears = np.linalg.norm(jumps - normals[:, 0] * (jumps * normals[:, 0]).sum(axis=1, keepdims=True), axis=1)
     misfits = np.abs((tractions * normals[:, ::-1]).sum(axis=2) @ [1, -1])
-    chosen = (np.where(is_smooth, np.linalg.norm(jumps, axis=1), misfits) > least) & (is_known | is_mirror).all(axis=1)
+    # However small a jump in a shear is, the stress is infinite. A pressure seems to have one at each kink.
+    is_inexact = (surface.discrete.oscillation[surface.cells] > 0) | surface.simplices.curved | mesh.is_revolved
+    is_inexact = is_inexact[faces].any(axis=1)
+    is_sheared = (kinks < CURVED_KINK) & (shears > largest * (1e-6 + 2 * kinks + JUMP * is_inexact))
+    chosen = is_sheared | (np.where(kinks < CURVED_KINK, np.linalg.norm(jumps, axis=1), misfits) > JUMP * largest)
+    chosen &= (is_known | is_mirror).all(axis=1)
 
     lengths = np.ones(len(ridges))
     for first, second in combinations(range(dimension), 2):
@@ -167,4 +171,4 @@ def _traction_jumps(surface: Surface) -> tuple[Integers, Flags, Floats]:
             if (is_rim := is_loaded[faces].sum(axis=1) == 1).any():
                 width = 2 * surface.discrete.form.boundary_areas[is_loaded].sum() / lengths[is_rim].sum()
                 widths[ridges[is_rim]] = np.minimum(widths[ridges[is_rim]], width)
-    return ridges[chosen], (is_smooth & (shears > least))[chosen], widths
+    return ridges[chosen], is_sheared[chosen], widths
