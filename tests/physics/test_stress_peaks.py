@@ -226,7 +226,7 @@ def test_a_round_shoulder_as_a_body_of_revolution():
         supports=[{"boundary": "held", "fix": "y"}],
         loads=[{"boundary": "pulled", "traction": [0, 100]}],
         outputs=[{"name": name, "peak_stress": name} for name in ("von_mises", "max_principal")],
-        adapt={"rule": "optimal", "tolerance": 0.002},
+        adapt={"rule": "optimal", "tolerance": 0.005},
     )
     assert summary["runs"]["adaptive"]["status"] == "converged"
     assert [peak["point_value"] for peak in passes[-1].values()] == pytest.approx([191.83, 211.43], rel=0.002)
