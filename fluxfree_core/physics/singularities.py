@@ -16,13 +16,14 @@ from ..mesh.rows import find_rows
 from ..mesh.shape import face_area_vectors, map_gradients
 from ..mesh.simplices import Mesh
 from ..problem.materials import linear_law
-from ..problem.statement import Problem
+from ..problem.statement import Place, Problem
 from .places import cells_of, faces_of, material_numbers, places_of
 from .supports import component_count
 
 FLAT_KINK, CURVED_KINK = 1e-4, 0.05  # radians. Smaller turns are round-off, or the misfit of curved cells.
 LARGEST_EXPONENT = 3.0  # smoother ridges are not listed
 AT_INTERFACES = 0.7  # the exponent depends on the contrast; this is a usual one
+LOGARITHMIC = 0.99  # stands for a stress that grows as `log r`
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,10 @@ def find_singularities(problem: Problem, mesh: Mesh) -> Singularities:
     materials = material_numbers(problem, mesh)
 
     exponents = np.full(len(ridges), np.inf)
-    exponents[_ends_of_places(problem, mesh, outer, sides)] = 1.0
+    on_faces = [place for place, is_on_faces in places_of(problem) if is_on_faces]
+    exponents[_ends_of_places(on_faces, mesh, outer, sides)] = 1.0
+    gripping = [spring.boundary for spring in problem.springs if spring.tangential]  # their shear traction jumps
+    exponents[_ends_of_places(gripping, mesh, outer, sides)] = LOGARITHMIC
     poisson = np.zeros(len(ridges))
     poisson[cell_ridges] = _plane_strain_poisson(problem)[materials, None]
     is_mirror = np.zeros(len(ridges), dtype=bool)
@@ -155,14 +159,13 @@ def _plane_strain_poisson(problem: Problem) -> Floats:
     return ratios / (1 + ratios) if problem.model == "plane_stress" else ratios
 
 
-def _ends_of_places(problem: Problem, mesh: Mesh, outer: Integers, sides: Integers) -> Integers:
-    """The ridges at which a support, a load or an output on the boundary begins, where the boundary goes on flat."""
+def _ends_of_places(places: list[Place], mesh: Mesh, outer: Integers, sides: Integers) -> Integers:
+    """The ridges at which one of these places on the boundary begins, where the boundary goes on flat."""
     normals = mesh.face_geometry(sides.ravel())[1].reshape(len(sides), 2, -1)
     ends = np.zeros(len(outer), dtype=bool)
-    for place, on_faces in places_of(problem):
-        if on_faces:
-            inside = np.isin(sides, faces_of(place, mesh))
-            ends |= inside[:, 0] != inside[:, 1]
+    for place in places:
+        inside = np.isin(sides, faces_of(place, mesh))
+        ends |= inside[:, 0] != inside[:, 1]
     return outer[ends & ((normals[:, 0] * normals[:, 1]).sum(axis=1) > 0.5)]
 
 

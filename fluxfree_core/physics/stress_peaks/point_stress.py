@@ -14,6 +14,7 @@ from ..linear.bounded import Bounded
 from ..linear.fields import tensors_at
 from ..linear.solved import Solved
 from .footprint import Site, cells_under
+from .narrow_loads import hidden_stresses
 
 DOUBT = 3.0  # the error at a node, over the root mean square error of the cells round it
 
@@ -44,13 +45,16 @@ def nodal_stress(bounded: Bounded) -> NodalStress:
     moduli = np.array([max(one.orthotropy.young) if one.orthotropy else one.young for one in problem.materials])
     volumes = problem.thickness * form.cell_weights * mesh.volumes
     doubts = DOUBT * bounded.cell_bounds * np.sqrt(moduli[form.materials] / volumes)
+    at_nodes = np.bincount(nodes.ravel(), np.repeat(doubts, len(points))) / counts
+    means = (sums / counts[:, None]).reshape(-1, 3, 3)
+    np.maximum.at(at_nodes, nodes, hidden_stresses(solved.discrete, means, nodes, space.degree)[:, None])
     return NodalStress(
         points=space.points[keys // len(form.stiffness)],
         materials=keys % len(form.stiffness),
         cell_nodes=nodes,
         degree=space.degree,
-        stresses=(sums / counts[:, None]).reshape(-1, 3, 3),
-        doubts=np.bincount(nodes.ravel(), np.repeat(doubts, len(points))) / counts,
+        stresses=means,
+        doubts=at_nodes,
         cell_doubts=doubts,
     )
 

@@ -28,6 +28,7 @@ SINGULAR_REACH, JUMP_REACH = 0.2, 0.05  # of the thickness there, or of the widt
 GROWN_REACH = 0.01  # of the thickness, round a point whose cause is not known
 ON_CURVES = 0.5  # of its radius: a curved face is searched at least so near, since a small notch may hide there
 JUMP = 0.1  # of the largest traction: smaller jumps may be those of its projection
+BESIDE = 1e-6  # of a face: how far from a ridge a load is read on either side
 EXCITED = 1e-3  # of the typical stress: with a smaller error at a ridge the loads do not excite its singularity
 
 
@@ -124,6 +125,23 @@ def _thickness(surface: Surface, vertices: Integers) -> float:
     return float(np.median(found))
 
 
+def _loads_jump(surface: Surface, faces: Integers, local: Integers) -> Flags:
+    """(r,) where a load as it was given differs between these sides (r, 2) of two faces. The projection of a steep
+    load jumps too, and a zone there would hide its peak.
+    """
+    mesh, size = surface.mesh, surface.mesh.dimension
+    beside = (1 - BESIDE) * (1 - np.eye(size)) / (size - 1) + BESIDE / size
+    points, jumps = surface.simplices.positions(beside)[faces, local], np.zeros(len(faces), dtype=bool)
+    for load in surface.discrete.problem.loads:
+        if load.kind not in ("body", "gravity", "temperature"):
+            is_loaded = np.isin(mesh.boundary_faces, faces_of(load.place, mesh))[faces]
+            jumps |= is_loaded[:, 0] != is_loaded[:, 1]
+            if len(inner := np.flatnonzero(is_loaded.all(axis=1))):
+                values = np.stack([field(points[inner]) for field in load.values])
+                jumps[inner] |= np.ptp(values, axis=2).max(axis=0) > np.sqrt(BESIDE) * np.abs(values).max()
+    return jumps
+
+
 def _traction_jumps(surface: Surface) -> tuple[Integers, Flags, Floats]:
     """The ridges (r, d - 1) between free faces whose tractions fit no one stress tensor; whether it is a shear that
     jumps on a smooth surface, which makes the stress grow as a logarithm; and the least width (v,) of a load there.
@@ -165,6 +183,7 @@ def _traction_jumps(surface: Surface) -> tuple[Integers, Flags, Floats]:
     lengths = np.ones(len(ridges))
     for first, second in combinations(range(dimension), 2):
         lengths = np.linalg.norm(mesh.points[ridges[:, first]] - mesh.points[ridges[:, second]], axis=1)
+    chosen &= _loads_jump(surface, faces, local) | (np.linalg.norm(normals[:, 0] - normals[:, 1], axis=1) > CURVED_KINK)
     for load in surface.discrete.problem.loads:
         if load.kind not in ("body", "gravity", "temperature"):
             is_loaded = np.isin(mesh.boundary_faces, faces_of(load.place, mesh))
