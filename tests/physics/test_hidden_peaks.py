@@ -35,6 +35,14 @@ def test_a_narrow_load_is_found(suction):
     assert found["location"] == pytest.approx([6.13, 4], abs=0.01)
 
 
+@pytest.mark.parametrize(("suction", "limit"), [("5 * exp((x - 6) / 0.1)", 4), ("2.5 * (x - 4)", 4.9)])
+def test_a_load_that_is_highest_where_it_ends_does_not_pass(suction, limit):
+    # The normal stress at that end is 5.
+    geometry = {"outline": [*PLATE[:3], [6, 4, "pad"], [4, 4], PLATE[3]], "size": 1}
+    found = peak(limit, passes=3, geometry=geometry, loads=[{"boundary": "pad", "pressure": f"-{suction}"}])
+    assert found["limit_verdict"] != "met"
+
+
 def test_a_small_cold_spot_does_not_pass():
     # At its centre the stress is half of Young's modulus times the thermal strain.
     spot = {"temperature": "-10 * exp(-((x - 6.13)**2 + (y - 2.21)**2) / 0.003**2)"}

@@ -45,6 +45,8 @@ class Landscape:
         np.minimum.at(radii, on_faces, surface.radii[:, None])
         self._is_asked = self._asked_for(output, on_faces)
         self.is_searched = self._is_asked & outside_zones(zones, nodal.points, radii)
+        singular = [zone for zone in zones if zone.is_singular]
+        self._is_finite = self._is_asked & outside_zones(singular, nodal.points, radii)
         if not self.is_searched.any():
             raise InputError(
                 f"there is no finite stress where '{output.name}' looks: all of it is next to a singular place",
@@ -56,6 +58,12 @@ class Landscape:
     def ceiling(self) -> float:
         """About the most that the stress can be anywhere in the search."""
         return float((self.heights + self.nodal.doubts)[self.is_searched].max())
+
+    @property
+    def beside_jumps(self) -> float:
+        """About the most stress where a traction jumps. No mesh resolves it, but it is finite, and so a limit holds."""
+        heights = self.heights + self.nodal.load_doubts
+        return float(np.max(heights, where=self._is_finite & ~self.is_searched, initial=-np.inf))
 
     def hills(self) -> list[Hill]:
         """The highest first."""

@@ -25,8 +25,8 @@ MOST_PIECES = 20_000
 INSET = 1e-9  # samples keep off the sides, where a load may have a pole or a jump
 
 
-def hidden_stresses(discrete: Discrete, stresses: Floats, cell_nodes: Integers, degree: int) -> Floats:
-    """(c,) about the most that the loads add to the computed stresses (n, 3, 3) at nodes (c, a) of this degree."""
+def hidden_stresses(discrete: Discrete, uncarried: Floats, degree: int) -> Floats:
+    """(c,) about the most that the loads add to the stress at nodes of this degree, which leave `uncarried` (c, a)."""
     form, mesh = discrete.form, discrete.form.mesh
     thermal = np.array([np.abs(law.stress[..., -1]).max() for law in discrete.laws])[form.materials]
     hidden, on_faces = np.zeros(len(mesh.cells)), np.zeros(len(mesh.boundary_faces))
@@ -38,24 +38,27 @@ def hidden_stresses(discrete: Discrete, stresses: Floats, cell_nodes: Integers, 
             cells = cells_of(load.place, mesh)
             hidden[cells] += thermal[cells] * _all_misses(load, Simplices.of_cells(mesh, cells), degree)
     # A node may lie on the load's peak, and the computed stress there still be far from carrying it.
-    held = form.supported_faces() if form.springs is None else np.union1d(form.supported_faces(), form.springs.faces)
-    if len(places := np.setdiff1d(np.flatnonzero(on_faces), held)):
-        on_faces[places] += _uncarried(discrete, places, stresses, cell_nodes, degree)
-    np.add.at(hidden, mesh.face_cells[mesh.boundary_faces, 0], on_faces)
+    cells = mesh.face_cells[mesh.boundary_faces, 0]
+    np.add.at(hidden, cells, on_faces + (on_faces > 0) * uncarried[cells].max(axis=1))
     return GAIN * hidden
 
 
-def _uncarried(discrete: Discrete, places: Integers, stresses: Floats, cell_nodes: Integers, degree: int) -> Floats:
-    """(f,) the largest `|traction - stress n|` at the nodes of these boundary faces."""
-    mesh, traction, dimension = discrete.form.mesh, discrete.loading.traction, discrete.form.mesh.dimension
-    assert traction is not None
+def uncarried_tractions(discrete: Discrete, stresses: Floats, cell_nodes: Integers, degree: int) -> Floats:
+    """(n,) `|traction - stress n|` on free faces, for stresses (n, 3, 3) at the cells' nodes (c, a) of this degree."""
+    form, traction, found = discrete.form, discrete.loading.traction, np.zeros(len(stresses))
+    mesh, dimension = form.mesh, form.mesh.dimension
+    held = form.supported_faces() if form.springs is None else np.union1d(form.supported_faces(), form.springs.faces)
+    if traction is None or not len(places := np.setdiff1d(np.arange(len(traction)), held)):
+        return found
     faces, points = mesh.boundary_faces[places], lattice(dimension - 1, degree)
     cells, local = np.divmod(mesh.face_sides[faces, 0], dimension + 1)
-    computed = stresses[cell_nodes[cells[:, None], face_nodes(dimension, degree)[local]]][..., :dimension, :dimension]
+    nodes = cell_nodes[cells[:, None], face_nodes(dimension, degree)[local]]
     areas = Simplices.of_faces(mesh, faces).pull_back(np.ones((len(faces), 1, len(points))), points, "normal")
     given = traction[places] @ modes(points, degree_of(dimension - 1, traction)).T / discrete.problem.thickness
-    gaps, sizes = (np.linalg.norm(own, axis=1) for own in (given - np.einsum("fqij,fjq->fiq", computed, areas), areas))
-    return np.divide(gaps, sizes, out=np.zeros_like(gaps), where=sizes > 1e-6 * sizes.max()).max(axis=1)
+    carried = np.einsum("fqij,fjq->fiq", stresses[nodes][..., :dimension, :dimension], areas)
+    gaps, sizes = np.linalg.norm(given - carried, axis=1), np.linalg.norm(areas, axis=1)
+    np.maximum.at(found, nodes, np.divide(gaps, sizes, out=np.zeros_like(gaps), where=sizes > 1e-6 * sizes.max()))
+    return found
 
 
 def _all_misses(load: Load, simplices: Simplices, degree: int) -> Floats:

@@ -59,11 +59,12 @@ class Peak:
         intervals = [self.results[n].interval for n in {self.leader, *self._searched}]
         own, point = self.results[self.leader].interval, landscape.heights[self.summit_under(self.leader)]
         upper = max(interval.upper for interval in intervals)
+        ceiling = max(landscape.ceiling, landscape.beside_jumps)
         heights = replace(
             own,
             upper=upper,
             kind="guaranteed" if all(interval.kind == "guaranteed" for interval in intervals) else "estimate",
-            allowance=(max(own.value - point, 0), max(point - own.value, landscape.ceiling - upper, 0)),
+            allowance=(max(own.value - point, 0), max(point - own.value, ceiling - upper, 0)),
         )
         others = [hill for hill in self.hills if self._gauge_on(hill) != self.leader]
         details = self._place(self.leader) | {

@@ -14,7 +14,7 @@ from ..linear.bounded import Bounded
 from ..linear.fields import tensors_at
 from ..linear.solved import Solved
 from .footprint import Site, cells_under
-from .narrow_loads import hidden_stresses
+from .narrow_loads import hidden_stresses, uncarried_tractions
 
 DOUBT = 3.0  # the error at a node, over the root mean square error of the cells round it
 
@@ -29,6 +29,7 @@ class NodalStress:
     degree: int  # of their lattice
     stresses: Floats  # (n, 3, 3)
     doubts: Floats  # (n,) about the most by which they are off
+    load_doubts: Floats  # (n,) what the loads there show of that, by themselves
     cell_doubts: Floats  # (c,)
 
 
@@ -47,14 +48,17 @@ def nodal_stress(bounded: Bounded) -> NodalStress:
     doubts = DOUBT * bounded.cell_bounds * np.sqrt(moduli[form.materials] / volumes)
     at_nodes = np.bincount(nodes.ravel(), np.repeat(doubts, len(points))) / counts
     means = (sums / counts[:, None]).reshape(-1, 3, 3)
-    np.maximum.at(at_nodes, nodes, hidden_stresses(solved.discrete, means, nodes, space.degree)[:, None])
+    uncarried = uncarried_tractions(solved.discrete, means, nodes, space.degree)
+    hidden = np.zeros(len(keys))
+    np.maximum.at(hidden, nodes, hidden_stresses(solved.discrete, uncarried[nodes], space.degree)[:, None])
     return NodalStress(
         points=space.points[keys // len(form.stiffness)],
         materials=keys % len(form.stiffness),
         cell_nodes=nodes,
         degree=space.degree,
         stresses=means,
-        doubts=at_nodes,
+        doubts=np.maximum(at_nodes, hidden),
+        load_doubts=np.maximum(uncarried, hidden),
         cell_doubts=doubts,
     )
 
