@@ -24,7 +24,8 @@ def peak(limit=None, passes=1, **keys):
         "adapt": {"max_passes": passes},
     } | keys
     summary = adapt.run(parse_case(json.dumps(keys), "test", "."))
-    return summary["runs"]["adaptive"]["passes"][-1]["outputs"]["peak"]
+    last = summary["runs"]["adaptive"]["passes"][-1]
+    return last["outputs"]["peak"] | {"notes": " ".join(last["notes"])}
 
 
 @pytest.mark.parametrize("suction", ["5 / (1 + ((x - 6.13) / 0.02)**2)", "5 * exp(-((x - 6.13) / 0.01)**2)"])
@@ -41,6 +42,7 @@ def test_a_load_that_is_highest_where_it_ends_does_not_pass(suction, limit):
     geometry = {"outline": [*PLATE[:3], [6, 4, "pad"], [4, 4], PLATE[3]], "size": 1}
     found = peak(limit, passes=3, geometry=geometry, loads=[{"boundary": "pad", "pressure": f"-{suction}"}])
     assert found["limit_verdict"] != "met"
+    assert found["upper"] > 4.5 or "may reach about" in found["notes"]
 
 
 def test_a_small_cold_spot_does_not_pass():

@@ -20,6 +20,7 @@ from .following import Following, follow, scale_of
 from .footprint import LARGEST_CELL, Site, cells_under, with_small_cells
 from .gauge import Gauge, footprint_of
 from .given import given_site, read_surface_stress, with_point_value
+from .measures import Measure
 from .peak import Peak
 from .solved_case import Outcome, SolvedCase
 from .spots import Spot
@@ -114,7 +115,7 @@ class GaugedPass:
             if output.patch:
                 interval = with_point_value(output, interval, case)
             outputs[output.name] = interval
-            notes += _notes(output, interval, case)
+            notes += _notes(output, interval, case) + _higher_elsewhere(output, interval)
         refinement = self._refinement(case, outcomes, under_gauges)
 
         @cache
@@ -175,6 +176,20 @@ def _sizes_under(mesh: Mesh, sites: list[Site]) -> Floats:
         wanted = np.maximum(0.7 * LARGEST_CELL[mesh.dimension] * site.radius, mesh.sizes[cells] / 3)
         sizes[cells] = np.minimum(sizes[cells], wanted)
     return sizes
+
+
+def _higher_elsewhere(output: Output, interval: Interval) -> list[str]:
+    """Without a limit nothing else would show the allowance."""
+    if output.kind != "peak_stress":
+        return []
+    sign = Measure.of(output).sign
+    end, more = (interval.upper, interval.allowance[1]) if sign > 0 else (interval.lower, interval.allowance[0])
+    if more <= 0.1 * abs(end):
+        return []
+    return [
+        f"Where no gauge lies, as beside the end of a load or in a coarse cell, '{output.name}' may reach about "
+        f"{end + sign * more:.3g}."
+    ]
 
 
 def _notes(output: Output, interval: Interval, case: SolvedCase) -> list[str]:
