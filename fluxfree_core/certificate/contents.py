@@ -19,7 +19,7 @@ from ..physics.analysis import Analysis
 from ..problem.statement import Output
 from .checker import polynomials as stored
 
-NEAR_ROUND_OFF = 1e-6  # the run's own round-off over a claim's size. The checker's worst case is some 100 times that.
+NEAR_ROUND_OFF = 1e-7  # the run's own round-off over a claim's size. The checker's worst case may be 1e4 times that.
 HIGHEST_STORED_DEGREE = 14  # evenly spaced nodes lose digits beyond it. Only prescribed values go so far.
 
 

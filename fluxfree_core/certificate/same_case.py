@@ -86,7 +86,9 @@ def _compare(stored: Stored, problem: Problem, settings: Settings, part: Mesh) -
     # `bound.tighten` and the audit claim another function than they solve for. Audited meshes have rounded vertices.
     is_enriched = "claimed" in stored.arrays
     rounding = 1e-9 * part.extent + (4e-6 if is_enriched else 1e-14) * np.abs(part.points).max()
-    mesh, gap = named_like(_with_used_names(part, problem), mesh, rounding, is_enriched and stored.degree() > 2)
+    is_bisected = settings.adapt.rule == "hp" or any(output.gauge for output in problem.outputs)
+    is_subdivided = is_bisected or (is_enriched and stored.degree() > 2)
+    mesh, gap = named_like(_with_used_names(part, problem), mesh, rounding, is_subdivided)
     return gap, compare(stored, problem, settings, mesh)
 
 

@@ -177,12 +177,14 @@ def _compare(
     points = own.at(samples).reshape(-1, own.nodes.shape[2])
     faces, gaps = true.nearest(points)
     faces, gaps = faces.reshape(-1, len(samples)), gaps.reshape(-1, len(samples))
-    # A face may miss a curve by as much as its chord would, but its vertices only by the error of the part's own fit.
-    chords = 4 * (bends[faces] * np.maximum(own.radii[:, None] / true.radii[faces], 1) ** 2).max(axis=1)
+    # A face may miss a curve by as much as its chord would, but its vertices only by the error of a fit.
+    larger = np.maximum(own.radii[:, None] / true.radii[faces], 1)
+    chords = 4 * (bends[faces] * larger**2).max(axis=1)
+    fits = (2 * true.departure(true.degree - 1) + 1e-4 * bends if is_fitted else 0 * bends)[faces]
+    if is_subdivided and own.degree < true.degree:
+        fits += 4 * true.departure(own.degree)[faces] * larger ** (own.degree + 1)
     allowed = np.repeat(chords[:, None], len(samples), axis=1)
-    if not is_subdivided:
-        fits = 2 * true.departure(true.degree - 1) + 1e-4 * bends if is_fitted else 0 * bends
-        allowed[:, : own.dimension + 1] = fits[faces].max(axis=1, keepdims=True)
+    allowed[:, : own.dimension + 1] = fits.max(axis=1, keepdims=True)
     _require_near(words, points, gaps.ravel(), allowed.ravel() + rounding)
 
     points = true.at(samples).reshape(-1, true.nodes.shape[2])

@@ -1,13 +1,17 @@
 """`verify --case` accepts the case of the run, and no other."""
 
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
-from certificates import CASES, honest, written
+from certificates import CASES, bent_box, honest, written
 from problems import analyse, box, case
 
 import adapt
 from fluxfree_core.certificate.same_case import verify_against
+from fluxfree_core.certificate.same_shape import named_like
+from fluxfree_core.mesh.bisection import refine_cells
 
 TESTS = Path(__file__).parents[1]
 PLATE = """
@@ -90,6 +94,12 @@ def test_the_shape_is_compared_with_its_curves_regions_and_cracks(tmp_path, caps
     ):
         assert adapt.main([*command, "--set", change]) == 1
         assert fault in capsys.readouterr().err
+
+
+def test_vertices_that_a_bisection_put_on_curved_faces_lie_on_the_part():
+    part = bent_box(2, 2, 5)
+    mesh = refine_cells(coarse := bent_box(2, 2, 2), np.ones(len(coarse.cells), bool))[0]
+    assert 0 < named_like(replace(part, true_shape=part.curves), mesh, 1e-9, is_subdivided=True)[1] < 0.01
 
 
 @pytest.mark.parametrize("name", ["curved", "solid", "collapse"])
