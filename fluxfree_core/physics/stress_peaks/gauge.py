@@ -45,9 +45,10 @@ class Gauge:
     def __init__(self, output: Output, spot: Spot, surface: Surface, degree: int, label: str) -> None:
         self.spot, self.measure = spot, Measure.of(output)
         self.footprint = footprint_of(output, spot.site, surface, degree)
-        directions = [self.measure.weights]
         if self.measure.weights is None:
             directions = list(_directions(Reading(self.footprint, surface.discrete), self.measure.slope(spot.stress)))
+        else:
+            directions = [self.measure.weights]
         self.outputs = [
             GaugeOutput(f"{label} {n}", "gauge", weights=tuple(np.ravel(own)), key=output.key, footprint=self.footprint)
             for n, own in enumerate(directions)

@@ -75,7 +75,8 @@ def _misses(field: Field, simplices: Simplices, degree: int) -> Floats:
     count, size = simplices.corners.shape[:2]
     nodes, points = ((1 - INSET) * lattice(size - 1, own) + INSET / size for own in (degree, degree + 3))
     at_nodes, misses, largest = field(simplices.positions(nodes)), np.zeros(count), 0.0
-    owners, spans = np.arange(count), np.tile(np.eye(size), (count, 1, 1))
+    owners = np.arange(count)
+    spans: Floats = np.tile(np.eye(size), (count, 1, 1))
     for left in reversed(range(HALVINGS * (size - 1))):
         pieces, inside = simplices[owners], points @ spans
         values = field(pieces.positions(inside))

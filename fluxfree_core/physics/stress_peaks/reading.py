@@ -11,6 +11,7 @@ rest of the tensor. Inside the body the mean strains are the work of a prestress
 
 from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
+from typing import Any
 
 import numpy as np
 from scipy.linalg import null_space, orth
@@ -75,7 +76,8 @@ class Reading:
         return self.known + np.tensordot(strains, self.units, 1)
 
     def _loading(self, amounts: Floats) -> Loading:
-        form, arrays = self._discrete.form, {}
+        form = self._discrete.form
+        arrays: dict[str, Any] = {}
         count = len(form.held if self._footprint.site.on_surface else form.mesh.cells)
         for name, loads in self._loads.items():
             arrays[name] = np.zeros((count, *loads.shape[2:]))

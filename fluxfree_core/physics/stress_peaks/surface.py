@@ -40,8 +40,9 @@ class Surface:
         form, prescribed = self.discrete.form, self.discrete.loading.prescribed
         is_roller = np.abs(np.einsum("fi,fi->f", form.held[:, 0], self.normals)) > 1 - 1e-12
         is_mirror = is_roller & ~form.held[:, 1:].any(axis=(1, 2)) & ~self.simplices.curved
-        for more in filter(None, (form.sliding, form.springs)):
-            is_mirror[more.faces] = False
+        for more in form.sliding, form.springs:
+            if more is not None:
+                is_mirror[more.faces] = False
         if prescribed is not None:
             is_mirror &= np.abs(prescribed[..., 1:]).sum(axis=(1, 2)) <= 1e-13 * np.abs(prescribed).max()
         return is_mirror

@@ -153,7 +153,7 @@ def _traction_jumps(surface: Surface) -> tuple[Integers, Flags, Floats]:
     ridges, numbers = unique_rows(surface.vertices[:, face_corners(dimension)].reshape(-1, dimension))
     order = np.argsort(numbers, kind="stable")
     faces, local = np.divmod(
-        order[np.searchsorted(numbers[order], np.arange(len(ridges)))[:, None] + [0, 1]], dimension + 1
+        order[np.searchsorted(numbers[order], np.arange(len(ridges)))[:, None] + np.arange(2)], dimension + 1
     )
 
     middles = (1 - np.eye(dimension + 1)) / dimension
