@@ -110,12 +110,12 @@ def test_a_goal_needs_fewer_dofs_than_the_energy_for_a_local_stress():
 
 
 @pytest.mark.parametrize("rule", ["threshold", "uniform"])
-def test_the_geometry_error_is_what_the_polygon_misses_of_the_ring(rule):
+def test_the_geometry_error_covers_what_flat_faces_miss_of_the_ring(rule):
     run = passes("ring", f"adapt.rule={rule}", "adapt.max_passes=4", "outputs=[{name: work, compliance: true}]")
     for analysis in run:
         miss = abs(ENERGIES["ring"] - analysis.energy - analysis.lower**2)
-        assert 0.5 < analysis.geometry_error**2 / miss < 2
-        assert 0.5 < analysis.outputs["work"].geometry_error / miss < 2
+        assert 1 < analysis.geometry_error**2 / miss < 4
+        assert 1 < analysis.outputs["work"].geometry_error / miss < 4
     assert run[-1].geometry_error < run[0].geometry_error / 6
 
 
@@ -125,7 +125,7 @@ def test_the_geometry_error_of_outputs_and_tractions_on_the_ring():
     run = passes("ring", "loads=[{boundary: bore, traction: [x, y]}]", f"outputs={outputs}", "adapt.max_passes=1")
     for name, exact in ("cut", 1.3 * (0.6 + 4 * np.log(2)) / 3), ("mean", 1 / 3):
         interval = run[0].outputs[name]
-        assert 0.5 < interval.geometry_error / abs((interval.lower + interval.upper) / 2 - exact) < 2
+        assert 1 < interval.geometry_error / abs((interval.lower + interval.upper) / 2 - exact) < 4
 
 
 def test_a_run_goes_on_until_the_geometry_error_meets_the_tolerance_too():

@@ -82,11 +82,14 @@ class BoundedFlows:
             np.array([np.linalg.norm(getattr(errors, name)) for errors in (own, other)])
             for name in ("stresses", "velocities")
         )
-        bare_stresses = np.sqrt(self.balanced.totals.diagonal()[[0, case]])
-        bare_changes = np.sqrt([cell_energies(self.form, self.richer, change).sum().clip(min=0) for change in changes])
-        radius = stresses.prod() - bare_stresses.prod() / 2 + self.balanced.quadrature_errors[0, case]
+        # What is known only by its norm in each cell can change the two products by so much.
+        bare_stresses = self.balanced.cell_bounds[:, [0, case]].prod(axis=1)
+        bare_changes = np.sqrt([cell_energies(self.form, self.richer, change).clip(min=0) for change in changes])
+        of_stresses = (own.stresses * other.stresses - bare_stresses).sum()
+        of_velocities = (own.velocities * other.velocities - bare_changes.prod(axis=0)).clip(min=0).sum()
+        radius = (stresses.prod() + of_stresses) / 2 + self.balanced.quadrature_errors[0, case]
         radius += (stresses + np.array([own.oscillation, other.oscillation])) @ velocities[::-1]
-        radius += 2 * velocities.prod() - 1.5 * bare_changes.prod()
+        radius += velocities.prod() / 2 + 1.5 * of_velocities
         radius += stresses[0] * other.rest + stresses[1] * own.rest
         radius += own.noise * other.scale + other.noise * own.scale + self._quadrature_error(case)
         return centre, float(radius)
