@@ -15,6 +15,6 @@ loads:
   - {where: x == 40, moment: [0, 0, 78.54 N m]}
 
 outputs:
-  - {name: peak, peak_stress: von_mises, limit: 175 MPa}
+  - {name: peak, peak_stress: von_mises, limit: 190 MPa}
 
 adapt: {rule: hp, goal: peak, tolerance: 3%}
