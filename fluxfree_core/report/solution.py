@@ -163,7 +163,10 @@ def _colour_bar(panels: list[Axes], fields: Fields, scale: Scale, unit: str) -> 
     bar.set_ticks(
         ticks.tolist(), labels=[figures(np.array([tick]), 1e-6 * (scale.high - scale.low), 7) for tick in shown]
     )
-    bar.set_label(f"computed {shown_name(fields)}{f', {unit}' if unit else ''}" + "\nmagenta: above the scale" * capped)
+    inches = panels[0].figure.bbox.height / panels[0].figure.dpi
+    gap = " " if inches > 4 else "\n"  # a low figure would cut the label off
+    name = f"computed{gap}{shown_name(fields)}{f', {unit}' if unit else ''}"
+    bar.set_label(name + "\nmagenta: above the scale" * capped)
 
 
 def _ticks(scale: Scale) -> Floats:

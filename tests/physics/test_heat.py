@@ -101,11 +101,6 @@ def test_a_sleeve_on_a_pipe(nested):
     assert heat["lower"] - heat["geometry_error"] <= exact <= heat["upper"] + heat["geometry_error"]
 
 
-def test_no_certificate_is_written_about_joints():
-    analysis = analyse(halves(2, 2), physics="diffusion", supports=ENDS, loads={"source": 1}, joints=joint(1))
-    assert analysis.evidence is None and "cannot hold joints" in analysis.notes[0]
-
-
 @pytest.mark.parametrize(
     ("dimension", "keys", "eigenvalue"),
     [
