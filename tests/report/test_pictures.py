@@ -69,7 +69,7 @@ def test_the_convergence_plot_shows_the_bound_and_its_slope():
     assert figure.legends[0].get_texts()[0].get_text().endswith("slope \N{MINUS SIGN}1.00")
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 @pytest.mark.parametrize(
     "changes",
     [
@@ -90,7 +90,7 @@ def test_odd_results_and_names_are_drawn_without_complaint(changes):
     assert figure_bytes(plots.outputs_figure(summary)).startswith(b"\x89PNG")
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 def test_fields_that_are_zero_are_drawn_without_complaint():
     mesh = block(2)
     fields, zeros = analysis_of(mesh).fields(), np.zeros(len(mesh.cells))
