@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import show_point
-from ..fem.form import cell_energies
+from ..fem.integrals import cell_energies
 from ..physics.analysis import relative
 from ..physics.linear.enrichment import Enriched
 from ..physics.linear.solved import Solved

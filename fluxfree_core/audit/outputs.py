@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..fem.form import residual
+from ..fem.integrals import residual
 from ..fem.space import Space
 from ..physics.analysis import Interval
 from ..physics.linear.outputs import adjoint_of

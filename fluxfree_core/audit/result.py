@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..errors import InputError, show_point
-from ..fem.form import cell_energies
+from ..fem.integrals import cell_energies
 from ..fem.space import Space
 from ..kernels.parallel import serial_blas
 from ..mesh.build import build_traced_mesh

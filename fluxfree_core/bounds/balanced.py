@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats
-from ..fem.form import Form, Loading, residual
+from ..fem.form import Form, Loading
+from ..fem.integrals import residual
 from ..fem.polynomials import added, resized
 from ..fem.products import along_last
 from ..fem.rollers import RollerPressure

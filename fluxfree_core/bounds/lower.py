@@ -13,7 +13,8 @@ import numpy as np
 from ..arrays import Floats, Integers
 from ..fem.assembly import CellMatrices, cell_matrices
 from ..fem.constraints import constrain
-from ..fem.form import Loading, residual
+from ..fem.form import Loading
+from ..fem.integrals import residual
 from ..fem.space import Space
 from ..fem.system import System
 from ..kernels.compiled import helper, kernel

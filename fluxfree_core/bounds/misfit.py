@@ -14,7 +14,8 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..fem.distortion import distortion, to_bernstein
-from ..fem.form import Form, Loading, gradient_norm
+from ..fem.form import Form, Loading
+from ..fem.integrals import gradient_norm
 from ..fem.polynomials import added, degree_of, modes, projection, quadrature
 from ..fem.space import Space, shape_modes
 from ..kernels.parallel import chunks

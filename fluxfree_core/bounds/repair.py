@@ -16,11 +16,12 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..fem.curved import adjugates
-from ..fem.form import Form, Loading, curved_rule, stresses_of, true_stresses
+from ..fem.curved import adjugates, curved_rule
+from ..fem.form import Form, Loading
 from ..fem.polynomials import added, degree_of, derivatives
 from ..fem.products import along_last, per_cell, per_point
 from ..fem.space import Space, shape_slopes
+from ..fem.stresses import strains_of, stresses, true_stresses
 from ..kernels.parallel import by_chunks
 from .divergence import divergence_inverse, on_pieces
 from .lifting import data_map
@@ -75,7 +76,7 @@ class CurvedStresses:
         assert space.mesh.curves is not None
         self._stars, self._data, self.cases, self._space, self._solutions = stars, data, cases, space, solutions
         self._mesh, self._curves = space.mesh, space.mesh.curves
-        self._rule = curved_rule(stars.form, space.degree)
+        self._rule = curved_rule(space.mesh, space.degree)
         self._roots = self._compliance_roots(cases[0][0] if space.mesh.is_revolved else stars.form)
         self.degree = stars.lifting.degree + self._curves.degree - 1  # of `a`
         if stars.form.components > 1:
@@ -174,7 +175,7 @@ class CurvedStresses:
         degree, data = projected_degree(space, stars.lifting), self._data[cells]
         table = on_pieces(mesh.dimension, degree, stars.lifting.degree)
         projected = [
-            stresses_of(form, loading, space, values, cells, degree, self._rule)[..., : len(table)]
+            stresses(form, loading, strains_of(form, space, values, cells, self._rule), degree)[..., : len(table)]
             for (form, loading), values in zip(self.cases, self._solutions, strict=True)
         ]
         whole = np.stack(projected, axis=1)

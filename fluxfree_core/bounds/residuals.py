@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats
-from ..fem.curved import volume_degree
+from ..fem.curved import curved_rule, volume_degree
 from ..fem.distortion import to_bernstein
-from ..fem.form import Form, Loading, curved_rule, hoop_sources, sources, stresses_of, surface_sources
+from ..fem.form import Form, Loading
+from ..fem.integrals import sources, surface_sources
 from ..fem.polynomials import added, degree_of, mode_count, resized
 from ..fem.products import along_last, per_cell
 from ..fem.space import Space, shape_modes
+from ..fem.stresses import hoop_sources, strains_of, stresses
 from ..kernels.parallel import by_chunks
 from ..mesh.revolution import axis_faces
 from .lifting import Lifting, data_map
@@ -69,10 +71,11 @@ def strong_residual(form: Form, loading: Loading, space: Space, values: Floats, 
     """`l(v) - a(u, v)`, integrated by parts. The lifting must hold it, as it does after `carried_loading`."""
     mesh, width = form.mesh, form.components
     on_faces, table = (mesh.dimension + 1) * lifting.face_modes, data_map(mesh.dimension, lifting.degree)
-    rule, body_modes = curved_rule(form, space.degree), lifting.data_modes - on_faces
+    rule, body_modes = curved_rule(form.mesh, space.degree), lifting.data_modes - on_faces
 
     def cell_data(cells: slice) -> Floats:
-        stress = stresses_of(form, loading, space, values, cells, projected_degree(space, lifting), rule)
+        strains = strains_of(form, space, values, cells, rule)
+        stress = stresses(form, loading, strains, projected_degree(space, lifting))
         stress = stress[..., : table.shape[1]]
         pulled = per_cell(-mesh.volumes[cells, None, None] * mesh.inverse_jacobians[cells], stress)
         data = along_last(
@@ -80,7 +83,7 @@ def strong_residual(form: Form, loading: Loading, space: Space, values: Floats, 
         )
         source = sources(form, loading, space, values, cells)
         if form.hoop is not None:
-            source = added(source, hoop_sources(form, loading, space, values, cells, rule=rule))
+            source = added(source, hoop_sources(form, loading, strains, space.degree))
         if source is not None:
             source = source[..., :body_modes]
             data[..., on_faces : on_faces + source.shape[-1]] += source * mesh.volumes[cells, None, None]

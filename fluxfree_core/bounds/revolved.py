@@ -20,10 +20,12 @@ from numpy.polynomial import legendre
 
 from ..arrays import Floats, Integers
 from ..fem.curved import true_gradients
-from ..fem.form import Form, Loading, hoop_sources, residual
+from ..fem.form import Form, Loading
+from ..fem.integrals import residual
 from ..fem.polynomials import derivatives, on_faces, quadrature
 from ..fem.products import along_last
 from ..fem.space import Space, shape_modes
+from ..fem.stresses import hoop_sources, strains_of
 from ..mesh.lagrange import face_nodes, shape_functions
 from ..mesh.revolution import axis_faces, touches_axis
 from ..mesh.shape import cell_positions
@@ -83,7 +85,8 @@ class RevolvedStresses(CurvedStresses):
         balanced[:, :, :2, :2], computed[:, :, :2, :2] = stress, self._computed(cells, rule, inverses, strains)
         for case, ((form, loading), values) in enumerate(zip(self.cases, self._solutions, strict=True)):
             assert form.hoop is not None
-            forces = rule.from_cell(hoop_sources(form, loading, self._space, values, cells, rule=self._rule)[:, 0])
+            assembled = strains_of(form, self._space, values, cells, self._rule)
+            forces = rule.from_cell(hoop_sources(form, loading, assembled, self._space.degree)[:, 0])
             balanced[:, case, 2, 2] = -forces * mesh.volumes[cells, None] / (np.pi * volumes)
             slopes = true_gradients(rule.from_cell(self._reference_gradients(case, cells)), inverses)
             computed[:, case, 2, 2] = form.hoop.stresses(form.materials[cells], slopes, strains[case])

@@ -7,10 +7,13 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..bounds.balanced import Balanced
-from ..fem.form import Form, Loading, curved_rule, hoop_sources, residual
+from ..fem.curved import curved_rule
+from ..fem.form import Form, Loading
+from ..fem.integrals import residual
 from ..fem.polynomials import added, degree_of, mode_count, modes, resized
 from ..fem.rollers import RollerPressure
 from ..fem.space import Space
+from ..fem.stresses import hoop_sources, strains_of
 from ..kernels.parallel import chunks
 from ..physics.linear.bounded import Bounded
 from ..physics.linear.physics import Evidence
@@ -95,9 +98,12 @@ def _hoop_forces(bounded: Bounded, cases: list[int]) -> Floats | None:
     form, space, curved = bounded.solved.system.form, bounded.solved.space, bounded.equilibrium.curved
     if form.hoop is None or curved is None:
         return None
-    rule, solutions = curved_rule(form, space.degree), bounded.solved.solutions
+    rule, solutions = curved_rule(form.mesh, space.degree), bounded.solved.solutions
     forces = [
-        hoop_sources(*curved.cases[case], space, solutions[case].values, slice(None), rule=rule) for case in cases
+        hoop_sources(
+            *curved.cases[case], strains_of(form, space, solutions[case].values, slice(None), rule), space.degree
+        )
+        for case in cases
     ]
     return nodal(2, np.array(forces)[:, :, :1])
 

@@ -12,8 +12,9 @@ from ..kernels.parallel import by_chunks, chunks, map_threads, thread_count
 from ..kernels.vectors import set_product
 from ..mesh.lagrange import face_nodes, shape_functions
 from .constraints import Constraints
-from .curved import map_at_rule, slopes_at_quadrature, true_gradients
-from .form import Form, curved_rule
+from .curved import curved_rule
+from .curved_matrices import curved_changes
+from .form import Form
 from .polynomials import degree_of, modes_at_quadrature, quadrature
 from .products import per_cell
 from .space import Space, shape_modes, shape_slopes
@@ -96,9 +97,9 @@ def assemble(form: Form, space: Space, constraints: Constraints) -> bsr_matrix:
 
     map_threads(fill, parts)
     if space.mesh.curves is not None:
-        rule = curved_rule(form, space.degree)
+        rule = curved_rule(form.mesh, space.degree)
         for batch in chunks(len(space.mesh.curves.cells), (width * nodes.shape[1]) ** 2 // 16 + 1):
-            changes = _curved_changes(form, space.degree, batch, rule)
+            changes = curved_changes(form, space.degree, batch, rule)
             _add_matrices(nodes[space.mesh.curves.cells[batch]], changes, starts, columns, blocks)
     if form.springs is not None:
         _add_matrices(space.boundary_nodes[form.springs.faces], _spring_changes(form, space), starts, columns, blocks)
@@ -107,44 +108,6 @@ def assemble(form: Form, space: Space, constraints: Constraints) -> bsr_matrix:
         matrix = _with_joints(matrix, form, space)
     _hold(matrix, constraints)
     return matrix
-
-
-def _curved_changes(form: Form, degree: int, batch: slice, rule: int) -> Floats:
-    """(k, a, b, m m) the matrices of these rows of `mesh.curves`, less those of the straight cells."""
-    mesh, width = form.mesh, form.components
-    assert mesh.curves is not None
-    dimension, weights, at_rule = mesh.dimension, quadrature(mesh.dimension, rule)[1], map_at_rule(mesh, rule)
-    slopes, straight = slopes_at_quadrature(dimension, degree, rule), shape_slopes(dimension, degree)
-    tensors = form.stiffness.reshape(-1, width, dimension, width, dimension).transpose(0, 2, 4, 1, 3)
-    tensors, count = tensors.reshape(-1, dimension**2, width**2), len(slopes)
-
-    def on_rows(part: slice) -> Floats:
-        rows = slice(batch.start + part.start, batch.start + part.stop)
-        cells, determinants = mesh.curves.cells[rows], at_rule.determinants[rows]  # type: ignore[union-attr]
-        inverse = mesh.inverse_jacobians[cells].transpose(0, 2, 1)[:, None]
-        true = true_gradients(inverse @ slopes, at_rule.inverses[rows]) * np.sqrt(weights * determinants)[:, None, None]
-        true, flat = (
-            true.reshape(len(cells), count * dimension, -1),
-            (inverse @ straight).reshape(len(cells), count * dimension, -1),
-        )
-        assumed = form.cell_weights[cells, None]
-        pairs = true @ true.transpose(0, 2, 1) - assumed[..., None] * (flat @ flat.transpose(0, 2, 1))
-        pairs = pairs.reshape(len(cells), count, dimension, count, dimension).transpose(0, 1, 3, 2, 4)
-        changes = pairs.reshape(len(cells), count**2, -1) @ tensors[form.materials[cells]]
-        if form.hoop is not None:
-            gradients = true.reshape(len(cells), count, dimension, -1)
-            changes += form.hoop.matrices(form.materials[cells], gradients, at_rule, rows, degree, rule).reshape(
-                changes.shape
-            )
-        if form.reaction is not None:
-            shapes = shape_functions(quadrature(dimension, rule)[0], degree)
-            masses = (
-                (shapes.T * (weights * (determinants - assumed))[:, None]) @ shapes * form.reaction[cells, None, None]
-            )
-            changes += masses.reshape(len(cells), -1, 1) * np.eye(width).ravel()
-        return (changes * mesh.volumes[cells, None, None]).reshape(len(cells), count, count, -1)
-
-    return by_chunks(on_rows, (batch.stop - batch.start, count, count, width**2))
 
 
 def _spring_changes(form: Form, space: Space) -> Floats:

@@ -9,9 +9,12 @@ from ..mesh.cell_map import CellMap
 from ..mesh.lagrange import lattice, shape_functions
 from ..mesh.shape import map_gradients
 from ..mesh.simplices import Mesh
-from .form import CurvedRollers, Form, Loading, curved_rule, residual, stresses_of, surface_sources
+from .curved import curved_rule
+from .form import CurvedRollers, Form, Loading
+from .integrals import residual, surface_sources
 from .polynomials import added, degree_of, modes, modes_at_quadrature, quadrature, traces
 from .space import Space, shape_modes
+from .stresses import strains_of, stresses
 
 
 class BrokenCells:
@@ -102,9 +105,8 @@ class BrokenCells:
         if not len(places):
             return np.zeros(len(mesh.cells))
         dimension, (cells, local) = mesh.dimension, np.divmod(mesh.face_sides[places, 0], mesh.dimension + 1)
-        stress = stresses_of(
-            form, loading, space, values, cells, space.degree - 1 + mesh.is_revolved, curved_rule(form, space.degree)
-        )
+        strains = strains_of(form, space, values, cells, curved_rule(mesh, space.degree))
+        stress = stresses(form, loading, strains, space.degree - 1 + mesh.is_revolved)
         forces = np.einsum("fijp,fj->fip", stress, mesh.face_geometry(places)[1])
         forces = forces @ traces(dimension, degree_of(dimension, stress))[local]
         if (surface := surface_sources(form, loading, space, values)) is not None:

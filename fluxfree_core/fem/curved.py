@@ -15,7 +15,7 @@ from ..kernels.parallel import by_chunks
 from ..mesh.lagrange import shape_gradients
 from ..mesh.shape import cell_positions
 from ..mesh.simplices import Mesh
-from .polynomials import projection, quadrature
+from .polynomials import multiplied, projection, quadrature, resized
 from .products import along_last, per_cell, per_point
 
 # By dimension: how far the rule for a curved cell goes beyond what would be exact on a straight one.
@@ -24,8 +24,15 @@ EXTRA_EXACTNESS = {2: 7, 3: 3}
 
 def exactness_for(mesh: Mesh, degree: int) -> int:
     """Of the rule for products of functions of this degree. Their integrands are rational, so none is exact."""
-    assert mesh.curves is not None
-    return 2 * max(degree, mesh.curves.degree) + EXTRA_EXACTNESS[mesh.dimension]
+    return 2 * max(degree, 1 if mesh.curves is None else mesh.curves.degree) + EXTRA_EXACTNESS[mesh.dimension]
+
+
+def curved_rule(mesh: Mesh, degree: int) -> int:
+    """`exactness_for`, with the map sampled at that rule's points. Ask for it before threads would each sample it."""
+    rule = exactness_for(mesh, degree)
+    if mesh.curves is not None:
+        map_at_rule(mesh, rule)
+    return rule
 
 
 def curved_among(mesh: Mesh, cells: slice | Integers) -> tuple[Integers, Integers]:
@@ -123,6 +130,17 @@ def determinant_modes(mesh: Mesh, rows: slice | Integers) -> Floats:
         points = quadrature(dimension, 2 * degree)[0]
         values = 2 * np.pi * values * cell_positions(mesh, mesh.curves, mesh.curves.cells[rows], points)[..., 0]
     return values @ projection(dimension, degree, 2 * degree)
+
+
+def times_volume(mesh: Mesh, polynomials: Floats, cells: slice | Integers) -> Floats:
+    """(c, m, p) true densities on these cells, for each unit of straight volume: times `J`."""
+    places, rows = curved_among(mesh, cells)
+    if not len(rows):
+        return polynomials
+    curved = multiplied(mesh.dimension, polynomials[places], determinant_modes(mesh, rows)[:, None])
+    result = resized(polynomials, curved.shape[-1])
+    result[places] = curved
+    return result
 
 
 def volume_degree(mesh: Mesh) -> int:

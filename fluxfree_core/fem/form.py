@@ -1,4 +1,4 @@
-"""A linear problem on one mesh, as polynomials on its cells and faces, and its action without a matrix.
+"""A linear problem on one mesh, as polynomials on its cells and faces.
 
     -div(C grad u - prestress) + reaction u + velocity . grad u = body       in the cells
     (C grad u - prestress) n + transfer u = traction,  or  u = prescribed    on the boundary, by direction
@@ -11,7 +11,7 @@ plane body is already inside every coefficient and load.
 
 On a curved mesh the polynomials are in the coordinates of the straight cells. Body loads, tractions, the transfer
 and the velocity are pulled back: they count for each unit of straight volume or area. The stiffness, the reaction
-and the prestress are the true ones, and meet the cells' map here.
+and the prestress are the true ones, and meet the cells' map in `stresses.py`.
 """
 
 from dataclasses import dataclass, replace
@@ -20,31 +20,14 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..kernels.parallel import by_chunks
 from ..mesh.simplices import Mesh
-from .curved import (
-    curved_among,
-    determinant_modes,
-    exactness_for,
-    map_at_rule,
-    piola_stresses,
-    true_gradients,
-)
 from .hoop import Hoop
 from .polynomials import (
     added,
     degree_of,
-    mode_count,
     modes,
-    modes_at_quadrature,
-    multiplied,
-    projection,
-    quadrature,
-    resized,
     traces,
 )
-from .products import along_last, per_cell
-from .space import Space, shape_modes, shape_slopes
 from .springs import Springs
 
 
@@ -164,242 +147,3 @@ class Loading:
     hoop_forces: Floats | None = None  # (c, p) radial: they stand for a change of the hoop stress
     # Where only curves or remainders make the arrays' degrees high: the degree of stress that the rest would need.
     plain_degree: int | None = None
-
-
-def stresses_of(
-    form: Form, loading: Loading, space: Space, values: Floats, cells: slice | Integers, degree: int = 0, rule: int = 0
-) -> Floats:
-    """`stresses` of a function (n, m)."""
-    strains = None if form.hoop is None else _hoop_strains(space, values, cells, rule)
-    return stresses(form, loading, space.gradients(values, cells), cells, degree, rule, strains)
-
-
-def stresses(
-    form: Form,
-    loading: Loading,
-    gradients: Floats,
-    cells: slice | Integers,
-    degree: int = 0,
-    rule: int = 0,
-    hoop_strains: Floats | None = None,
-) -> Floats:
-    """(c, m, d, p) `C (grad u - prestrain) - prestress`.
-
-    On a curved cell it is the Piola stress, projected onto `degree` or else the degree of the gradients. `rule` is
-    that of `curved_rule`, and must have been asked for before any thread comes here.
-    """
-    if loading.prestrain is not None:
-        gradients = added(gradients, -loading.prestrain[cells])
-    flat = gradients.reshape(len(gradients), -1, gradients.shape[-1])
-    stress: Floats = per_cell(form.stiffness[form.materials[cells]], flat).reshape(gradients.shape)
-    if loading.prestress is not None:
-        stress = added(stress, -loading.prestress[cells])
-    places, rows = curved_among(form.mesh, cells)
-    if len(rows):
-        dimension = form.mesh.dimension
-        degree = degree or degree_of(dimension, gradients)
-        rule = rule or curved_rule(form, degree_of(dimension, gradients) + 1)
-        at_rule = map_at_rule(form.mesh, rule)
-        inverses, determinants = at_rule.inverses[rows], at_rule.determinants[rows]
-        table = modes_at_quadrature(dimension, degree_of(dimension, stress), rule).T
-        true = true_stresses(form, loading, gradients[places], rows, inverses, table, hoop_strains)
-        stress = resized(stress, max(stress.shape[-1], mode_count(dimension, degree)))
-        projected = along_last(piola_stresses(true, inverses, determinants), projection(dimension, degree, rule))
-        stress[places] = resized(projected, stress.shape[-1])
-    return stress
-
-
-def true_stresses(
-    form: Form,
-    loading: Loading,
-    gradients: Floats,
-    rows: slice | Integers,
-    inverses: Floats,
-    table: Floats,
-    hoop_strains: Floats | None = None,
-) -> Floats:
-    """(k, m, d, q) on these rows of `mesh.curves`, where `G^-1` is `inverses` and the modes have the values `table`
-    (p, q). The prestrain is off the `gradients` already.
-    """
-    assert form.mesh.curves is not None
-    cells = form.mesh.curves.cells[rows]
-    slopes = true_gradients(along_last(gradients, table[: gradients.shape[-1]]), inverses)
-    stress = per_cell(form.stiffness[form.materials[cells]], slopes.reshape(len(cells), -1, table.shape[1]))
-    stress = stress.reshape(slopes.shape)
-    if loading.prestress is not None:
-        stress -= along_last(loading.prestress[cells], table[: loading.prestress.shape[-1]])
-    if form.hoop is not None and hoop_strains is not None:
-        stress += form.hoop.couplings[form.materials[cells]].reshape(-1, 2, 2, 1) * hoop_strains[:, None, None]
-    return stress
-
-
-def hoop_stresses(
-    form: Form, loading: Loading, space: Space, values: Floats, cells: slice | Integers, rule: int
-) -> tuple[Floats, Floats]:
-    """The hoop stress and the hoop strain (c, q) at the points of this rule."""
-    assert form.hoop is not None
-    strains, gradients = _hoop_strains(space, values, cells, rule), space.gradients(values, cells)
-    gradients = along_last(gradients, modes_at_quadrature(2, space.degree - 1, rule).T)
-    stress = form.hoop.stresses(
-        form.materials[cells], true_gradients(gradients, map_at_rule(form.mesh, rule).inverses[cells]), strains
-    )
-    if loading.prestress is not None and (prestress := loading.hoop_prestress) is not None:
-        stress -= prestress[cells] @ modes_at_quadrature(2, degree_of(2, prestress), rule).T
-    return stress, strains
-
-
-def hoop_sources(
-    form: Form, loading: Loading, space: Space, values: Floats, cells: slice | Integers, *, rule: int, degree: int = 0
-) -> Floats:
-    """(c, m, p) the body force `-2 pi J (hoop stress)` along the radius, projected onto `degree` or the element's."""
-    at_rule = map_at_rule(form.mesh, rule)
-    assert at_rule.radii is not None
-    stresses = hoop_stresses(form, loading, space, values, cells, rule)[0]
-    at_points = -stresses * at_rule.determinants[cells] / at_rule.radii[cells]
-    forces: Floats = at_points @ projection(2, degree or space.degree, rule)
-    if loading.hoop_forces is not None:
-        forces = added(forces, loading.hoop_forces[cells])
-    return np.stack([forces, np.zeros_like(forces)], axis=1)
-
-
-def _hoop_strains(space: Space, values: Floats, cells: slice | Integers, rule: int) -> Floats:
-    """(c, q) `u_r / r`. Every cell of a revolved mesh has a map, so cells and rows are the same."""
-    radii = map_at_rule(space.mesh, rule).radii
-    assert radii is not None
-    table = shape_modes(2, space.degree) @ modes_at_quadrature(2, space.degree, rule).T
-    return space.gather(values, cells)[:, 0] @ table / radii[cells]
-
-
-def curved_rule(form: Form, degree: int) -> int:
-    """The exactness of the rule on curved cells for functions of this degree, made ready; 0 without such cells."""
-    if form.mesh.curves is None:
-        return 0
-    map_at_rule(form.mesh, rule := exactness_for(form.mesh, degree))
-    return rule
-
-
-def times_volume(mesh: Mesh, polynomials: Floats, cells: slice | Integers) -> Floats:
-    """(c, m, p) true densities on these cells, for each unit of straight volume: times `J`."""
-    places, rows = curved_among(mesh, cells)
-    if not len(rows):
-        return polynomials
-    curved = multiplied(mesh.dimension, polynomials[places], determinant_modes(mesh, rows)[:, None])
-    result = resized(polynomials, curved.shape[-1])
-    result[places] = curved
-    return result
-
-
-def sources(form: Form, loading: Loading, space: Space, values: Floats, cells: slice | Integers) -> Floats | None:
-    """(c, m, p) `body - reaction u - velocity . grad u`: what the divergence of the stress must balance."""
-    dimension = form.mesh.dimension
-    total = None if loading.body is None else loading.body[cells]
-    if form.reaction is not None:
-        local = along_last(space.gather(values, cells), shape_modes(dimension, space.degree))
-        total = added(total, -form.reaction[cells, None, None] * times_volume(form.mesh, local, cells))
-    if form.velocity is not None:
-        carried = multiplied(dimension, form.velocity[cells, None], space.gradients(values, cells))
-        total = added(total, -carried.sum(axis=2))
-    return total
-
-
-def surface_sources(form: Form, loading: Loading, space: Space, values: Floats) -> Floats | None:
-    """(f, m, p) `traction - transfer u`: what the stress must balance on the boundary."""
-    if form.springs is not None:
-        forces = form.springs.forces(space, values)
-        spread = np.zeros((len(form.held), *forces.shape[1:]))
-        spread[form.springs.faces] = forces
-        return added(loading.traction, -spread)
-    if form.transfer is None:
-        return loading.traction
-    dimension = form.mesh.dimension - 1
-    local = values[space.boundary_nodes].transpose(0, 2, 1) @ shape_modes(dimension, space.degree)
-    return added(loading.traction, -multiplied(dimension, form.transfer[:, None], form.drops(local)))
-
-
-def residual(form: Form, loading: Loading, space: Space, values: Floats, tests: Space | None = None) -> Floats:
-    """(n, m) `l(v) - a(u, v)` for each shape function `v` of `tests`, by default the space of `u` itself."""
-    mesh, tests = form.mesh, tests or space
-    slopes = shape_slopes(mesh.dimension, tests.degree)
-    basis = shape_modes(mesh.dimension, tests.degree)
-
-    stressed = loading.prestress is not None or loading.prestrain is not None or values.any()
-    rule = curved_rule(form, max(space.degree, tests.degree)) if stressed else 0
-
-    def internal_forces(cells: slice) -> Floats:
-        stress = stresses_of(form, loading, space, values, cells, tests.degree - 1, rule)
-        count = min(stress.shape[-1], slopes.shape[-1])
-        pulled = per_cell(mesh.inverse_jacobians[cells], stress[..., :count])
-        return along_last(pulled.reshape(*pulled.shape[:2], -1), -slopes[..., :count].reshape(len(slopes), -1).T)
-
-    def on_cells(cells: slice) -> Floats:
-        shares = internal_forces(cells) if stressed else np.zeros((cells.stop - cells.start, *shape[1:]))
-        if (source := sources(form, loading, space, values, cells)) is not None:
-            shares += along_last(source[..., : basis.shape[1]], basis[:, : source.shape[-1]].T)
-        if form.hoop is not None and stressed:
-            forces = hoop_sources(form, loading, space, values, cells, rule=rule, degree=tests.degree)
-            shares += along_last(forces[..., : basis.shape[1]], basis.T)
-        return shares * mesh.volumes[cells, None, None]
-
-    shape = len(mesh.cells), form.components, len(basis)
-    loaded = stressed or loading.body is not None
-    total = tests.scatter(by_chunks(on_cells, shape)) if loaded else np.zeros((tests.size, form.components))
-    if (surface := surface_sources(form, loading, space, values)) is not None:
-        face_basis = shape_modes(mesh.dimension - 1, tests.degree)
-        shares = resized(surface, face_basis.shape[1]) @ face_basis.T * form.boundary_areas[:, None, None]
-        total += tests.scatter(shares, tests.boundary_nodes)
-    return total
-
-
-def load_vector(form: Form, loading: Loading, space: Space) -> Floats:
-    """(n, m) `l(v)`."""
-    return residual(form, loading, space, np.zeros((space.size, form.components)))
-
-
-def gradient_norm(form: Form, space: Space, values: Floats) -> float:
-    """The energy norm that a function would have if its whole gradient, turning too, met the largest modulus."""
-
-    def on_cells(cells: slice) -> Floats:
-        gradients = space.gradients(values, cells)
-        return np.einsum("cijp,cijp->c", gradients, gradients)
-
-    weights = np.abs(form.stiffness).max(axis=(1, 2))[form.materials] * form.mesh.volumes * form.cell_weights
-    return float(np.sqrt(by_chunks(on_cells, weights.shape, _gradient_size(form, space)) @ weights))
-
-
-def cell_energies(form: Form, space: Space, values: Floats) -> Floats:
-    """(c,) the shares of `a(u, u)`. A boundary face's share goes to its cell."""
-    mesh = form.mesh
-    nothing, rule = Loading(), curved_rule(form, space.degree)
-
-    def on_cells(cells: slice) -> Floats:
-        gradients = space.gradients(values, cells)
-        density = np.einsum("cijp,cijp->c", gradients, stresses(form, nothing, gradients, cells, rule=rule))
-        if form.hoop is not None:
-            # The coupling counts twice, and the hoop strain's own term once.
-            hoop, strains = hoop_stresses(form, nothing, space, values, cells, rule)
-            works = (2 * hoop - form.hoop.moduli[form.materials[cells], None] * strains) * strains
-            density += (works * map_at_rule(mesh, rule).determinants[cells]) @ quadrature(2, rule)[1]
-        if form.reaction is not None:
-            local = along_last(space.gather(values, cells), shape_modes(mesh.dimension, space.degree))
-            weighted = times_volume(mesh, local, cells)[..., : local.shape[-1]]
-            density += form.reaction[cells] * np.einsum("cip,cip->c", local, weighted)
-        return density * mesh.volumes[cells]
-
-    energies = by_chunks(on_cells, (len(mesh.cells),), _gradient_size(form, space))
-    if (weight := form.surface_weight()) is not None:
-        local = values[space.boundary_nodes].transpose(0, 2, 1) @ shape_modes(mesh.dimension - 1, space.degree)
-        drops = form.drops(local)
-        weighted = resized(multiplied(mesh.dimension - 1, weight[:, None], drops), drops.shape[-1])
-        shares = np.einsum("fip,fip,f->f", weighted, drops, form.boundary_areas)
-        if form.joints is not None:
-            shares[form.joints] /= 2
-        energies += np.bincount(mesh.face_cells[mesh.boundary_faces, 0], shares, len(energies))
-    if form.springs is not None:
-        faces = form.springs.faces
-        shares = form.springs.energy_densities(space, values) * form.boundary_areas[faces]
-        energies += np.bincount(mesh.face_cells[mesh.boundary_faces[faces], 0], shares, len(energies))
-    return energies
-
-
-def _gradient_size(form: Form, space: Space) -> int:
-    return form.components * form.mesh.dimension * mode_count(form.mesh.dimension, space.degree)

@@ -8,7 +8,8 @@ shows that, since the residual is rounded in the same way.
 import numpy as np
 
 from ..arrays import Floats
-from .form import Loading, cell_energies, load_vector
+from .form import Loading
+from .integrals import cell_energies, load_vector
 from .system import System
 
 ROUNDING = 2e-15  # of a nodal force, relative to the sum of the sizes of its terms

@@ -10,7 +10,8 @@ from ..arrays import Floats
 from .assembly import assemble, diagonal_places
 from .block_cholesky import BlockCholesky
 from .constraints import Constraints, constrain, free_motions
-from .form import Form, Loading, cell_energies, residual
+from .form import Form, Loading
+from .integrals import cell_energies, residual
 from .multigrid import Multigrid
 from .rollers import RollerPressure
 from .solvers import Solve, elimination_order, factorise

@@ -9,7 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..fem.form import Loading, load_vector, residual, surface_sources
+from ..fem.form import Loading
+from ..fem.integrals import load_vector, residual, surface_sources
 from ..fem.space import Space
 from ..mesh.lagrange import lattice
 from ..mesh.revolution import revolved

@@ -14,7 +14,8 @@ from config import load_case
 from fluxfree_core.adaptivity.loop import adapt
 from fluxfree_core.bounds.oscillation import triangle_korn_constants
 from fluxfree_core.errors import InputError
-from fluxfree_core.fem.form import Loading, load_vector, residual
+from fluxfree_core.fem.form import Loading
+from fluxfree_core.fem.integrals import load_vector, residual
 from fluxfree_core.fem.polynomials import modes, quadrature
 from fluxfree_core.fem.space import Space
 from fluxfree_core.mesh.build import build_mesh

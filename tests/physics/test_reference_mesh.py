@@ -10,7 +10,7 @@ from skfem.helpers import dot, grad
 from skfem.models.elasticity import lame_parameters, linear_elasticity
 
 from fluxfree_core.errors import InputError
-from fluxfree_core.fem.form import cell_energies
+from fluxfree_core.fem.integrals import cell_energies
 from fluxfree_core.mesh.build import build_mesh
 from fluxfree_core.physics.linear.solved import pose, solve
 from fluxfree_core.physics.reference_mesh import stars

@@ -6,7 +6,8 @@ import numpy as np
 
 from ...arrays import Floats
 from ...fem.constraints import constrain
-from ...fem.form import Loading, load_vector
+from ...fem.form import Loading
+from ...fem.integrals import load_vector
 from ...fem.matrices import free_basis, from_entries, nearest_solution
 from ...fem.space import shape_slopes
 from ...progress import work_clock

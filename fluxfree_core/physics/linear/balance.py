@@ -6,7 +6,9 @@ import numpy as np
 
 from ...arrays import Floats
 from ...fem.constraints import FreeMotions
-from ...fem.form import Loading, load_vector, times_volume
+from ...fem.curved import times_volume
+from ...fem.form import Loading
+from ...fem.integrals import load_vector
 from ...fem.polynomials import added, mode_count
 from ...fem.space import Space, shape_modes
 from ...fem.system import System

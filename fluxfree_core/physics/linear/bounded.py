@@ -11,7 +11,7 @@ from ...bounds.balanced import Balanced, balance
 from ...bounds.intervals import error_interval, gap_shares, summed_shares, unexplained_norms
 from ...bounds.lower import EXTRA_DEGREES, ErrorApproximations, approximate_errors
 from ...bounds.oscillation import compliance_roots
-from ...fem.form import cell_energies, gradient_norm
+from ...fem.integrals import cell_energies, gradient_norm
 from ...fem.round_off import amplified_round_off
 from ...fem.works import hoop_work_changes, quadrature_changes
 from ...progress import work_clock

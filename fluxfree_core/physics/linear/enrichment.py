@@ -10,7 +10,8 @@ from math import factorial
 import numpy as np
 
 from ...arrays import Floats, Integers
-from ...fem.form import Form, cell_energies
+from ...fem.form import Form
+from ...fem.integrals import cell_energies
 from ...fem.polynomials import added
 from ...fem.space import Space
 from ...mesh.bisection import refine_cells, refine_to_sizes

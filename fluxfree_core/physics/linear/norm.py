@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Floats
-from ...fem.curved import curved_among, map_at_rule
-from ...fem.form import Form, Loading, cell_energies, curved_rule, hoop_stresses, stresses, true_stresses
+from ...fem.curved import curved_among, curved_rule, map_at_rule
+from ...fem.form import Form, Loading
+from ...fem.integrals import cell_energies
 from ...fem.polynomials import degree_of, modes_at_quadrature, quadrature
 from ...fem.space import Space
+from ...fem.stresses import hoop_stresses, strains_of, stresses, true_stresses
 from ...kernels.parallel import by_chunks
 
 
@@ -26,25 +28,25 @@ def stress_norm(form: Form, loading: Loading, space: Space, values: Floats) -> f
 def stress_energies(form: Form, loading: Loading, space: Space, values: Floats) -> Floats:
     """(c,) the integrals of `stress : C^-1 : stress`, for a loading with a prestress."""
     assert loading.prestress is not None
-    mesh, compliance, rule = form.mesh, compliances(form), curved_rule(form, space.degree)
+    mesh, compliance, rule = form.mesh, compliances(form), curved_rule(form.mesh, space.degree)
 
     def densities(cells: slice) -> Floats:
-        gradients, materials = space.gradients(values, cells), form.materials[cells]
-        result = _densities(compliance[materials], stresses(form, loading, gradients, cells, rule=rule)).sum(axis=1)
+        strains, materials = strains_of(form, space, values, cells, rule), form.materials[cells]
+        result = _densities(compliance[materials], stresses(form, loading, strains)).sum(axis=1)
         places, rows = curved_among(mesh, cells)
         if len(rows):
             at_rule = map_at_rule(mesh, rule)
             table = modes_at_quadrature(mesh.dimension, max(degree, space.degree), rule).T
-            stress = true_stresses(form, loading, gradients[places], rows, at_rule.inverses[rows], table)
+            stress = true_stresses(form, loading, strains.gradients[places], rows, at_rule.inverses[rows], table)
             at_points = _densities(compliance[materials[places]], stress) * at_rule.determinants[rows]
-            if form.hoop is not None:
+            if form.hoop is not None and strains.hoop is not None:
                 # The energy is that of the hoop stress, and of what it leaves of the stress in the section.
-                hoop, strains = hoop_stresses(form, loading, space, values, cells, rule)
+                hoop = hoop_stresses(form, loading, strains)
                 moduli, couplings = (
                     form.hoop.moduli[materials, None],
                     form.hoop.couplings[materials].reshape(-1, 2, 2, 1),
                 )
-                stress += couplings * (strains - hoop / moduli)[:, None, None]
+                stress += couplings * (strains.hoop - hoop / moduli)[:, None, None]
                 at_points = (_densities(compliance[materials], stress) + hoop**2 / moduli) * at_rule.determinants[rows]
             result[places] = at_points @ quadrature(mesh.dimension, rule)[1]
         return result

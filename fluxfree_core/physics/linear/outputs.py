@@ -7,7 +7,8 @@ import numpy as np
 from ...arrays import Floats, Integers
 from ...bounds.oscillation import cell_oscillation, face_oscillation, prestress_energies
 from ...errors import InputError, show_point
-from ...fem.form import Loading, times_volume
+from ...fem.curved import times_volume
+from ...fem.form import Loading
 from ...fem.polynomials import resized
 from ...fem.system import System
 from ...fem.works import load_work

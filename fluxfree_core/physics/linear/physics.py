@@ -7,7 +7,7 @@ from math import factorial
 import numpy as np
 
 from ...arrays import Floats
-from ...fem.form import cell_energies
+from ...fem.integrals import cell_energies
 from ...mesh.simplices import Mesh
 from ...problem.statement import Problem
 from ...progress import work_clock

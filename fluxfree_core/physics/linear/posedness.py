@@ -7,7 +7,8 @@ import numpy as np
 from ...arrays import Floats
 from ...errors import InputError, show_point
 from ...fem.constraints import FreeMotions
-from ...fem.form import Loading, load_vector
+from ...fem.form import Loading
+from ...fem.integrals import load_vector
 from ...fem.space import Space
 from ...fem.system import System
 from ..places import faces_of

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Floats, Integers
 from ...fem.curved import curved_among
-from ...fem.form import cell_energies, load_vector
+from ...fem.integrals import cell_energies, load_vector
 from ...fem.polynomials import derivatives, modes_at_quadrature, on_faces, projection, quadrature, resized
 from ...fem.products import along_last
 from ...kernels.parallel import by_chunks

@@ -17,7 +17,8 @@ import numpy as np
 from ...arrays import Floats
 from ...fem.broken import BrokenCells
 from ...fem.constraints import rigid_modes
-from ...fem.form import Form, Loading, cell_energies
+from ...fem.form import Form, Loading
+from ...fem.integrals import cell_energies
 from ...fem.space import Space
 from ...fem.works import load_works
 from .discrete import Discrete, discretise

@@ -6,7 +6,8 @@ from functools import cached_property
 
 from ...arrays import Floats
 from ...errors import InputError
-from ...fem.form import Form, Loading, residual
+from ...fem.form import Form, Loading
+from ...fem.integrals import residual
 from ...fem.space import Space
 from ...fem.system import Solution, System
 from ...mesh.revolution import revolved

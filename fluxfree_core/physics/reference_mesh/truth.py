@@ -3,7 +3,8 @@
 import numpy as np
 
 from ...arrays import Floats
-from ...fem.form import Form, cell_energies, load_vector
+from ...fem.form import Form
+from ...fem.integrals import cell_energies, load_vector
 from ...fem.polynomials import degree_of, derivatives, modes, projection, quadrature, traces
 from ...fem.space import shape_modes
 from ...kernels.parallel import by_chunks

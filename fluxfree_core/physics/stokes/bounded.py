@@ -8,7 +8,9 @@ import numpy as np
 from ...arrays import Floats
 from ...bounds.balanced import Balanced, balance
 from ...bounds.intervals import gap_shares
-from ...fem.form import Form, Loading, cell_energies, gradient_norm, residual, times_volume
+from ...fem.curved import times_volume
+from ...fem.form import Form, Loading
+from ...fem.integrals import cell_energies, gradient_norm, residual
 from ...fem.polynomials import resized
 from ...fem.round_off import amplified_round_off
 from ...fem.space import Space

@@ -14,7 +14,8 @@ from scipy.sparse import csr_matrix, diags
 from ...arrays import Floats, Integers
 from ...bounds.divergence import divergence_inverse, on_pieces
 from ...fem.distortion import distortion
-from ...fem.form import Form, Loading, cell_energies, residual
+from ...fem.form import Form, Loading
+from ...fem.integrals import cell_energies, residual
 from ...fem.matrices import from_entries, nearest_solution
 from ...fem.polynomials import degree_of, mode_count, resized
 from ...fem.products import along_last

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...arrays import Floats, Integers
-from ...fem.form import times_volume
+from ...fem.curved import times_volume
 from ...fem.polynomials import added, mode_count, modes_at_quadrature, projection, quadrature
 from ...fem.space import Space, shape_slopes
 from ...kernels.parallel import chunks

@@ -13,7 +13,8 @@ from scipy.sparse import csr_matrix, diags
 from scipy.sparse.linalg import LinearOperator, cg
 
 from ...arrays import Floats
-from ...fem.form import Loading, times_volume
+from ...fem.curved import times_volume
+from ...fem.form import Loading
 from ...fem.matrices import from_entries
 from ...fem.polynomials import added, resized
 from ...fem.solvers import factorise

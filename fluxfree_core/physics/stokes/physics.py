@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...errors import InputError
-from ...fem.form import cell_energies
+from ...fem.integrals import cell_energies
 from ...fem.polynomials import modes
 from ...fem.system import System
 from ...mesh.lagrange import lattice

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...bounds.intervals import gap_shares
-from ...fem.form import residual
+from ...fem.integrals import residual
 from ...fem.works import load_work
 from ..linear.outputs import Adjoint
 from .clock import Clock

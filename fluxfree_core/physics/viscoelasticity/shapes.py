@@ -15,9 +15,12 @@ from ...arrays import Floats
 from ...bounds.balanced import Balanced, balance
 from ...bounds.lower import EXTRA_DEGREES
 from ...bounds.misfit import find_misfit
-from ...fem.form import Form, Loading, curved_rule, gradient_norm, stresses
+from ...fem.curved import curved_rule
+from ...fem.form import Form, Loading
+from ...fem.integrals import gradient_norm
 from ...fem.round_off import amplified_round_off
 from ...fem.space import Space
+from ...fem.stresses import strains_of, stresses
 from ...fem.system import Solution, System
 from ...fem.works import quadrature_changes
 from ...kernels.parallel import by_chunks
@@ -95,11 +98,11 @@ class Shapes:
     def strain_products(self) -> Floats:
         """(c, x, x) the cells' energy products between the displacements, with the instantaneous stiffness."""
         form, count = self.cases[0][0], len(self.solutions)
-        rule = curved_rule(form, self.space.degree)
+        rule = curved_rule(form.mesh, self.space.degree)
 
         def on_cells(cells: slice) -> Floats:
-            gradients = [self.space.gradients(solution.values, cells) for solution in self.solutions]
-            stress = [stresses(form, Loading(), own, cells, rule=rule) for own in gradients]
+            strains = [strains_of(form, self.space, solution.values, cells, rule) for solution in self.solutions]
+            gradients, stress = [own.gradients for own in strains], [stresses(form, Loading(), own) for own in strains]
             first, second = (np.stack(own, axis=1).reshape(len(own[0]), count, -1) for own in (gradients, stress))
             return first @ second.transpose(0, 2, 1) * form.mesh.volumes[cells, None, None]
 
