@@ -10,25 +10,27 @@ axis, piece after piece.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
+from functools import cache, partial
+from math import prod
 
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..fem.curved import adjugates, curved_rule
+from ..fem.curved import curved_rule, inverted
 from ..fem.form import Form, Loading
-from ..fem.polynomials import added, degree_of, derivatives
-from ..fem.products import along_last, per_cell, per_point
+from ..fem.polynomials import added, derivatives
+from ..fem.products import along_last, per_cell
 from ..fem.space import Space, shape_slopes
 from ..fem.stresses import strains_of, stresses, true_stresses
-from ..kernels.parallel import by_chunks
+from ..kernels.parallel import by_chunks, chunks
 from .divergence import divergence_inverse, on_pieces
 from .lifting import data_map
 from .oscillation import compliance_roots
 from .piece_rules import PieceRule, plain_rule
 from .residuals import projected_degree
 from .stars import Stars
+from .symmetry import energy_parts, pushed_stresses, skew_parts
 
 AGREEMENT = 1e-3  # two rules that differ by more, on a cell's energy, are followed by a finer one
 FINER_RULES = (2, 6, 12, 20)  # beyond the rule that is exact on a straight cell
@@ -55,8 +57,17 @@ class CellPolynomials:
     rows: Integers  # in `mesh.curves`
     piola: Floats  # (k, x, m, r, pieces, p) `P`, so that the stress is `P D^T / |det D|`
     tangents: Floats  # (k, d, r, p) `D`
-    fields: Floats | None = None  # (k, x, planes, s, pieces, p) `w`
-    slopes: Floats | None = None  # (k, x, planes, s, r, pieces, p)
+    gradients: Sequence[Floats]  # (k, m, r, p) of each solution, less its prestrain
+    fields: Floats | None  # (k, x, planes, s, pieces, a) `w` at the nodes of `DivergenceInverse`
+
+    def __getitem__(self, part: slice | Integers) -> "CellPolynomials":
+        return CellPolynomials(
+            rows=self.rows[part],
+            piola=self.piola[part],
+            tangents=self.tangents[part],
+            gradients=[own[part] for own in self.gradients],
+            fields=None if self.fields is None else self.fields[part],
+        )
 
 
 class CurvedStresses:
@@ -91,7 +102,7 @@ class CurvedStresses:
             joined[rows] = by_chunks(
                 lambda part, rows=rows, rules=rules: self._settled_products(rows[part], rules, with_computed),  # type: ignore[misc]
                 (len(rows), 2 * count + 1, count),
-                3 * count * len(rules[1]().cell_points),
+                count * len(rules[1]().cell_points),
             )
         return CurvedProducts(joined[:, :count], joined[:, count:-1], joined[:, -1, -len(self.cases) :])
 
@@ -121,8 +132,7 @@ class CurvedStresses:
             loose = (np.einsum("cxx->cx", errors - AGREEMENT * after) > floors).any(axis=1)
             if not loose.any():
                 break
-            places, before = places[loose], after[loose]
-            polynomials = self._polynomials(rows[places])
+            places, before, polynomials = places[loose], after[loose], polynomials[loose]
         return result
 
     def _noise_of_motion(self, rows: Integers) -> Floats:
@@ -135,22 +145,25 @@ class CurvedStresses:
 
     def _integrate(self, polynomials: CellPolynomials, rule: PieceRule, with_computed: bool) -> tuple[Floats, ...]:
         """The products (k, x, x), the norms of the skew parts (k, x), and the energies (k, x) that are round-off."""
+        # Polynomials are best made for many cells at once, but the values of only a few fit the processor's cache.
+        parts = chunks(len(polynomials.rows), 2 * prod(polynomials.piola.shape[1:4]) * len(rule.cell_points))
+        found = [self._integrate_few(polynomials[part], rule, with_computed) for part in parts]
+        return tuple(map(np.concatenate, zip(*found, strict=True)))
+
+    def _integrate_few(self, polynomials: CellPolynomials, rule: PieceRule, with_computed: bool) -> tuple[Floats, ...]:
         sampled = self._evaluate(polynomials, rule)
         roots = self._roots[self.cases[0][0].materials[self._curves.cells[polynomials.rows]]]
         chosen = sampled.corrections
         if with_computed:
             chosen = np.concatenate([sampled.computed, chosen], axis=1)
         count, cases = chosen.shape[:2]
-        weights, softest = np.sqrt(sampled.weights), np.linalg.norm(roots, axis=(1, 2))[:, None]
-        scaled = per_cell(roots, chosen.reshape(count, cases, roots.shape[2], -1)) * weights[:, None, None]
-        scaled = scaled.reshape(count, cases, -1)
-        skews = np.zeros((count, cases))
-        if chosen.shape[2] > 1:
-            skew = _axial(chosen)
-            skews = softest * np.sqrt(np.einsum("cxmq,cxmq,cq->cx", skew, skew, sampled.weights))
+        softest = np.linalg.norm(roots, axis=(1, 2))[:, None]
+        parts = energy_parts(_joined(chosen), roots[..., None], sampled.weights)
+        scaled, *skew = (own.reshape(count, cases, -1) for own in parts)
+        skews = softest * np.sqrt(np.vecdot(*skew, *skew)) if skew else np.zeros((count, cases))
         floors = (1e-12 * softest * np.abs(sampled.computed[..., 0]).max(axis=(2, 3))) ** 2
         floors = np.tile(floors * sampled.weights.sum(axis=1, keepdims=True), 1 + with_computed)
-        return np.einsum("cxp,cyp->cxy", scaled, scaled), skews, floors
+        return np.vecdot(scaled[:, None], scaled[:, :, None]), skews, floors
 
     def _polynomials(self, rows: Integers) -> CellPolynomials:
         mesh, cells, dimension = self._mesh, self._curves.cells[rows], self._mesh.dimension
@@ -161,13 +174,13 @@ class CurvedStresses:
         piola = self.piola(cells)
         to_axes = mesh.inverse_jacobians[cells] * np.abs(np.linalg.det(mesh.jacobians[cells]))[:, None, None]
         piola = per_cell(to_axes, piola.reshape(*piola.shape[:4], -1)).reshape(piola.shape)
-        polynomials = CellPolynomials(rows, piola, tangents)
-        if self._stars.form.components == 1:
-            return polynomials
-        rule, inverse = plain_rule(dimension, 2 * self.degree), divergence_inverse(dimension, self.degree)
-        skew = _axial(per_point(rule.from_pieces(piola), rule.from_cell(tangents), transposed=True))
-        skew = rule.projected(skew, self.degree)
-        return replace(polynomials, fields=along_last(skew, inverse.values), slopes=along_last(skew, inverse.slopes))
+        gradients, fields = [self._reference_gradients(case, cells) for case in range(len(self.cases))], None
+        if self._stars.form.components > 1:
+            rule = plain_rule(dimension, 2 * self.degree)
+            (skew,) = skew_parts(rule.from_pieces(_joined(piola)), rule.from_cell(tangents))
+            fields = divergence_inverse(dimension, self.degree).fields(rule.projected(skew, self.degree))
+            fields = fields.reshape(*piola.shape[:2], *fields.shape[1:])
+        return CellPolynomials(rows, piola, tangents, gradients, fields)
 
     def piola(self, cells: Integers) -> Floats:
         """(k, x, m, d, pieces, p) `P` on the straight cells."""
@@ -189,33 +202,34 @@ class CurvedStresses:
 
     def _evaluate(self, polynomials: CellPolynomials, rule: PieceRule) -> AtPoints:
         stress, inverses, volumes = self._balanced(polynomials, rule)
-        computed = self._computed(polynomials.rows, rule, inverses)
+        computed = self._computed(polynomials, rule, inverses)
         return AtPoints(stress - computed, computed, volumes * rule.reference_weights)
 
     def _balanced(self, polynomials: CellPolynomials, rule: PieceRule) -> tuple[Floats, Floats, Floats]:
         """The repaired stress (k, x, m, d, q), `D^-1` (k, r, d, q) and `|det D|` (k, q)."""
         tangents = rule.from_cell(polynomials.tangents)
-        inverses, determinants = adjugates(tangents)
-        inverses /= determinants[:, None, None]
-        stress = per_point(rule.from_pieces(polynomials.piola), tangents, transposed=True)
+        inverses, determinants = inverted(tangents)
+        volumes, bends, fields = np.abs(determinants), None, None
         if polynomials.fields is not None:
-            _add_curl(stress, self._repair_gradients(polynomials, tangents, inverses, rule))
-        volumes = np.abs(determinants)
-        stress /= volumes[:, None, None, None]
-        return stress, inverses, volumes
+            bends = along_last(polynomials.tangents, derivatives(rule.dimension, self._curves.degree - 1))
+            bends, fields = rule.from_cell(bends), _sampled_fields(_joined(polynomials.fields), rule, self.degree)
+        piola = rule.from_pieces(polynomials.piola)
+        (stress,) = pushed_stresses(_joined(piola), tangents, inverses, volumes, bends, fields)
+        return stress.reshape(piola.shape), inverses, volumes
 
     def _computed(
-        self, rows: Integers, rule: PieceRule, inverses: Floats, hoop_strains: Sequence[Floats] | None = None
+        self,
+        polynomials: CellPolynomials,
+        rule: PieceRule,
+        inverses: Floats,
+        hoop_strains: Sequence[Floats | None] | None = None,
     ) -> Floats:
         """(k, x, m, d, q) the finite element stresses."""
-        found, cells = [], self._curves.cells[rows]
-        for case, (form, loading) in enumerate(self.cases):
-            gradients = self._reference_gradients(case, cells)
-            degree = max(degree_of(rule.dimension, own) for own in (gradients, loading.prestress) if own is not None)
-            strains = None if hoop_strains is None else hoop_strains[case]
-            found.append(
-                true_stresses(form, loading, gradients, rows, inverses, rule.table(degree, of_cell=True), strains)
-            )
+        cells, hoops = self._curves.cells[polynomials.rows], hoop_strains or [None] * len(self.cases)
+        found = [
+            true_stresses(*case, gradients, cells, inverses, rule.from_cell, hoop)
+            for case, gradients, hoop in zip(self.cases, polynomials.gradients, hoops, strict=True)
+        ]
         return np.stack(found, axis=1)
 
     def _reference_gradients(self, case: int, cells: Integers) -> Floats:
@@ -224,22 +238,6 @@ class CurvedStresses:
         if prestrain is not None:
             gradients = added(gradients, -prestrain[cells])
         return per_cell(self._mesh.jacobians[cells].transpose(0, 2, 1), gradients)
-
-    def _repair_gradients(
-        self, polynomials: CellPolynomials, tangents: Floats, inverses: Floats, rule: PieceRule
-    ) -> Floats:
-        """(k, x, planes, i, l, q) `|det D| grad M = (D grad w + (grad D - D grad(det D) / det D) w) D^-1`."""
-        assert polynomials.fields is not None and polynomials.slopes is not None
-        dimension, count = self._mesh.dimension, len(tangents)
-        bends = along_last(polynomials.tangents, derivatives(dimension, self._curves.degree - 1))
-        bends = rule.from_cell(bends)  # (k, i, s, r, q), symmetric in s and r
-        growth = np.einsum("csiq,cisrq->crq", inverses, bends)
-        bends -= tangents[:, :, None] * growth[:, None, :, None]  # now (k, i, r, s, q)
-        fields = rule.from_pieces(polynomials.fields)
-        slopes = rule.from_pieces(polynomials.slopes.swapaxes(3, 4))
-        gradients = per_point(fields, bends.reshape(count, dimension**2, dimension, -1), transposed=True)
-        gradients = gradients.reshape(slopes.shape) + per_point(slopes, tangents, transposed=True).swapaxes(3, 4)
-        return per_point(gradients, inverses)
 
 
 def mean_skews(stars: Stars, data: Floats, cells: Integers) -> tuple[Floats, Floats]:
@@ -251,21 +249,22 @@ def mean_skews(stars: Stars, data: Floats, cells: Integers) -> tuple[Floats, Flo
     return skews / mesh.volumes[cells, None, None, None], pulled @ data_map(mesh.dimension, lifting.degree)[:, 0]
 
 
-def _axial(tensors: Floats) -> Floats:
-    """(k, x, planes, q) `a_m = e_mij T_ij` of tensors (k, x, d, d, q). A plane has only the last."""
-    pairs = [(1, 2), (2, 0), (0, 1)] if tensors.shape[2] == 3 else [(0, 1)]
-    return np.stack([tensors[:, :, i, j] - tensors[:, :, j, i] for i, j in pairs], axis=2)
+def _joined(array: Floats) -> Floats:
+    """(k x, ...) of (k, x, ...)."""
+    return array.reshape(-1, *array.shape[2:])
 
 
-def _add_curl(stress: Floats, gradients: Floats) -> None:
-    """Add the curl of each row of `M^T - trace(M) I / 2`, from `grad M` (k, x, planes, i, l, q)."""
-    dimension = stress.shape[2]
-    if dimension == 2:
-        stress[:, :, :, 0] += gradients[:, :, 0, :, 1]
-        stress[:, :, :, 1] -= gradients[:, :, 0, :, 0]
-        return
-    half_trace = np.einsum("cxiilq->cxlq", gradients) / 2
-    for j, first, second in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
-        stress[:, :, :, j] += gradients[:, :, second, :, first] - gradients[:, :, first, :, second]
-        stress[:, :, second, j] -= half_trace[:, :, first]
-        stress[:, :, first, j] += half_trace[:, :, second]
+def _sampled_fields(fields: Floats, rule: PieceRule, degree: int) -> Floats:
+    """(..., 1 + r, pieces * q) the values and then the slopes of fields (..., pieces, a)."""
+    shapes, by_piece = _shapes_at(rule, degree), fields.reshape(-1, *fields.shape[-2:]).swapaxes(0, 1)
+    sampled = np.empty((by_piece.shape[1], *shapes.shape[:2], shapes.shape[-1]))
+    np.matmul(by_piece, shapes, out=sampled.transpose(1, 2, 0, 3))
+    return sampled.reshape(*fields.shape[:-2], len(shapes), -1)
+
+
+@cache
+def _shapes_at(rule: PieceRule, degree: int) -> Floats:
+    """(1 + r, pieces, a, q) the shape functions of `divergence_inverse`, and their slopes."""
+    inverse = divergence_inverse(rule.dimension, degree)
+    values = along_last(inverse.shapes, rule.table(degree + 1, of_cell=False))
+    return np.concatenate([values[None], along_last(inverse.slopes, rule.table(degree, of_cell=False))])

@@ -76,19 +76,19 @@ class RevolvedStresses(CurvedStresses):
         radii = cell_positions(mesh, mesh.curves, cells, rule.cell_points)[..., 0]
         stress, weights = weighted / (2 * np.pi * radii[:, None, None, None]), 2 * np.pi * radii * volumes
         if self.cases[0][0].hoop is None:
-            computed = self._computed(cells, rule, inverses)
+            computed = self._computed(polynomials, rule, inverses)
             return AtPoints(stress - computed, computed, weights * rule.reference_weights)
 
         shapes = shape_functions(rule.cell_points, self._space.degree).T
         strains = [self._space.gather(values, cells)[:, 0] @ shapes / radii for values in self._solutions]
         balanced, computed = np.zeros((2, *stress.shape[:2], 3, 3, stress.shape[-1]))
-        balanced[:, :, :2, :2], computed[:, :, :2, :2] = stress, self._computed(cells, rule, inverses, strains)
+        balanced[:, :, :2, :2], computed[:, :, :2, :2] = stress, self._computed(polynomials, rule, inverses, strains)
         for case, ((form, loading), values) in enumerate(zip(self.cases, self._solutions, strict=True)):
             assert form.hoop is not None
             assembled = strains_of(form, self._space, values, cells, self._rule)
             forces = rule.from_cell(hoop_sources(form, loading, assembled, self._space.degree)[:, 0])
             balanced[:, case, 2, 2] = -forces * mesh.volumes[cells, None] / (np.pi * volumes)
-            slopes = true_gradients(rule.from_cell(self._reference_gradients(case, cells)), inverses)
+            slopes = true_gradients(rule.from_cell(polynomials.gradients[case]), inverses)
             computed[:, case, 2, 2] = form.hoop.stresses(form.materials[cells], slopes, strains[case])
             if loading.prestress is not None and loading.hoop_prestress is not None:
                 computed[:, case, 2, 2] -= rule.from_cell(loading.hoop_prestress[cells])
@@ -103,7 +103,7 @@ class RevolvedStresses(CurvedStresses):
         for far in range(3):
             if not len(rows := np.flatnonzero(np.isin(polynomials.rows, on_axis[sides == far]))):
                 continue
-            some = self._polynomials(polynomials.rows[rows])
+            some = polynomials[rows]
             first, second = _stress_functions(rule, far, power)
             amounts = self._amounts(some, far, power)
             slopes = np.einsum("cxrq,crjq->cxjq", along_last(amounts, first), inverses[rows])

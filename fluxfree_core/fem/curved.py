@@ -12,27 +12,104 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..kernels.parallel import by_chunks
-from ..mesh.lagrange import shape_gradients
+from ..kernels.pointwise import pointwise
+from ..mesh.quadrature import lean_quadrature
 from ..mesh.shape import cell_positions
 from ..mesh.simplices import Mesh
-from .polynomials import multiplied, projection, quadrature, resized
-from .products import along_last, per_cell, per_point
+from .polynomials import degree_of, modes, multiplied, resized
+from .products import along_last, per_cell
+from .space import shape_slopes
 
 # By dimension: how far the rule for a curved cell goes beyond what would be exact on a straight one.
 EXTRA_EXACTNESS = {2: 7, 3: 3}
 
 
-def exactness_for(mesh: Mesh, degree: int) -> int:
-    """Of the rule for products of functions of this degree. Their integrands are rational, so none is exact."""
-    return 2 * max(degree, 1 if mesh.curves is None else mesh.curves.degree) + EXTRA_EXACTNESS[mesh.dimension]
+@dataclass(frozen=True)
+class CellRule:
+    """Takes polynomials to the points of a quadrature rule, and back."""
+
+    dimension: int
+    exactness: int
+
+    @property
+    def points(self) -> Floats:
+        return lean_quadrature(self.dimension, self.exactness)[0]
+
+    @property
+    def weights(self) -> Floats:
+        return lean_quadrature(self.dimension, self.exactness)[1]
+
+    def from_cell(self, polynomials: Floats) -> Floats:
+        """(..., q) the values of polynomials (..., p)."""
+        return along_last(
+            polynomials, _tables(self.dimension, self.exactness, degree_of(self.dimension, polynomials))[0]
+        )
+
+    def projected(self, values: Floats, degree: int) -> Floats:
+        """(..., p) the modes of values (..., q)."""
+        return along_last(values, _tables(self.dimension, self.exactness, degree)[1])
 
 
-def curved_rule(mesh: Mesh, degree: int) -> int:
-    """`exactness_for`, with the map sampled at that rule's points. Ask for it before threads would each sample it."""
-    rule = exactness_for(mesh, degree)
-    if mesh.curves is not None:
-        map_at_rule(mesh, rule)
-    return rule
+@cache
+def _tables(dimension: int, exactness: int, degree: int) -> tuple[Floats, Floats]:
+    """The modes at the points (p, q), and the projection onto them (q, p)."""
+    points, weights = lean_quadrature(dimension, exactness)
+    values = modes(points, degree)
+    return np.ascontiguousarray(values.T), weights[:, None] * values
+
+
+@dataclass(frozen=True, eq=False)
+class CurvedRule(CellRule):
+    """A rule, and what the integrals of a form need at its points on each row of `mesh.curves`."""
+
+    inverses: Floats  # (k, d, d, q) `G^-1`
+    determinants: Floats  # (k, q) `J`; on a body of revolution `2 pi r J`
+    radii: Floats | None = None  # (k, q) `r`
+
+
+_known: WeakKeyDictionary[Mesh, dict[int, CurvedRule]] = WeakKeyDictionary()
+
+
+def curved_rule(mesh: Mesh, degree: int) -> CurvedRule:
+    """For products of functions of this degree. Their integrands are rational, so no rule is exact.
+
+    It is kept as long as the mesh, and must not be asked for from within a thread.
+    """
+    if mesh.curves is None:
+        return CurvedRule(
+            mesh.dimension, 2 * degree, np.empty((0, mesh.dimension, mesh.dimension, 0)), np.empty((0, 0))
+        )
+    exactness = 2 * max(degree, mesh.curves.degree) + EXTRA_EXACTNESS[mesh.dimension]
+    known = _known.setdefault(mesh, {})
+    if exactness not in known:
+        known[exactness] = _sample_map(mesh, CellRule(mesh.dimension, exactness))
+    return known[exactness]
+
+
+def _sample_map(mesh: Mesh, rule: CellRule) -> CurvedRule:
+    assert mesh.curves is not None
+    dimension, count = mesh.dimension, len(rule.weights)
+    determinants, radii = np.empty((len(mesh.curves.cells), count)), None
+
+    def on_rows(rows: slice) -> Floats:
+        inverse, determinants[rows] = inverted(rule.from_cell(_map_gradients(mesh, rows)))
+        return inverse
+
+    inverses = by_chunks(on_rows, (len(determinants), dimension, dimension, count))
+    if mesh.is_revolved:
+        radii = cell_positions(mesh, mesh.curves, mesh.curves.cells, rule.points)[..., 0]
+        determinants *= 2 * np.pi * radii
+    return CurvedRule(dimension, rule.exactness, inverses, determinants, radii)
+
+
+def _map_gradients(mesh: Mesh, rows: slice | Integers) -> Floats:
+    """(k, d, d, p) `G` on these rows of `mesh.curves`."""
+    assert mesh.curves is not None
+    slopes = shape_slopes(mesh.dimension, mesh.curves.degree)
+    along_axes = along_last(mesh.curves.offsets[rows].transpose(0, 2, 1), slopes)
+    gradients = per_cell(mesh.inverse_jacobians[mesh.curves.cells[rows]].transpose(0, 2, 1), along_axes)
+    gradients[..., 0] += np.eye(mesh.dimension)
+    return gradients
 
 
 def curved_among(mesh: Mesh, cells: slice | Integers) -> tuple[Integers, Integers]:
@@ -45,91 +122,44 @@ def curved_among(mesh: Mesh, cells: slice | Integers) -> tuple[Integers, Integer
     return places, rows[places]
 
 
-def _map_gradients(mesh: Mesh, rows: slice | Integers, slopes: Floats) -> Floats:
-    """(k, d, d, q) `G` on these rows of `mesh.curves`. `slopes` (a, r, q) are those of the map's shape functions."""
-    assert mesh.curves is not None
-    along_axes = along_last(mesh.curves.offsets[rows].transpose(0, 2, 1), slopes)
-    gradients = per_cell(mesh.inverse_jacobians[mesh.curves.cells[rows]].transpose(0, 2, 1), along_axes)
-    for axis in range(mesh.dimension):
-        gradients[:, axis, axis] += 1
-    return gradients
+def _adjugate(matrix: Floats) -> tuple[Floats, Floats]:
+    """`det(A) A^-1` and `det(A)`."""
+    if len(matrix) == 2:
+        adjugate = np.array([[matrix[1, 1], -matrix[0, 1]], [-matrix[1, 0], matrix[0, 0]]])
+    else:
+        adjugate = np.cross(matrix.T[[1, 2, 0]], matrix.T[[2, 0, 1]])
+    return adjugate, adjugate[0] @ matrix[:, 0]
 
 
-@cache
-def slopes_at_quadrature(dimension: int, degree: int, exactness: int) -> Floats:
-    """(a, r, q) the derivatives of the shape functions at the points of `quadrature(dimension, exactness)`."""
-    return np.ascontiguousarray(shape_gradients(quadrature(dimension, exactness)[0], degree).T)
+adjugates = pointwise(_adjugate)
 
 
-def adjugates(matrices: Floats) -> tuple[Floats, Floats]:
-    """`det(A) A^-1` (k, d, d, q) and `det(A)` (k, q), for matrices (k, d, d, q)."""
-    size, result = matrices.shape[1], np.empty_like(matrices)
-    for row in range(size):
-        for column in range(size):
-            if size == 2:
-                result[:, row, column] = matrices[:, 1 - column, 1 - row] * (1 if row == column else -1)
-            else:
-                i, k, j, n = (column + 1) % 3, (column + 2) % 3, (row + 1) % 3, (row + 2) % 3
-                result[:, row, column] = matrices[:, i, j] * matrices[:, k, n] - matrices[:, i, n] * matrices[:, k, j]
-    return result, np.einsum("cjq,cjq->cq", result[:, 0], matrices[:, :, 0])
+@pointwise
+def inverted(matrix: Floats) -> tuple[Floats, Floats]:
+    """`A^-1` and `det(A)`."""
+    adjugate, determinant = _adjugate(matrix)
+    return adjugate * (1 / determinant), determinant
 
 
-@dataclass(frozen=True, eq=False)
-class MapAtRule:
-    """What the integrals of a form need of the curved cells, at the points of one rule."""
-
-    inverses: Floats  # (k, d, d, q) `G^-1`
-    determinants: Floats  # (k, q) `J`; on a body of revolution `2 pi r J`
-    radii: Floats | None = None  # (k, q) `r`
-
-
-_known: WeakKeyDictionary[Mesh, dict[int, MapAtRule]] = WeakKeyDictionary()
-
-
-def map_at_rule(mesh: Mesh, exactness: int) -> MapAtRule:
-    """It is kept as long as the mesh."""
-    known = _known.setdefault(mesh, {})
-    if exactness not in known:
-        known[exactness] = _sample_map(mesh, exactness)
-    return known[exactness]
-
-
-def _sample_map(mesh: Mesh, exactness: int) -> MapAtRule:
-    assert mesh.curves is not None
-    dimension, slopes = mesh.dimension, slopes_at_quadrature(mesh.dimension, mesh.curves.degree, exactness)
-    determinants = np.empty((len(mesh.curves.cells), slopes.shape[-1]))
-
-    def inverses(rows: slice) -> Floats:
-        adjugate, determinants[rows] = adjugates(_map_gradients(mesh, rows, slopes))
-        return adjugate / determinants[rows, None, None]
-
-    inverted = by_chunks(inverses, (len(determinants), dimension, dimension, slopes.shape[-1]))
-    if not mesh.is_revolved:
-        return MapAtRule(inverted, determinants)
-    radii = cell_positions(mesh, mesh.curves, mesh.curves.cells, quadrature(dimension, exactness)[0])[..., 0]
-    return MapAtRule(inverted, 2 * np.pi * radii * determinants, radii)
+@pointwise
+def _products(first: Floats, second: Floats) -> tuple[Floats]:
+    return (first @ second,)
 
 
 def true_gradients(gradients: Floats, inverses: Floats) -> Floats:
-    """(k, m, d, q) `(du/dX) G^-1`."""
-    return per_point(gradients, inverses)
-
-
-def piola_stresses(stresses: Floats, inverses: Floats, determinants: Floats) -> Floats:
-    """(k, m, d, q) `J stress G^-T`: it does the same work on the straight cell."""
-    return per_point(stresses, inverses, transposed=True) * determinants[:, None, None]
+    """(k, m, d, q) `(du/dX) G^-1`. Several gradients in a row may share a cell's inverses."""
+    return _products(gradients, inverses)[0]
 
 
 def determinant_modes(mesh: Mesh, rows: slice | Integers) -> Floats:
     """(k, p) `J`, or `2 pi r J`, which is a polynomial."""
     assert mesh.curves is not None
-    dimension, degree = mesh.dimension, volume_degree(mesh)
-    slopes = slopes_at_quadrature(dimension, mesh.curves.degree, 2 * degree)
-    values = adjugates(_map_gradients(mesh, rows, slopes))[1]
+    degree = volume_degree(mesh)
+    rule = CellRule(mesh.dimension, 2 * degree)
+    values = adjugates(rule.from_cell(_map_gradients(mesh, rows)))[1]
     if mesh.is_revolved:
-        points = quadrature(dimension, 2 * degree)[0]
-        values = 2 * np.pi * values * cell_positions(mesh, mesh.curves, mesh.curves.cells[rows], points)[..., 0]
-    return values @ projection(dimension, degree, 2 * degree)
+        values *= 2 * np.pi * cell_positions(mesh, mesh.curves, mesh.curves.cells[rows], rule.points)[..., 0]
+    return rule.projected(values, degree)
 
 
 def times_volume(mesh: Mesh, polynomials: Floats, cells: slice | Integers) -> Floats:

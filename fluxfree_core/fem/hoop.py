@@ -10,8 +10,7 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..mesh.lagrange import shape_functions
-from .curved import MapAtRule
-from .polynomials import quadrature
+from .curved import CurvedRule
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,15 +29,12 @@ class Hoop:
         """(materials, m d, m d) the stiffness of the section where there is no hoop stress."""
         return stiffness - self.couplings[:, :, None] * self.couplings[:, None] / self.moduli[:, None, None]
 
-    def matrices(
-        self, materials: Integers, gradients: Floats, at_rule: MapAtRule, rows: slice, degree: int, rule: int
-    ) -> Floats:
+    def matrices(self, materials: Integers, gradients: Floats, rule: CurvedRule, rows: slice, degree: int) -> Floats:
         """(k, a, b, m, m) its terms, for the shape functions' true gradients (k, a, d, q) times sqrt(weights)."""
-        assert at_rule.radii is not None
-        points, weights = quadrature(2, rule)
+        assert rule.radii is not None
         strains = (
-            shape_functions(points, degree).T
-            * (np.sqrt(weights * at_rule.determinants[rows]) / at_rule.radii[rows])[:, None]
+            shape_functions(rule.points, degree).T
+            * (np.sqrt(rule.weights * rule.determinants[rows]) / rule.radii[rows])[:, None]
         )
         products = (gradients @ strains[:, None].swapaxes(2, 3)).swapaxes(2, 3)  # (k, a, b, d)
         coupled = np.einsum("cij,cabj->cabi", self.couplings[materials].reshape(-1, 2, 2), products)

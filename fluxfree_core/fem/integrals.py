@@ -6,7 +6,6 @@ from ..arrays import Floats, Integers
 from ..kernels.parallel import by_chunks
 from .curved import (
     curved_rule,
-    map_at_rule,
     times_volume,
 )
 from .form import Form, Loading
@@ -14,7 +13,6 @@ from .polynomials import (
     added,
     mode_count,
     multiplied,
-    quadrature,
     resized,
 )
 from .products import along_last, per_cell
@@ -112,7 +110,7 @@ def cell_energies(form: Form, space: Space, values: Floats) -> Floats:
         density = np.einsum("cijp,cijp->c", strains.gradients, stresses(form, nothing, strains))
         if strains.hoop is not None:
             works = hoop_stresses(form, nothing, strains) * strains.hoop
-            density += (works * map_at_rule(mesh, rule).determinants[cells]) @ quadrature(2, rule)[1]
+            density += (works * rule.determinants[cells]) @ rule.weights
         if form.reaction is not None:
             local = along_last(space.gather(values, cells), shape_modes(mesh.dimension, space.degree))
             weighted = times_volume(mesh, local, cells)[..., : local.shape[-1]]

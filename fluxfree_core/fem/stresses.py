@@ -1,26 +1,17 @@
 """The strains and stresses of a function of the elements, on straight and on curved cells."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Floats, Integers
-from .curved import (
-    curved_among,
-    map_at_rule,
-    piola_stresses,
-    true_gradients,
-)
+from ..kernels.parallel import chunks
+from ..kernels.pointwise import pointwise
+from .curved import CurvedRule, curved_among, true_gradients
 from .form import Form, Loading
-from .polynomials import (
-    added,
-    degree_of,
-    mode_count,
-    modes_at_quadrature,
-    projection,
-    resized,
-)
-from .products import along_last, per_cell
+from .polynomials import added, degree_of, mode_count, resized
+from .products import per_cell
 from .space import Space, shape_modes
 
 
@@ -31,18 +22,16 @@ class Strains:
     cells: slice | Integers
     gradients: Floats  # (c, m, d, p) as `Space.gradients`
     hoop: Floats | None  # (c, q) `u_r / r` at the points of the rule
-    rule: int  # from `curved_rule`
+    rule: CurvedRule
 
 
-def strains_of(form: Form, space: Space, values: Floats, cells: slice | Integers, rule: int) -> Strains:
+def strains_of(form: Form, space: Space, values: Floats, cells: slice | Integers, rule: CurvedRule) -> Strains:
     """Of a function (n, m)."""
     hoop = None
     if form.hoop is not None:
-        radii = map_at_rule(space.mesh, rule).radii
-        assert radii is not None
-        table = shape_modes(2, space.degree) @ modes_at_quadrature(2, space.degree, rule).T
+        assert rule.radii is not None
         # Every cell of a revolved mesh has a map, so cells and rows are the same.
-        hoop = space.gather(values, cells)[:, 0] @ table / radii[cells]
+        hoop = rule.from_cell(space.gather(values, cells)[:, 0] @ shape_modes(2, space.degree)) / rule.radii[cells]
     return Strains(cells, space.gradients(values, cells), hoop, rule)
 
 
@@ -59,16 +48,21 @@ def stresses(form: Form, loading: Loading, strains: Strains, degree: int | None 
     if loading.prestress is not None:
         stress = added(stress, -loading.prestress[cells])
     places, rows = curved_among(form.mesh, cells)
-    if len(rows):
-        dimension = form.mesh.dimension
-        degree = degree_of(dimension, gradients) if degree is None else degree
-        at_rule = map_at_rule(form.mesh, rule)
-        inverses, determinants = at_rule.inverses[rows], at_rule.determinants[rows]
-        table = modes_at_quadrature(dimension, degree_of(dimension, stress), rule).T
-        true = true_stresses(form, loading, gradients[places], rows, inverses, table, strains.hoop)
-        stress = resized(stress, max(stress.shape[-1], mode_count(dimension, degree)))
-        projected = along_last(piola_stresses(true, inverses, determinants), projection(dimension, degree, rule))
-        stress[places] = resized(projected, stress.shape[-1])
+    if not len(rows):
+        return stress
+    assert form.mesh.curves is not None
+    degree = degree_of(rule.dimension, gradients) if degree is None else degree
+    stress = resized(stress, max(stress.shape[-1], mode_count(rule.dimension, degree)))
+    for part in chunks(len(rows), flat.shape[1] * len(rule.weights)):
+        own, curved = places[part], form.mesh.curves.cells[rows[part]]
+        (piola,) = _piola_stresses(
+            rule.from_cell(gradients[own]),
+            rule.inverses[rows[part]],
+            form.stiffness[form.materials[curved], ..., None],
+            _other_stresses(form, loading, curved, rule.from_cell, None if strains.hoop is None else strains.hoop[own]),
+            rule.determinants[rows[part]],
+        )
+        stress[own] = resized(rule.projected(piola, degree), stress.shape[-1])
     return stress
 
 
@@ -76,44 +70,63 @@ def true_stresses(
     form: Form,
     loading: Loading,
     gradients: Floats,
-    rows: slice | Integers,
+    cells: Integers,
     inverses: Floats,
-    table: Floats,
+    at_points: Callable[[Floats], Floats],
     hoop_strains: Floats | None = None,
 ) -> Floats:
-    """(k, m, d, q) on these rows of `mesh.curves`, where `G^-1` is `inverses` and the modes have the values `table`
-    (p, q). The prestrain is off the `gradients` already.
+    """(k, m, d, q) on curved cells, at the points to which `at_points` takes a polynomial. There `G^-1` is `inverses`.
+
+    The prestrain is off the `gradients` (k, m, d, p) already.
     """
-    assert form.mesh.curves is not None
-    cells = form.mesh.curves.cells[rows]
-    slopes = true_gradients(along_last(gradients, table[: gradients.shape[-1]]), inverses)
-    stress = per_cell(form.stiffness[form.materials[cells]], slopes.reshape(len(cells), -1, table.shape[1]))
-    stress = stress.reshape(slopes.shape)
-    if loading.prestress is not None:
-        stress -= along_last(loading.prestress[cells], table[: loading.prestress.shape[-1]])
-    if form.hoop is not None and hoop_strains is not None:
-        stress += form.hoop.couplings[form.materials[cells]].reshape(-1, 2, 2, 1) * hoop_strains[:, None, None]
-    return stress
+    others = _other_stresses(form, loading, cells, at_points, hoop_strains)
+    return _true_stresses(at_points(gradients), inverses, form.stiffness[form.materials[cells], ..., None], others)[0]
+
+
+def _other_stresses(
+    form: Form, loading: Loading, cells: Integers, at_points: Callable[[Floats], Floats], hoop_strains: Floats | None
+) -> Floats | None:
+    """(k, m, d, q) what the prestress and the hoop strain add."""
+    stress = None if loading.prestress is None else at_points(-loading.prestress[cells])
+    if form.hoop is None or hoop_strains is None:
+        return stress
+    coupled = form.hoop.couplings[form.materials[cells]].reshape(-1, 2, 2, 1) * hoop_strains[:, None, None]
+    return coupled if stress is None else stress + coupled
+
+
+def _true_stress(gradient: Floats, inverse: Floats, stiffness: Floats, other: Floats | None) -> tuple[Floats]:
+    stress = (stiffness @ (gradient @ inverse).ravel()).reshape(gradient.shape)
+    return (stress if other is None else stress + other,)
+
+
+_true_stresses = pointwise(_true_stress)
+
+
+@pointwise
+def _piola_stresses(
+    gradient: Floats, inverse: Floats, stiffness: Floats, other: Floats | None, determinant: Floats
+) -> tuple[Floats]:
+    """`J stress G^-T`: it does the same work on the straight cell."""
+    return (_true_stress(gradient, inverse, stiffness, other)[0] @ inverse.T * determinant,)
 
 
 def hoop_stresses(form: Form, loading: Loading, strains: Strains) -> Floats:
     """(c, q) at the points of the rule."""
     assert form.hoop is not None and strains.hoop is not None
     cells, rule = strains.cells, strains.rule
-    gradients = along_last(strains.gradients, modes_at_quadrature(2, degree_of(2, strains.gradients), rule).T)
-    slopes = true_gradients(gradients, map_at_rule(form.mesh, rule).inverses[cells])
+    slopes = true_gradients(rule.from_cell(strains.gradients), rule.inverses[cells])
     stress = form.hoop.stresses(form.materials[cells], slopes, strains.hoop)
-    if loading.prestress is not None and (prestress := loading.hoop_prestress) is not None:
-        stress -= prestress[cells] @ modes_at_quadrature(2, degree_of(2, prestress), rule).T
+    if loading.prestress is not None and loading.hoop_prestress is not None:
+        stress -= rule.from_cell(loading.hoop_prestress[cells])
     return stress
 
 
 def hoop_sources(form: Form, loading: Loading, strains: Strains, degree: int) -> Floats:
     """(c, m, p) the body force `-2 pi J (hoop stress)` along the radius, projected onto `degree`."""
-    cells, at_rule = strains.cells, map_at_rule(form.mesh, strains.rule)
-    assert at_rule.radii is not None
-    at_points = -hoop_stresses(form, loading, strains) * at_rule.determinants[cells] / at_rule.radii[cells]
-    forces: Floats = at_points @ projection(2, degree, strains.rule)
+    cells, rule = strains.cells, strains.rule
+    assert rule.radii is not None
+    at_points = -hoop_stresses(form, loading, strains) * rule.determinants[cells] / rule.radii[cells]
+    forces = rule.projected(at_points, degree)
     if loading.hoop_forces is not None:
         forces = added(forces, loading.hoop_forces[cells])
     return np.stack([forces, np.zeros_like(forces)], axis=1)

@@ -22,11 +22,12 @@ def quadrature(dimension: int, degree: int) -> tuple[Floats, Floats]:
 
 @cache
 def lean_quadrature(dimension: int, degree: int) -> tuple[Floats, Floats]:
-    """As `quadrature`, but on a tetrahedron with a third of the points, as far as Xiao and Gimbutas' rules go."""
-    if dimension < 3 or not 2 <= degree <= 15:
+    """As `quadrature`, but on a tetrahedron with under half of the points, as far as published rules go."""
+    if dimension < 3 or not 2 <= degree <= 20:
         return quadrature(dimension, degree)
-    from modepy import XiaoGimbutasSimplexQuadrature
+    from modepy import JaskowiecSukumarQuadrature, XiaoGimbutasSimplexQuadrature
 
-    rule = XiaoGimbutasSimplexQuadrature(degree, dimension)
+    # The second family is exact to one degree more than it is asked for.
+    rule = XiaoGimbutasSimplexQuadrature(degree, 3) if degree <= 15 else JaskowiecSukumarQuadrature(degree - 1, 3)
     inner = (rule.nodes.T + 1) / 2
     return np.hstack([1 - inner.sum(axis=1, keepdims=True), inner]), rule.weights / rule.weights.sum()

@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Floats
-from ...fem.curved import curved_among, curved_rule, map_at_rule
+from ...fem.curved import curved_among, curved_rule
 from ...fem.form import Form, Loading
 from ...fem.integrals import cell_energies
-from ...fem.polynomials import degree_of, modes_at_quadrature, quadrature
 from ...fem.space import Space
 from ...fem.stresses import hoop_stresses, strains_of, stresses, true_stresses
 from ...kernels.parallel import by_chunks
@@ -35,10 +34,10 @@ def stress_energies(form: Form, loading: Loading, space: Space, values: Floats) 
         result = _densities(compliance[materials], stresses(form, loading, strains)).sum(axis=1)
         places, rows = curved_among(mesh, cells)
         if len(rows):
-            at_rule = map_at_rule(mesh, rule)
-            table = modes_at_quadrature(mesh.dimension, max(degree, space.degree), rule).T
-            stress = true_stresses(form, loading, strains.gradients[places], rows, at_rule.inverses[rows], table)
-            at_points = _densities(compliance[materials[places]], stress) * at_rule.determinants[rows]
+            assert mesh.curves is not None
+            curved, inverses = mesh.curves.cells[rows], rule.inverses[rows]
+            stress = true_stresses(form, loading, strains.gradients[places], curved, inverses, rule.from_cell)
+            at_points = _densities(compliance[materials[places]], stress) * rule.determinants[rows]
             if form.hoop is not None and strains.hoop is not None:
                 # The energy is that of the hoop stress, and of what it leaves of the stress in the section.
                 hoop = hoop_stresses(form, loading, strains)
@@ -47,11 +46,10 @@ def stress_energies(form: Form, loading: Loading, space: Space, values: Floats) 
                     form.hoop.couplings[materials].reshape(-1, 2, 2, 1),
                 )
                 stress += couplings * (strains.hoop - hoop / moduli)[:, None, None]
-                at_points = (_densities(compliance[materials], stress) + hoop**2 / moduli) * at_rule.determinants[rows]
-            result[places] = at_points @ quadrature(mesh.dimension, rule)[1]
+                at_points = (_densities(compliance[materials], stress) + hoop**2 / moduli) * rule.determinants[rows]
+            result[places] = at_points @ rule.weights
         return result
 
-    degree = degree_of(mesh.dimension, loading.prestress)
     return by_chunks(densities, (len(mesh.cells),), 8 * loading.prestress[0].size) * mesh.volumes
 
 

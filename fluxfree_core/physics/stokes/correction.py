@@ -170,7 +170,7 @@ class Corrector:
         mesh = self.space.mesh
         degree = degree_of(mesh.dimension, excess)
         in_pieces = on_pieces(mesh.dimension, degree, degree).reshape(excess.shape[1], -1)
-        table: Floats = np.tensordot(in_pieces, divergence_inverse(mesh.dimension, degree).slopes, 1)
+        table = divergence_inverse(mesh.dimension, degree).gradients(in_pieces)
         table = table.reshape(*table.shape[:3], -1)
 
         def on_cells(part: slice) -> Floats:
