@@ -10,6 +10,8 @@ from config import parse_case
 
 PLATE = [[0, 0, "base"], [10, 0, "right"], [10, 4, "top"], [0, 4, "left"]]
 ROLLERS = [{"boundary": "left", "fix": "x"}, {"boundary": "base", "fix": "y"}]
+PADDED = {"outline": [PLATE[0], [4, 0, "pad"], [6, 0, "base"], *PLATE[1:]], "size": 1}
+SHEARED = {"boundary": "pad", "traction": [1, 0]}
 PULL = {"boundary": "right", "traction": [1, 0]}
 
 
@@ -51,6 +53,40 @@ def test_a_small_cold_spot_does_not_pass():
     assert peak(limit=5.9, loads=[PULL, spot])["limit_verdict"] != "met"
 
 
+def test_the_stress_just_outside_a_heated_region_counts():
+    # Round a heated disc in a wide plate the hoop stress is half of Young's modulus times the thermal strain.
+    geometry = {"outline": [[-9, -9], [9, -9], [9, 9], [-9, 9]], "regions": {"hot": {"circle": [0, 0, 1]}}}
+    found = peak(0.495, passes=4, geometry=geometry, supports=[], loads=[{"region": "hot", "temperature": 1}])
+    assert found["limit_verdict"] != "met"
+    assert found["value"] == pytest.approx(0.5, rel=0.05)
+
+
+def test_the_stress_on_the_border_of_a_where_counts():
+    # Timoshenko's cantilever, which cubic elements hold exactly: the bending stress at x = 3.4 is 9.9.
+    beam = {"outline": [[0, -1], [10, -1, "tip"], [10, 1], [0, 1, "root"]], "size": 3}
+    loads = [
+        {"boundary": "tip", "traction": [0, "-0.75 * (1 - y^2)"]},
+        {"boundary": "root", "traction": ["-15 * y", "0.75 * (1 - y^2)"]},
+    ]
+    outputs = [{"name": "peak", "peak_stress": "max_principal", "where": "x > 3.4"}]
+    found = peak(geometry=beam, supports=[], loads=loads, outputs=outputs, element={"degree": 3})
+    assert found["upper"] + found["allowance"][1] == pytest.approx(9.9, rel=1e-3)
+
+
+def test_a_shear_that_ends_at_a_blunt_corner_counts_with_the_stress_of_the_wedge():
+    # Under a unit shear on one face of a wedge of the angle pi - turn, the stress along it tends to about 1 / turn.
+    geometry = {"outline": [*PLATE[:2], [10, 3.7, "pad"], [5, 4], PLATE[3]], "size": 1}
+    found = peak(geometry=geometry, loads=[{"boundary": "pad", "traction": [1, -0.06]}])
+    assert found["upper"] + found["allowance"][1] == pytest.approx(1 / 0.06, rel=0.03)
+
+
+def test_a_smooth_notch_is_not_taken_for_a_singular_place_while_its_gauge_is_in_doubt():
+    root = {"point": [7.000347296, 3.950030384], "through": [7, 3.95]}  # its radius is 0.002
+    notch = [[7.28374, 4], root, [6.999652704, 3.950030384], [6.71626, 4]]
+    found = peak(passes=3, geometry={"outline": [*PLATE[:3], *notch, PLATE[3]], "size": 2}, element={"degree": 1})
+    assert not found["singular"]
+
+
 @pytest.mark.parametrize(
     ("keys", "places"),
     [
@@ -76,8 +112,42 @@ def test_a_small_cold_spot_does_not_pass():
             },
             [[0, 2]],
         ),
+        (
+            {
+                "geometry": PADDED,
+                "supports": [ROLLERS[0], {"boundary": ["base", "pad"], "fix": "y"}],
+                "loads": SHEARED,
+            },
+            [[4, 0], [6, 0]],
+        ),
+        (
+            {
+                "geometry": PADDED,
+                "supports": [ROLLERS[0], {"boundary": ["base", "pad"], "spring": {"normal": 100}}],
+                "loads": SHEARED,
+            },
+            [[4, 0], [6, 0]],
+        ),
+        (
+            {
+                "geometry": PADDED,
+                "supports": [*ROLLERS, {"boundary": "pad", "displacement": {"y": "(x - 4) * (6 - x) / 1000"}}],
+            },
+            [[4, 0], [6, 0]],
+        ),
+        ({"supports": [*ROLLERS, {"boundary": "right", "displacement": {"x": "y / 1000"}}], "loads": []}, [[10, 0]]),
+        ({"material": {"young": [100, 10], "poisson": 0.3, "shear": 5, "angle": 30}}, [[0, 0], [0, 4], [10, 0]]),
     ],
-    ids=["heated square", "spring", "conical pit"],
+    ids=[
+        "heated square",
+        "spring",
+        "conical pit",
+        "shear on a roller",
+        "shear on a spring",
+        "kinked motion",
+        "turned end",
+        "turned fibres",
+    ],
 )
 def test_singular_places_are_named(keys, places):
     assert sorted(np.round(place["location"], 6).tolist() for place in peak(**keys)["singular"]) == places

@@ -364,8 +364,9 @@ def test_a_stress_that_grows_as_a_logarithm_is_named(load, corners):
     assert sorted(place["location"] for place in found["peak"]["singular"]) == corners
 
 
-def test_a_singular_place_that_only_the_growth_of_the_stress_shows_gets_no_number():
-    """Rollers are no planes of symmetry of a material whose axes are turned."""
+def test_a_singular_place_that_only_the_growth_of_the_stress_shows_gets_no_number(monkeypatch):
+    """Rollers are no planes of symmetry of a material whose axes are turned. Here the search is not told so."""
+    monkeypatch.setattr("fluxfree_core.physics.stress_peaks.zones.SKEW", np.inf)
     summary, passes = run(
         geometry={"outline": PLATE, "size": 3},
         material={"young": [100, 10], "poisson": 0.3, "shear": 5, "angle": 30},

@@ -69,7 +69,10 @@ def _follow_hill(following: Following, peak: Peak, hill: Hill, tolerance: float,
             own = bias if moved is site else relative(peak.miss(number, landscape.under(site)[0]), scale)
             moved = shrunk(moved, own / allowed)
         elif radius is None and bias > GROWING:
-            following.singular.append(landscape.nodal.points[peak.summit_under(number)])
+            # While its interval is wide, the bias may be no more than the error of the mesh.
+            summit = peak.summit_under(number)
+            if landscape.heights[summit] > peak.results[number].interval.upper + GROWING * scale:
+                following.singular.append(landscape.nodal.points[summit])
             following.open_bias = max(following.open_bias, bias)
     if moved not in taken:
         following.spots.append(Spot(moved, stress))

@@ -4,6 +4,7 @@ The weight is the bell `(1 - distance^2 / radius^2)^3`, interpolated on each fac
 polynomial wherever it is integrated. A gauge that crosses planes of symmetry goes on in the mirror images of the part.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 
@@ -17,6 +18,7 @@ from ...mesh.revolution import touches_axis
 from ...mesh.rows import unique_rows
 from ...mesh.shape import cell_positions
 from ...mesh.simplices import Mesh
+from ...problem.statement import Place
 from ..simplices import Simplices
 from .surface import Surface
 
@@ -36,8 +38,8 @@ class Site:
 
     centre: Floats  # (d,)
     radius: float
-    on_surface: bool  # else it is a ball, as far as that lies in one material
-    material: int | None = None  # which one, if the centre may lie between two
+    on_surface: bool  # else it is a ball, as far as that lies in one of `Surface.domains`
+    domain: int | None = None  # which one, if the centre may lie between two
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +64,7 @@ class Footprint:
     members: Integers  # places in `mesh.boundary_faces`, or cells
     material: int
     mirrors: tuple[Mirror, ...]  # square to each other
+    heated: Sequence[Place]  # those of its `Surface`
 
     def simplices(self, mesh: Mesh) -> Simplices:
         """On this mesh, or on the same cells under another map."""
@@ -132,9 +135,11 @@ def lay(surface: Surface, site: Site, degree: int) -> Footprint:
     simplices = surface.simplices[faces] if site.on_surface else Simplices.of_cells(mesh, near)
     weights = bell(simplices.positions(lattice(simplices.dimension, 2 * degree)), centre, site.radius)
     if not site.on_surface:
-        assert site.material is not None
-        members = near[_joined(mesh.cells[near], weights, materials[near] == site.material, 2 * degree)[0]]
-        return Footprint(mesh, site, degree, members, site.material, mirrors)
+        domains = surface.domains[near]
+        # A stored site may name a material alone, where it lies in a heated region.
+        domain = site.domain if weights[domains == site.domain].any() else domains[weights.max(axis=1).argmax()]
+        members = near[_joined(mesh.cells[near], weights, domains == domain, 2 * degree)[0]]
+        return Footprint(mesh, site, degree, members, int(materials[members[0]]), mirrors, surface.heated)
 
     inside, adjoining = _joined(surface.vertices[faces], weights, surface.is_free[faces], 2 * degree)
     members = faces[inside]
@@ -148,7 +153,7 @@ def lay(surface: Surface, site: Site, degree: int) -> Footprint:
     mirrors = tuple(mirror for mirror in mirrors if (rim @ mirror.normal > 0.5).any())
     shares = surface.discrete.form.boundary_areas[members] * weights[inside].mean(axis=1)
     normal = shares @ surface.normals[members] / shares.sum()
-    footprint = Footprint(mesh, site, degree, members, int(surface.materials[members[0]]), mirrors)
+    footprint = Footprint(mesh, site, degree, members, int(surface.materials[members[0]]), mirrors, surface.heated)
     for mirror in footprint.mirrors_through_centre():
         normal = (normal + mirror.reflection @ normal) / 2
     if np.linalg.norm(normal) < FLATTEST:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -13,16 +14,19 @@ from ...mesh.lagrange import face_nodes
 from ...problem.statement import Output
 from ..places import cells_of, faces_of
 from ..supports import boundary_places
+from .between_nodes import highest_values
 from .footprint import Site
+from .jumps import loaded_corners, wedge_stresses
 from .measures import Measure
 from .point_stress import NodalStress
-from .surface import Surface
+from .ridges import Ridges
 from .zones import Zone, outside_zones
 
 MOST_HILLS = 4
 LOWEST_HILL = 0.5  # of the highest
 VALLEY = 0.1  # of a hill's height: a shallower dip does not part it from a higher one
 FINEST = 0.35  # the factor on a cell's size that one pass may ask for
+HALVED = 0.5  # that factor where the stress is too high between the nodes
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +37,10 @@ class Hill:
 
 
 class Landscape:
-    def __init__(self, output: Output, surface: Surface, nodal: NodalStress, zones: Sequence[Zone]) -> None:
-        self.surface, self.nodal, self.zones = surface, nodal, zones
-        self.heights = Measure.of(output).height(nodal.stresses)
+    def __init__(self, output: Output, ridges: Ridges, nodal: NodalStress, zones: Sequence[Zone]) -> None:
+        self.surface = surface = ridges.surface
+        self.nodal, self.zones, self._ridges, self._measure = nodal, zones, ridges, Measure.of(output)
+        self.heights = self._measure.height(nodal.stresses)
         mesh = surface.mesh
         local = mesh.face_sides[mesh.boundary_faces, 0] % (mesh.dimension + 1)
         on_faces = nodal.cell_nodes[surface.cells[:, None], face_nodes(mesh.dimension, nodal.degree)[local]]
@@ -43,8 +48,11 @@ class Landscape:
         self.is_on_surface[on_faces[surface.is_free]] = True
         self.is_on_mirror = np.isin(np.arange(len(radii)), on_faces[surface.is_mirror])
         np.minimum.at(radii, on_faces, surface.radii[:, None])
-        self._is_asked = self._asked_for(output, on_faces)
-        self.is_searched = self._is_asked & outside_zones(zones, nodal.points, radii)
+        self._cells, self._simplex_nodes = self._searched_simplices(output, on_faces)
+        self._where = output.gauge and output.gauge.where
+        self._is_asked = self._asked_for(output)
+        self._is_outside_zones = outside_zones(zones, nodal.points, radii)
+        self.is_searched = self._is_asked & self._is_outside_zones
         singular = [zone for zone in zones if zone.is_singular]
         self._is_finite = self._is_asked & outside_zones(singular, nodal.points, radii)
         if not self.is_searched.any():
@@ -57,13 +65,19 @@ class Landscape:
     @property
     def ceiling(self) -> float:
         """About the most that the stress can be anywhere in the search."""
-        return float((self.heights + self.nodal.doubts)[self.is_searched].max())
+        at_nodes = (self.heights + self.nodal.doubts)[self.is_searched].max()
+        return float(max(at_nodes, self._between_nodes.max()))
 
     @property
     def beside_jumps(self) -> float:
         """About the most stress where a traction jumps. No mesh resolves it, but it is finite, and so a limit holds."""
-        heights = self.heights + self.nodal.load_doubts
-        return float(np.max(heights, where=self._is_finite & ~self.is_searched, initial=-np.inf))
+        heights, ridges = self.heights + self.nodal.load_doubts, self._ridges
+        computed = np.max(heights, where=self._is_finite & ~self.is_searched, initial=-np.inf)
+        corners = loaded_corners(ridges)
+        nodes = KDTree(self.nodal.points).query(ridges.points[corners])[1]
+        corners, nodes = corners[self._is_finite[nodes]], nodes[self._is_finite[nodes]]
+        wedges = self._measure.height(wedge_stresses(ridges, corners, self.nodal.stresses[nodes]))
+        return float(wedges.max(initial=computed))
 
     def hills(self) -> list[Hill]:
         """The highest first."""
@@ -84,9 +98,9 @@ class Landscape:
         return hills
 
     def under(self, site: Site) -> Integers:
-        """The searched nodes under a gauge, in its material, the nearest to its centre first."""
+        """The searched nodes under a gauge, in its domain, the nearest to its centre first."""
         distances = np.linalg.norm(self.nodal.points - site.centre, axis=1)
-        nodes = np.flatnonzero((distances < site.radius) & self.is_searched & (self.nodal.materials == site.material))
+        nodes = np.flatnonzero((distances < site.radius) & self.is_searched & (self.nodal.domains == site.domain))
         return nodes[np.argsort(distances[nodes])]
 
     def singular_places(self) -> list[tuple[Floats, float]]:
@@ -107,7 +121,28 @@ class Landscape:
         room = np.maximum(room, FINEST**nodal.degree * nodal.doubts)
         is_doubtful = self.is_searched & (nodal.doubts > 0)
         shares = np.divide(room, nodal.doubts, out=np.full(len(room), np.inf), where=is_doubtful)
-        return shares[nodal.cell_nodes].min(axis=1) ** (1 / nodal.degree)
+        factors = shares[nodal.cell_nodes].min(axis=1) ** (1 / nodal.degree)
+        np.minimum.at(factors, self._cells[self._between_nodes > found + slack], HALVED)
+        return factors
+
+    @cached_property
+    def _between_nodes(self) -> Floats:
+        """(s,) the ceiling of each searched cell or face where that lies between its nodes, and else minus infinity."""
+        nodes, ceilings = self._simplex_nodes, self.heights + self.nodal.doubts
+        top, found = ceilings[self.is_searched].max(), np.full(len(nodes), -np.inf)
+        is_clear = self._is_outside_zones[nodes].all(axis=1)
+        rows = np.flatnonzero(is_clear & (ceilings[nodes].max(axis=1) >= top - (1 - LOWEST_HILL) * abs(top)))
+        dimension = self.surface.mesh.dimension - (nodes.shape[1] < self.nodal.cell_nodes.shape[1])
+        highest = highest_values(
+            values=self.heights[nodes[rows]],
+            points=self.nodal.points[nodes[rows]],
+            dimension=dimension,
+            degree=self.nodal.degree,
+            holds=self._holds,
+        )
+        is_between = highest > np.where(self.is_searched, self.heights, -np.inf)[nodes[rows]].max(axis=1)
+        found[rows[is_between]] = (highest + self.nodal.doubts[nodes[rows]].mean(axis=1))[is_between]
+        return found
 
     def _plateau(self, node: int) -> Flags:
         """(n,) what is joined to a node without a valley between."""
@@ -116,16 +151,25 @@ class Landscape:
         labels = components(len(self.heights) + len(nodes), nodes[cells, local], len(self.heights) + cells)
         return np.asarray(labels[: len(self.heights)] == labels[node])
 
-    def _asked_for(self, output: Output, on_faces: Integers) -> Flags:
+    def _searched_simplices(self, output: Output, on_faces: Integers) -> tuple[Integers, Integers]:
+        """The cells or faces of the output's place: the cell (s,) of each, and its nodes (s, a)."""
         assert output.gauge is not None
-        mesh, is_asked = self.surface.mesh, np.zeros(len(self.heights), dtype=bool)
+        mesh = self.surface.mesh
         if output.gauge.on_boundary:
-            is_asked[on_faces[boundary_places(mesh, faces_of(output.place, mesh))]] = True
-        else:
-            is_asked[self.nodal.cell_nodes[cells_of(output.place, mesh)]] = True
-        if (where := output.gauge.where) is not None:
-            is_asked &= where(self.nodal.points[None], np.full((1, 1), 1e-6 * mesh.extent))[0]
-            if not is_asked.any():
-                cure = "Widen it, or start from a finer mesh with `geometry.size`."
-                raise InputError("this holds at no node of the mesh", cure, (*output.key, "where"))
-        return is_asked
+            places = boundary_places(mesh, faces_of(output.place, mesh))
+            return self.surface.cells[places], on_faces[places]
+        cells = cells_of(output.place, mesh)
+        return cells, self.nodal.cell_nodes[cells]
+
+    def _asked_for(self, output: Output) -> Flags:
+        is_asked = np.isin(np.arange(len(self.heights)), self._simplex_nodes) & self._holds(self.nodal.points[None])[0]
+        if not is_asked.any():
+            cure = "Widen it, or start from a finer mesh with `geometry.size`."
+            raise InputError("this holds at no node of the mesh", cure, (*output.key, "where"))
+        return np.asarray(is_asked)
+
+    def _holds(self, points: Floats) -> Flags:
+        """(s, q) the output's `where`, at points (s, q, d)."""
+        if self._where is None:
+            return np.ones(points.shape[:2], dtype=bool)
+        return self._where(points, np.full((len(points), 1), 1e-6 * self.surface.mesh.extent))

@@ -37,6 +37,7 @@ class GaugedPass:
     def __init__(self, problem: Problem, settings: Settings, goal: str | None) -> None:
         self._problem, self._settings, self._goal = problem, settings, goal
         self._gauged = [output for output in problem.outputs if output.gauge]
+        self._heated = [load.place for load in problem.loads if load.kind == "temperature"]
         self.plain_outputs = tuple(output for output in problem.outputs if not output.gauge)
 
     def check(self, mesh: Mesh) -> None:
@@ -63,7 +64,8 @@ class GaugedPass:
         parts = analyse((*self.plain_outputs, *linear) if linear else self.plain_outputs, fine)
         announce("hot spots")
         grown = [np.array(point) for point in earlier.get("grown", ())]
-        cases = {name: SolvedCase(part, earlier.get("zones", {}).get(name, []), grown) for name, part in parts.items()}
+        zones = earlier.get("zones", {})
+        cases = {name: SolvedCase(part, self._heated, zones.get(name, []), grown) for name, part in parts.items()}
         outcomes, tolerance = {}, self._settings.adapt.tolerance
         for output in self._gauged:
             read = (
@@ -84,11 +86,12 @@ class GaugedPass:
         return {name: replace(part, **common) for name, part in finished.items()}  # type: ignore[arg-type]
 
     def _surface(self, mesh: Mesh) -> Surface:
-        return Surface(discretise(replace(self._problem, loads=()), mesh, self._settings.degree, places_known=True))
+        unloaded = discretise(replace(self._problem, loads=()), mesh, self._settings.degree, places_known=True)
+        return Surface(unloaded, self._heated)
 
     def _first_state(self, mesh: Mesh, analyse: Analyse) -> dict[str, Any]:
         """From a solution without any outputs."""
-        cases, spots = {name: SolvedCase(part, [], []) for name, part in analyse((), mesh).items()}, {}
+        cases, spots = {name: SolvedCase(part, self._heated, [], []) for name, part in analyse((), mesh).items()}, {}
         for output in self._gauged:
             if output.kind == "peak_stress":
                 peaks = [case.peak(output, []) for case in cases.values()]
@@ -205,7 +208,7 @@ def _notes(output: Output, interval: Interval, case: SolvedCase) -> list[str]:
     if (
         details
         and details["point_value"] is None
-        and is_at_singularity(case.surface, details["location"], details["radius"])
+        and is_at_singularity(case.ridges, details["location"], details["radius"])
     ):
         return [f"'{output.name}' lies where the stress has no finite value, so it grows as its radius shrinks."]
     return []

@@ -21,10 +21,10 @@ DOUBT = 3.0  # the error at a node, over the root mean square error of the cells
 
 @dataclass(frozen=True, eq=False)
 class NodalStress:
-    """The mean over the cells that share a node. Each material has its own copy of a node on an interface."""
+    """The mean over the cells that share a node. Each of `Surface.domains` has its own copy of a node."""
 
     points: Floats  # (n, d)
-    materials: Integers  # (n,)
+    domains: Integers  # (n,)
     cell_nodes: Integers  # (c, a)
     degree: int  # of their lattice
     stresses: Floats  # (n, 3, 3)
@@ -33,11 +33,12 @@ class NodalStress:
     cell_doubts: Floats  # (c,)
 
 
-def nodal_stress(bounded: Bounded) -> NodalStress:
+def nodal_stress(bounded: Bounded, domains: Integers) -> NodalStress:
     solved, form = bounded.solved, bounded.solved.system.form
     mesh, problem = form.mesh, solved.discrete.problem
     space = solved.space if solved.space.degree > 1 else Space(mesh, 2)
-    keys, nodes = np.unique(space.cell_nodes * len(form.stiffness) + form.materials[:, None], return_inverse=True)
+    count = domains.max() + 1
+    keys, nodes = np.unique(space.cell_nodes * count + domains[:, None], return_inverse=True)
     nodes, points = nodes.reshape(space.cell_nodes.shape), lattice(mesh.dimension, space.degree)
     counts, sums = np.bincount(nodes.ravel()), np.zeros((len(keys), 9))
     for part in chunks(len(mesh.cells), len(points)):
@@ -52,8 +53,8 @@ def nodal_stress(bounded: Bounded) -> NodalStress:
     hidden = np.zeros(len(keys))
     np.maximum.at(hidden, nodes, hidden_stresses(solved.discrete, uncarried[nodes], space.degree)[:, None])
     return NodalStress(
-        points=space.points[keys // len(form.stiffness)],
-        materials=keys % len(form.stiffness),
+        points=space.points[keys // count],
+        domains=keys % count,
         cell_nodes=nodes,
         degree=space.degree,
         stresses=means,

@@ -50,7 +50,7 @@ class Reading:
     def __init__(self, footprint: Footprint, discrete: Discrete, degree: int | None = None) -> None:
         mesh = discrete.form.mesh
         if mesh.cells is not footprint.mesh.cells:  # a richer space; the true shape only moves the weight along
-            footprint = lay(Surface(discrete), footprint.site, footprint.degree)
+            footprint = lay(Surface(discrete, footprint.heated), footprint.site, footprint.degree)
         self._footprint, self._discrete, self._degree = footprint, discrete, degree or footprint.degree
         self._simplices = simplices = footprint.simplices(mesh)
         self._reflections, self._nodal = footprint.images(self._degree)

@@ -1,7 +1,7 @@
 """Where the gauges of a search lie, and how large they are. They move only for a gain that is more than noise."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,9 @@ class Spot:
     stress: Floats  # (3, 3) as last computed: the first adjoint goes along the slope of the measure there
 
     def record(self) -> dict[str, Any]:
-        return asdict(self.site) | {"centre": self.site.centre.tolist(), "stress": self.stress.tolist()}
+        site = self.site
+        place = {"centre": site.centre.tolist(), "radius": site.radius, "on_surface": site.on_surface}
+        return place | {"material": site.domain, "stress": self.stress.tolist()}
 
     @classmethod
     def of(cls, record: dict[str, Any]) -> "Spot":
@@ -64,7 +66,7 @@ def new_site(landscape: Landscape, node: int, tolerance: float, radius: float | 
         centre=landscape.nodal.points[node],
         radius=radius or _radius(landscape, node, tolerance),
         on_surface=bool(is_on_surface[node]),
-        material=int(landscape.nodal.materials[node]),
+        domain=int(landscape.nodal.domains[node]),
     )
     nodes = landscape.under(site)
     nodes = nodes[landscape.is_on_mirror[nodes] & (is_on_surface[nodes] == site.on_surface)]

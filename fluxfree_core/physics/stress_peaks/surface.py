@@ -1,5 +1,6 @@
 """The boundary of a meshed part, as a gauge sees it. Faces are counted as in `mesh.boundary_faces`."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -9,7 +10,9 @@ from ...arrays import Flags, Floats, Integers
 from ...fem.polynomials import resized
 from ...mesh.lagrange import lattice, shape_gradients
 from ...mesh.shape import face_area_vectors
+from ...problem.statement import Place
 from ..linear.discrete import Discrete
+from ..places import cells_of
 from ..simplices import Simplices
 
 SAMPLES = 4  # the degree of the lattice on which distances and normals are sampled
@@ -17,13 +20,24 @@ HEAD_ON, OPPOSITE = 0.7, 0.5  # cosines: a face bounds the thickness if it is se
 
 
 class Surface:
-    def __init__(self, discrete: Discrete) -> None:
-        self.discrete, self.mesh = discrete, discrete.form.mesh
+    """`heated` are the places of the temperatures of all the load cases."""
+
+    def __init__(self, discrete: Discrete, heated: Sequence[Place]) -> None:
+        self.discrete, self.mesh, self.heated = discrete, discrete.form.mesh, heated
         faces = self.mesh.boundary_faces
         self.simplices = replace(Simplices.of_faces(self.mesh, faces), is_revolved=False)
         self.cells = self.mesh.face_cells[faces, 0]
         self.vertices, self.normals = self.mesh.faces[faces], self.mesh.face_geometry(faces)[1]
         self.materials = discrete.form.materials[self.cells]
+
+    @cached_property
+    def domains(self) -> Integers:
+        """(c,) a number for each material and set of temperatures. The stress can jump only between two of them."""
+        is_heated = np.zeros((len(self.mesh.cells), 1 + len(self.heated)), dtype=bool)
+        for number, place in enumerate(self.heated):
+            is_heated[cells_of(place, self.mesh), number] = True
+        sets = np.unique(is_heated, axis=0, return_inverse=True)[1].ravel()
+        return self.discrete.form.materials + len(self.discrete.laws) * sets
 
     @cached_property
     def is_free(self) -> Flags:
@@ -110,8 +124,12 @@ class Surface:
 
 def surface_gradients(simplices: Simplices, nodal: Floats, degree: int, points: Floats) -> Floats:
     """(..., f, q, d) along curved faces, of functions with the values (..., f, a) on the lattice of this degree."""
+    return along_surface(simplices, np.einsum("qra,...fa->...fqr", shape_gradients(points, degree), nodal), points)
+
+
+def along_surface(simplices: Simplices, slopes: Floats, points: Floats) -> Floats:
+    """(..., f, q, d) the gradients that have these slopes (..., f, q, r) along the faces' reference axes."""
     tangents = (simplices.corners[:, 1:] - simplices.corners[:, :1])[:, None]
     if simplices.offsets is not None:
         tangents = tangents + shape_gradients(points, simplices.degree) @ simplices.offsets[:, None]
-    slopes = np.einsum("qra,...fa->...fqr", shape_gradients(points, degree), nodal)
     return (np.linalg.pinv(tangents) @ slopes[..., None])[..., 0]
