@@ -245,8 +245,9 @@ def _meshing(case: config.Case, degree: int | None = None) -> Iterator[mesher.Me
     geometry, limit = case.geometry, cell_limit(case, case.geometry.dimension)
     if degree is None and (case.problem.physics, case.settings.bound.method) not in ON_CURVED_CELLS:
         geometry, degree = replace(geometry, degree=geometry.degree and 1), 1
+    coarse = degree is None and case.settings.adapt.rule == "hp" and not case.settings.adapt.nested
     degree = degree or max(case.settings.degree, 2)
-    with _located(case), mesher.make_mesher(geometry, limit, degree, problem=case.problem) as part:
+    with _located(case), mesher.make_mesher(geometry, limit, degree, problem=case.problem, coarse=coarse) as part:
         try:
             yield part
         except InputError as error:

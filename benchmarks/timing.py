@@ -51,7 +51,7 @@ def first_mesh(case: Case) -> Mesh:
 
 def last_pass(case: Case) -> Pass:
     """A whole run, with its meshing and both bounds on every pass, but without files."""
-    with make_mesher(case.geometry, 10**7, case.settings.degree) as mesher:
+    with make_mesher(case.geometry, 10**7, case.settings.degree, coarse=case.settings.adapt.rule == "hp") as mesher:
         *_, last = adapt(mesher, make_physics(case.problem, case.settings), case.settings.adapt)
     return last
 

@@ -22,14 +22,17 @@ def is_geometry_file(path: Path) -> bool:
     return path.suffix.lower() in (*CAD_SUFFIXES, *READERS)
 
 
-def make_mesher(geometry: Geometry, max_cells: int, degree: int = 1, problem: Problem | None = None) -> Mesher:
+def make_mesher(
+    geometry: Geometry, max_cells: int, degree: int = 1, problem: Problem | None = None, *, coarse: bool = False
+) -> Mesher:
     """The mesher of a part. It returns at once: gmsh, if it is needed, starts in the background.
 
     `degree` is that of the cells' map where the geometry leaves it open; 1 gives flat faces. With the `problem`,
-    the parts of a file also go by the other names that it uses for them.
+    the parts of a file also go by the other names that it uses for them. `coarse` meshes are for elements of a
+    high degree: a solid then has as few cells as its shape allows.
     """
     if geometry.file is None:
-        return CadMesher(geometry, max_cells, degree)
+        return CadMesher(geometry, max_cells, degree, coarse=coarse)
     suffix = geometry.file.suffix.lower()
     if suffix not in (*CAD_SUFFIXES, *READERS):
         raise InputError(
@@ -38,4 +41,6 @@ def make_mesher(geometry: Geometry, max_cells: int, degree: int = 1, problem: Pr
             FILE_KEY,
         )
     check_file(geometry.file, FILE_KEY)
-    return (CadMesher if suffix in CAD_SUFFIXES else ImportedMesher)(geometry, max_cells, degree, problem)
+    if suffix in CAD_SUFFIXES:
+        return CadMesher(geometry, max_cells, degree, problem, coarse)
+    return ImportedMesher(geometry, max_cells, degree, problem)

@@ -1,6 +1,6 @@
 """The mesher of parts whose true shape is known: outlines and CAD files. Each mesh is made afresh by gmsh."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -18,23 +18,26 @@ from .costs import costly_features, with_features
 from .curving import curve
 from .draft import Ask, read_draft
 from .engine.wire import Message
-from .features import Demands, narrow_faces, patch_demands, round_features, thin_walls
+from .features import Demands, narrow_faces, patch_demands, round_features, thin_walls, wanted_sizes, widest_arcs
 from .names import glossary_of
 from .process import GmshError, GmshProcess, acquire, release
 from .request import frame_of, load_request
 from .review import review
 from .shapes import shape_words, true_size
-from .sizing import DELAUNAY, FRONTAL, ON_SOLID, Plan, keeping_shape, plans, segments_per_circle
+from .sizing import DELAUNAY, FRONTAL, INSIDE_SOLID, ON_SOLID, Plan, keeping_shape, plans, segments_per_circle
 from .validity import check_drawing
 
 PATIENCE = 120.0  # seconds that gmsh may take over anything before it counts as hung,
 PATIENCE_PER_CELL = 2e-3  # and more for each cell, some fifty times what it needs
-FEWEST_CELLS = {2: 100, 3: 500}  # of a first mesh whose size is not given
+# Where no size is given, by dimension and coarseness: the sizes that go into the part's extent, and the fewest cells.
+FIRST_MESH = {(2, False): (12, 100), (2, True): (12, 100), (3, False): (12, 500), (3, True): (5, 60)}
 HXT = 10
 REMESHES, MOST_SPOTS = 2, 8  # for cells that cannot follow the part
 NOTICED = 1e-5  # how far they may miss it, over its extent
 SHORT = 0.1  # an edge, over the size, whose length must not spread through the part
 CAUTION = 0.7  # on the sizes that the shape demands, once gmsh has failed at those
+
+Sizes = Callable[[Floats], Floats]  # at points (n, 3), in gmsh's units
 
 # What changes from one attempt to the next: a factor on the sizes, and gmsh's options.
 ATTEMPTS: tuple[tuple[float, Message], ...] = (
@@ -45,10 +48,13 @@ ATTEMPTS: tuple[tuple[float, Message], ...] = (
 
 
 class CadMesher(Mesher):
-    def __init__(self, geometry: Geometry, max_cells: int, degree: int = 1, problem: Problem | None = None) -> None:
+    def __init__(
+        self, geometry: Geometry, max_cells: int, degree: int = 1, problem: Problem | None = None, coarse: bool = False
+    ) -> None:
         check_drawing(geometry)
         self._geometry, self._max_cells = geometry, max_cells
         self._degree = self._first_degree = geometry.degree or degree
+        self._is_coarse = coarse and self._degree > 1
         self.glossary = glossary_of(problem)
         self._frame = frame_of(geometry)
         self._request = load_request(geometry, self._frame)
@@ -60,10 +66,8 @@ class CadMesher(Mesher):
         if cells > self._max_cells:
             raise too_many_cells(cells, self._max_cells, size * self._frame.length)
         if self._degree > 1 and self._demands is not None:
-            graded = self._graded(self._demands)
-            finer = graded | {"sizes": CAUTION * graded["sizes"]}
-            mesh = self._mesh(
-                [graded, finer, self._even(size, DELAUNAY)], cells + self._demands.cells.sum(), polish=True
+            mesh = self._mesh_graded(
+                self._graded(self._demands), cells, lambda points: np.full(len(points), INSIDE_SOLID * size)
             )
         else:
             mesh = self._mesh_evenly(size, cells)
@@ -78,6 +82,8 @@ class CadMesher(Mesher):
             raise RunError("the sizes asked of the mesher are not all positive numbers")
         self._degree = self._geometry.degree or degree or self._first_degree
         points, length = self._frame.inward(mesh.points), self._frame.length
+        if self._is_coarse and self._demands is not None:
+            return self._remesh_coarsely(mesh, points, sizes / length, self._demands)
         if self._degree > 1 and self._demands is not None:
             limits: Floats = ON_SOLID * self._demands.sizes_at(points, float(sizes.max()) / length / CAUTION) * length
             last_limits: Floats = CAUTION * limits
@@ -153,32 +159,57 @@ class CadMesher(Mesher):
     def _mesh_evenly(self, size: float, cells: float) -> Mesh:
         return self._mesh([self._even(size, algorithm) for algorithm in (FRONTAL, DELAUNAY, DELAUNAY)], cells)
 
+    def _mesh_graded(self, graded: Message, cells: float, wanted: Sizes) -> Mesh:
+        """`cells` and `wanted` are those that the sizes would give, were it not for the shape's demands."""
+        assert self._demands is not None
+        requests = [graded, graded | {"sizes": CAUTION * graded["sizes"]}, self._even(graded["size"], DELAUNAY)]
+        cells += self._demands.cells.sum()
+        return self._mesh(requests, cells, polish=not self._is_coarse, wanted=wanted if self._is_coarse else None)
+
+    def _remesh_coarsely(self, mesh: Mesh, points: Floats, sizes: Floats, demands: Demands) -> Mesh:
+        """The cells of `mesh` reach from feature to feature, so they cannot carry the demands to gmsh."""
+        largest, wanted = float(sizes.max()) / ON_SOLID, wanted_sizes(mesh, points, sizes / ON_SOLID)
+        return self._mesh_graded(
+            self._background(demands.below(largest) + wanted, largest),
+            plans(mesh, sizes * self._frame.length)[0].cells,
+            lambda points: ON_SOLID * wanted.sizes_at(points, largest),
+        )
+
     def _even(self, size: float, algorithm: int) -> Message:
         """gmsh's own sizes: from every curvature, and spreading from every short edge."""
         return {"size": float(size), "splits": 0, "patches": self._request["patches"], "algorithm": algorithm}
 
     def _graded(self, demands: Demands) -> Message:
         """The first size, and less only where the shape demands it."""
-        model, (size, cells) = self._load(), self._first_size
+        size, cells = self._first_size
         demands = demands.below(size)
         if (predicted := cells + demands.cells.sum()) > 2 * self._max_cells:
             raise self._too_many(predicted, demands)
+        return self._background(demands, size)
+
+    def _background(self, demands: Demands, size: float) -> Message:
+        model = self._load()
         background = demands.background(np.array(model["box"]) + model["origin"], size)
         return background | {"size": size, "splits": 0, "algorithm": FRONTAL}
+
+    @cached_property
+    def _extent(self) -> float:
+        return float(np.linalg.norm(np.ptp(self._load()["box"], axis=0)))
 
     @cached_property
     def _first_size(self) -> tuple[float, float]:
         """In gmsh's units, and about how many cells it gives."""
         model = self._load()
         dimension = model["dimension"]
-        size = float(np.linalg.norm(np.ptp(model["box"], axis=0))) / 12
+        across, fewest = FIRST_MESH[dimension, self._is_coarse]
+        size = self._extent / across
         volume, area = model["measures"] or self._measure(size)
         if self._geometry.size:
             size = self._geometry.size / self._frame.length
         else:
             # A slender part gets smaller cells, but a thin wall has enough of them once its surface does.
-            filling = (volume / CELL_VOLUME[dimension] / FEWEST_CELLS[dimension]) ** (1 / dimension)
-            size = min(size, max(filling, (area / FEWEST_CELLS[3]) ** 0.5) if dimension == 3 else filling)
+            filling = (volume / CELL_VOLUME[dimension] / fewest) ** (1 / dimension)
+            size = min(size, max(filling, (area / fewest) ** 0.5) if dimension == 3 else filling)
         with np.errstate(over="ignore", divide="ignore"):
             density = 1 / np.float64(size)
             cells = max(volume / CELL_VOLUME[dimension] * density**dimension, area * density ** (dimension - 1))
@@ -195,7 +226,7 @@ class CadMesher(Mesher):
         try:
             survey = ask({"task": "survey", "size": size})
             if survey["any_curved"] or survey["shortest_curve"] < SHORT * size:
-                demands = round_features(survey, 2 * np.pi / segments) + narrow_faces(survey)
+                demands = round_features(survey, self._arcs) + narrow_faces(survey)
                 demands += patch_demands(self._request["patches"])
             if demands is not None and survey["any_curved"]:
                 skin = {"task": "mesh", "skin_only": True, "factor": 1.0, "options": {}, "segments": segments}
@@ -203,6 +234,11 @@ class CadMesher(Mesher):
         except GmshError:
             self._discard()  # the attempts at the mesh itself will tell what is wrong
         return demands
+
+    def _arcs(self, radii: Floats) -> Floats:
+        """The angles that gmsh's edges may span."""
+        usual = np.full(len(radii), 2 * np.pi / segments_per_circle(2))
+        return np.minimum(usual, widest_arcs(radii / self._extent)) if self._is_coarse else usual
 
     def _too_many(self, cells: float, demands: Demands | None) -> InputError:
         return self._blaming(too_many_cells(cells, self._max_cells, self._first_size[0] * self._frame.length), demands)
@@ -213,8 +249,13 @@ class CadMesher(Mesher):
             return error
         return with_features(error, costly_features(demands.below(size), self._load(), self._frame))
 
-    def _mesh(self, requests: Iterable[Message], cells: float, polish: bool = False) -> Mesh:
-        """With `polish`, Netgen's optimiser takes out the slivers, which curved cells cannot bear."""
+    def _mesh(
+        self, requests: Iterable[Message], cells: float, polish: bool = False, wanted: Sizes | None = None
+    ) -> Mesh:
+        """With `polish`, Netgen's optimiser takes out the slivers, which curved cells cannot bear.
+
+        With `wanted` sizes, the mesh is coarsened up to those instead.
+        """
         failures: list[str] = []
         for request, (factor, options) in zip(requests, ATTEMPTS, strict=True):
             model = self._load()
@@ -223,7 +264,7 @@ class CadMesher(Mesher):
             segments = segments_per_circle(1 if failures else self._degree)
             attempt = {"factor": factor, "options": options, "segments": segments, "polish": polish and not failures}
             try:
-                return self._mesh_closely(request | attempt | {"task": "mesh"}, model, ask)
+                return self._mesh_closely(request | attempt | {"task": "mesh"}, model, ask, wanted)
             except GmshError as error:
                 failures.append(str(error))
                 self._discard()
@@ -232,12 +273,21 @@ class CadMesher(Mesher):
             "  Look for tiny edges, gaps and overlaps in the geometry, or try another geometry.size."
         )
 
-    def _mesh_closely(self, request: Message, model: Message, ask: Ask) -> Mesh:
+    def _mesh_closely(self, request: Message, model: Message, ask: Ask, wanted: Sizes | None) -> Mesh:
         """Where mending leaves a cell that cannot follow the part, mesh again, and more finely there."""
         results: list[tuple[float, Floats, Mesh]] = []
         spots: list[Message] = []
         for _ in range(1 + REMESHES):
-            curved = curve(read_draft(ask(request | {"spots": spots})), self._degree, ask)
+            fresh = read_draft(ask(request | {"spots": spots}))
+            if wanted:
+                from .coarsening.rounds import coarsened  # it needs numba, which is slow to import
+
+                sizes = wanted(fresh.mesh.points)
+                for spot in spots:
+                    distances = np.linalg.norm(fresh.mesh.points - model["origin"] - spot["centre"], axis=1)
+                    sizes = np.minimum(sizes, 0.4 * (spot["radius"] + distances))  # as gmsh has them
+                fresh = coarsened(fresh, sizes, ask)
+            curved = curve(fresh, self._degree, ask)
             mesh = assemble(curved, model, self._request["slits"], self._frame)
             lost = curved.lost * self._frame.length
             noticed = max(NOTICED * mesh.extent, (shape_distance(mesh) or 0) / 4) if lost.any() else 0

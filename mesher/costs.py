@@ -6,7 +6,7 @@ from fluxfree_core.arrays import Flags
 from fluxfree_core.errors import InputError, show_point
 
 from .engine.wire import Message
-from .features import PATCH, ROUND, Demands
+from .features import ROUND, WANTED, Demands
 from .request import Frame
 
 MOST_KINDS, MOST_NAMES = 3, 5  # in the message
@@ -27,7 +27,7 @@ def costly_features(demands: Demands, model: Message, frame: Frame) -> str:
     entities, owners = np.unique(np.column_stack([demands.entities, demands.reasons]), axis=0, return_inverse=True)
     costs = np.bincount(owners, demands.cells).clip(min=1e-300)
     lengths = np.bincount(owners, demands.cells * demands.lengths) / costs
-    left, kinds = entities[:, 2] != PATCH, []
+    left, kinds = entities[:, 2] != WANTED, []
     while left.any():
         dearest = np.flatnonzero(left)[costs[left].argmax()]
         alike = left & (entities[:, [0, 2]] == entities[dearest, [0, 2]]).all(axis=1)

@@ -1,7 +1,7 @@
 """gmsh's mesh while it is still in touch with the CAD model: each edge and face knows what it lies on."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,9 +18,9 @@ Ask = Callable[[Message], Message]  # puts a request to the engine
 
 @dataclass(frozen=True, eq=False)
 class Pieces:
-    """Segments or triangles on CAD curves and surfaces, in lexicographic order."""
+    """Segments or triangles on CAD curves and surfaces. Those of a draft are `ordered`."""
 
-    vertices: Integers  # (s, k) each row ascending
+    vertices: Integers  # (s, k)
     dimensions: Integers  # (s,) of the entity
     tags: Integers  # (s,)
     parameters: Floats  # (s, k, 2) of the corners on the entity; not numbers where it is straight or flat
@@ -37,10 +37,27 @@ class Pieces:
     def __getitem__(self, rows: Flags | Integers) -> "Pieces":
         return Pieces(self.vertices[rows], self.dimensions[rows], self.tags[rows], self.parameters[rows])
 
+    def __add__(self, other: "Pieces") -> "Pieces":
+        return Pieces(*(np.concatenate([getattr(self, f.name), getattr(other, f.name)]) for f in fields(self)))
+
+    def sides(self) -> "Pieces":
+        """The three edges of each triangle in turn."""
+        pairs = [[0, 1], [0, 2], [1, 2]]
+        vertices, parameters = self.vertices[:, pairs].reshape(-1, 2), self.parameters[:, pairs].reshape(-1, 2, 2)
+        return Pieces(vertices, self.dimensions.repeat(3), self.tags.repeat(3), parameters)
+
+    def ordered(self, distinct: bool = True) -> "Pieces":
+        """With each row ascending, and the rows in lexicographic order. `distinct` keeps the first of equal rows."""
+        order = np.argsort(self.vertices, axis=1)
+        vertices = np.take_along_axis(self.vertices, order, 1)
+        parameters, keys = np.take_along_axis(self.parameters, order[..., None], 1), row_keys(vertices)
+        rows = np.unique(keys, return_index=True)[1] if distinct else np.argsort(keys, kind="stable")
+        return Pieces(vertices, self.dimensions, self.tags, parameters)[rows]
+
     def cut(self, edges: Integers, priority: Integers, first_new: int) -> "Pieces":
         vertices, parents = split(self.vertices, edges, priority, first_new)
         weights = corner_weights(vertices, self.vertices[parents], edges, np.full(len(edges), 0.5), first_new)
-        return _ordered(vertices, self.dimensions[parents], self.tags[parents], weights @ self.parameters[parents])
+        return replace(self[parents], vertices=vertices, parameters=weights @ self.parameters[parents]).ordered()
 
     def project(self, ask: Ask, points: Floats, guesses: Floats, at_guesses: bool = False) -> Message:
         """`gaps`, `normals` and `parameters` from points (s, q, d) to the entities, with guesses (s, q, 2)."""
@@ -59,15 +76,7 @@ class Draft:
     @cached_property
     def edges(self) -> Pieces:
         """Every edge of `lines` and `faces`, each on the lowest entity that holds it."""
-        if self.mesh.dimension == 2:
-            return self.lines
-        lines, faces, pairs = self.lines, self.faces, [[0, 1], [0, 2], [1, 2]]
-        return _ordered(
-            np.concatenate([lines.vertices, faces.vertices[:, pairs].reshape(-1, 2)]),
-            np.concatenate([lines.dimensions, faces.dimensions.repeat(3)]),
-            np.concatenate([lines.tags, faces.tags.repeat(3)]),
-            np.concatenate([lines.parameters, faces.parameters[:, pairs].reshape(-1, 2, 2)]),
-        )
+        return self.lines if self.mesh.dimension == 2 else (self.lines + self.faces.sides()).ordered()
 
     @cached_property
     def planes(self) -> tuple[Integers, Floats]:
@@ -116,14 +125,13 @@ class Draft:
         known = faces.vertices[old].reshape(-1, 1, 6) == corners[..., None]
         parameters = np.take_along_axis(faces.parameters[old].reshape(-1, 6, 2), known.argmax(axis=2)[..., None], 1)
         kept, halves = faces[~np.isin(np.arange(len(numbers)), old)], [[0, 1, 2], [0, 1, 3]]
-        flipped = _ordered(
-            np.concatenate([kept.vertices, corners[:, halves].reshape(-1, 3)]),
-            np.full(len(numbers), 2),
-            np.concatenate([kept.tags, faces.tags[old].ravel()]),
-            np.concatenate([kept.parameters, parameters[:, halves].reshape(-1, 3, 2)]),
+        new = replace(
+            faces[old.ravel()],
+            vertices=corners[:, halves].reshape(-1, 3),
+            parameters=parameters[:, halves].reshape(-1, 3, 2),
         )
         remaining = Mesh(mesh.points, np.delete(mesh.cells, cells, axis=0))
-        return replace(self, mesh=remaining, cell_tags=np.delete(self.cell_tags, cells), faces=flipped)
+        return replace(self, mesh=remaining, cell_tags=np.delete(self.cell_tags, cells), faces=(kept + new).ordered())
 
     def cut(self, edges: Integers, middles: Floats) -> tuple["Draft", Flags]:
         """Cut edges (e, 2), in lexicographic order, at new points (e, d). Also whether each spoils a straight cell."""
@@ -144,18 +152,7 @@ def read_draft(reply: Message) -> Draft:
     def pieces(kind: str) -> Pieces:
         vertices = reply[f"{kind}s"]
         dimensions = np.full(len(vertices), vertices.shape[1] - 1)
-        return _ordered(vertices, dimensions, reply[f"{kind}_tags"], reply[f"{kind}_parameters"], distinct=False)
+        return Pieces(vertices, dimensions, reply[f"{kind}_tags"], reply[f"{kind}_parameters"]).ordered(distinct=False)
 
     mesh = Mesh(reply["points"], np.sort(reply["cells"], axis=1))
     return Draft(mesh, reply["cell_tags"], pieces("face"), pieces("line"), reply["pinned"])
-
-
-def _ordered(
-    vertices: Integers, dimensions: Integers, tags: Integers, parameters: Floats, distinct: bool = True
-) -> Pieces:
-    """With `distinct`, the first of equal rows is kept."""
-    order = np.argsort(vertices, axis=1)
-    vertices, parameters = np.take_along_axis(vertices, order, 1), np.take_along_axis(parameters, order[..., None], 1)
-    keys = row_keys(vertices)
-    rows = np.unique(keys, return_index=True)[1] if distinct else np.argsort(keys, kind="stable")
-    return Pieces(vertices, dimensions, tags, parameters)[rows]

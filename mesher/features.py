@@ -4,6 +4,7 @@ A hole or a bar needs some segments round it. Along a fillet the cells may be se
 narrow face needs only that the chords of its curves sag little into it, so its cells are many thicknesses long.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cached_property
 from itertools import product
@@ -13,6 +14,7 @@ import numpy as np
 
 from fluxfree_core.arrays import Floats, Integers
 from fluxfree_core.mesh.rows import unique_rows
+from fluxfree_core.mesh.simplices import Mesh
 
 from .draft import Ask, Draft
 from .engine.wire import Message
@@ -23,9 +25,12 @@ WARP = 10.0  # the most of size^3 / (radius thickness^2), which the bound's shar
 FACING = 0.85  # the cosine between the two sides of a wall; a blunter wedge is no wall
 SHORTEST = 0.08  # size over radius, where two faces meet at no angle and leave no room at all
 CLASS = 1.2  # sizes within this factor are looked up together
+MOST_SAMPLES = 20  # of wanted sizes along an edge
 CELLS_PER_TRIANGLE = 4.0  # on a feature, with the grading round it
 CELLS_PER_SEGMENT = 25.0
-ROUND, THIN, PATCH = range(3)
+ARCS = np.radians([40, 95])  # the most that an edge of a coarse mesh spans, on a large feature and on a small one
+VISIBLE = 0.005  # the sag of an edge over the part's extent, which sets its arc between those
+ROUND, THIN, WANTED = range(3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +40,7 @@ class Demands:
     points: Floats  # (n, 3)
     sizes: Floats  # (n,)
     entities: Integers  # (n, 2) the dimension and the tag of what each lies on
-    reasons: Integers  # (n,) ROUND, THIN or PATCH
+    reasons: Integers  # (n,) ROUND, THIN, or WANTED for no reason of the shape
     lengths: Floats  # (n,) the radius, or the thickness
     cells: Floats  # (n,) about how many each costs
 
@@ -82,14 +87,23 @@ class Demands:
 _CUBE = np.array([(x, y, z) for z, (x, y) in product((0, 1), ((0, 0), (1, 0), (1, 1), (0, 1)))])  # in gmsh's order
 
 
-def round_features(survey: Message, angle: float) -> Demands:
-    """A cell spans at most `angle` of what turns much."""
+def round_features(survey: Message, angles: Callable[[Floats], Floats]) -> Demands:
+    """A cell spans at most these `angles`, for each radius, of what turns much."""
     surfaces, curves = survey["surface_samples"], survey["curve_samples"]
     curves = curves[curves[:, 6] > 0]
     radii = curves[:, 4].clip(min=0.15 * _medians(curves[:, 4], curves[:, 3]))  # a kink has no radius
-    around = _demands(surfaces[:, :3], angle * surfaces[:, 4], 2, surfaces[:, 3], ROUND, surfaces[:, 4], surfaces[:, 5])
-    along = _demands(curves[:, :3], angle * radii, 1, curves[:, 3], ROUND, radii, curves[:, 5])
+    points, (tags, own_radii, areas) = surfaces[:, :3], surfaces[:, 3:6].T
+    around = _demands(points, angles(own_radii) * own_radii, 2, tags, ROUND, own_radii, areas)
+    along = _demands(curves[:, :3], angles(radii) * radii, 1, curves[:, 3], ROUND, radii, curves[:, 5])
     return around + along.below(0.8 * around.sizes_at(along.points, float(along.sizes.max(initial=1)) * 2))
+
+
+def widest_arcs(radii: Floats) -> Floats:
+    """The angles that the edges of a coarse mesh may span, at these radii over the part's extent.
+
+    The geometry error comes from the large features, so the small ones may be followed less closely.
+    """
+    return np.sqrt(8 * VISIBLE / radii.clip(min=1e-30)).clip(*ARCS)
 
 
 def narrow_faces(survey: Message) -> Demands:
@@ -162,7 +176,20 @@ def patch_demands(patches: list[Message]) -> Demands:
     """Without these, an edge of full size would meet the short side of a small patch."""
     points = np.array([point for patch in patches for point in patch["points"]]).reshape(-1, 3)
     radii = np.array([patch["radius"] for patch in patches for _ in patch["points"]])
-    return _demands(points, 0.8 * radii, 0, 0 * radii, PATCH, radii, radii)
+    return _demands(points, 0.8 * radii, 0, 0 * radii, WANTED, radii, radii)
+
+
+def wanted_sizes(mesh: Mesh, points: Floats, sizes: Floats) -> Demands:
+    """The sizes (v,) at the vertices of a mesh, which lie at `points` (v, 3), and along its edges."""
+    edges = mesh.entities(2)[0]
+    lengths = np.linalg.norm(np.subtract(*points[edges.T]), axis=1)
+    counts = np.minimum(lengths / sizes[edges].mean(axis=1), MOST_SAMPLES).astype(np.int64)
+    rows = np.repeat(np.arange(len(edges)), counts)
+    along = (np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows] + 1) / (counts[rows] + 1)
+    values = np.column_stack([points, sizes])
+    first, second = values[edges[rows].T]
+    values = np.concatenate([values, first + along[:, None] * (second - first)])
+    return _demands(values[:, :3], values[:, 3], 0, 0 * values[:, 3], WANTED, values[:, 3], values[:, 3])
 
 
 def _demands(
