@@ -77,7 +77,6 @@ KEYS: dict[str, dict[str, Quantity | OrInHeat | list[Quantity]]] = {
         "reaction": HEAT_SINK,
         "velocity": TRANSFER,  # the speed times the heat capacity of a volume
     },
-    "Displacement": dict.fromkeys(("x", "y", "z", "normal"), LENGTH),
     "Support": {
         "spring": SPRING,
         "displacement": LENGTH,

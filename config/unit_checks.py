@@ -29,7 +29,7 @@ class UnitChecks:
     @contextmanager
     def reading(self, block: str, key: str, earlier_keys: Iterable[str]) -> Iterator[None]:
         """While the value of this key is read."""
-        if block == "Limit":
+        if block in ("Limit", "Displacement"):  # their parts measure what the key that holds them does
             wanted = self._open_keys[-1][1]
         elif key == "limit":
             wanted = cycle([self._result(earlier_keys)])

@@ -158,3 +158,13 @@ def test_an_unknown_key_suggests_only_what_is_near_in_meaning(keys, hint):
     with pytest.raises(InputError) as caught:
         case(**{"loads": PUSH} | keys)
     assert caught.value.cure.startswith(hint)
+
+
+def test_the_components_of_a_velocity_are_speeds():
+    def flow(speed):
+        supports = {"where": "true", "velocity": {"x": speed, "y": 0}}
+        return case(physics="stokes", units="mm", material={"viscosity": 1}, supports=supports)
+
+    assert flow("2 m/s").problem.supports[0].value(np.zeros((1, 2))) == pytest.approx(2000)
+    with pytest.raises(InputError, match="is a length, not a speed"):
+        flow("2 m")
