@@ -31,6 +31,8 @@ class Trial:
     unstressed: dict = field(default_factory=dict)
     degrees: tuple = (1, 2, 3, 4)
     is_weakly_held: bool = False
+    other_elements: dict = field(default_factory=dict)  # keys of `element` with which the last run solves it
+    start: float = 0.0  # of the box along x, over its side
 
 
 class Dice:
@@ -164,6 +166,55 @@ def stokes(dice):
     return Trial(dimension, keys | flow | {"outputs": outputs}, degrees=(2, 3)[: 4 - dimension])
 
 
+def driven_flow(dice):
+    """Between walls that move. Only the right side may be open."""
+    trial = stokes(dice)
+    speed = "p * L / mu"
+    bump = " * ".join(f"{axis} * (L - {axis}) / L^2" for axis in "xz"[: trial.dimension - 1])
+    walls = ["left", "bottom", *dice.pick([], ["right"]), *["back", "front"] * (trial.dimension == 3)]
+    lid = {axis: f"{dice.field(speed, False)} * {bump}" if axis == "x" else 0 for axis in "xyz"[: trial.dimension]}
+    trial.keys["supports"] = [{"boundary": walls, "fix": "all"}, {"boundary": "top", "velocity": lid}]
+    trial.keys["outputs"][3] = {"name": "core", "mean_velocity": "x", "region": "half"}
+    return trial
+
+
+def mixed_elements(dice):
+    """Ordinary elements solve the same problem, unless it is incompressible somewhere."""
+    trial = elasticity(dice)
+    keys, ratios = trial.keys, [dice.pick(0.01, 0.3, 0.45, 0.499, 0.499, 0.5) for _ in range(2)]
+    keys["material"] = [
+        {"young": "E", "poisson": ratios[0]},
+        {"region": "half", "young": f"{dice.size(-3, 3)} * E", "poisson": ratios[1]},
+    ]
+    keys["model"] = "solid" if trial.dimension == 3 else "plane_strain"
+    keys["loads"] = [load for load in keys["loads"] if "temperature" not in load]
+    keys["supports"] = dice.pick(keys["supports"], moved(keys["supports"], trial.dimension))
+    keys["outputs"].append({"name": "across", "mean_stress": "zz"})
+    keys["element"] = {"mixed": True}
+    trial.degrees, trial.other_elements = (2, 3)[: 4 - trial.dimension], {"mixed": False}
+    return trial
+
+
+def revolved(dice):
+    """A cylinder or a tube."""
+    start, keys = dice.pick(0, dice.size(-2, 2)), mechanical(dice, 2, is_smooth=False)
+    del keys["thickness"]
+    keys |= {"model": "axisymmetric", "supports": {"boundary": "bottom", "fix": dice.pick("y", "all")}}
+    keys["material"] = [
+        {"young": "E", "poisson": dice.pick(0, 0.3, 0.49), "expansion": "1e-5 / K"},
+        {"region": "half", "young": f"{dice.size(-3, 3)} * E"},
+    ]
+    keys["loads"] += dice.pick([], [{"temperature": dice.field("1e5 K * p / E", is_smooth=False)}])
+    keys["outputs"] = [
+        {"name": "growth", "mean_displacement": "x", "boundary": "right"},
+        {"name": "sag", "mean_displacement": "y", "boundary": "top"},
+        {"name": "hoop", "mean_stress": "zz", "region": "half"},
+        {"name": "support", "reaction": "y", "boundary": "bottom"},
+        {"name": "work", "compliance": True},
+    ]
+    return Trial(2, keys, start=start)
+
+
 def limit_load(dice):
     keys = mechanical(dice, 2, is_smooth=False) | {"physics": "limit_load"}
     keys["material"] = [{"yield_stress": "3 * p"}, {"region": "half", "yield_stress": f"{dice.size(-1, 1)} * p"}]
@@ -198,18 +249,21 @@ def springs(dice):
 
 
 TRIALS = [elasticity, diffusion, viscoelasticity, limit_load, load_cases, stokes, springs]
+TRIALS += [driven_flow, mixed_elements, revolved]
 
 
 def in_si(text):
     return Scope(units=UnitChecks("m")).parse(text).number
 
 
-def analysed(trial, dice, **changes):
+def analysed(trial, dice, element=None, **changes):
     """On a random mesh, with a random degree and in random units. Returns the problem too."""
     units, divisions = dice.pick("m", "mm"), 2 * dice.pick(1, 1 + (trial.dimension == 2), 7 - 2 * trial.dimension)
     side = in_si(trial.keys["parameters"]["L"]) * (1000 if units == "mm" else 1)
-    mesh = box(trial.dimension, divisions, seed=dice.pick(*range(99)), move=lambda points: side * points)
-    settings = {"units": units, "element": {"degree": dice.pick(*trial.degrees)}}
+    corner = trial.start * np.eye(trial.dimension)[0]
+    mesh = box(trial.dimension, divisions, seed=dice.pick(*range(99)), move=lambda points: side * (corner + points))
+    element = (element or trial.keys.get("element", {})) | {"degree": dice.pick(*trial.degrees)}
+    settings = {"units": units, "element": element}
     return solved(case(trial.dimension, **trial.keys | settings | changes), mesh)
 
 
@@ -245,7 +299,7 @@ def assert_verifies(analysis, folder):
 def test_guaranteed_intervals_overlap_and_verify(physics, seed, tmp_path):
     dice = Dice(1, seed)
     trial = physics(dice)
-    runs = [analysed(trial, dice) for _ in range(3)]
+    runs = [analysed(trial, dice, element) for element in (None, None, trial.other_elements)]
     for first, second in combinations(runs, 2):
         assert_overlap(guaranteed(*first), guaranteed(*second))
     assert_verifies(runs[0][1], tmp_path)

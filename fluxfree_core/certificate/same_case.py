@@ -121,7 +121,8 @@ def _compare_flow(stored: Stored, problem: Problem, settings: Settings, mesh: Me
     assert isinstance(physics, Stokes)
     discrete = _same_problem(stored, physics.viscous, settings, mesh)[0]
     # The checker has shown that the flow out of each closed piece is that of its sources, so these need only be even.
-    spread = Enclosures.of(discrete.form).spread(stored.arrays["sources"][0] * cell_volumes(mesh, mesh.curves))
+    enclosures = Enclosures.of(discrete.form, compressibilities=np.zeros(len(mesh.cells)))
+    spread = enclosures.spread(stored.arrays["sources"][0] * cell_volumes(mesh, mesh.curves))
     require_same(mesh, {"sources": spread}, {"sources": stored.arrays["sources"][0]}, {})
 
     def define(output: Output) -> Definition:

@@ -8,11 +8,20 @@ shows that, since the residual is rounded in the same way.
 import numpy as np
 
 from ..arrays import Floats
-from .form import Loading
+from .form import Form, Loading
 from .integrals import cell_energies, load_vector
 from .system import System
 
 ROUNDING = 2e-15  # of a nodal force, relative to the sum of the sizes of its terms
+HELD_ROUNDING = 1e-13  # of a work on prescribed values, which are themselves polynomials only to round-off
+
+
+def traction_round_off(form: Form, loading: Loading, values: Floats) -> float:
+    """Of the work of the tractions on a function (n, m). No energy norm shows it where the supports take them whole."""
+    if loading.traction is None:
+        return 0.0
+    gross = np.linalg.norm(loading.traction, axis=(1, 2)) @ form.boundary_areas
+    return float(HELD_ROUNDING * gross * np.abs(values).max())
 
 
 def amplified_round_off(system: System, loading: Loading, values: Floats) -> float:

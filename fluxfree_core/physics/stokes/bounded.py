@@ -8,11 +8,9 @@ import numpy as np
 from ...arrays import Floats
 from ...bounds.balanced import Balanced, balance
 from ...bounds.intervals import gap_shares
-from ...fem.curved import times_volume
 from ...fem.form import Form, Loading
 from ...fem.integrals import cell_energies, gradient_norm, residual
-from ...fem.polynomials import resized
-from ...fem.round_off import amplified_round_off
+from ...fem.round_off import amplified_round_off, traction_round_off
 from ...fem.space import Space
 from ...fem.system import System
 from ...fem.works import load_work, quadrature_changes
@@ -20,7 +18,7 @@ from ...progress import announce
 from ...settings import BoundSettings
 from .correction import Correction, Corrector, prescribed_degree, with_bulk_viscosity
 from .enclosure import Enclosures
-from .flow import Flow, compression_works
+from .flow import Flow
 
 BULK = 30.0  # over the viscosity: the norm of a balanced stress counts its mean part only so weakly
 
@@ -94,6 +92,8 @@ class BoundedFlows:
         radius += velocities.prod() / 2 + 1.5 * of_velocities
         radius += stresses[0] * other.rest + stresses[1] * own.rest
         radius += own.noise * other.scale + other.noise * own.scale + self._quadrature_error(case)
+        for loaded, moved in (0, case), (case, 0):
+            radius += traction_round_off(self.form, self.flows[loaded].loading, self.flows[moved].velocity)
         return centre, float(radius)
 
     def gap_shares(self, case: int) -> Floats:
@@ -107,12 +107,8 @@ class BoundedFlows:
         primal, adjoint = self.flows[0], self.flows[case]
         work = np.vdot(residual(self.form, primal.loading, space, velocity), dual)
         work += load_work(self.form, adjoint.loading, space, velocity)
-        return float(
-            work
-            + compression_works(space.mesh, primal, adjoint).sum()
-            - source_works(self.form, primal, adjoint.sources).sum()
-            - source_works(self.form, adjoint, primal.sources).sum()
-        )
+        work -= primal.pressure_works(space.mesh, adjoint.divergence).sum()
+        return float(work - adjoint.pressure_works(space.mesh, primal.sources[:, None]).sum())
 
     def _quadrature_error(self, case: int) -> float:
         """Twice what a finer rule on the curved cells changes in the centre."""
@@ -123,12 +119,6 @@ class BoundedFlows:
         changes = quadrature_changes(self.form, self.flows[0].loading, space, velocity, space.degree + 1)
         gradients = space.gradients(self.errors[case].correction.velocity, cells)
         return 2 * float(np.abs(np.einsum("cijp,cijp->c", changes, gradients)) @ mesh.volumes[cells])
-
-
-def source_works(form: Form, flow: Flow, sources: Floats) -> Floats:
-    """(c,) the integrals of a flow's pressure times sources (c,)."""
-    supplied = resized(times_volume(form.mesh, sources[:, None, None], slice(None))[:, 0], flow.pressure.shape[1])
-    return (flow.pressure * supplied).sum(axis=1) * form.mesh.volumes
 
 
 def _bulks(form: Form, enclosures: Enclosures) -> Floats:

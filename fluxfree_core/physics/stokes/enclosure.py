@@ -29,10 +29,8 @@ class Enclosures:
     volumes: Floats  # (c,) on the curved shape
 
     @classmethod
-    def of(cls, form: Form, compressibilities: Floats | None = None) -> "Enclosures":
+    def of(cls, form: Form, compressibilities: Floats) -> "Enclosures":
         mesh = form.mesh
-        if compressibilities is None:
-            compressibilities = np.zeros(len(mesh.cells))
         normals = mesh.face_geometry(mesh.boundary_faces)[1]
         exits = normals - np.einsum("fhi,fhk,fk->fi", form.held, form.held, normals)
         exits[np.linalg.norm(exits, axis=1) < OPEN] = 0

@@ -35,7 +35,7 @@ class Flow:
     sources: Floats  # (c,) the exact velocity's divergence, but for compression
     pressure: Floats  # (c, p) times the thickness
     solution: Solution
-    compressibilities: Floats  # (c,) over the thickness
+    compression: Floats  # (c, p) the compressibility times the pressure
 
     @property
     def velocity(self) -> Floats:
@@ -44,17 +44,12 @@ class Flow:
     @property
     def divergence(self) -> Floats:
         """(c, p) that of a velocity that is admissible with this pressure."""
-        if not self.compressibilities.any():
-            return self.sources[:, None]
-        return added(self.sources[:, None], -self.compressibilities[:, None] * self.pressure)
+        return added(self.sources[:, None], -self.compression)
 
-
-def compression_works(mesh: Mesh, flow: Flow, other: Flow) -> Floats:
-    """(c,) the integrals of the compressibility times both pressures."""
-    if not flow.compressibilities.any():
-        return np.zeros(len(mesh.cells))
-    weighted = resized(times_volume(mesh, flow.pressure[:, None], slice(None))[:, 0], other.pressure.shape[1])
-    return flow.compressibilities * mesh.volumes * (weighted * other.pressure).sum(axis=1)
+    def pressure_works(self, mesh: Mesh, divergence: Floats) -> Floats:
+        """(c,) the integrals of the pressure times polynomials (c, p), on this shape of the mesh."""
+        weighted = resized(times_volume(mesh, divergence[:, None], slice(None))[:, 0], self.pressure.shape[1])
+        return mesh.volumes * (weighted * self.pressure).sum(axis=1)
 
 
 def pressed(loading: Loading, pressure: Floats, dimension: int) -> Loading:
@@ -113,7 +108,9 @@ class FlowSolver:
         pressure += self._enclosures.pressure_for(expansions - prescribed_outflows(form, loading))[:, None]
         modes = pressure @ self._basis
         loading = pressed(loading, modes, form.components)
-        return Flow(loading, sources, modes, self._system.solve(loading), compressibilities)
+        # On curved cells the correction costs more with each degree of the divergence, even if it is zero.
+        compression = compressibilities[:, None] * (modes if compressibilities.any() else 0.0)
+        return Flow(loading, sources, modes, self._system.solve(loading), compression)
 
     def _pressure(self, right: Floats, noise: float) -> Floats:
         """(c, b) at the nodes of each cell."""

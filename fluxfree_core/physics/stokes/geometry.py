@@ -8,16 +8,17 @@ from ...problem.statement import Output
 from ..linear.discrete import Discrete
 from ..linear.geometry_error import with_change_of_scale
 from ..linear.shape_change import ShapeChange
-from .bounded import BoundedFlows, source_works
+from .bounded import BoundedFlows
 from .enclosure import Enclosures
-from .flow import Flow, compression_works, pressed
+from .flow import Flow, pressed
 from .outputs import flow_adjoint
 
 
 class FlowChange:
     """The linear physics' `ShapeChange`, with the pressures as prestresses. Each method gives signed shares (c,)."""
 
-    def __init__(self, discrete: Discrete, bounded: BoundedFlows) -> None:
+    def __init__(self, discrete: Discrete, enclosures: Enclosures, bounded: BoundedFlows) -> None:
+        self._compressibilities = enclosures.compressibilities
         self._flows, self._change = bounded.flows, ShapeChange(discrete, bounded.space)
         self._change.meshed, self._change.true = self._shapes = [
             replace(own, loading=_pressed(own.loading, bounded.flows[0])) for own in (discrete, self._change.true)
@@ -34,12 +35,12 @@ class FlowChange:
         meshed, true = (_pressed(own.loading, adjoint) for own in wanted)
         shares = self._change.of_output(primal.velocity, adjoint.velocity, (meshed, true))
         for side, shape, own in zip((-1, 1), self._shapes, wanted, strict=True):
-            sources = Enclosures.of(shape.form, primal.compressibilities).sources(shape.form, own.loading, own.sources)
-            shares -= side * source_works(shape.form, primal, sources)
+            sources = Enclosures.of(shape.form, self._compressibilities).sources(shape.form, own.loading, own.sources)
+            shares -= side * primal.pressure_works(shape.form.mesh, sources[:, None])
         return self._total(shares + self._of_compression(adjoint))
 
     def _of_compression(self, other: Flow) -> Floats:
-        meshed, true = (compression_works(shape.form.mesh, self._flows[0], other) for shape in self._shapes)
+        meshed, true = (self._flows[0].pressure_works(shape.form.mesh, other.compression) for shape in self._shapes)
         return true - meshed
 
     def _total(self, shares: Floats) -> Floats:

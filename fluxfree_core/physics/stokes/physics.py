@@ -30,7 +30,7 @@ from ..resultants import support_resultants
 from .bounded import BoundedFlows, bound_flows
 from .correction import EXTRA_DEGREES
 from .enclosure import Enclosures, has_explained_leak
-from .flow import FlowSolver, compression_works
+from .flow import FlowSolver
 from .geometry import FlowChange
 from .outputs import FlowAdjoint, flow_adjoint
 
@@ -84,11 +84,12 @@ class Stokes:
         oscillations = [discrete.oscillation, *(adjoint.oscillation * evenly for adjoint in adjoints)]
         bounded = bound_flows(system, enclosures, flows, oscillations, self.settings.bound)
         errors, caveats = bounded.errors[0], _caveats(discrete, bounded, 0)
-        energies = cell_energies(form, space, flows[0].velocity) + compression_works(space.mesh, flows[0], flows[0])
+        energies = cell_energies(form, space, flows[0].velocity)
+        energies += flows[0].pressure_works(space.mesh, flows[0].compression)
         norm = float(np.sqrt(max(energies.sum(), 0)))
         is_at_rest = norm <= 10 * errors.noise and errors.upper <= 100 * errors.noise and not caveats
 
-        change = None if mesh.true_shape is None else FlowChange(discrete, bounded)
+        change = None if mesh.true_shape is None else FlowChange(discrete, enclosures, bounded)
         energy_shares = change.of_dissipation() if change else None
         geometry = None if energy_shares is None else geometry_error(energy_shares) ** 0.5
         maps = {"local_bound": errors.cell_bounds}
