@@ -153,7 +153,11 @@ def _equilibrate(stars: Stars, star_degree: int, loads: Sequence[Floats], settin
     data = np.stack(loads, axis=1)
     data[..., places_within(dimension, star_degree, degree)] += found.data - np.stack(lowered, axis=1)
     defects = np.array([stars.defect(data[:, case], load) for case, load in enumerate(loads)])
-    return Equilibrium(stars, data, stars.products(data), defects)
+    products, curves = np.zeros_like(found.products), stars.form.mesh.curves
+    # The curved cells' products come with their repair.
+    straight = np.setdiff1d(np.arange(len(data)), [] if curves is None else curves.cells)
+    products[straight] = stars.products(data, straight)
+    return Equilibrium(stars, data, products, defects)
 
 
 def _on_curved_cells(straight: Balanced, curved: CurvedStresses, loads: Sequence[Floats]) -> Balanced:

@@ -212,7 +212,8 @@ class CurvedStresses:
         volumes, bends, fields = np.abs(determinants), None, None
         if polynomials.fields is not None:
             bends = along_last(polynomials.tangents, derivatives(rule.dimension, self._curves.degree - 1))
-            bends, fields = rule.from_cell(bends), _sampled_fields(_joined(polynomials.fields), rule, self.degree)
+            bends = bends if bends.shape[-1] == 1 else rule.from_cell(bends)  # a quadratic map's are constant
+            fields = _sampled_fields(_joined(polynomials.fields), rule, self.degree)
         piola = rule.from_pieces(polynomials.piola)
         (stress,) = pushed_stresses(_joined(piola), tangents, inverses, volumes, bends, fields)
         return stress.reshape(piola.shape), inverses, volumes

@@ -1,18 +1,19 @@
 """Some cells of a mesh taken apart from each other, under a map of their own, so that each has its own integrals."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Floats, Integers
 from ..mesh.cell_map import CellMap
 from ..mesh.lagrange import lattice, shape_functions
-from ..mesh.shape import map_gradients
 from ..mesh.simplices import Mesh
-from .curved import curved_rule
+from .curved import curved_among, curved_rule, inverted, map_gradient_modes
 from .form import CurvedRollers, Form, Loading
 from .integrals import residual, surface_sources
 from .polynomials import added, degree_of, modes, modes_at_quadrature, quadrature, traces
+from .products import along_last
 from .space import Space, shape_modes
 from .stresses import strains_of, stresses
 
@@ -79,19 +80,13 @@ class BrokenCells:
 
     def function(self, space: Space, values: Floats) -> Floats:
         """A function on the whole mesh, carried from the meshed shape to this one along its gradient."""
-        whole, nodes = self._whole, lattice(self._whole.dimension, self.space.degree)
-        local = shape_functions(nodes, space.degree) @ space.gather(values, self._cells).transpose(0, 2, 1)
-        if self._shape is not None and self._shape is not whole.curves:
-            moves, slopes = self._shape.offsets_at(self._cells, nodes), space.gradients(values, self._cells)
-            slopes = np.moveaxis(slopes @ modes(nodes, space.degree - 1).T, 3, 1)
-            if whole.curves is not None:
-                moves -= whole.curves.offsets_at(self._cells, nodes)
-                moves = np.linalg.solve(map_gradients(whole, whole.curves, self._cells, nodes), moves[..., None])[
-                    ..., 0
-                ]
-            local += self._made_continuous(np.einsum("caij,caj->cai", slopes, moves))
+        nodes = lattice(self._whole.dimension, self.space.degree)
+        local = along_last(space.gather(values, self._cells), shape_functions(nodes, space.degree).T)
+        if self._shape is not None and self._shape is not self._whole.curves:
+            slopes = along_last(space.gradients(values, self._cells), modes(nodes, space.degree - 1).T)
+            local += self._made_continuous(np.einsum("cija,cja->cia", slopes, self._moves))
         carried = np.empty((self.space.size, values.shape[1]))
-        carried[self.space.cell_nodes] = local
+        carried[self.space.cell_nodes] = local.transpose(0, 2, 1)
         return carried
 
     def residual_works(self, form: Form, loading: Loading, values: Floats, tests: Floats) -> Floats:
@@ -123,11 +118,27 @@ class BrokenCells:
         works = np.einsum("fiq,fqik,fkq->fq", forces, form.projectors(places, points), gaps) @ weights
         return np.bincount(cells, works * form.boundary_areas[places], len(mesh.cells)).astype(float)
 
+    @cached_property
+    def _moves(self) -> Floats:
+        """(k, d, a) the steps in the straight cells that take the nodes from the meshed shape to this one."""
+        assert self._shape is not None
+        whole, nodes = self._whole, lattice(self._whole.dimension, self.space.degree)
+        moves = self._shape.offsets_at(self._cells, nodes).transpose(0, 2, 1)
+        if whole.curves is not None:
+            moves -= whole.curves.offsets_at(self._cells, nodes).transpose(0, 2, 1)
+            places, rows = curved_among(whole, self._cells)
+            gradients = along_last(map_gradient_modes(whole, rows), modes(nodes, whole.curves.degree - 1).T)
+            moves[places] = np.einsum("cija,cja->cia", inverted(gradients)[0], moves[places])
+        return moves
+
+    @cached_property
+    def _joined(self) -> Space:
+        return Space(Mesh(self._whole.points, self._whole.cells[self._cells]), self.space.degree)
+
     def _made_continuous(self, local: Floats) -> Floats:
-        """(k, a, m) the means of the cells' values at each node. A jump at an interface would do work."""
-        joined = Space(Mesh(self._whole.points, self._whole.cells[self._cells]), self.space.degree)
-        counts = np.bincount(joined.cell_nodes.ravel())
-        return joined.scatter(local.transpose(0, 2, 1))[joined.cell_nodes] / counts[joined.cell_nodes][..., None]
+        """(k, m, a) the means of the cells' values at each node. A jump at an interface would do work."""
+        counts = np.bincount(self._joined.cell_nodes.ravel())
+        return self._joined.gather(self._joined.scatter(local) / counts.clip(min=1)[:, None])
 
     def _on_cells(self, array: Floats | None) -> Floats | None:
         return None if array is None else array[self._cells]

@@ -92,7 +92,7 @@ def _sample_map(mesh: Mesh, rule: CellRule) -> CurvedRule:
     determinants, radii = np.empty((len(mesh.curves.cells), count)), None
 
     def on_rows(rows: slice) -> Floats:
-        inverse, determinants[rows] = inverted(rule.from_cell(_map_gradients(mesh, rows)))
+        inverse, determinants[rows] = inverted(rule.from_cell(map_gradient_modes(mesh, rows)))
         return inverse
 
     inverses = by_chunks(on_rows, (len(determinants), dimension, dimension, count))
@@ -102,7 +102,7 @@ def _sample_map(mesh: Mesh, rule: CellRule) -> CurvedRule:
     return CurvedRule(dimension, rule.exactness, inverses, determinants, radii)
 
 
-def _map_gradients(mesh: Mesh, rows: slice | Integers) -> Floats:
+def map_gradient_modes(mesh: Mesh, rows: slice | Integers) -> Floats:
     """(k, d, d, p) `G` on these rows of `mesh.curves`."""
     assert mesh.curves is not None
     slopes = shape_slopes(mesh.dimension, mesh.curves.degree)
@@ -147,7 +147,7 @@ def _products(first: Floats, second: Floats) -> tuple[Floats]:
 
 
 def true_gradients(gradients: Floats, inverses: Floats) -> Floats:
-    """(k, m, d, q) `(du/dX) G^-1`. Several gradients in a row may share a cell's inverses."""
+    """(k, m, d, q) `(du/dX) G^-1`."""
     return _products(gradients, inverses)[0]
 
 
@@ -156,7 +156,7 @@ def determinant_modes(mesh: Mesh, rows: slice | Integers) -> Floats:
     assert mesh.curves is not None
     degree = volume_degree(mesh)
     rule = CellRule(mesh.dimension, 2 * degree)
-    values = adjugates(rule.from_cell(_map_gradients(mesh, rows)))[1]
+    values = adjugates(rule.from_cell(map_gradient_modes(mesh, rows)))[1]
     if mesh.is_revolved:
         values *= 2 * np.pi * cell_positions(mesh, mesh.curves, mesh.curves.cells[rows], rule.points)[..., 0]
     return rule.projected(values, degree)

@@ -9,8 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..mesh.lagrange import shape_functions
-from .curved import CurvedRule
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,13 +27,11 @@ class Hoop:
         """(materials, m d, m d) the stiffness of the section where there is no hoop stress."""
         return stiffness - self.couplings[:, :, None] * self.couplings[:, None] / self.moduli[:, None, None]
 
-    def matrices(self, materials: Integers, gradients: Floats, rule: CurvedRule, rows: slice, degree: int) -> Floats:
-        """(k, a, b, m, m) its terms, for the shape functions' true gradients (k, a, d, q) times sqrt(weights)."""
-        assert rule.radii is not None
-        strains = (
-            shape_functions(rule.points, degree).T
-            * (np.sqrt(rule.weights * rule.determinants[rows]) / rule.radii[rows])[:, None]
-        )
+    def matrices(self, materials: Integers, gradients: Floats, strains: Floats) -> Floats:
+        """(k, a, b, m, m) its terms, for the shape functions' true gradients (k, a, d, q) and hoop strains (k, a, q).
+
+        Both are times the roots of the points' weights.
+        """
         products = (gradients @ strains[:, None].swapaxes(2, 3)).swapaxes(2, 3)  # (k, a, b, d)
         coupled = np.einsum("cij,cabj->cabi", self.couplings[materials].reshape(-1, 2, 2), products)
         matrices = np.zeros((*coupled.shape, 2))

@@ -5,7 +5,6 @@ constant 1. Modes are ordered by degree: padding coefficients with zeros raises 
 """
 
 from functools import cache
-from itertools import product
 from math import comb
 from typing import Any
 
@@ -54,15 +53,18 @@ def modes(points: Floats, degree: int) -> Floats:
     """Values (..., p) of the modes: Dubiner's products of Jacobi polynomials."""
     dimension = points.shape[-1] - 1
     spans = np.cumsum(points, axis=-1)
-    columns = []
-    for orders in sorted((o for o in product(range(degree + 1), repeat=dimension) if sum(o) <= degree), key=sum):
-        column = np.ones_like(points[..., 0])
-        for axis, order in enumerate(orders):
-            alpha = 2 * sum(orders[:axis]) + axis
-            column = column * _jacobi(order, alpha, points[..., axis + 1], spans[..., axis + 1])
-            column = column * np.sqrt((2 * order + alpha + 1) / (axis + 1))
-        columns.append(column)
-    return np.stack(columns, axis=-1)
+    columns: dict[tuple[int, ...], Any] = {(): np.ones_like(points[..., 0])}  # by their orders along the axes
+    for axis in range(dimension):
+        factors = [
+            _jacobi(degree - used, 2 * used + axis, points[..., axis + 1], spans[..., axis + 1]) / np.sqrt(axis + 1)
+            for used in range(degree + 1 if axis else 1)
+        ]
+        columns = {
+            (*orders, order): column * factor
+            for orders, column in columns.items()
+            for order, factor in enumerate(factors[sum(orders)])
+        }
+    return np.stack([columns[orders] for orders in sorted(columns, key=sum)], axis=-1)
 
 
 @cache
@@ -108,13 +110,13 @@ def hat_products(dimension: int, degree: int) -> Floats:
     return np.einsum("q,qa,qp,qo->apo", weights, points, values, values, optimize=True)
 
 
-def _jacobi(order: int, alpha: int, height: Any, span: Any) -> Any:
-    """`span^order P(2 height / span - 1)`, by a recurrence that never divides by the span."""
+def _jacobi(highest: int, alpha: int, height: Any, span: Any) -> Any:
+    """(1 + highest, ...) `span^n P_n(2 height / span - 1)`, normalised. Its recurrence never divides by `span`."""
     x = 2 * height - span
-    before, value = np.ones_like(x), ((alpha + 2) * x + alpha * span) / 2
-    for n in range(2, order + 1):
+    values = [np.ones_like(x), ((alpha + 2) * x + alpha * span) / 2]
+    for n in range(2, highest + 1):
         total = 2 * n + alpha
-        rising = (total - 1) * (total * (total - 2) * x + alpha**2 * span) * value
-        falling = 2 * (n + alpha - 1) * (n - 1) * total * span**2 * before
-        before, value = value, (rising - falling) / (2 * n * (n + alpha) * (total - 2))
-    return value if order else before
+        rising = (total - 1) * (total * (total - 2) * x + alpha**2 * span) * values[-1]
+        falling = 2 * (n + alpha - 1) * (n - 1) * total * span**2 * values[-2]
+        values.append((rising - falling) / (2 * n * (n + alpha) * (total - 2)))
+    return np.array([values[n] * np.sqrt(2 * n + alpha + 1) for n in range(highest + 1)])

@@ -1,7 +1,8 @@
 """A linear problem on one mesh: its form and loading, and what is lost in making the loads polynomial."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cache, partial, reduce
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -47,7 +48,7 @@ class Discrete:
     form: Form
     loading: Loading
     temperature: Floats | None  # (c, p)
-    oscillation: Floats  # (c,) the true loads differ from `loading` by at most the norm of this, in energy
+    find_oscillation: Callable[[], Floats]  # it is costly on curved cells, and a geometry error does not need it
     caveats: tuple[str, ...]  # why a bound on this problem is not a guarantee for the user's
     unresolved: Floats | None = None  # (c,) about the force that quadrature may have missed at a kink or a peak
     notes: tuple[str, ...] = ()  # how the problem was read, where that may surprise
@@ -55,6 +56,11 @@ class Discrete:
     liftable: tuple[str, ...] = ()  # the caveats that do not apply to a bound which counts misfit and heat error
     relief: Floats | None = None  # (c, m, p) the inertia that was added to the body load to balance a free part
     heat_error: Floats | None = None  # (c,) their norm bounds, in energy, what solved temperatures differ from the true
+
+    @property
+    def oscillation(self) -> Floats:
+        """(c,) the true loads differ from `loading` by at most the norm of this, in energy."""
+        return self.find_oscillation()
 
 
 def discretise(
@@ -84,7 +90,6 @@ def discretise(
         joints=loads.joints,
         hoop=_hoop(laws),
     )
-    oscillation = cell_oscillation(form, loads.body.left) + face_oscillation(form, loads.traction.left)
     thermal = -problem.thickness * np.array([law.stress[..., -1] for law in laws])  # the prestress of a unit rise
     heatings = _heatings(
         problem, form, degree, None if places_known or problem.model is None else prestress_energies(form, thermal)
@@ -96,7 +101,6 @@ def discretise(
     if temperature is not None:
         prestress = thermal[materials, : mesh.dimension, : mesh.dimension, None] * temperature[:, None, None]
         hoop_prestress = None if form.hoop is None else thermal[materials, 2, 2, None] * temperature
-        oscillation += prestress_oscillation(form, thermal, loads.temperature.left)
     if heatings:  # their high degree is for accuracy, and need not raise that of the stars
         plain_degree = max(plain_degree or 0, degree - 1)
 
@@ -121,7 +125,7 @@ def discretise(
             plain_degree=plain_degree,
         ),
         temperature=temperature,
-        oscillation=oscillation,
+        find_oscillation=cache(partial(_oscillation, form, thermal, loads)),
         caveats=(*(caveat for caveat, applies in caveats.items() if applies), *liftable, *further, *map(cut_note, cut)),
         liftable=liftable,
         unresolved=None if loads.resolved else loads.forces(loads.body.left, loads.traction.left),
@@ -129,6 +133,11 @@ def discretise(
         heat_error=reduce(summed_shares, [heating.error for heating in heatings]) if heatings else None,
         unseen=None if loads.resolved else loads.forces(loads.body.unseen, loads.traction.unseen),
     )
+
+
+def _oscillation(form: Form, thermal: Floats, loads: Loads) -> Floats:
+    of_forces = cell_oscillation(form, loads.body.left) + face_oscillation(form, loads.traction.left)
+    return of_forces + prestress_oscillation(form, thermal, loads.temperature.left)
 
 
 def _hoop(laws: list[Law]) -> Hoop | None:
