@@ -102,5 +102,5 @@ def _gradient_constants(form: Form) -> Floats:
     if form.components > 1:
         korn = triangle_korn_constants(mesh) if mesh.dimension == 2 else tetrahedron_korn_constants(mesh)
         # `K` is at least 2 / (inf-sup constant)^2 of the straight cell, and that constant survives the Piola map.
-        korn = np.where(bent.stretch > 1, 1 + korn * bent.piola**2, korn)
+        korn = np.where(bent.stretch > 1, 1 + korn * bent.inf_sup_loss**2, korn)
     return np.sqrt(korn / softest / bent.least_volume) * bent.stretch

@@ -6,10 +6,15 @@ from itertools import product
 import numpy as np
 import pytest
 from problems import analyse, box, manufactured
+from scipy.linalg import eigh
 
 from fluxfree_core.bounds.piece_rules import plain_rule
+from fluxfree_core.fem.distortion import distortion
+from fluxfree_core.mesh.build import build_mesh
 from fluxfree_core.mesh.cell_map import CellMap
 from fluxfree_core.mesh.lagrange import lattice, shape_functions
+from fluxfree_core.mesh.quadrature import quadrature
+from fluxfree_core.mesh.shape import map_gradients
 
 SIDES = ["left", "right", "bottom", "top", "back", "front"]
 
@@ -132,3 +137,39 @@ def test_a_water_line_may_lie_anywhere_on_a_solid(pressure, force):
     )
     assert analysis.kind == "guaranteed"
     assert analysis.outputs["out"].value == pytest.approx(force, rel=1e-10)
+
+
+@pytest.mark.parametrize(("dimension", "degree", "bend"), list(product([2, 3], [2, 3], [0.001, 0.01, 0.04])))
+def test_no_polynomial_field_gains_more_from_the_map_than_is_proven(dimension, degree, bend):
+    """The gradients of `G w / J` are taken by differences, and the worst `w` is an eigenvector."""
+    random, nodes = np.random.default_rng(degree), lattice(dimension, degree)
+    corners = np.eye(dimension + 1, dimension, -1) + 0.2 * random.uniform(-1, 1, (dimension + 1, dimension))
+    mesh = build_mesh(corners, np.arange(dimension + 1)[None])
+    offsets = bend * random.uniform(-1, 1, (1, len(nodes), dimension)) * (nodes.max(axis=1, keepdims=True) < 1)
+    mesh = replace(mesh, curves=CellMap(degree, np.array([0]), offsets))
+    (points, weights), inside = quadrature(dimension, 14), lattice(dimension, 6).min(axis=1) > 0
+
+    def fields(at):
+        """(2, fields, q, d) each `w`, and its image."""
+        maps = map_gradients(mesh, mesh.curves, mesh.curves.cells, at)[0]
+        plain = np.einsum("qa,ij->aiqj", shape_functions(at, 6)[:, inside], np.eye(dimension))
+        plain = plain.reshape(-1, len(at), dimension)
+        return np.array([plain, np.einsum("qij,fqj->fqi", maps / np.linalg.det(maps)[:, None, None], plain)])
+
+    steps = 1e-6 * mesh.hat_gradients[0].T
+    plain, image = np.stack([fields(points + step) - fields(points - step) for step in steps], axis=-1) / 2e-6
+    maps = map_gradients(mesh, mesh.curves, mesh.curves.cells, points)[0]
+    image, volumes = image @ np.linalg.inv(maps), np.linalg.det(maps)
+
+    def most(gradients, density):
+        first, second = (
+            np.einsum("fqij,gqij,q->fg", own, own, factors, optimize=True)
+            for own, factors in ((gradients, weights * density), (plain, weights))
+        )
+        return np.sqrt(eigh(first, second, eigvals_only=True).max())
+
+    bent = distortion(mesh)
+    assert 1 < most(image, volumes**2) < bent.piola[0]
+    assert bend > 0.001 or bent.piola[0] < 1.2
+    # `div W = div w / J`, so its square over the true cell is at least that of `div w` over the most of `J`.
+    assert most(image, volumes * volumes.max()) < bent.inf_sup_loss[0]

@@ -34,7 +34,7 @@ def rest_of_divergence(problem: Problem, on_cells: Array, sources: Array) -> Res
             strains[cells], gradients[cells] = inner_field(problem, excess, cells)
     roots = np.sqrt(viscosities * mesh.volumes)
     # `J grad(G w / J)` is `grad w` but for the change of axes, and for the slope of `G / J`.
-    whole = piola_costs(mesh) * bent.least / bent.most
+    whole = piola_costs(mesh)
     added = 2 * bent.change * bent.squeeze + whole - bent.stretch * bent.squeeze
     norms = roots * np.sqrt(2 * bent.most) / bent.least * np.minimum(strains + gradients * added, gradients * whole)
     gross = np.abs(on_cells).max(axis=(1, 2)) * mesh.volumes * mesh.steepness

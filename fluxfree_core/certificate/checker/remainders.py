@@ -34,11 +34,14 @@ def korn_constants(mesh: Shape) -> Array:
     else:
         korn = 1 + 8 * ((4 * mesh.diameters / np.pi + 2 * reaches) / inradii) ** 2
     # They rest on the inf-sup constant, which Piola's map carries to a curved cell.
-    return np.where(mesh.distortion.change > 0, 1 + korn * piola_costs(mesh) ** 2, korn)
+    bent = mesh.distortion
+    return np.where(bent.change > 0, 1 + korn * piola_costs(mesh) ** 2 * bent.most / bent.least, korn)
 
 
 def piola_costs(mesh: Shape) -> Array:
-    """(c,) the most by which `w -> G w / J` raises `|grad w| / |div w|`, for a field that is zero on a cell's faces."""
+    """(c,) bounds `J grad(G w / J)` over `grad w` in the mean square, for a field that is zero on a cell's faces."""
     bent = mesh.distortion
     slope = bent.bending * (1 + np.sqrt(mesh.d) * bent.stretch * bent.squeeze)
-    return (bent.stretch + mesh.diameters / np.pi * slope) * bent.squeeze * bent.most / bent.least
+    # By Faber and Krahn, |w| / |grad w| is at most what it can be in a ball of the same volume.
+    ball = np.sqrt(mesh.volumes / np.pi) / 2.4048 if mesh.d == 2 else np.cbrt(0.75 * mesh.volumes / np.pi) / np.pi
+    return (bent.stretch + ball * slope) * bent.squeeze

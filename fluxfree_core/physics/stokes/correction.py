@@ -90,11 +90,9 @@ class Corrector:
             strains[cells], gradients[cells] = self._inner_field(excess, cells).T
             divergences[cells] = np.linalg.norm(excess[:, 1:], axis=1)
         # Piola's map adds `G grad w G^-1 - grad w` and the slope of `G / J` to a gradient, and divides it by `J`.
-        of_slope = bent.piola * bent.least_volume / bent.most_volume - bent.stretch * bent.squeeze
+        of_slope = bent.piola - bent.stretch * bent.squeeze
         rests = strains + gradients * (2 * (bent.stretch - 1) * bent.squeeze + of_slope)
-        rests = np.minimum(
-            rests * np.sqrt(bent.most_volume) / bent.least_volume, gradients * bent.piola / np.sqrt(bent.most_volume)
-        )
+        rests = np.minimum(rests, gradients * bent.piola) * np.sqrt(bent.most_volume) / bent.least_volume
         # On a curved cell the energy's integrand is a polynomial over `J`, which bounds the error of its quadrature.
         energies = cell_energies(form, space, velocity - computed).clip(min=0) * bent.most_volume / bent.least_volume
         return Correction(
