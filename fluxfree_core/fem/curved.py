@@ -14,6 +14,7 @@ from ..arrays import Floats, Integers
 from ..kernels.parallel import by_chunks
 from ..kernels.pointwise import pointwise
 from ..mesh.quadrature import lean_quadrature
+from ..mesh.revolution import hoop_exactness
 from ..mesh.shape import cell_positions
 from ..mesh.simplices import Mesh
 from .polynomials import degree_of, modes, multiplied, resized
@@ -79,11 +80,11 @@ def curved_rule(mesh: Mesh, degree: int) -> CurvedRule:
         return CurvedRule(
             mesh.dimension, 2 * degree, np.empty((0, mesh.dimension, mesh.dimension, 0)), np.empty((0, 0))
         )
-    exactness = 2 * max(degree, mesh.curves.degree) + EXTRA_EXACTNESS[mesh.dimension]
-    known = _known.setdefault(mesh, {})
-    if exactness not in known:
-        known[exactness] = _sample_map(mesh, CellRule(mesh.dimension, exactness))
-    return known[exactness]
+    degree, known = max(degree, mesh.curves.degree), _known.setdefault(mesh, {})
+    if degree not in known:
+        extra = max(EXTRA_EXACTNESS[mesh.dimension], hoop_exactness(mesh) if mesh.is_revolved else 0)
+        known[degree] = _sample_map(mesh, CellRule(mesh.dimension, 2 * degree + extra))
+    return known[degree]
 
 
 def _sample_map(mesh: Mesh, rule: CellRule) -> CurvedRule:

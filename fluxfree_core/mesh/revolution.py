@@ -13,6 +13,7 @@ from .shape import cell_positions, cell_volumes, face_area_vectors, face_positio
 from .simplices import Mesh
 
 ON_AXIS = 1e-9  # of the part's size: a vertex so near is put on the axis
+WIDEST_RATIO = 50.0  # of the radii in one cell, up to which quadrature follows the hoop strain
 
 
 def revolved(mesh: Mesh) -> Mesh:
@@ -52,6 +53,19 @@ def axis_faces(mesh: Mesh) -> Integers:
 def touches_axis(mesh: Mesh) -> Flags:
     """(c,)"""
     return np.asarray((mesh.points[mesh.cells, 0] == 0).any(axis=1) & mesh.is_revolved)
+
+
+def radius_ratios(mesh: Mesh) -> Floats:
+    """(c,) the greatest radius of each cell over its least; 1 where it touches the axis."""
+    radii = cell_positions(mesh, mesh.curves, np.arange(len(mesh.cells)), lattice(2, 4))[..., 0]
+    least = radii.min(axis=1).clip(min=ON_AXIS * mesh.extent)
+    return np.where(touches_axis(mesh), 1.0, radii.max(axis=1) / least)
+
+
+def hoop_exactness(mesh: Mesh) -> int:
+    """The degree of the polynomials that follow `1 / r` to 1e-4 on each cell, up to `WIDEST_RATIO`."""
+    root = np.sqrt(np.clip(radius_ratios(mesh).max(), 2, WIDEST_RATIO))
+    return int(np.log(1e-4) / np.log((root - 1) / (root + 1)))
 
 
 def body_volumes(mesh: Mesh) -> Floats:

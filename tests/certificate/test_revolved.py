@@ -9,7 +9,7 @@ from problems import analyse, box, case
 
 from fluxfree_core.certificate.checker.axis import polar_quadrature, stress_function
 from fluxfree_core.certificate.same_case import verify_against
-from fluxfree_core.certificate.verify import Rejected
+from fluxfree_core.certificate.verify import Rejected, verify
 
 ELASTIC = {
     "model": "axisymmetric",
@@ -75,3 +75,13 @@ def test_the_stress_function_at_the_axis_does_no_work(far):
     curvatures = stress_function(far, 2, np.array([[1.0, -0.4, 0.3]]), points)[1][0]
     assert np.abs(curvatures).max() > 1
     assert np.abs((curvatures * weights) @ points).max() < 1e-9
+
+
+@pytest.mark.parametrize(("bore", "kind"), [(0.02, "guaranteed"), (0.002, "estimate")])
+def test_beside_a_narrow_bore_only_what_the_checker_can_prove_is_guaranteed(bore, kind, tmp_path):
+    keys = {"supports": {"boundary": "bottom", "fix": "y"}, "loads": {"boundary": "right", "pressure": 1}}
+    analysis = analyse(box(2, 2, move=lambda points: points + np.array([bore, 0])), model="axisymmetric", **keys)
+    assert analysis.kind == kind
+    if kind == "guaranteed":
+        (path := tmp_path / "certificate.npz").write_bytes(written(analysis))
+        assert verify(path).splitlines()[-1].startswith("VERIFIED")

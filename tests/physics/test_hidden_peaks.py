@@ -80,6 +80,20 @@ def test_a_shear_that_ends_at_a_blunt_corner_counts_with_the_stress_of_the_wedge
     assert found["upper"] + found["allowance"][1] == pytest.approx(1 / 0.06, rel=0.03)
 
 
+def test_the_end_of_a_stiff_spring_does_not_pass():
+    # Gauges on a fine mesh prove a mean of under -35 there.
+    supports = [ROLLERS[0], {"boundary": "pad", "spring": {"normal": 1e5}}]
+    outputs = [{"name": "peak", "peak_stress": "min_principal", "limit": {"min": -35}}]
+    found = peak(geometry=PADDED, supports=supports, loads={"boundary": "top", "pressure": 1}, outputs=outputs)
+    assert found["limit_verdict"] != "met"
+
+
+def test_a_pinhole_in_a_disc_does_not_pass():
+    # However small the hole is, it doubles the stress.
+    disc = {"outline": [[0.03, 0, "base"], [4, 0, "right"], [4, 0.2], [0.03, 0.2]], "size": 3}
+    assert peak(1.99, model="axisymmetric", geometry=disc, supports=ROLLERS[1:])["limit_verdict"] != "met"
+
+
 def test_a_smooth_notch_is_not_taken_for_a_singular_place_while_its_gauge_is_in_doubt():
     root = {"point": [7.000347296, 3.950030384], "through": [7, 3.95]}  # its radius is 0.002
     notch = [[7.28374, 4], root, [6.999652704, 3.950030384], [6.71626, 4]]

@@ -13,7 +13,7 @@ from ...bounds.oscillation import cell_oscillation, face_oscillation, prestress_
 from ...fem.form import Form, Loading
 from ...fem.hoop import Hoop
 from ...fem.polynomials import added, degree_of
-from ...mesh.revolution import revolved
+from ...mesh.revolution import WIDEST_RATIO, radius_ratios, revolved
 from ...mesh.simplices import Mesh
 from ...problem.materials import Law, linear_law
 from ...problem.statement import Problem
@@ -34,6 +34,10 @@ _ROUGH_LOAD = (
 _ROUGH_FLOW = "The velocity is not polynomial, so the bound is for its polynomial projection."
 _INTERPOLATED = "The elements cannot reproduce a prescribed value exactly, so the bound is for its interpolant."
 _HEATED = "The error of the solved temperature is not counted by this method."
+_NARROW_BORE = (
+    f"A cell is over {WIDEST_RATIO:g} times as wide as its distance from the axis, so its hoop strain is integrated "
+    "only roughly. Lower `geometry.size`, or the tolerance."
+)
 _SLIDING = (
     "A roller on a curved boundary is held along the curve's normal at the nodes only, so the solution does not meet "
     "it exactly."
@@ -109,6 +113,7 @@ def discretise(
     liftable += (_HEATED,) * bool(heatings)
     further = [*joint_caveats(problem, mesh), *(caveat for heating in heatings for caveat in heating.caveats)]
     caveats = {_ROUGH_LOAD: not loads.resolved, _ROUGH_FLOW: not exact_flow, _INTERPOLATED: not holds.resolved}
+    caveats[_NARROW_BORE] = mesh.is_revolved and bool(radius_ratios(mesh).max() > WIDEST_RATIO)
     cut = [] if places_known else cut_places(replace(problem, outputs=()), mesh)
     idle = () if places_known else idle_term_notes(problem, mesh)
     return Discrete(

@@ -9,12 +9,15 @@ from ...fem.space import Space
 from ...kernels.parallel import chunks
 from ...mesh.bisection import barycentric
 from ...mesh.lagrange import lattice
+from ...mesh.revolution import radius_ratios
 from ...mesh.shape import cell_positions
 from ..linear.bounded import Bounded
 from ..linear.fields import tensors_at
 from ..linear.solved import Solved
+from ..singularities import CURVED_KINK
 from .footprint import Site, cells_under
 from .narrow_loads import hidden_stresses, uncarried_tractions
+from .ridges import Ridges
 
 DOUBT = 3.0  # the error at a node, over the root mean square error of the cells round it
 
@@ -33,10 +36,11 @@ class NodalStress:
     cell_doubts: Floats  # (c,)
 
 
-def nodal_stress(bounded: Bounded, domains: Integers) -> NodalStress:
+def nodal_stress(bounded: Bounded, ridges: Ridges) -> NodalStress:
     solved, form = bounded.solved, bounded.solved.system.form
     mesh, problem = form.mesh, solved.discrete.problem
     space = solved.space if solved.space.degree > 1 else Space(mesh, 2)
+    domains = ridges.surface.domains
     count = domains.max() + 1
     keys, nodes = np.unique(space.cell_nodes * count + domains[:, None], return_inverse=True)
     nodes, points = nodes.reshape(space.cell_nodes.shape), lattice(mesh.dimension, space.degree)
@@ -47,7 +51,10 @@ def nodal_stress(bounded: Bounded, domains: Integers) -> NodalStress:
     moduli = np.array([max(one.orthotropy.young) if one.orthotropy else one.young for one in problem.materials])
     volumes = problem.thickness * form.cell_weights * mesh.volumes
     doubts = DOUBT * bounded.cell_bounds * np.sqrt(moduli[form.materials] / volumes)
-    at_nodes = np.bincount(nodes.ravel(), np.repeat(doubts, len(points))) / counts
+    gains = _gains_at_spring_ends(ridges, moduli[form.materials], space.degree)
+    if mesh.is_revolved:  # the stress round a narrow bore has its energy in a small part of the cell's ring
+        gains *= np.maximum(radius_ratios(mesh) / 4, 1)
+    at_nodes = np.bincount(nodes.ravel(), np.repeat(gains * doubts, len(points))) / counts
     means = (sums / counts[:, None]).reshape(-1, 3, 3)
     uncarried = uncarried_tractions(solved.discrete, means, nodes, space.degree)
     hidden = np.zeros(len(keys))
@@ -62,6 +69,20 @@ def nodal_stress(bounded: Bounded, domains: Integers) -> NodalStress:
         load_doubts=np.maximum(uncarried, hidden),
         cell_doubts=doubts,
     )
+
+
+def _gains_at_spring_ends(ridges: Ridges, moduli: Floats, degree: int) -> Floats:
+    """(c,) on the doubts. Where a stiff spring ends, other than at a square corner, the stress grows as at the edge of
+    a punch: as `1 / sqrt(distance)`, down to the distance `modulus / stiffness`.
+    """
+    mesh, springs = ridges.surface.mesh, ridges.surface.discrete.form.springs
+    if springs is None:
+        return np.ones(len(mesh.cells))
+    stiffnesses, steps = np.zeros(len(ridges.surface.cells)), np.zeros(len(mesh.points))
+    stiffnesses[springs.faces] = springs.normal / ridges.surface.discrete.problem.thickness
+    is_blunt = ridges.normals.prod(axis=1).sum(axis=1) > CURVED_KINK
+    np.maximum.at(steps, ridges.vertices[is_blunt], np.ptp(stiffnesses[ridges.faces[is_blunt]], axis=1)[:, None])
+    return 1 + degree * np.sqrt(steps[mesh.cells].max(axis=1) * mesh.sizes / moduli)
 
 
 def tensor_at(solved: Solved, centre: Floats, radius: float, *, strain: bool = False) -> Floats | None:

@@ -51,7 +51,7 @@ class SolvedCase:
 
     @cached_property
     def nodal(self) -> NodalStress:
-        return nodal_stress(self.on_mesh, self.surface.domains)
+        return nodal_stress(self.on_mesh, self.ridges)
 
     @cached_property
     def zones(self) -> list[Zone]:
