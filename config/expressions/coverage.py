@@ -58,11 +58,23 @@ def proves_choice(program: Program, corners: Floats, tolerance: Floats, chosen: 
     return True
 
 
-class _Judge:
-    """Follows a condition on simplices (n, k, d)."""
+def clear_choices(program: Program, corners: Floats, tolerance: Floats, chosen: Flags) -> Flags:
+    """(n,) the simplices on which it holds, if they are `chosen`, or else fails, with no help from the tolerance.
 
-    def __init__(self, corners: Floats, tolerance: Floats) -> None:
-        self.simplices = Simplices(corners, tolerance)
+    No border that decides it comes within the tolerance of these, so the same goes for any surface inside them.
+    """
+    is_clear = np.empty(len(corners), dtype=bool)
+    for batch in batches(len(corners), BATCH):
+        holds, fails = program.run(_Judge(corners[batch], tolerance[batch], is_strict=True).step)
+        is_clear[batch] = np.where(chosen[batch], holds, fails)
+    return is_clear
+
+
+class _Judge:
+    """Follows a condition on simplices (n, k, d). A strict one leaves every comparison near its border unknown."""
+
+    def __init__(self, corners: Floats, tolerance: Floats, *, is_strict: bool = False) -> None:
+        self.simplices, self._is_strict = Simplices(corners, tolerance), is_strict
         self.crossing_gaps = np.zeros(corners.shape[:2])  # at the corners, of a linear function that is zero inside
 
     def step(self, step: Step, inputs: list[Any]) -> Known | Verdict:
@@ -83,6 +95,8 @@ class _Judge:
         # An analytic gap that is not zero everywhere is zero on no area. One with a kink may be: max(0, x).
         zero = (low >= -slack) & (high <= slack)
         nonzero = np.isfinite(bend) & (np.abs(gap.values[: simplices.corners.stop]) > slack).any(axis=0)
+        if self._is_strict:
+            zero = nonzero = np.zeros_like(zero)
         above = (low > slack) | (nonzero & (low >= -slack))
         below = (high < -slack) | (nonzero & (high <= slack))
         if operation in ("==", "!="):

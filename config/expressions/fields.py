@@ -11,7 +11,7 @@ from fluxfree_core.arrays import Flags, Floats
 from fluxfree_core.errors import InputError, Key, show_point
 
 from ..wording import quote
-from .coverage import Verdict, combine, proves_choice
+from .coverage import Verdict, clear_choices, combine, proves_choice
 from .degree import proven_degree
 from .program import COMPARISONS, LOGIC, Program, Step, batches, compute
 from .ranges import value_range
@@ -96,6 +96,9 @@ class Condition(Expression):
 
     def proves(self, corners: Floats, tolerance: Floats, chosen: Flags) -> bool:
         return proves_choice(self.program, corners, tolerance, chosen)
+
+    def is_clear(self, corners: Floats, tolerance: Floats, chosen: Flags) -> Flags:
+        return clear_choices(self.program, corners, tolerance, chosen)
 
     def alternatives(self) -> list["Condition"]:
         return [Condition(program, self.key) for program in alternatives(self.program)]

@@ -9,6 +9,7 @@ from ..mesh.lagrange import lattice
 from ..mesh.shape import face_positions
 from ..mesh.simplices import Mesh
 from ..problem.statement import Selector
+from .simplices import Simplices
 
 HALVINGS = 3  # a face is followed by flat pieces, which are 4^3 times nearer to it than the flat face is
 NEARNESS = 0.04  # of the face's bulge: a border this near to the face runs along it
@@ -34,9 +35,13 @@ class FacesOnCurves:
 
     def prove(self, where: Selector, chosen: Flags) -> bool:
         """That it holds all over the `chosen` (curved faces,) and nowhere on the others."""
-        tiles = _tiles(self._mesh.dimension)
-        for choice in np.unique(chosen):
-            group = chosen == choice
+        if not len(self._faces):
+            return True
+        # Most faces are far from every border, which a simplex round each shows for a fraction of the work.
+        hulls = Simplices.of_faces(self._mesh.with_curves(self._shape), self._faces).hulls()
+        is_near, tiles = ~where.is_clear(hulls, self._loose, chosen), _tiles(self._mesh.dimension)
+        for choice in np.unique(chosen[is_near]):
+            group = is_near & (chosen == choice)
             faces, places = self._faces[group], tiles.reshape(-1, tiles.shape[2])
             curved, flat = (face_positions(self._mesh, shape, faces, places) for shape in (self._shape, None))
             # `x^2 + y^2 == 1` holds on a bore only loosely, and `x^2 + y^2 < 1` only on the side of its chords.

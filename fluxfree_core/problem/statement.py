@@ -37,6 +37,10 @@ class Selector(Protocol):
         """
         ...
 
+    def is_clear(self, corners: Floats, tolerance: Floats, chosen: Flags) -> Flags:
+        """(n,) where `proves` is true at a glance, and no border comes within the tolerance."""
+        ...
+
     def snapped(self, faces: Floats, reach: float) -> "Selector":
         """With each border that is only a nudge, under the length `reach`, off flat faces (f, d, d) moved onto them."""
         ...

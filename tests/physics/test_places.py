@@ -3,6 +3,9 @@
 import numpy as np
 import pytest
 
+from fluxfree_core.mesh.build import build_mesh
+from fluxfree_core.mesh.cell_map import CellMap
+from fluxfree_core.mesh.lagrange import lattice
 from fluxfree_core.physics.places import cells_of, cut_places, faces_of
 from mesher import make_mesher
 from tests.problems import analyse, box, case
@@ -146,3 +149,15 @@ def test_a_flat_side_that_runs_into_a_fillet_is_proven(where):
     made = case(geometry={"outline": outline, "size": 0.8}, loads=[{"where": where, "pressure": 1}])
     with make_mesher(made.geometry, 10**5) as mesher:
         assert not cut_places(made.problem, mesher.first_mesh())
+
+
+@pytest.mark.parametrize(
+    ("where", "is_cut"),
+    [("z > -0.09", True), ("z > -0.101", False), ("z > -5", False), ("abs(z + 0.05) > 0.001", True), ("z > 5", False)],
+)
+def test_a_border_is_seen_in_the_bulge_of_one_face(where, is_cut):
+    """The base of the tetrahedron sags by 0.1 at its centre, and its edges stay straight."""
+    mesh, nodes = build_mesh(np.eye(4, 3, -1), np.arange(4)[None]), lattice(3, 3)
+    is_centre = np.isclose(nodes @ mesh.points[mesh.cells[0]], [1 / 3, 1 / 3, 0]).all(axis=1)
+    mesh = mesh.with_curves(CellMap(3, np.array([0]), np.outer(is_centre, [0, 0, -0.1])[None]))
+    assert bool(cut_places(body_load(3, where), mesh)) == is_cut
