@@ -3,7 +3,8 @@
 `P` is the projected Piola stress plus the stars' stress. It balances the loads on the straight mesh, so `P G^T / J`
 balances them on the true shape; only its symmetry is missing. `J` times its skew part is a polynomial `a` of zero
 mean. With `div w = a` on the straight cell, `M = G w / J` has that skew part for its divergence, and a curl of `M`
-removes it without changing any force. docs/explanation/curved-cells.md has the derivation.
+removes it without changing any force. docs/explanation/curved-cells.md has the derivation, and `symmetry.py` the
+formulas at one point.
 
 Derivatives here are along the reference axes: `D = dF / d(reference point)` stands for `G`. Points are on the last
 axis, piece after piece.
