@@ -190,7 +190,7 @@ class CadMesher(Mesher):
     def _background(self, demands: Demands, size: float) -> Message:
         model = self._load()
         background = demands.background(np.array(model["box"]) + model["origin"], size)
-        return background | {"size": size, "splits": 0, "algorithm": FRONTAL}
+        return background | {"size": size, "splits": 0, "algorithm": FRONTAL, "smooth": not self._is_coarse}
 
     @cached_property
     def _extent(self) -> float:

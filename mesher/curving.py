@@ -54,6 +54,8 @@ def curve(draft: Draft, degree: int, ask: Ask) -> Curved:
         marked = np.union1d(marked, cutting.overbent(state.draft, state.fit))
     state = state.cut(marked, ask).untangled()
     for _ in range(ROUNDS):
+        if not len(state.cells):
+            break
         # Cuts can do harm where the cells are thin, so each kind is kept only if it pays.
         before = state
         for choose in (_State.across_flat_parts, _State.opening_slivers, _State.most_bent):

@@ -46,6 +46,8 @@ def cusp_edges(draft: Draft, fit: Fit) -> Integers:
 
 def across_flat_parts(draft: Draft, fit: Fit, cells: Integers) -> Integers:
     """The edges opposite where a cell's edges or faces go over into each other, which no bend inside can cure."""
+    if len(cells) == 0:
+        return cells
     mesh, dimension = draft.mesh, draft.mesh.dimension
     edges, cell_edges = mesh.entities(2)
     tangents = sampled_tangents(mesh, cells, [fit.true])[:, : dimension + 1]

@@ -14,6 +14,8 @@ from fluxfree_core.mesh.simplices import Mesh
 from .engine.wire import Message
 
 Ask = Callable[[Message], Message]  # puts a request to the engine
+# The last step of a projection, over the size of its piece. The gap is then right to about the square of this.
+FINE, ROUGH = 1e-6, 1e-2
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,9 +61,11 @@ class Pieces:
         weights = corner_weights(vertices, self.vertices[parents], edges, np.full(len(edges), 0.5), first_new)
         return replace(self[parents], vertices=vertices, parameters=weights @ self.parameters[parents]).ordered()
 
-    def project(self, ask: Ask, points: Floats, guesses: Floats, at_guesses: bool = False) -> Message:
+    def project(
+        self, ask: Ask, points: Floats, guesses: Floats, at_guesses: bool = False, tolerance: float = FINE
+    ) -> Message:
         """`gaps`, `normals` and `parameters` from points (s, q, d) to the entities, with guesses (s, q, 2)."""
-        entities = {"dimensions": self.dimensions, "tags": self.tags, "at_guesses": at_guesses}
+        entities = {"dimensions": self.dimensions, "tags": self.tags, "at_guesses": at_guesses, "tolerance": tolerance}
         return ask({"task": "project", "points": points, "parameters": guesses} | entities)
 
 
@@ -77,6 +81,14 @@ class Draft:
     def edges(self) -> Pieces:
         """Every edge of `lines` and `faces`, each on the lowest entity that holds it."""
         return self.lines if self.mesh.dimension == 2 else (self.lines + self.faces.sides()).ordered()
+
+    @cached_property
+    def edge_dimensions(self) -> Integers:
+        """(e,) of the lowest entity that holds each edge of the mesh."""
+        edges = self.mesh.entities(2)[0]
+        dimensions = np.full(len(edges), self.mesh.dimension)
+        dimensions[find_rows(edges, self.edges.vertices)] = self.edges.dimensions
+        return dimensions
 
     @cached_property
     def planes(self) -> tuple[Integers, Floats]:

@@ -16,7 +16,7 @@ from fluxfree_core.arrays import Floats, Integers
 from fluxfree_core.mesh.rows import unique_rows
 from fluxfree_core.mesh.simplices import Mesh
 
-from .draft import Ask, Draft
+from .draft import ROUGH, Ask, Draft
 from .engine.wire import Message
 
 SLOPE = 0.9  # the growth of the size with the distance from a feature
@@ -135,7 +135,7 @@ def thin_walls(draft: Draft, ask: Ask) -> Demands:
     faces, corners = draft.faces, draft.mesh.points[draft.faces.vertices]
     own = np.flatnonzero(faces.curved)
     nodes = np.vstack([np.full(3, 1 / 3), (1 - np.eye(3)) / 2])  # the middle of a face, and those of its edges
-    reply = faces[own].project(ask, nodes @ corners[own], nodes @ faces.parameters[own])
+    reply = faces[own].project(ask, nodes @ corners[own], nodes @ faces.parameters[own], tolerance=ROUGH)
     feet, normals = corners[own].mean(axis=1) + reply["gaps"][:, 0], reply["normals"][:, 0]
     sags = np.linalg.norm(reply["gaps"][:, 1:], axis=2).clip(min=1e-300)
     chords = np.linalg.norm(corners[own][:, [1, 2, 0]] - corners[own][:, [2, 0, 1]], axis=2)
@@ -155,8 +155,8 @@ def thin_walls(draft: Draft, ask: Ask) -> Demands:
     distances = np.where(facing & ~touching & (weights.min(axis=2) >= 0), np.abs(hits[..., 2]), np.inf)
     rows, first = np.arange(len(own)), distances.argmin(axis=1)
     widths, across = distances[rows, first], near[rows, first]
-    # The other face sags too, so measure to its surface.
-    if (exact := np.isfinite(widths) & faces.curved[across]).any():
+    # The other face sags too, so measure to its surface where that matters.
+    if (exact := (widths < chords.max(axis=1) / 2) & faces.curved[across]).any():
         guesses = weights[rows, first][exact, None] @ faces.parameters[across[exact]]
         places = np.concatenate([feet[exact, None], corners[across[exact]]], axis=1)
         guesses = np.concatenate([guesses, faces.parameters[across[exact]]], axis=1)

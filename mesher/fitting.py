@@ -16,7 +16,7 @@ from fluxfree_core.mesh.blending import Bends, blended, fit_bends
 from fluxfree_core.mesh.quadrature import quadrature
 from fluxfree_core.mesh.rows import find_rows
 
-from .draft import Ask, Draft, Pieces
+from .draft import FINE, Ask, Draft, Pieces
 
 RICHER = 2  # the degree of the true shape, above that of the meshed one
 
@@ -130,7 +130,8 @@ class Fitter:
         both = np.concatenate([np.eye(count), points])
         places = both @ draft.mesh.points[pieces.vertices]
         places[:, count:] += offsets
-        reply = pieces.project(self._ask, places, both @ pieces.parameters if guesses is None else guesses, at_guesses)
+        guesses = both @ pieces.parameters if guesses is None else guesses
+        reply = pieces.project(self._ask, places, guesses, at_guesses, tolerance=max(0.1 ** (self.degree + 1), FINE))
         return reply["gaps"][:, count:] - points @ reply["gaps"][:, :count], reply["normals"], reply["parameters"]
 
 

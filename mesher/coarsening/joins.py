@@ -1,41 +1,46 @@
 """Which joins keep a draft on its CAD curves and surfaces, and what they make of it."""
 
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
 from fluxfree_core.arrays import Flags, Floats, Integers
-from fluxfree_core.mesh.rows import find_rows
+from fluxfree_core.mesh.rows import find_rows, unique_rows
 from fluxfree_core.mesh.simplices import Mesh
 
 from ..draft import Draft, Pieces
 
+_OPPOSITE_ENDS = np.array(list(combinations(range(4), 2))[::-1])  # of each edge of a cell
 
-def possible_joins(draft: Draft, is_open: Flags) -> Integers:
-    """(j, 3) those that remove open vertices (v,), or edges between such. `p` lies on the same entity."""
-    mesh = draft.mesh
-    edges, triangles = mesh.entities(2)[0], mesh.faces
-    of_vertices, of_edges, of_triangles = (np.full(len(own), 3) for own in (mesh.points, edges, triangles))
+
+def possible_collapses(draft: Draft, is_open: Flags) -> Integers:
+    """(j, 3) the joins that remove open vertices (v,), along an edge on their own entity."""
+    edges, of_vertices = draft.mesh.entities(2)[0], np.full(len(is_open), 3)
     of_vertices[draft.faces.vertices], of_vertices[draft.lines.vertices], of_vertices[draft.pinned] = 2, 1, 0
-    of_edges[find_rows(edges, draft.edges.vertices)] = draft.edges.dimensions
-    of_triangles[find_rows(triangles, draft.faces.vertices)] = 2
-    joins = [
-        edges[is_open[edges[:, end]] & (of_vertices[edges[:, end]] == of_edges)][:, [end, end, 1 - end]]
-        for end in (0, 1)
-    ]
-    for turn in ([0, 1, 2], [0, 2, 1], [1, 2, 0]):
-        rows = np.flatnonzero(is_open[triangles[:, turn[:2]]].all(axis=1))
-        own = triangles[rows][:, turn]
-        joins.append(own[of_edges[find_rows(edges, own[:, :2])] == of_triangles[rows]])
-    return np.concatenate(joins)
+    is_possible = is_open[edges] & (of_vertices[edges] == draft.edge_dimensions[:, None])
+    return np.concatenate([edges[is_possible[:, end]][:, [end, end, 1 - end]] for end in (0, 1)])
 
 
-def possible_cuts(draft: Draft, cells: Integers) -> tuple[Integers, Floats]:
-    """The inner edges (n, 2) of these cells, each several times, and places (n, 3) for a new vertex."""
+def possible_swaps(draft: Draft, cells: Flags) -> Integers:
+    """(j, 3) the joins that remove an edge of these cells (c,), across a triangle on its own entity."""
+    mesh = draft.mesh
+    edges, cell_edges = mesh.entities(2)
+    is_chosen = np.bincount(cell_edges[cells].ravel(), minlength=len(edges)) > 0
+    around, local = np.nonzero(is_chosen[cell_edges])
+    hubs = np.take_along_axis(mesh.cells[around], _OPPOSITE_ENDS[local], axis=1)
+    pairs = unique_rows(np.column_stack([cell_edges[around, local].repeat(2), hubs.ravel()]))[0]
+    joins = np.column_stack([edges[pairs[:, 0]], pairs[:, 1]])
+    of_triangles = np.where(find_rows(draft.faces.vertices, np.sort(joins, axis=1)) >= 0, 2, 3)
+    return joins[draft.edge_dimensions[pairs[:, 0]] == of_triangles]
+
+
+def possible_cuts(draft: Draft, cells: Flags) -> tuple[Integers, Floats]:
+    """The inner edges (n, 2) of these cells (c,), each several times, and places (n, 3) for a new vertex."""
     mesh = draft.mesh
     edges, cell_edges = mesh.entities(2)
     chosen = np.unique(cell_edges[cells])
-    chosen = chosen[find_rows(draft.edges.vertices, edges[chosen]) < 0]
+    chosen = chosen[draft.edge_dimensions[chosen] == 3]
     around, local = np.nonzero(np.isin(cell_edges, chosen))
     owners, middles = np.searchsorted(chosen, cell_edges[around, local]), mesh.points[edges[chosen]].mean(axis=1)
     shifts = np.zeros_like(middles)  # to the mean of the centres of the cells round each

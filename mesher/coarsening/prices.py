@@ -36,6 +36,7 @@ class Solid(NamedTuple):
     cells: Integers  # (c, 4) of positive volume
     starts: Integers  # (v + 1,) of each vertex's cells in `stars`
     stars: Integers
+    on_curves: Flags  # (v,) the ends of curved edges
     edge_starts: Integers  # (v + 1,) of the curved edges that have each vertex for their first
     edge_ends: Integers  # (e,)
     bends: Floats  # (e, 3) from the middle of the chord to that of the edge
@@ -64,18 +65,19 @@ def price_joins(solid: Solid, joins: Integers, spokes: Spokes, prices: Floats, g
         a, b, p = joins[join, 0], joins[join, 1], joins[join, 2]
         first, last, gain = spokes.starts[join], spokes.starts[join + 1], 0.0
         for place in range(solid.starts[a], solid.starts[a + 1]):
-            if _holds(solid, solid.stars[place], b):
-                gain += prices[solid.stars[place]]
-        for place in range(solid.starts[p], solid.starts[p + 1]):
+            cell = solid.stars[place]
+            if _holds(solid, cell, b):  # each new cell costs at least 1. Counting that first ends a loss early.
+                gain += prices[cell] - (not _holds(solid, cell, p)) * (1 + (a != b))
+        for place in range(solid.starts[p], solid.starts[p + (first < last)]):
             cell = solid.stars[place]
             if _has_spoke(solid, cell, spokes, first, last) and not (_holds(solid, cell, a) and _holds(solid, cell, b)):
                 gain += prices[cell] - _price(solid, cell, p, p, spokes, first, last)
         for place in range(solid.starts[a], solid.starts[a + 1]):
             cell = solid.stars[place]
             if gain > 0 and _holds(solid, cell, b) and not _holds(solid, cell, p):
-                gain -= _price(solid, cell, a, p, spokes, first, last)
+                gain -= _price(solid, cell, a, p, spokes, first, last) - 1
                 if a != b:
-                    gain -= _price(solid, cell, b, p, spokes, first, last)
+                    gain -= _price(solid, cell, b, p, spokes, first, last) - 1
         gains[join] = gain
 
 
@@ -158,6 +160,8 @@ def _price(solid: Solid, cell: int, old: int, new: int, spokes: Spokes, first: i
     for corner in range(4):
         x = y = z = (0.0, 0.0, 0.0)  # the rows of `grad F - I`
         for other in range(4):
+            if other == corner or not (solid.on_curves[corners[corner]] and solid.on_curves[corners[other]]):
+                continue
             bend = _bend(solid, corners[corner], corners[other], new, spokes, first, last)
             x = _added(x, 4 * bend[0] / volume, normals[other])
             y = _added(y, 4 * bend[1] / volume, normals[other])

@@ -4,13 +4,13 @@ import numpy as np
 
 from fluxfree_core.arrays import Flags, Floats, Integers
 
-from ..draft import Ask, Draft, Pieces
+from ..draft import ROUGH, Ask, Draft, Pieces
 from ..features import widest_arcs
-from .joins import joined, new_edges, possible_cuts, possible_joins
+from .joins import joined, new_edges, possible_collapses, possible_cuts, possible_swaps
 from .prices import LEAST_GAIN, Limits, Solid, Spokes, choose_joins, price_cells, price_joins, slide
 
-LIMITS = Limits(aspect=0.04, sliver=6.0, ratio=0.3, warp=6.0, size=1.15)
-DEAR = 3.0  # the price of a cell whose edges may be worth cutting
+LIMITS = Limits(aspect=0.06, sliver=4.0, ratio=0.45, warp=3.0, size=1.15)
+WORTH_SWAPS, WORTH_CUTS = 1.6, 3.0  # the prices of a cell from which these are tried on its edges
 SWEEPS = 4  # of joins and then slides
 MOST_ROUNDS = 40  # in a sweep
 FEW = 0.004  # joins for each cell, at which a sweep ends
@@ -28,7 +28,8 @@ def coarsened(draft: Draft, sizes: Floats, ask: Ask) -> Draft:
             if count <= FEW * len(draft.mesh.cells):
                 break
         solid = _solid(draft, sizes, arcs)
-        slide(solid, _ways(draft), _NO_SPOKES)
+        ways = possible_collapses(draft, ~solid.on_curves)[:, 1:]
+        slide(solid, ways[np.argsort(ways[:, 0], kind="stable")], _NO_SPOKES)
         draft = draft.moved(solid.points)
         if abs(len(draft.mesh.cells) - before) < SLIGHT * before:
             break
@@ -39,14 +40,17 @@ def _round(draft: Draft, sizes: Floats, is_open: Flags, arcs: "_Arcs") -> tuple[
     """Makes the best joins at the open vertices (v,). Those worth another look are left open. Last, their number."""
     solid, prices, count = _solid(draft, sizes, arcs), np.empty(len(draft.mesh.cells)), len(sizes)
     price_cells(solid, _NO_SPOKES, prices)
-    joins, spokes = _with_spokes(draft, possible_joins(draft, is_open), arcs)
-    edges, places = possible_cuts(draft, np.flatnonzero((prices > DEAR) & is_open[solid.cells].any(axis=1)))
+    open_prices = prices * is_open[solid.cells].any(axis=1)
+    joins = np.concatenate([possible_collapses(draft, is_open), possible_swaps(draft, open_prices > WORTH_SWAPS)])
+    joins, spokes = _with_spokes(draft, joins, arcs)
+    edges, places = possible_cuts(draft, open_prices > WORTH_CUTS)
     joins = np.concatenate([joins, np.column_stack([edges, count + np.arange(len(edges))])])
     spokes = spokes._replace(starts=np.pad(spokes.starts, (0, len(edges)), "edge"))
     solid = solid._replace(
         points=np.concatenate([solid.points, places]),
         sizes=np.append(sizes, sizes[edges].mean(axis=1)),
         starts=np.pad(solid.starts, (0, len(edges)), "edge"),
+        on_curves=np.pad(solid.on_curves, (0, len(edges))),
         edge_starts=np.pad(solid.edge_starts, (0, len(edges)), "edge"),
     )
 
@@ -81,21 +85,13 @@ def _solid(draft: Draft, sizes: Floats, arcs: "_Arcs") -> Solid:
         cells=np.ascontiguousarray(np.where(is_positive[:, None], mesh.cells, mesh.cells[:, [1, 0, 2, 3]])),
         starts=mesh.stars[0],
         stars=mesh.stars[1] // 4,
+        on_curves=np.bincount(curved.vertices.ravel(), minlength=len(sizes)) > 0,
         edge_starts=np.searchsorted(curved.vertices[:, 0], np.arange(len(sizes) + 1)),
         edge_ends=curved.vertices[:, 1].copy(),
         bends=arcs.of(draft, curved)[0],
         limits=LIMITS,
         corners=np.empty(4, dtype=np.int64),
     )
-
-
-def _ways(draft: Draft) -> Integers:
-    """(w, 2) by their first vertex: the edges along which it may slide. Those on anything curved stay."""
-    is_free = np.ones(len(draft.mesh.points), dtype=bool)
-    is_free[draft.edges.vertices[draft.edges.curved]] = False
-    joins = possible_joins(draft, is_free)
-    ways = joins[joins[:, 0] == joins[:, 1], 1:]
-    return np.ascontiguousarray(ways[np.argsort(ways[:, 0], kind="stable")])
 
 
 class _Arcs:
@@ -135,7 +131,7 @@ class _Arcs:
             offsets = gaps[:, 1] - (gaps[:, 0] + gaps[:, 2]) / 2
             return offsets - chords * ((offsets * chords).sum(axis=1) / lengths**2)[:, None]
 
-        nearest = edges.project(self._ask, places, guesses)
+        nearest = edges.project(self._ask, places, guesses, tolerance=ROUGH)
         bends, normals = middles(nearest["gaps"]), nearest["normals"]
         # As the fit does, an edge from rim to rim goes by the parameters unless that is a detour.
         routes = middles(edges.project(self._ask, places, guesses, at_guesses=True)["gaps"])

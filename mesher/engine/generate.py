@@ -28,14 +28,15 @@ def generate(model: Model, request: Message) -> None:
         "Mesh.Algorithm": request["algorithm"],
         "Mesh.MeshSizeExtendFromBoundary": first,
         "Mesh.MeshSizeFactor": request["factor"],
-        "Mesh.MeshSizeFromCurvature": request["segments"] * first,
+        "Mesh.MeshSizeFromCurvature": request["segments"] * (first and not model.is_polyhedral()),
         "Mesh.MeshSizeMax": request["size"],
         "Mesh.MeshSizeMin": _least_first_size(request) if first else 0,
         "Mesh.MinimumCirclePoints": request["segments"],
         # gmsh shakes the boundary nodes by this share of the part, which must stay far below their spacing.
         "Mesh.RandomFactor": 1e-9 if first else min(1e-9, 1e-4 * request["sizes"].min() / np.ptp(box, axis=0).max()),
         "Mesh.OptimizeNetgen": request.get("polish", False),
-        "Mesh.Smoothing": model.dimension == 3,  # plane meshes are smoothed afterwards, in a tenth of the time
+        # Plane meshes are smoothed afterwards, in a tenth of the time.
+        "Mesh.Smoothing": model.dimension == 3 and request.get("smooth", True),
     }
     for name, value in (OPTIONS | options | request["options"]).items():
         gmsh.option.setNumber(name, value)

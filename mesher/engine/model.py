@@ -80,6 +80,10 @@ class Model:
         volume = sum(abs(mass(self.dimension, tag)) for tag in self.body)
         return volume, sum(abs(mass(self.dimension - 1, tag)) for tag in self.outer_sides())
 
+    def is_polyhedral(self) -> bool:
+        entities = gmsh.model.getEntities(1) + gmsh.model.getEntities(2)
+        return all(gmsh.model.getType(*pair) in ("Line", "Plane") for pair in entities)
+
     def is_occ(self) -> bool:
         """Whether OpenCASCADE holds the body, so that it can be cut."""
         return set(self.body) <= {tag for _, tag in gmsh.model.occ.getEntities(self.dimension)}

@@ -10,8 +10,7 @@ import numpy as np
 from .wire import Array, Message
 
 FLAT = 1e-7  # thickness over extent below which a spline, say, is taken to be straight
-CONVERGED = 1e-6  # a step over the size of its face. The gap is then right to the square of this.
-MOST_STEPS = 25
+STEPS_PER_DIGIT = 4  # of the tolerance. After those gmsh searches.
 
 
 def is_curved(dimension: int, tag: int) -> bool:
@@ -60,7 +59,7 @@ def project(request: Message, origin: Array, level: float) -> Message:
     """The gaps from groups of points (s, q, d) to the entity of each group, and the parameters where they end.
 
     A gap is normal to its entity. `normals` are those of surfaces; at a pole or an apex both are zero.
-    With `at_guesses` the gaps end at the given parameters.
+    With `at_guesses` the gaps end at the given parameters. `tolerance` is a step over the size of its group.
     """
     given, parameters = request["points"], request["parameters"].copy()
     space = given.shape[2]
@@ -75,20 +74,22 @@ def project(request: Message, origin: Array, level: float) -> Message:
         if request["at_guesses"]:
             gaps[own] = positions(dimension, tag, guesses).reshape(len(own), -1, 3) - points[own]
             continue
-        results = _nearest(dimension, tag, points[own].reshape(-1, 3), guesses, sizes)
+        results = _nearest(dimension, tag, points[own].reshape(-1, 3), guesses, sizes, request["tolerance"])
         gaps[own], normals[own], parameters[own, :, :dimension] = (r.reshape(len(own), -1, r.shape[1]) for r in results)
     return {"gaps": gaps[..., :space], "normals": normals[..., :space], "parameters": parameters}
 
 
-def _nearest(dimension: int, tag: int, points: Array, guesses: Array, sizes: Array) -> tuple[Array, Array, Array]:
+def _nearest(
+    dimension: int, tag: int, points: Array, guesses: Array, sizes: Array, tolerance: float
+) -> tuple[Array, Array, Array]:
     """Gaps (n, 3), normals (n, 3) and parameters (n, dimension)."""
     low, high = np.array(gmsh.model.getParametrizationBounds(dimension, tag))
     parameters, (gaps, normals) = guesses.copy(), np.zeros((2, *points.shape))
     active = np.arange(len(points))
-    for _ in range(MOST_STEPS):
+    for _ in range(round(-STEPS_PER_DIGIT * np.log10(tolerance))):
         steps, gaps[active], normals[active], moves = _step(dimension, tag, points[active], parameters[active])
         parameters[active] += steps / np.maximum(8 * np.abs(steps / (high - low)).max(axis=1, keepdims=True), 1)
-        if not len(active := active[~(moves <= CONVERGED * sizes[active])]):
+        if not len(active := active[~(moves <= tolerance * sizes[active])]):
             break
     lost = np.linalg.norm(gaps, axis=1) > sizes / 2
     lost[active] = True

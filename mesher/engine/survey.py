@@ -63,8 +63,12 @@ def _curve(tag: int, size: float) -> Array:
         return np.zeros((0, 7))
     count = int(np.clip(8 * length / size, 4 * FEWEST if curved else 3, MOST))
     points = positions(1, tag, np.linspace(low, high, count))
+    if not curved:
+        return np.column_stack(
+            [points, np.tile([tag, 1e12 * length / (count - 1), length / (count - 1), 0], (count, 1))]
+        )
     steps = np.gradient(points, axis=0, edge_order=2)
     lengths = np.linalg.norm(steps, axis=1).clip(min=1e-12 * length)
-    turns = curved * np.linalg.norm(np.gradient(steps / lengths[:, None], axis=0), axis=1)
+    turns = np.linalg.norm(np.gradient(steps / lengths[:, None], axis=0), axis=1)
     radii = lengths / turns.clip(min=1e-12)
     return np.column_stack([points, *np.broadcast_arrays(tag, radii, lengths, turns.sum() > GENTLE)])
