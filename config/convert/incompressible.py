@@ -23,6 +23,8 @@ def with_incompressibility(problem: Problem, case: CaseFile) -> Problem:
     if case.physics != "elasticity" or case.model not in ("plane_strain", "solid"):
         raise InputError(f"only elasticity in plane strain or a solid may have {what}", cure, key)
     for material in problem.materials:
+        if material.orthotropy:
+            raise InputError(f"an orthotropic material cannot go with {what}", cure, material.key)
         if material.poisson < LEAST_POISSON:
             raise InputError(f"a Poisson's ratio under {LEAST_POISSON} cannot go with {what}", cure, material.key)
     unserved: list[Key] = [(name,) for name in case.given("load_cases")]

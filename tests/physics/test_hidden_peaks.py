@@ -73,6 +73,19 @@ def test_the_stress_on_the_border_of_a_where_counts():
     assert found["upper"] + found["allowance"][1] == pytest.approx(9.9, rel=1e-3)
 
 
+def test_a_where_that_leaves_out_a_clamp_counts_up_to_its_border():
+    # Beam theory gives 26.85 at x = 2.1. The cells there reach the clamp.
+    beam = {"outline": [[0, -1], [20, -1, "tip"], [20, 1], [0, 1, "root"]], "size": 8}
+    found = peak(
+        geometry=beam,
+        supports={"boundary": "root", "fix": "all"},
+        loads={"boundary": "tip", "force": [0, -1]},
+        outputs=[{"name": "peak", "peak_stress": "max_principal", "where": "x > 2.1"}],
+        element={"degree": 4},
+    )
+    assert found["upper"] + found["allowance"][1] == pytest.approx(26.85, rel=0.01)
+
+
 def test_a_shear_that_ends_at_a_blunt_corner_counts_with_the_stress_of_the_wedge():
     # Under a unit shear on one face of a wedge of the angle pi - turn, the stress along it tends to about 1 / turn.
     geometry = {"outline": [*PLATE[:2], [10, 3.7, "pad"], [5, 4], PLATE[3]], "size": 1}

@@ -13,7 +13,7 @@ from .physics import Stokes
 
 
 class IncompressibleSolid(Stokes):
-    quantity = "the error in the energy norm"
+    quantity = "the error of the displacement and the pressure in the energy norm"
 
     def _viscosity(self, material: Material) -> float:
         return material.young / (2 + 2 * material.poisson)  # the shear modulus

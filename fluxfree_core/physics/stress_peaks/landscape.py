@@ -105,10 +105,10 @@ class Landscape:
 
     def singular_places(self) -> list[tuple[Floats, float]]:
         """Those whose zones reach into the search, the most stressed first: each one's hottest point, and its reach."""
-        tree, asked, found = KDTree(self.nodal.points), self.nodal.points[self._is_asked], []
+        tree, found = KDTree(self.nodal.points), []
         for zone in self.zones:
             nodes = tree.query(zone.points)[1]
-            if zone.is_singular and (self._is_asked.all() or zone.distances(asked).min() < zone.reach):
+            if zone.is_singular and self._reaches_search(zone):
                 best = nodes[self.heights[nodes].argmax()]
                 found.append((-self.heights[best], best, zone.reach))
         return [(self.nodal.points[node], reach) for _, node, reach in sorted(found)]
@@ -130,19 +130,27 @@ class Landscape:
         """(s,) the ceiling of each searched cell or face where that lies between its nodes, and else minus infinity."""
         nodes, ceilings = self._simplex_nodes, self.heights + self.nodal.doubts
         top, found = ceilings[self.is_searched].max(), np.full(len(nodes), -np.inf)
-        is_clear = self._is_outside_zones[nodes].all(axis=1)
-        rows = np.flatnonzero(is_clear & (ceilings[nodes].max(axis=1) >= top - (1 - LOWEST_HILL) * abs(top)))
+        # The border of a zone is the search's own choice, and need not be found.
+        counts = self._is_outside_zones[nodes].all(axis=1) | ~self._is_asked[nodes].all(axis=1)
+        rows = np.flatnonzero(counts & (ceilings[nodes].max(axis=1) >= top - (1 - LOWEST_HILL) * abs(top)))
         dimension = self.surface.mesh.dimension - (nodes.shape[1] < self.nodal.cell_nodes.shape[1])
         highest = highest_values(
             values=self.heights[nodes[rows]],
             points=self.nodal.points[nodes[rows]],
             dimension=dimension,
             degree=self.nodal.degree,
-            holds=self._holds,
+            holds=self._is_in_search,
         )
         is_between = highest > np.where(self.is_searched, self.heights, -np.inf)[nodes[rows]].max(axis=1)
         found[rows[is_between]] = (highest + self.nodal.doubts[nodes[rows]].mean(axis=1))[is_between]
         return found
+
+    def _reaches_search(self, zone: Zone) -> bool:
+        if self._is_asked.all():
+            return True
+        # An edge may cross a `where` between the nodes.
+        nodes = np.unique(self._simplex_nodes) if self._holds(zone.points[None]).any() else self._is_asked
+        return bool(zone.distances(self.nodal.points[nodes]).min() < zone.reach)
 
     def _plateau(self, node: int) -> Flags:
         """(n,) what is joined to a node without a valley between."""
@@ -167,6 +175,12 @@ class Landscape:
             cure = "Widen it, or start from a finer mesh with `geometry.size`."
             raise InputError("this holds at no node of the mesh", cure, (*output.key, "where"))
         return np.asarray(is_asked)
+
+    def _is_in_search(self, points: Floats) -> Flags:
+        """(s, q) at points (s, q, d) of the searched cells or faces."""
+        holds = np.array(self._holds(points))
+        holds[holds] = outside_zones(self.zones, points[holds], np.full(holds.sum(), np.inf))
+        return holds
 
     def _holds(self, points: Floats) -> Flags:
         """(s, q) the output's `where`, at points (s, q, d)."""
