@@ -49,7 +49,7 @@ class Landscape:
         self.is_on_mirror = np.isin(np.arange(len(radii)), on_faces[surface.is_mirror])
         np.minimum.at(radii, on_faces, surface.radii[:, None])
         self._cells, self._simplex_nodes = self._searched_simplices(output, on_faces)
-        self._where = output.gauge and output.gauge.where
+        self._where = output.gauge.where if output.gauge else None
         self._is_asked = self._asked_for(output)
         self._is_outside_zones = outside_zones(zones, nodal.points, radii)
         self.is_searched = self._is_asked & self._is_outside_zones
