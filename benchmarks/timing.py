@@ -16,7 +16,7 @@ sys.path.insert(0, str(ROOT))
 
 from config import Case, load_case  # noqa: E402
 from fluxfree_core.adaptivity.loop import Pass, adapt  # noqa: E402
-from fluxfree_core.bounds.balanced import balance  # noqa: E402
+from fluxfree_core.bounds.balanced import balance, carry  # noqa: E402
 from fluxfree_core.kernels.parallel import serial_blas, thread_count  # noqa: E402
 from fluxfree_core.mesh.simplices import Mesh  # noqa: E402
 from fluxfree_core.physics.linear.solved import solve  # noqa: E402
@@ -63,7 +63,13 @@ def our_pass(case: Case, mesh: Mesh, repeats: int) -> PassTimes:
         with serial_blas():
             solved = solve(case.problem, replace(mesh), case.settings.degree, case.settings.bound)
             start, values = perf_counter(), [solution.values for solution in solved.solutions]
-            upper = balance(solved.cases, solved.space, values, case.settings.bound).totals[0, 0] ** 0.5
+            solved.system.release()
+            upper = (
+                balance(carry(solved.cases, solved.space, values, case.settings.bound), case.settings.bound).totals[
+                    0, 0
+                ]
+                ** 0.5
+            )
         solves.append(solved.seconds)
         bounds.append(perf_counter() - start)
     return PassTimes(min(solves), min(bounds), upper)

@@ -9,15 +9,13 @@ from ..arrays import Floats
 from ..fem.form import Form, Loading
 from ..fem.integrals import residual
 from ..fem.polynomials import added, resized
-from ..fem.products import along_last
 from ..fem.rollers import RollerPressure
 from ..fem.space import Space
 from ..mesh.revolution import touches_axis
 from ..progress import announce
 from ..settings import BoundSettings
 from .couples import balance_couples
-from .degrees import lowering, places_within
-from .lifting import lifting
+from .lifting import Lifting, lifting
 from .misfit import Misfit, find_misfit
 from .repair import AGREEMENT, CurvedStresses, mean_skews
 from .residuals import Residual, carried_loading, face_sums, least_degree, load_degree, strong_residual, unheld
@@ -47,25 +45,43 @@ class Balanced(Equilibrium):
     curved: CurvedStresses | None = None
 
 
-def balance(
-    cases: Cases, space: Space, solutions: Sequence[Floats], settings: BoundSettings, norm: Form | None = None
-) -> Balanced:
-    """Find for each case a stress `q` whose work on every test function `v` is the residual `l(v) - a(u_H, v)`.
+@dataclass(frozen=True, eq=False)
+class Carried:
+    """Solutions `u_H` (n, m), with loadings whose residuals a stress can balance exactly."""
 
-    The `solutions` `u_H` are (n, m), and their forms have the same supports. The stiffness of `norm`, or else of the
-    first form, gives the norm.
-    """
-    announce("stars")
-    form, mesh = norm or cases[0][0], space.mesh
+    cases: Cases  # with the pressure of curved rollers among their loads
+    space: Space
+    solutions: Sequence[Floats]
+    pressures: Sequence[Floats]
+    loadings: Sequence[Loading]
+    oscillations: Floats  # (c, x) bound, in energy, how far each of those is from its case's
+    lifting: Lifting
+    star_degree: int
+
+
+def carry(cases: Cases, space: Space, solutions: Sequence[Floats], settings: BoundSettings) -> Carried:
+    """The forms of the cases must have the same supports."""
     pressures = _roller_pressures(cases, space, solutions)
     if pressures:
         cases = [(own, _with_traction(loading, more)) for (own, loading), more in zip(cases, pressures, strict=True)]
     star_degree, degree = stress_degrees(cases, space.degree, settings)
-    stars = Stars(for_stars(form) if mesh.is_revolved else form, lifting(mesh.dimension, degree, form.components))
-    pairs = list(zip(cases, solutions, strict=True))
-    carried, oscillations = zip(
-        *(carried_loading(*case, space, own, stars.lifting) for case, own in pairs), strict=True
+    stresses = lifting(space.mesh.dimension, degree, cases[0][0].components)
+    loadings, oscillations = zip(
+        *(carried_loading(*case, space, own, stresses) for case, own in zip(cases, solutions, strict=True)), strict=True
     )
+    return Carried(cases, space, solutions, pressures, loadings, np.stack(oscillations, axis=1), stresses, star_degree)
+
+
+def balance(given: Carried, settings: BoundSettings, norm: Form | None = None) -> Balanced:
+    """Find for each case a stress `q` whose work on every test function `v` is the residual `l(v) - a(u_H, v)`.
+
+    The stiffness of `norm`, or else of the first form, gives the norm.
+    """
+    announce("stars")
+    cases, space, solutions, carried = given.cases, given.space, given.solutions, given.loadings
+    form, mesh = norm or cases[0][0], space.mesh
+    stars = Stars(for_stars(form) if mesh.is_revolved else form, given.lifting)
+    pairs = list(zip(cases, solutions, strict=True))
     # The forces on the axis go into the hoop stress: they are a part of `q`, and no load.
     relieved = [
         (case[0], with_axis_forces(case[0], own, space, values))
@@ -75,7 +91,7 @@ def balance(
         strong_residual(*case, space, values, stars.lifting) for case, values in zip(relieved, solutions, strict=True)
     ]
     loads = [own.data for own in residuals]
-    found = _equilibrate(stars, star_degree, loads, settings)
+    found = equilibrate(stars, given.star_degree, loads, settings)
     if mesh.curves is not None and form.components > 1:
         balance_couples(stars, found.data)
     misfits = [find_misfit(*case, space, values) for case, values in pairs]
@@ -85,12 +101,12 @@ def balance(
         found.products,
         found.defects,
         carried=carried,
-        oscillations=np.stack(oscillations, axis=1),
+        oscillations=given.oscillations,
         quadrature_errors=np.zeros((len(cases),) * 2),
         lifts=np.stack([misfit.lifts if misfit else np.zeros(len(mesh.cells)) for misfit in misfits], axis=1),
-        support_works=_support_works(found, residuals, pressures, misfits),
+        support_works=_support_works(found, residuals, given.pressures, misfits),
         clash=max((misfit.clash for misfit in misfits if misfit), default=0.0),
-        star_degree=star_degree,
+        star_degree=given.star_degree,
     )
     if mesh.curves is None:
         return balanced
@@ -141,23 +157,6 @@ def _support_works(
             if misfit:
                 works[case, other] = np.vdot(forces, resized(misfit.gaps, forces.shape[-1]))
     return works
-
-
-def _equilibrate(stars: Stars, star_degree: int, loads: Sequence[Floats], settings: BoundSettings) -> Equilibrium:
-    """The stars carry the residuals' modes up to `star_degree`. Each cell balances its higher modes by itself."""
-    dimension, degree = stars.lifting.dimension, stars.lifting.degree
-    if star_degree == degree:
-        return equilibrate(stars, loads, settings)
-    lowered = [along_last(load, lowering(dimension, degree, star_degree)) for load in loads]
-    found = equilibrate(Stars(stars.form, lifting(dimension, star_degree, stars.form.components)), lowered, settings)
-    data = np.stack(loads, axis=1)
-    data[..., places_within(dimension, star_degree, degree)] += found.data - np.stack(lowered, axis=1)
-    defects = np.array([stars.defect(data[:, case], load) for case, load in enumerate(loads)])
-    products, curves = np.zeros_like(found.products), stars.form.mesh.curves
-    # The curved cells' products come with their repair.
-    straight = np.setdiff1d(np.arange(len(data)), [] if curves is None else curves.cells)
-    products[straight] = stars.products(data, straight)
-    return Equilibrium(stars, data, products, defects)
 
 
 def _on_curved_cells(straight: Balanced, curved: CurvedStresses, loads: Sequence[Floats]) -> Balanced:

@@ -2,19 +2,28 @@
 
 The form is `E = sum over terms of metric * reference matrix`, in the reference cell's components. Its Schur complement
 `S = E_dd - E_db E_bb^-1 E_bd` is turned to the true components by `P^T S P`, where `P` pulls a force back.
+
+A well-shaped cell gains next to nothing from most of its bubbles, so its form has only those that matter most. That
+steers the tractions; the stress itself is always made with all bubbles.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..kernels.cholesky import BAND, MARGIN, eliminate, substitute_back
+from ..kernels.cholesky import MARGIN, eliminate, eliminate_from, substitute_back
 from ..kernels.compiled import helper, kernel, view
+from ..kernels.parallel import map_threads
 from ..kernels.vectors import as_matrix, set_product
-from .lifting import Lifting
+from .lifting import TILE, Lifting, Tables, regular_root
+from .schedule import PerThread
 
 TOGETHER = 6  # cells that share one pass over the reference matrices
+FEW_BUBBLES = 30  # so many cost too little to leave any out
+# The share of them that counts, by the condition number of a cell's metric over that of the regular simplex.
+BUBBLE_SHARES = {300: 0.25, 10_000: 0.5}
 
 
 class CellForms(NamedTuple):
@@ -24,7 +33,7 @@ class CellForms(NamedTuple):
     recent: Floats  # (slots - k, ...) of those others that this thread met last
     # Scratch:
     metrics: Floats  # (terms, TOGETHER)
-    full: Floats  # (TOGETHER, bubbles + data, bubbles + data)
+    full: Floats  # (TOGETHER, bubbles + data, the same in whole tiles)
     pivots: Floats  # (bubbles,)
 
 
@@ -33,14 +42,45 @@ def form_shape(lifting: Lifting) -> tuple[int, int]:
 
 
 def make_cell_forms(lifting: Lifting, kept: Floats, slots: int) -> CellForms:
-    size = len(lifting.stresses)
+    shape = len(lifting.stresses), -(-len(lifting.stresses) // TILE) * TILE
     return CellForms(
         kept=kept,
         recent=np.empty((slots - len(kept), *form_shape(lifting))),
         metrics=np.empty((len(lifting.energies), TOGETHER)),
-        full=np.zeros((TOGETHER, size, size)),
+        full=np.zeros((TOGETHER, *shape)),
         pivots=np.empty(lifting.bubbles),
     )
+
+
+def bubble_counts(lifting: Lifting, roots: Floats) -> Integers:
+    """(c,) for cells whose energy density is the square of `roots @ stress`."""
+    if lifting.bubbles <= FEW_BUBBLES:
+        return np.full(len(roots), lifting.bubbles)
+    strengths = np.linalg.svd(roots @ np.linalg.inv(regular_root(lifting.tensors)), compute_uv=False) ** 2
+    is_below = [strengths[:, 0] < limit * strengths[:, -1] for limit in BUBBLE_SHARES]
+    return (lifting.bubbles * np.select(is_below, list(BUBBLE_SHARES.values()), 1)).astype(np.int64)
+
+
+def all_forms(lifting: Lifting, metrics: Floats, pull_backs: Floats, bubbles: Integers) -> Floats:
+    """(c, data, data of the faces)"""
+    forms, cells = np.empty((len(metrics), *form_shape(lifting))), np.arange(len(metrics))
+    scratch, tables = PerThread(lambda: make_cell_forms(lifting, forms, len(forms))), lifting.tables
+    batches = np.split(np.argsort(bubbles, kind="stable"), cells[4 * TOGETHER :: 4 * TOGETHER]) if len(cells) else []
+    map_threads(lambda batch: _form_batch(scratch.get(), batch, cells, tables, metrics, pull_backs, bubbles), batches)
+    return forms
+
+
+@kernel
+def _form_batch(
+    forms: CellForms,
+    slots: Integers,
+    owners: Integers,
+    tables: Tables,
+    metrics: Floats,
+    pull_backs: Floats,
+    bubbles: Integers,
+) -> None:
+    form_cells(forms, slots, owners, tables, metrics, pull_backs, bubbles)
 
 
 @view
@@ -50,25 +90,32 @@ def form_in(forms: CellForms, slot: int) -> Floats:
 
 @helper
 def form_cells(
-    forms: CellForms, slots: Integers, owners: Integers, reference: Floats, metrics: Floats, pull_backs: Floats
+    forms: CellForms,
+    slots: Integers,
+    owners: Integers,
+    tables: Tables,
+    metrics: Floats,
+    pull_backs: Floats,
+    bubbles: Integers,
 ) -> None:
-    """Fill these slots with the forms of their `owners`. `reference` is (bubbles + data, terms, bubbles + data)."""
-    bubbles = len(forms.pivots)
-    rows = bubbles + forms.recent.shape[2]  # the body force is never an unknown, so its own rows are not needed
-    for number, slot in enumerate(slots):
-        if number % TOGETHER == 0:
-            group = slots[number : number + TOGETHER]
-            for place, other in enumerate(group):
-                for term in range(metrics.shape[1]):
-                    forms.metrics[term, place] = metrics[owners[other], term]
-            for row in range(rows):
-                first = max(row - BAND, 0)
-                set_product(forms.full[: len(group), row, first:], forms.metrics, reference[row, :, first:])
-        full = forms.full[number % TOGETHER]
-        for row in range(rows):
-            full[row, row] *= 1 + MARGIN
-        eliminate(full[:rows], bubbles, forms.pivots)
-        _to_true_components(form_in(forms, slot), full[bubbles:, bubbles:], pull_backs[owners[slot]])
+    """Fill these slots with the forms of their `owners`."""
+    most, rows = len(forms.pivots), len(tables.row_starts) - 1
+    for start in range(0, len(slots), TOGETHER):
+        group, needed = slots[start : start + TOGETHER], 0
+        for place, slot in enumerate(group):
+            needed = max(needed, bubbles[owners[slot]])
+            for term in range(metrics.shape[1]):
+                forms.metrics[term, place] = metrics[owners[slot], term]
+        for row in range(most - needed, rows):
+            for tile in range(tables.row_starts[row], tables.row_starts[row + 1]):
+                first = forms.full.shape[2] - (tables.row_starts[row + 1] - tile) * TILE
+                set_product(forms.full[: len(group), row, first : first + TILE], forms.metrics, tables.tiles[tile])
+        for place, slot in enumerate(group):
+            full, first = forms.full[place], most - bubbles[owners[slot]]
+            for row in range(first, rows):
+                full[row, row] *= 1 + MARGIN
+            eliminate_from(full[:rows], first, most, forms.pivots)
+            _to_true_components(form_in(forms, slot), full[most:, most:], pull_backs[owners[slot]])
 
 
 @helper
@@ -90,6 +137,13 @@ def _to_true_components(form: Floats, condensed: Floats, pull_back: Floats) -> N
         for column in range(row + np.uint64(1), np.uint64(unknowns)):
             form[row, column] = form[column, row]
         form[row, row] *= 1 + MARGIN
+
+
+@cache
+def bubble_energies(lifting: Lifting, count: int) -> Floats:
+    """(terms, entries) the upper triangles of `energies`, for the last so many bubbles."""
+    rows, columns = np.add(np.triu_indices(count), lifting.bubbles - count)
+    return np.ascontiguousarray(lifting.energies[:, rows, columns])
 
 
 @kernel

@@ -19,7 +19,10 @@ from scipy.linalg import qr
 
 from ..arrays import Floats, Integers
 from ..fem.polynomials import derivatives, hat_products, mode_count, modes, projection, quadrature, traces
+from ..kernels.cholesky import BAND
 from ..mesh.build import face_corners
+
+TILE = 16  # columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,20 +55,26 @@ class Lifting:
         ranks = np.append(on_faces, np.arange(len(on_faces), self.data_modes))
         places = ranks * self.components + np.arange(self.components)[:, None]
         order = np.append(np.arange(self.bubbles), self.bubbles + np.argsort(places.ravel()))
-        energies = np.stack([self.energies[:, row, order] for row in order])
+        columns = np.append(order, np.zeros(-len(order) % TILE, dtype=np.int64)).reshape(-1, TILE)
+        # The body force is never an unknown, so its own rows are not needed.
+        rows = order[: self.bubbles + self.components * len(on_faces)]
+        tiles = [
+            self.energies[:, row, columns[max(n - BAND, 0) // TILE :]].swapaxes(0, 1) for n, row in enumerate(rows)
+        ]
         chosen = np.arange(2 ** len(self.hats))[:, None] >> np.arange(len(self.hats)) & 1
         weights = np.tensordot(chosen, self.hats, 1)
-        return Tables(np.ascontiguousarray(energies), places.astype(np.uint32), weights, self.moments)
-
-    @cached_property
-    def bubble_energies(self) -> Floats:
-        """(terms, entries) the upper triangles of the bubbles' own part of `energies`."""
-        rows, columns = np.triu_indices(self.bubbles)
-        return np.ascontiguousarray(self.energies[:, rows, columns])
+        return Tables(
+            tiles=np.ascontiguousarray(np.concatenate(tiles)),
+            row_starts=np.cumsum([0, *map(len, tiles)]),
+            places=places.astype(np.uint32),
+            weights=weights,
+            moments=self.moments,
+        )
 
 
 class Tables(NamedTuple):
-    energies: Floats  # (bubbles + data, terms, bubbles + data)
+    tiles: Floats  # (n, terms, TILE) the rows of `energies` from about their diagonal, in the order that they are read
+    row_starts: Integers  # in `tiles`
     places: Integers  # (m, modes) where each datum is among the data
     weights: Floats  # (2^(d + 1), modes, modes) the sum of `hats` over each set of corners
     moments: Floats
@@ -79,6 +88,13 @@ def stress_tensors(dimension: int, components: int) -> Floats:
     pairs = combinations_with_replacement(range(dimension), 2)
     tensors = np.array([np.outer(axes[i], axes[j]) + np.outer(axes[j], axes[i]) for i, j in pairs])
     return tensors / np.linalg.norm(tensors, axis=(1, 2), keepdims=True)
+
+
+def regular_root(tensors: Floats) -> Floats:
+    """(t, t) takes a reference stress to that on the regular simplex."""
+    edges = np.linalg.cholesky((np.eye(tensors.shape[2]) + 1) / 2).T
+    images = tensors @ edges.T if tensors.shape[1] == 1 else edges @ tensors @ edges.T
+    return np.tensordot(tensors, images, ((1, 2), (1, 2)))
 
 
 def pieces(dimension: int) -> Floats:
@@ -103,6 +119,7 @@ def lifting(dimension: int, degree: int, components: int) -> Lifting:
     data, conditions = _piecewise_data(dimension, degree, tensors)
     bubbles, lifted, rank = _solve_conditions(data, conditions)
     stresses = np.vstack([bubbles, lifted]).reshape(len(bubbles) + len(data), len(tensors), -1)
+    stresses = _fitted(stresses, len(bubbles), rank, regular_root(tensors))
 
     # Each piece is 1 / (d + 1) of the cell.
     pairs = list(combinations_with_replacement(range(len(tensors)), 2))
@@ -124,6 +141,20 @@ def lifting(dimension: int, degree: int, components: int) -> Lifting:
         hats=hats,
         moments=np.ascontiguousarray(hats[:, constants].sum(axis=1)),
     )
+
+
+def _fitted(stresses: Floats, count: int, rank: int, root: Floats) -> Floats:
+    """The same space. The data's stresses become the least on the regular simplex, and the `count` bubbles ascend by
+    what they can take off those in another shape.
+    """
+    regular = (root @ stresses).reshape(len(stresses), -1)
+    bubbles = np.linalg.qr(regular[:count].T)[0].T
+    lifted = regular[count:] - regular[count:] @ bubbles.T @ bubbles
+    units = np.linalg.svd(lifted, full_matrices=False)[2][:rank]
+    pairs = np.tensordot(bubbles.reshape(count, *stresses.shape[1:]), units.reshape(rank, *stresses.shape[1:]), (2, 2))
+    couplings = (pairs + pairs.swapaxes(1, 3)).reshape(count, rank * len(root) ** 2)
+    ascending = np.linalg.eigh(couplings @ couplings.T)[1].T
+    return np.linalg.inv(root) @ np.vstack([ascending @ bubbles, lifted]).reshape(stresses.shape)
 
 
 def _solve_conditions(data: Floats, conditions: Floats) -> tuple[Floats, Floats, int]:

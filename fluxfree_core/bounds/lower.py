@@ -1,30 +1,30 @@
 """The lower bound: any continuous `v` that respects the supports has `|e| >= R(v) / |v|`.
 
-`v` is built from star problems of a higher degree, each solved against the sum so far, and from a global
-correction in the finite element space, which adds the part of the error that comes from far away.
+`v` is built from problems of a higher degree, on the cells round each vertex of a plane or each edge of a solid. Each
+is solved against the sum so far. A global correction in the element's space adds the error that comes from far away.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..fem.assembly import CellMatrices, cell_matrices
+from ..fem.assembly import cell_matrices
 from ..fem.constraints import constrain
-from ..fem.form import Loading
+from ..fem.form import Form, Loading
 from ..fem.integrals import residual
 from ..fem.space import Space
 from ..fem.system import System
 from ..kernels.compiled import helper, kernel
 from ..kernels.dense import Elimination, clear_upper, factorise, make_elimination, substitute
-from ..kernels.vectors import clear, flat, set_product, subtract_rows
+from ..kernels.vectors import as_matrix, clear, set_product, subtract_rows
 from ..mesh.lagrange import lattice
 from ..progress import announce
-from ..settings import BoundSettings
+from .patches import Patches, patches_round
 from .schedule import PerThread, plan
-from .slots import Slots, make_slots, take_slots
 
 EXTRA_DEGREES = {2: 2, 3: 1}  # by dimension
 
@@ -59,22 +59,12 @@ def approximate_errors(system: System, cases: Sequence[tuple[Loading, Floats]]) 
 
     held = np.full(rich.size, -1)
     held[constraints.nodes] = np.arange(len(constraints.nodes))
-    weights, reference = cell_matrices(form, rich.degree)
-    matrices = CellMatrices(weights, np.ascontiguousarray(reference.reshape(-1, reference.shape[-1]).T))
-    inside = lattice(mesh.dimension, rich.degree) > 0
-    # Nodes deep inside the cells go first: eliminating them fills in least.
-    members = np.array(
-        [sorted(np.flatnonzero(column), key=lambda a: -inside[a].sum()) for column in inside.T],
-        dtype=np.uint32,
-    )
-    nodes = _Nodes(rich.cell_nodes, members, inside.sum(axis=1), held, constraints.free)
-    schedule = plan(mesh, np.arange(len(mesh.points)), BoundSettings())
-    workspaces = PerThread(
-        lambda: _make_workspace(nodes, approximations, len(matrices.reference), int(np.diff(mesh.stars[0]).max()))
-    )
-
-    arguments = (*mesh.stars, nodes, matrices, residuals, approximations)
-    schedule.run("lower bound", lambda vertices: _relax(vertices, *arguments, workspaces.get()))
+    nodes = _Nodes(rich.cell_nodes, *_members(mesh.dimension, rich.degree), held, constraints.free)
+    patches, matrices = patches_round(mesh, mesh.dimension - 1), _matrices(form, rich.degree, nodes.members)
+    workspaces = PerThread(lambda: _make_workspace(nodes, matrices, approximations, int(patches.counts.max())))
+    arguments = (patches, nodes, matrices, residuals, approximations)
+    schedule = plan(patches, np.arange(len(patches.counts)))
+    schedule.run("lower bound", lambda numbers: _relax(numbers, *arguments, workspaces.get()))
     announce("lower bound")
     for case, approximation in enumerate(approximations):
         remainder = residual(form, Loading(), rich, approximation, space)
@@ -88,82 +78,104 @@ def approximate_errors(system: System, cases: Sequence[tuple[Loading, Floats]]) 
 
 
 class _Nodes(NamedTuple):
+    """A cell meets a patch at one of its *ridges*: a vertex in a plane, an edge in a solid."""
+
     of_cells: Integers  # (c, a)
-    members: Integers  # (d + 1, ...) the nodes of a cell at which each hat function is not zero
-    depths: Integers  # (a,) how many hat functions are not zero at a node
-    held: Integers  # (n,) places in `free`, or -1
+    ridges: Integers  # (2^(d + 1),) the number of the ridge that has these corners
+    members: Integers  # (ridges, n) the nodes of a cell that are inside the patch
+    depths: Integers  # (a,) how many hat functions are not zero at a node, ascending
+    held: Integers  # (nodes,) places in `free`, or -1
     free: Floats  # (held nodes, m, m)
 
 
+class _Matrices(NamedTuple):
+    """As `CellMatrices`, in the rows of each ridge's members."""
+
+    weights: Floats  # (c, terms, m * m)
+    inner: Floats  # (ridges, terms, n * n) in the members' own columns
+    outer: Floats  # (ridges, a, terms * n) in all columns
+
+
+def _members(dimension: int, degree: int) -> tuple[Integers, Integers, Integers]:
+    """`ridges`, `members` and `depths`."""
+    inside, ridges, members = lattice(dimension, degree) > 0, np.zeros(2 ** (dimension + 1), dtype=np.int64), []
+    for number, corners in enumerate(combinations(range(dimension + 1), dimension - 1)):
+        ridges[sum(1 << corner for corner in corners)] = number
+        members.append(np.flatnonzero(inside[:, corners].all(axis=1)))
+    return ridges, np.array(members, dtype=np.uint32), inside.sum(axis=1)
+
+
+def _matrices(form: Form, degree: int, members: Integers) -> _Matrices:
+    weights, reference = cell_matrices(form, degree)
+    count, terms = len(members), reference.shape[-1]
+    return _Matrices(
+        np.ascontiguousarray(weights.reshape(len(weights), -1, terms).swapaxes(1, 2)),
+        np.ascontiguousarray(reference[members[:, :, None], members[:, None]].reshape(count, -1, terms).swapaxes(1, 2)),
+        np.ascontiguousarray(reference[members].transpose(0, 2, 3, 1).reshape(count, len(reference), -1)),
+    )
+
+
 class _Workspace(NamedTuple):
-    slots: Slots
-    matrices: Floats  # (slots, m, m, a, a)
-    weights: Floats  # (terms, m * m)
-    places: Integers  # (n,) a node's place among the star's, or -1
-    listed: Integers  # the star's nodes
+    places: Integers  # (nodes,) a node's place among the patch's, or -1
+    listed: Integers  # the patch's nodes
     right: Floats  # (x, unknowns)
-    local: Floats  # (2, m, a) an approximation on one cell, and minus its forces
-    columns: Integers  # where the members of one cell are in the matrix
+    blocks: Floats  # (m * m, n * n) one cell's matrix
+    values: Floats  # (a, m) an approximation on one cell
+    images: Floats  # (m, terms * n) the reference matrices times that
+    columns: Integers  # (n,) where the members of one cell are in the matrix
     elimination: Elimination
 
 
-def _make_workspace(nodes: _Nodes, approximations: Floats, terms: int, star_cells: int) -> _Workspace:
-    cases, count, width = approximations.shape
-    (cells, size), most = nodes.of_cells.shape, star_cells * nodes.members.shape[1]
-    slots = make_slots(len(nodes.members) - 1, cells, star_cells, 8 * (width * size) ** 2)
+def _make_workspace(nodes: _Nodes, matrices: _Matrices, approximations: Floats, most_cells: int) -> _Workspace:
+    (cases, count, width), members = approximations.shape, nodes.members.shape[1]
     return _Workspace(
-        slots=slots,
-        matrices=np.empty((len(slots.owners), width, width, size, size)),
-        weights=np.empty((terms, width**2)),
         places=np.full(count, -1),
-        listed=np.empty(most, dtype=np.int64),
-        right=np.empty((cases, most * width)),
-        local=np.empty((2, width, size)),
-        columns=np.empty(nodes.members.shape[1], dtype=np.uint32),
-        elimination=make_elimination(most * width),
+        listed=np.empty(most_cells * members, dtype=np.int64),
+        right=np.empty((cases, most_cells * members * width)),
+        blocks=np.empty((width**2, members**2)),
+        values=np.empty((len(nodes.depths), width)),
+        images=np.empty((width, matrices.outer.shape[2])),
+        columns=np.empty(members, dtype=np.uint32),
+        elimination=make_elimination(most_cells * members * width),
     )
 
 
 @kernel
 def _relax(
-    vertices: Integers,
-    starts: Integers,
-    star_corners: Integers,
+    numbers: Integers,
+    patches: Patches,
     nodes: _Nodes,
-    matrices: CellMatrices,
+    matrices: _Matrices,
     residuals: Floats,
     approximations: Floats,
     work: _Workspace,
 ) -> None:
-    """On each star, with its rim fixed, solve `a(w, t) = R(t) - a(v, t)` for all `t`, and add `w` to `v`."""
-    cases, width, corners = len(approximations), approximations.shape[2], len(nodes.members)
-    for vertex in vertices:
-        star = star_corners[starts[vertex] : starts[vertex + 1]]
-        count = 0
-        for depth in range(corners, 0, -1):
-            for corner in star:
-                cell, local = divmod(corner, corners)
-                for a in nodes.members[local]:
-                    node = nodes.of_cells[cell, a]
+    """On each patch, with its rim fixed, solve `a(w, t) = R(t) - a(v, t)` for all `t`, and add `w` to `v`."""
+    cases, width = len(approximations), approximations.shape[2]
+    for number in numbers:
+        entries, count = range(patches.starts[number], patches.starts[number + 1]), 0
+        for depth in range(nodes.depths[-1], 0, -1):  # the deepest nodes go first: that fills in least
+            for entry in entries:
+                for a in nodes.members[nodes.ridges[patches.corners[entry]]]:
+                    node = nodes.of_cells[patches.cells[entry], a]
                     if nodes.depths[a] == depth and work.places[node] < 0:
                         work.places[node], work.listed[count] = count, node
                         for case in range(cases):
                             for i in range(width):
                                 work.right[case, count * width + i] = residuals[case, node, i]
                         count += 1
-        matrix = work.elimination.entries[: (count * width) ** 2].reshape(count * width, count * width)
+        matrix = as_matrix(work.elimination.entries, count * width, count * width)
         clear_upper(matrix)
-        for slot in work.slots.missing[: take_slots(work.slots, star, corners)]:
-            weights = flat(matrices.weights[work.slots.owners[slot]])
-            for pair in range(width**2):
-                for term in range(len(work.weights)):
-                    work.weights[term, pair] = weights[pair * len(work.weights) + term]
-            blocks = flat(work.matrices[slot]).reshape(width**2, matrices.reference.shape[1])
-            set_product(blocks, work.weights, matrices.reference)
-        for t, corner in enumerate(star):
-            cell, local = divmod(corner, corners)
-            blocks_of_cell = work.matrices[work.slots.of_star[t]]
-            _add_cell(matrix, blocks_of_cell, nodes.of_cells[cell], nodes.members[local], approximations, work)
+        for entry in entries:
+            cell, ridge = patches.cells[entry], nodes.ridges[patches.corners[entry]]
+            for place, a in enumerate(nodes.members[ridge]):
+                work.columns[place] = work.places[nodes.of_cells[cell, a]] * width
+            _add_matrix(matrix, matrices.weights[cell], matrices.inner[ridge], work)
+            for case in range(cases):
+                for a, node in enumerate(nodes.of_cells[cell]):
+                    for i in range(width):
+                        work.values[a, i] = approximations[case, node, i]
+                _subtract_forces(work.right[case], matrices.weights[cell], matrices.outer[ridge], work)
         for place in range(count):
             if nodes.held[work.listed[place]] >= 0:
                 _hold(matrix, place * width, nodes.free[nodes.held[work.listed[place]]], work)
@@ -178,30 +190,30 @@ def _relax(
 
 
 @helper
-def _add_cell(
-    matrix: Floats, blocks: Floats, cell_nodes: Integers, members: Integers, approximations: Floats, work: _Workspace
-) -> None:
-    width, columns = len(blocks), work.columns
-    for place, a in enumerate(members):
-        columns[place] = work.places[cell_nodes[a]] * width
-    for case in range(len(approximations)):
-        values, forces = work.local[0], work.local[1]
-        clear(flat(forces))
-        for k in range(width):
-            for b in range(len(cell_nodes)):
-                values[k, b] = approximations[case, cell_nodes[b], k]
-            for i in range(width):
-                subtract_rows(forces[i], values[k], blocks[k, i], 0)
-        for i in range(width):
-            for place, a in enumerate(members):
-                work.right[case, columns[place] + i] += forces[i, a]
-    # Both triangles are filled: that is quicker than asking which entry is in which.
-    for place, a in enumerate(members):
+def _add_matrix(matrix: Floats, weights: Floats, reference: Floats, work: _Workspace) -> None:
+    """Both triangles are filled: that is quicker than asking which entry is in which."""
+    width, columns = len(work.images), work.columns
+    set_product(work.blocks, weights, reference)
+    for place in range(len(columns)):
         for i in range(width):
             for k in range(width):
-                row, entries = matrix[columns[place] + i, k:], blocks[i, k, a]
-                for other in range(len(members)):
-                    row[columns[other]] += entries[members[other]]
+                row, entries = matrix[columns[place] + i, k:], work.blocks[i * width + k, place * len(columns) :]
+                for other in range(len(columns)):
+                    row[columns[other]] += entries[other]
+
+
+@helper
+def _subtract_forces(right: Floats, weights: Floats, reference: Floats, work: _Workspace) -> None:
+    """Those of `work.values` on one cell."""
+    width, count = len(work.images), len(work.columns)
+    set_product(work.images, work.values, reference)
+    forces = work.elimination.row[:count]
+    for i in range(width):
+        clear(forces)
+        for k in range(width):
+            subtract_rows(forces, weights[:, i * width + k], as_matrix(work.images[k], len(weights), count), 0)
+        for place in range(count):
+            right[work.columns[place] + i] += forces[place]
 
 
 @helper

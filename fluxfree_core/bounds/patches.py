@@ -1,15 +1,16 @@
-"""The cells of each local problem: a vertex's star, or the joined stars of vertices whose own are too thin.
+"""The cells of each local problem: the star of a vertex, the ring round an edge of a solid, or several stars joined.
 
 The star of a vertex among long, thin cells is a rod. Its share of the residual bends it, with an energy that grows as
 the square of its slenderness, and only the neighbouring stars cancel that. So vertices that lie side by side there
 share one problem. Its weight is the sum of their hat functions, and its patch is about as wide as it is long.
 """
 
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Flags, Integers
+from ..arrays import Flags, Floats, Integers
 from ..mesh.build import components
 from ..mesh.simplices import Mesh
 
@@ -19,28 +20,59 @@ MOST_CORNERS = 1200  # the sum of the cells of the stars that are joined
 
 
 class Patches(NamedTuple):
-    """`entries[starts[v] : starts[v + 1]]` is the patch that vertex `v` leads, and is empty if it leads none.
+    """Patch `n` has the entries `starts[n] : starts[n + 1]` of the other arrays."""
 
-    An entry is `cell * 2^(d + 1)`, plus `2^a` for each corner `a` of the cell whose hat function is in the weight.
-    """
+    starts: Integers  # (n + 1,)
+    cells: Integers
+    corners: Integers  # `2^a` for each corner `a` of the cell that the patch lies round
+    sides: Integers  # `2^a` for each face, opposite corner `a`, that is not on the patch's rim
 
-    starts: Integers  # (v + 1,)
-    entries: Integers
-    leaders: Integers  # (v,)
+    @property
+    def counts(self) -> Integers:
+        """(n,) of their cells."""
+        return np.diff(self.starts)
+
+    @property
+    def owners(self) -> Integers:
+        """The patch of each entry."""
+        return np.repeat(np.arange(len(self.counts)), self.counts)
+
+    def sums(self, of_cells: Floats | Flags) -> Floats:
+        """(n,) of values (c,)."""
+        return np.bincount(self.owners, of_cells[self.cells], len(self.counts)).astype(float)
+
+    def chosen(self, numbers: Integers) -> "Patches":
+        counts = self.counts[numbers]
+        starts = np.append(0, np.cumsum(counts))
+        entries = np.repeat(self.starts[numbers] - starts[:-1], counts) + np.arange(starts[-1])
+        return Patches(starts, self.cells[entries], self.corners[entries], self.sides[entries])
 
 
-def find_patches(mesh: Mesh) -> Patches:
-    size, count = mesh.dimension + 1, len(mesh.points)
+def patches_round(mesh: Mesh, size: int) -> Patches:
+    """Round each vertex for the `size` 1, and round each edge for 2."""
+    size_of_cell, (entities, of_cells) = mesh.dimension + 1, mesh.entities(size)
+    # Round-off does least harm in a patch's first cell if that is the largest.
+    order = mesh.stars[1] if size == 1 else np.lexsort((-np.repeat(mesh.volumes, of_cells.shape[1]), of_cells.ravel()))
+    cells, local = np.divmod(order, of_cells.shape[1])
+    corners = (1 << np.array(list(combinations(range(size_of_cell), size)))).sum(axis=1)[local]
+    starts = np.append(0, np.cumsum(np.bincount(of_cells.ravel(), minlength=len(entities))))
+    return Patches(starts, cells, corners, 2**size_of_cell - 1 - corners)
+
+
+def joined_stars(mesh: Mesh) -> tuple[Patches, Integers]:
+    """The patch of each vertex, which is empty if another leads it, and those leaders (v,)."""
+    stars, count = patches_round(mesh, 1), len(mesh.points)
     leaders = _leaders(mesh) if mesh.dimension == 3 else np.arange(count)
-    starts, corners = mesh.stars
-    cells, local = np.divmod(corners, size)
     if (leaders == np.arange(count)).all():
-        return Patches(starts, (cells << size) + (1 << local), leaders)
-    pairs, places = np.unique(leaders[mesh.cells[cells, local]] * len(mesh.cells) + cells, return_inverse=True)
+        return stars, leaders
+    pairs, places = np.unique(leaders[stars.owners] * len(mesh.cells) + stars.cells, return_inverse=True)
     owners, cells = np.divmod(pairs, len(mesh.cells))
-    entries = (cells << size) + np.bincount(places, 1 << local).astype(np.int64)
-    largest_first = np.lexsort((-mesh.volumes[cells], owners))  # where round-off does least harm
-    return Patches(np.searchsorted(owners, np.arange(count + 1)), entries[largest_first], leaders)
+    corners, sides = np.zeros((2, len(pairs)), dtype=np.int64)
+    np.bitwise_or.at(corners, places, stars.corners)
+    np.bitwise_or.at(sides, places, stars.sides)
+    order = np.lexsort((-mesh.volumes[cells], owners))
+    starts = np.searchsorted(owners, np.arange(count + 1))
+    return Patches(starts, cells[order], corners[order], sides[order]), leaders
 
 
 def _leaders(mesh: Mesh) -> Integers:

@@ -1,28 +1,29 @@
-"""The order of the stars, cut into blocks, and the blocks sorted into stages that can run in parallel.
+"""The order of the patches, cut into blocks, and which blocks can run in parallel.
 
-Blocks of one stage share no cell. So the result is that of solving the stars one by one in their order, whatever
-the number of threads or machines.
+A block waits for the earlier ones with which it shares a cell. So the result is that of solving the patches one by one
+in their order, whatever the number of threads or machines.
 """
 
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import combinations
 from typing import Generic, TypeVar
 
 import numpy as np
+from scipy.sparse import csr_matrix
 
 from ..arrays import Floats, Integers
-from ..kernels.parallel import map_threads
+from ..kernels.parallel import run_in_order
 from ..mesh.simplices import Mesh
 from ..mesh.sizing import vertex_means
 from ..progress import announce
 from ..settings import BoundSettings
+from .patches import Patches
 
 Workspace = TypeVar("Workspace")
 
-BLOCKS = 64  # wanted, so that every stage has work for several threads
-BLOCK_STARS = {2: (48, 1024), 3: (4, 1024)}  # by dimension: the fewest and the most in a block
+BLOCKS = 64  # wanted, so that there is always work for several threads
+BLOCK_CELLS = 300, 10_000  # the fewest and the most in a block, counted once for each of their patches
 
 
 class PerThread(Generic[Workspace]):
@@ -40,14 +41,18 @@ class PerThread(Generic[Workspace]):
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    stages: list[list[Integers]]  # the vertices of each block
+    blocks: list[Integers]  # the numbers of their patches
+    waits: list[Integers]  # for each block, those that must be done before it
+    stages: Integers  # for each block: it waits only for those of lower stages
+
+    @classmethod
+    def serial(cls, numbers: Integers) -> "Schedule":
+        return cls([numbers], [np.zeros(0, dtype=np.int64)], np.zeros(1, dtype=np.int64))
 
     def run(self, step: str, solve_block: Callable[[Integers], None]) -> None:
-        done, total = 0, sum(map(len, self.stages))
-        for stage in self.stages:
-            for first in range(0, len(stage), 64):
-                announce(step, done / total)
-                done += len(map_threads(solve_block, stage[first : first + 64]))
+        announce(step, 0)
+        for done, _ in enumerate(run_in_order(solve_block, self.blocks, self.waits), 1):
+            announce(step, done / len(self.blocks))
 
 
 def star_order(mesh: Mesh, settings: BoundSettings, errors: Callable[[], Floats]) -> Integers:
@@ -59,30 +64,28 @@ def star_order(mesh: Mesh, settings: BoundSettings, errors: Callable[[], Floats]
     return np.arange(len(mesh.points))  # the vertices lie along a space-filling curve
 
 
-def plan(mesh: Mesh, order: Integers, settings: BoundSettings, joined: Integers | None = None) -> Schedule:
-    """For the stars in `order`, which need not be all. The order `colour` may move whole blocks.
+def plan(patches: Patches, order: Integers, *, is_strict: bool = False, first: Integers | None = None) -> Schedule:
+    """For the patches in `order`, which need not be all. Unless it is strict, whole blocks may move.
 
-    `joined` (v,) is the vertex whose problem holds each star, where that is not always its own.
+    The patches `first` go before all others.
     """
-    joined = np.arange(len(mesh.points)) if joined is None else joined
-    order, leaders = _first_of_each(joined[order]), _first_of_each(joined[nearest_vertices(mesh, settings.start_at)])
-    if len(leaders):
-        order = order[~np.isin(order, leaders)]
-    stars = int(np.clip(len(order) / BLOCKS, *BLOCK_STARS[mesh.dimension]))
-    blocks = [block for block in (leaders, *np.array_split(order, len(order) // stars or 1)) if len(block)]
+    order, first = _first_of_each(order), order[:0] if first is None else _first_of_each(first)
+    order = order[~np.isin(order, first)]
+    counts = np.cumsum(patches.counts[order])
+    size = int(np.clip(counts.max(initial=0) / BLOCKS, *BLOCK_CELLS))
+    cuts = np.flatnonzero(np.diff((counts - 1) // size)) + 1
+    blocks = [block for block in (first, *np.split(order, cuts)) if len(block)]
 
-    stage_numbers: list[int] = []
-    for earlier in _earlier_neighbours(mesh, blocks, joined):
-        taken = {stage_numbers[block] for block in earlier}
-        if settings.order == "colour":
-            lowest = int(len(leaders) > 0 and len(stage_numbers) > 0)
-            stage_numbers.append(min(set(range(lowest, len(taken) + 2)) - taken))
+    neighbours, stages = _neighbours(patches, blocks), np.zeros(len(blocks), dtype=np.int64)
+    for block, others in enumerate(neighbours):
+        taken = set(stages[others[others < block]].tolist())
+        if is_strict:
+            stages[block] = max(taken, default=-1) + 1
         else:
-            stage_numbers.append(max(taken, default=-1) + 1)
-    stages: list[list[Integers]] = [[] for _ in range(max(stage_numbers) + 1)]
-    for block, number in zip(blocks, stage_numbers, strict=True):
-        stages[number].append(block)
-    return Schedule(stages)
+            stages[block] = min(set(range(int(len(first) > 0 and block > 0), len(taken) + 2)) - taken)
+    return Schedule(
+        blocks, [others[stages[others] < own] for others, own in zip(neighbours, stages, strict=True)], stages
+    )
 
 
 def nearest_vertices(mesh: Mesh, points: tuple[tuple[float, ...], ...]) -> Integers:
@@ -94,17 +97,10 @@ def _first_of_each(vertices: Integers) -> Integers:
     return vertices[np.sort(np.unique(vertices, return_index=True)[1])]
 
 
-def _earlier_neighbours(mesh: Mesh, blocks: list[Integers], joined: Integers) -> list[Integers]:
-    """For each block, the blocks before it with which it shares a cell."""
-    owners = np.full(len(mesh.points), -1)
-    owners[np.concatenate(blocks)] = np.repeat(np.arange(len(blocks)), [len(block) for block in blocks])
-    owners = owners[joined]
-    columns = [owners[column] for column in mesh.cells.T]
-    pairs = []
-    for first, second in combinations(columns, 2):
-        differ = np.flatnonzero((first != second) & (first >= 0) & (second >= 0))
-        pairs.append(
-            np.maximum(first[differ], second[differ]) * len(blocks) + np.minimum(first[differ], second[differ])
-        )
-    later, earlier = np.divmod(np.unique(np.concatenate(pairs)), len(blocks))
-    return np.split(earlier, np.searchsorted(later, np.arange(1, len(blocks))))
+def _neighbours(patches: Patches, blocks: list[Integers]) -> list[Integers]:
+    """For each block, those with which it shares a cell."""
+    listed = patches.chosen(np.concatenate(blocks))
+    starts = listed.starts[np.cumsum([0, *map(len, blocks)])]
+    cells = csr_matrix((np.ones(len(listed.cells), dtype=bool), listed.cells, starts))
+    pairs = cells @ cells.T
+    return np.split(pairs.indices.astype(np.int64), pairs.indptr[1:-1])

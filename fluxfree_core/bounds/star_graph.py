@@ -50,14 +50,12 @@ def make_graph(cells: int, faces: int, dimension: int) -> Graph:
 
 
 @helper
-def find_faces(sides: Integers, star: Integers, cell_faces: Integers, free: Flags) -> int:
-    """List the free faces on which the star's weight is not zero. Returns how many there are."""
-    size, count = cell_faces.shape[1], 0
-    for t in range(len(star)):
-        cell, corners = star[t] >> size, star[t] % (1 << size)
-        for local in range(size):
-            face = cell_faces[cell, local]
-            if corners != 1 << local and free[face]:
+def find_faces(sides: Integers, star: Integers, open_sides: Integers, cell_faces: Integers, free: Flags) -> int:
+    """List the free faces among the `open_sides` of the star's cells. Returns how many there are."""
+    count = 0
+    for t, cell in enumerate(star):
+        for local, face in enumerate(cell_faces[cell]):
+            if open_sides[t] >> local & 1 and free[face]:
                 s = count - 1
                 while s >= 0 and sides[s, NUMBER] != face:
                     s -= 1
@@ -130,17 +128,19 @@ def find_neighbours(graph: Graph, cells: int, faces: int, inner: int) -> None:
 
 
 @helper
-def locate(graph: Graph, star: Integers, faces: int, corners: Floats, moments: Floats, face_modes: int) -> None:
-    """Fill in the cells' corners and faces, and the arms of the faces."""
+def locate(
+    graph: Graph, star: Integers, centre: int, faces: int, corners: Floats, moments: Floats, face_modes: int
+) -> None:
+    """Fill in the cells' corners and faces, and the arms of the faces. `centre` are the first cell's `corners`."""
     size, dimension = corners.shape[1:]
     origin = 0
-    while not star[0] >> origin & 1:
+    while not centre >> origin & 1:
         origin += 1
-    for t in range(len(star)):
+    for t, cell in enumerate(star):
         for a in range(size):
             graph.cell_faces[t, a] = -1
             for j in range(dimension):
-                graph.offsets[t, a, j] = corners[star[t] >> size, a, j] - corners[star[0] >> size, origin, j]
+                graph.offsets[t, a, j] = corners[cell, a, j] - corners[star[0], origin, j]
     for s in range(faces):
         t, local = graph.sides[s, FIRST], graph.sides[s, FIRST + 1]
         graph.cell_faces[t, local] = s

@@ -2,18 +2,20 @@
 
 The stress `q` of star `i` carries the hat function times the residual, `phi_i R`, and has no traction on its rim.
 It minimises `integral of (s + q) : C^-1 (s + q)`, where `s` is the sum so far when accumulating, and else zero.
+A sweep does the same without a load. Here any of the `Patches` is called a star.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Integers
+from ..arrays import Floats, Integers
 from ..kernels.compiled import helper, kernel
-from ..kernels.vectors import add_scaled, clear, dot, flat, subtract_rows
+from ..kernels.vectors import add_scaled, clear, dot, flat, scale, subtract_rows
 from .cell_energy import CellForms, form_cells, form_in, make_cell_forms
 from .faces import Faces
 from .lifting import Lifting, Tables
+from .patches import Patches
 from .slots import Slots, make_slots, take_slots
 from .star_graph import FIRST, Graph, find_faces, find_neighbours, locate, make_graph, order_faces, plane
 from .star_supports import Supports, make_supports, solve_held_faces
@@ -25,8 +27,17 @@ class Cells(NamedTuple):
     faces: Integers  # (c, d + 1)
     metrics: Floats  # (c, terms) the weights of `Lifting.energies`
     pull_backs: Floats  # (c, m, m)
+    bubbles: Integers  # (c,) how many of them count in its form
     loads: Floats  # (c, x, m, modes) the residual, as data
     data: Floats  # (c, x, m, modes) the sum of the stars' stresses so far
+
+
+class Visit(NamedTuple):
+    """One round over some patches."""
+
+    patches: Patches
+    loaded: bool
+    accumulate: bool
 
 
 class StarSize(NamedTuple):
@@ -46,29 +57,23 @@ class Workspace(NamedTuple):
 
 
 class StarSolver:
-    """Solves stars on one thread. `kept` are the cells' forms that all threads share, `filled` those that are made."""
+    """Solves stars on one thread. `kept` are the forms of the first cells, which all threads share."""
 
-    def __init__(
-        self, lifting: Lifting, cells: Cells, faces: Faces, largest: StarSize, kept: Floats, filled: Flags
-    ) -> None:
+    def __init__(self, lifting: Lifting, cells: Cells, faces: Faces, largest: StarSize, kept: Floats) -> None:
         self._problem = cells, faces, lifting.tables
-        self._work = _make_workspace(lifting, cells, largest, kept, filled)
+        self._work = _make_workspace(lifting, cells, largest, kept)
 
-    def solve(self, vertices: Integers, starts: Integers, entries: Integers, *, loaded: bool, accumulate: bool) -> None:
-        """Add the stresses of the `Patches` of these vertices to `cells.data`. Without `loaded` it is a sweep."""
-        while len(
-            vertices := vertices[
-                _solve_stars(vertices, starts, entries, *self._problem, loaded, accumulate, self._work) :
-            ]
-        ):
+    def solve(self, visit: Visit, numbers: Integers) -> None:
+        """Add the stresses of these patches to `cells.data`."""
+        while len(numbers := numbers[_solve_stars(numbers, visit, *self._problem, self._work) :]):
             panels = self._work.panels
             self._work = self._work._replace(panels=panels._replace(entries=np.empty(2 * panels.starts[-1])))
 
 
-def _make_workspace(lifting: Lifting, cells: Cells, largest: StarSize, kept: Floats, filled: Flags) -> Workspace:
+def _make_workspace(lifting: Lifting, cells: Cells, largest: StarSize, kept: Floats) -> Workspace:
     count, cases, width, modes = cells.data.shape
     block, rigid = width * lifting.face_modes, lifting.conditions
-    slots = make_slots(lifting.dimension, count, largest.cells, 8 * kept.shape[1] * kept.shape[2], filled)
+    slots = make_slots(lifting.dimension, count, largest.cells, 8 * kept.shape[1] * kept.shape[2], len(kept))
     return Workspace(
         slots=slots,
         forms=make_cell_forms(lifting, kept, len(slots.owners)),
@@ -81,47 +86,38 @@ def _make_workspace(lifting: Lifting, cells: Cells, largest: StarSize, kept: Flo
 
 
 @kernel
-def _solve_stars(
-    vertices: Integers,
-    starts: Integers,
-    entries: Integers,
-    cells: Cells,
-    faces: Faces,
-    tables: Tables,
-    loaded: bool,
-    accumulate: bool,
-    work: Workspace,
-) -> int:
+def _solve_stars(numbers: Integers, visit: Visit, cells: Cells, faces: Faces, tables: Tables, work: Workspace) -> int:
     """Returns how many it solved: it stops at a star for which the panels are too small."""
     slots, forms, graph, panels, supports, load, ordered = work
-    (cases, _, block), codes = panels.right.shape, len(tables.weights)
-    for number, vertex in enumerate(vertices):
-        star = entries[starts[vertex] : starts[vertex + 1]]
+    patches, (cases, _, block) = visit.patches, panels.right.shape
+    for done, number in enumerate(numbers):
+        entries = slice(patches.starts[number], patches.starts[number + 1])
+        star, corners = patches.cells[entries], patches.corners[entries]
         if len(star) == 0:
             continue
-        missing = slots.missing[: take_slots(slots, star, codes)]
-        form_cells(forms, missing, slots.owners, tables.energies, cells.metrics, cells.pull_backs)
+        missing = slots.missing[: take_slots(slots, star)]
+        form_cells(forms, missing, slots.owners, tables, cells.metrics, cells.pull_backs, cells.bubbles)
 
-        count = find_faces(graph.sides, star, cells.faces, faces.free)
+        count = find_faces(graph.sides, star, patches.sides[entries], cells.faces, faces.free)
         inner = order_faces(graph.sides[:count], graph.joins, graph.groups[: len(star)], graph.shared)
         find_neighbours(graph, len(star), count, inner)
-        locate(graph, star, count, cells.corners, tables.moments, block // len(load))
+        locate(graph, star, corners[0], count, cells.corners, tables.moments, block // len(load))
 
         if not clear_panels(panels, graph.joins, count):
-            return number
+            return done
         for case in range(cases):
             clear(flat(panels.right[case, :count]))
             clear(flat(panels.needs[case, : len(star)]))
-        for t in range(len(star)):
-            cell, form = star[t] // codes, form_in(forms, slots.of_star[t])
-            _add_form(panels, graph, t, form)
+        for t, cell in enumerate(star):
+            form = form_in(forms, slots.of_star[t])
             for case in range(cases):
                 data = cells.data[cell, case]
-                if loaded:
-                    _add_load(data, load, cells.loads[cell, case], tables.weights[star[t] % codes])
+                if visit.loaded:
+                    _add_load(data, load, cells.loads[cell, case], tables.weights[corners[t]])
                     _add_resultant(panels.needs[case, t], load, tables.moments, graph.offsets[t])
-                _reorder(ordered, data if accumulate else load, 1.0 if accumulate else -1.0, tables.places)
-                _add_slopes(panels.right[case], graph, t, form, ordered, panels.row)
+                _reorder(ordered, data if visit.accumulate else load, 1.0 if visit.accumulate else -1.0, tables.places)
+                _add_slopes(panels.right[case], graph, t, form, ordered)
+            _add_form(panels, graph, t, form)
 
         for face in range(inner):
             eliminate_face(panels, graph, face, faces.low)
@@ -132,10 +128,10 @@ def _solve_stars(
         for face in range(inner - 1, -1, -1):
             for case in range(cases):
                 pass_back(panels, graph, case, face, faces.low)
-        for t in range(len(star)):
+        for t, cell in enumerate(star):
             for case in range(cases):
-                _add_tractions(cells.data[star[t] // codes, case], graph, t, panels.right[case], tables.places)
-    return len(vertices)
+                _add_tractions(cells.data[cell, case], graph, t, panels.right[case])
+    return len(numbers)
 
 
 @helper
@@ -182,23 +178,24 @@ def _reorder(ordered: Floats, data: Floats, factor: float, places: Integers) -> 
 
 
 @helper
-def _add_slopes(right: Floats, graph: Graph, cell: int, form: Floats, data: Floats, scratch: Floats) -> None:
+def _add_slopes(right: Floats, graph: Graph, cell: int, form: Floats, data: Floats) -> None:
     """`g -= ` the gradient of a cell's energy at these data."""
-    block, slopes = right.shape[1], scratch[: form.shape[1]]
-    clear(slopes)
-    subtract_rows(slopes, data, form, 0)
     for local, face in enumerate(graph.cell_faces[cell]):
         if face >= 0:
-            add_scaled(right[face], 1.0 if graph.sides[face, FIRST] == cell else -1.0, slopes[local * block :])
+            sign = 1.0 if graph.sides[face, FIRST] == cell else -1.0
+            scale(right[face], sign)
+            subtract_rows(right[face], data, form, local * right.shape[1])
+            scale(right[face], sign)
 
 
 @helper
-def _add_tractions(data: Floats, graph: Graph, cell: int, tractions: Floats, places: Integers) -> None:
-    block = tractions.shape[1]
-    face_modes = block // len(data)
+def _add_tractions(data: Floats, graph: Graph, cell: int, tractions: Floats) -> None:
+    """The modes descend in `tractions` (s, b), and ascend in `data` (m, modes)."""
+    block, width = tractions.shape[1], len(data)
+    face_modes = block // width
     for local, face in enumerate(graph.cell_faces[cell]):
         if face >= 0:
             sign, traction = 1.0 if graph.sides[face, FIRST] == cell else -1.0, tractions[face]
-            for i in range(len(data)):
-                for mode in range(local * face_modes, (local + 1) * face_modes):
-                    data[i, mode] += sign * traction[places[i, mode] - local * block]
+            for i in range(width):
+                for mode in range(face_modes):
+                    data[i, local * face_modes + mode] += sign * traction[block - (mode + 1) * width + i]

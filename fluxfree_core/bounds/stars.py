@@ -1,6 +1,6 @@
 """The star problems of a form: their stresses, the energy of those, and the check of their equilibrium."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import psutil
@@ -10,14 +10,14 @@ from ..fem.form import Form
 from ..fem.products import along_last, per_cell
 from ..kernels.parallel import by_chunks, current_star_executor
 from ..mesh.sizing import vertex_minima
-from .cell_energy import choose_bubbles, form_shape
+from .cell_energy import all_forms, bubble_counts, bubble_energies, choose_bubbles, form_shape
 from .faces import Faces, face_bases
 from .lifting import Lifting
-from .patches import Patches, find_patches
+from .patches import Patches, joined_stars
 from .remote import StarTask, run_remotely
 from .residuals import face_sums, unheld
 from .schedule import PerThread, Schedule
-from .star_kernel import Cells, StarSize, StarSolver
+from .star_kernel import Cells, StarSize, StarSolver, Visit
 
 KEPT_BYTES = {2: 0, 3: 800e6}  # by dimension: for the cells' forms. In a plane they are made as fast as they are read.
 
@@ -25,24 +25,23 @@ KEPT_BYTES = {2: 0, 3: 800e6}  # by dimension: for the cells' forms. In a plane 
 class StarSums:
     """The sum of the stars' stresses, as it grows."""
 
-    def __init__(self, patches: Patches, lifting: Lifting, cells: Cells, faces: Faces, largest: StarSize) -> None:
+    def __init__(self, lifting: Lifting, cells: Cells, faces: Faces, largest: StarSize) -> None:
         self.data = cells.data  # (c, x, m, modes)
-        self._task = StarTask(patches, lifting, cells, faces, largest)
-        shape = form_shape(lifting)
-        allowed = min(KEPT_BYTES[lifting.dimension], psutil.virtual_memory().available / 4)
-        count = min(int(allowed / (8 * np.prod(shape))), len(cells.data))
-        kept, filled = np.empty((count, *shape)), np.zeros(count, dtype=bool)
-        self._solvers = PerThread(lambda: StarSolver(lifting, cells, faces, largest, kept, filled))
+        self._task = StarTask(lifting, cells, faces, largest)
+        self._solvers: PerThread[StarSolver] | None = None
 
-    def visit(self, step: str, schedule: Schedule, loaded: bool, accumulate: bool) -> None:
+    def visit(self, step: str, visit: Visit, schedule: Schedule) -> None:
         if executor := current_star_executor():
-            run_remotely(executor, step, schedule, self._task, loaded=loaded, accumulate=accumulate)
-        else:
-            starts, entries, _ = self._task.patches
-            schedule.run(
-                step,
-                lambda block: self._solvers.get().solve(block, starts, entries, loaded=loaded, accumulate=accumulate),
-            )
+            run_remotely(executor, step, schedule, self._task, visit)
+            return
+        solvers = self._solvers = self._solvers or PerThread(partial(StarSolver, *self._task, self._kept_forms()))
+        schedule.run(step, lambda block: solvers.get().solve(visit, block))
+
+    def _kept_forms(self) -> Floats:
+        lifting, cells, _, _ = self._task
+        allowed = min(KEPT_BYTES[lifting.dimension], psutil.virtual_memory().available / 4)
+        count = int(allowed / (8 * np.prod(form_shape(lifting))))
+        return all_forms(lifting, cells.metrics[:count], cells.pull_backs[:count], cells.bubbles[:count])
 
 
 class Stars:
@@ -81,8 +80,14 @@ class Stars:
         return moduli * mesh.volumes ** (1 - 2 / mesh.dimension)
 
     @cached_property
-    def patches(self) -> Patches:
-        return find_patches(self.form.mesh)
+    def bubbles(self) -> Integers:
+        """(c,) how many are enough to steer the tractions."""
+        return bubble_counts(self.lifting, self.roots)
+
+    @cached_property
+    def joined(self) -> tuple[Patches, Integers]:
+        """The patches that carry the load, and the one (v,) that holds each vertex's star."""
+        return joined_stars(self.form.mesh)
 
     def images(self, cells: slice | Integers) -> Floats:
         """(c, m d, t) `B T B^T` for each tensor `T` of the lifting."""
@@ -94,30 +99,40 @@ class Stars:
 
     def start(self, loads: Floats) -> StarSums:
         """An empty sum, for residuals (c, x, m, modes)."""
-        mesh = self.form.mesh
-        cells = Cells(self._corners, mesh.cell_faces, self.metrics, self.pull_backs, loads, np.zeros(loads.shape))
-        return StarSums(self.patches, self.lifting, cells, self._faces, self._largest_star)
+        cells = Cells(
+            corners=self._corners,
+            faces=self.form.mesh.cell_faces,
+            metrics=self.metrics,
+            pull_backs=self.pull_backs,
+            bubbles=self.bubbles,
+            loads=loads,
+            data=np.zeros(loads.shape),
+        )
+        return StarSums(self.lifting, cells, self._faces, self._largest_star)
 
-    def reference_stresses(self, data: Floats, cells: slice | Integers) -> Floats:
-        """(c, x, t, pieces * p) for the data (c, x, m, modes) of these cells, with the best bubbles."""
-        lifting, count, roots = self.lifting, self.lifting.bubbles, self.roots[cells]
-        basis = lifting.stresses.reshape(len(lifting.stresses), -1)
+    def reference_stresses(self, data: Floats, cells: slice | Integers, bubbles: int | None = None) -> Floats:
+        """(c, x, t, pieces * p) for the data (c, x, m, modes) of these cells, with the best mix of all bubbles or of
+        so many.
+        """
+        lifting, roots = self.lifting, self.roots[cells]
+        count = lifting.bubbles if bubbles is None else bubbles
+        basis = lifting.stresses[lifting.bubbles - count : lifting.bubbles]
         pulled = per_cell(self.pull_backs[cells], data).reshape(*data.shape[:2], -1)
-        stresses = along_last(pulled, lifting.stresses[count:])
+        stresses = along_last(pulled, lifting.stresses[lifting.bubbles :])
         strains = per_cell(roots.transpose(0, 2, 1), per_cell(roots, stresses)) / (lifting.dimension + 1)
-        amounts = along_last(strains.reshape(*data.shape[:2], -1), basis[:count].T)
+        amounts = along_last(strains.reshape(*data.shape[:2], -1), basis.reshape(count, stresses[0, 0].size).T)
         columns = count + data.shape[1]
-        energies = self.metrics[cells] @ lifting.bubble_energies
+        energies = self.metrics[cells] @ bubble_energies(lifting, count)
         choose_bubbles(energies, amounts, np.empty((count, columns)), np.empty(columns))
-        return stresses + along_last(amounts, lifting.stresses[:count])
+        return stresses + along_last(amounts, basis)
 
-    def products(self, data: Floats, chosen: Integers | None = None) -> Floats:
+    def products(self, data: Floats, chosen: Integers | None = None, bubbles: int | None = None) -> Floats:
         """(c, x, x) as sums of products of the stresses themselves, so that nothing cancels in an energy."""
         count, cases = len(data if chosen is None else chosen), data.shape[1]
 
         def on_cells(part: slice) -> Floats:
             cells = part if chosen is None else chosen[part]
-            scaled = per_cell(self.roots[cells], self.reference_stresses(data[cells], cells))
+            scaled = per_cell(self.roots[cells], self.reference_stresses(data[cells], cells, bubbles))
             scaled = scaled.reshape(len(scaled), cases, -1)
             return np.einsum("cxp,cyp->cxy", scaled, scaled) / (self.lifting.dimension + 1)
 
@@ -162,7 +177,7 @@ class Stars:
 
     @cached_property
     def _largest_star(self) -> StarSize:
-        mesh, leaders = self.form.mesh, self.patches.leaders
+        mesh, (patches, leaders) = self.form.mesh, self.joined
         held = mesh.boundary_faces[self.form.held.any(axis=(1, 2))]
 
         def most_at_a_leader(faces: Integers) -> int:
@@ -170,7 +185,7 @@ class Stars:
             return int(np.bincount(corners[np.diff(corners, axis=1, prepend=-1) > 0]).max(initial=0))
 
         return StarSize(
-            cells=int(np.diff(self.patches.starts).max()),
+            cells=int(patches.counts.max()),
             faces=most_at_a_leader(mesh.faces),
             held_faces=most_at_a_leader(mesh.faces[held]),
         )

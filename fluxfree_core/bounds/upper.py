@@ -6,9 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Flags, Floats
+from ..fem.products import along_last
 from ..settings import BoundSettings
-from .schedule import plan, star_order
+from .degrees import lowering, places_within
+from .lifting import lifting
+from .patches import patches_round
+from .schedule import nearest_vertices, plan, star_order
+from .star_kernel import Visit
 from .stars import Stars
 from .sweeps import sweep_visits
 
@@ -40,24 +45,49 @@ class Equilibrium:
         return (images[:, None] @ reference).reshape(*reference.shape[:2], *lifting.tensors.shape[1:], -1)
 
 
-def equilibrate(stars: Stars, residuals: Sequence[Floats], settings: BoundSettings) -> Equilibrium:
-    """Solve the stars for residuals (c, m, modes), which share every factorisation."""
+def equilibrate(stars: Stars, star_degree: int, residuals: Sequence[Floats], settings: BoundSettings) -> Equilibrium:
+    """Balance residuals (c, m, modes), which share every factorisation. The products of curved cells are left to
+    their repair.
+
+    The stars carry the residuals' modes up to `star_degree`. Each cell balances its higher modes by itself.
+    """
+    mesh, degree = stars.form.mesh, stars.lifting.degree
     loads = residuals[0][:, None] if len(residuals) == 1 else np.stack(residuals, axis=1)
+    if star_degree == degree:
+        data, products, is_due = _solve_stars(stars, loads, settings)
+    else:
+        lowered, data = along_last(loads, lowering(mesh.dimension, degree, star_degree)), loads.copy()
+        low_stars = Stars(stars.form, lifting(mesh.dimension, star_degree, stars.form.components))
+        found, products, is_due = _solve_stars(low_stars, lowered, settings)
+        data[..., places_within(mesh.dimension, star_degree, degree)] += found - lowered
+        is_due[:] = True
+    if mesh.curves is not None:
+        products[mesh.curves.cells], is_due[mesh.curves.cells] = 0, False
+    products[is_due] = stars.products(data, np.flatnonzero(is_due))
+    defects = np.array([stars.defect(data[:, case], load) for case, load in enumerate(residuals)])
+    return Equilibrium(stars, data, products, defects)
+
+
+def _solve_stars(stars: Stars, loads: Floats, settings: BoundSettings) -> tuple[Floats, Floats, Flags]:
+    """The data, the products (c, x, x) that steered the sweeps, and the cells (c,) where those are not the data's."""
 
     def sizes() -> Floats:
         return (loads[:, 0] ** 2).sum(axis=(1, 2)) / stars.cell_stiffness
 
-    mesh, leaders = stars.form.mesh, stars.patches.leaders
-    sums = stars.start(loads)
-    sums.visit("stars", plan(mesh, star_order(mesh, settings, sizes), settings, leaders), True, settings.accumulate)
-    data, products = sums.data, stars.products(sums.data)
+    mesh, (patches, leaders), sums = stars.form.mesh, stars.joined, stars.start(loads)
+    order, first = leaders[star_order(mesh, settings, sizes)], leaders[nearest_vertices(mesh, settings.start_at)]
+    schedule = plan(patches, order, is_strict=settings.order != "colour", first=first)
+    sums.visit("stars", Visit(patches, loaded=True, accumulate=settings.accumulate), schedule)
+
+    # The cells round an edge of a solid gain nearly as much as a star would, for a fraction of the work.
+    patches = patches if mesh.dimension == 2 else patches_round(mesh, 2)
+    products, is_changed = np.zeros((len(loads), *[loads.shape[1]] * 2)), np.ones(len(loads), dtype=bool)
     for sweep in range(settings.sweeps):
-        visited = np.zeros(len(mesh.points), dtype=bool)
-        for vertices, repeats in sweep_visits(mesh, stars.patches, np.einsum("cxx->cx", products)):
-            schedule, visited[leaders[vertices]] = plan(mesh, vertices, BoundSettings(), leaders), True
+        for count in np.unique(stars.bubbles):
+            cells = np.flatnonzero(is_changed & (stars.bubbles == count))
+            products[cells], is_changed[cells] = stars.products(sums.data, cells, count), False
+        for numbers, repeats in sweep_visits(patches, np.einsum("cxx->cx", products)):
+            schedule, is_changed[patches.chosen(numbers).cells] = plan(patches, numbers), True
             for _ in range(repeats):
-                sums.visit(f"sweep {sweep + 1}", schedule, False, True)
-        cells = np.flatnonzero(visited[leaders][mesh.cells].any(axis=1))
-        products[cells] = stars.products(data, cells)
-    defects = np.array([stars.defect(data[:, case], load) for case, load in enumerate(residuals)])
-    return Equilibrium(stars, data, products, defects)
+                sums.visit(f"sweep {sweep + 1}", Visit(patches, loaded=False, accumulate=True), schedule)
+    return sums.data, products, is_changed | (stars.bubbles < stars.lifting.bubbles)

@@ -11,7 +11,7 @@ The diagonal of `U` is kept inverted. An unknown whose pivot is lost in round-of
 import numpy as np
 
 from ..arrays import Floats
-from .compiled import helper
+from .compiled import helper, inlined
 from .vectors import dot, scale, subtract_product, subtract_rows, subtract_upper_product
 
 BAND = 6  # rows that are updated together
@@ -20,12 +20,18 @@ MARGIN = 1e-13  # this share of the diagonal, added to it, keeps a needle's matr
 LOST = 1e-15  # a pivot that fell to this share of its first value is round-off
 
 
-@helper
+@inlined
 def eliminate(panel: Floats, pivots: int, scratch: Floats) -> None:
     """In place, as in the formula above. `scratch` holds a number for each pivot."""
-    for row in range(pivots):
+    eliminate_from(panel, np.int64(0), pivots, scratch)  # type: ignore[arg-type]  # a literal would be compiled apart
+
+
+@helper
+def eliminate_from(panel: Floats, start: int, pivots: int, scratch: Floats) -> None:
+    """As if the rows and columns before `start` were not there."""
+    for row in range(start, pivots):
         scratch[row] = LOST * abs(panel[row, row])
-    for first in range(0, pivots, DEPTH):
+    for first in range(start, pivots, DEPTH):
         last = min(first + DEPTH, pivots)
         for top in range(first, last, BAND):
             bottom = min(top + BAND, last)

@@ -2,15 +2,16 @@
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from functools import cache
+from graphlib import TopologicalSorter
 from typing import Any, TypeVar
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Integers
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -33,6 +34,28 @@ def map_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> li
     if len(items) < 2 or thread_count() == 1:
         return [function(item) for item in items]
     return list(_pool(thread_count(), os.getpid()).map(function, items))
+
+
+def run_in_order(function: Callable[[Item], None], items: Sequence[Item], waits: Sequence[Integers]) -> Iterator[int]:
+    """Start each item as soon as those that it `waits` for are done. Yields the number of each as it ends."""
+    order = TopologicalSorter({number: earlier.tolist() for number, earlier in enumerate(waits)})
+    if len(items) < 2 or thread_count() == 1:
+        for number in order.static_order():
+            function(items[number])
+            yield number
+        return
+    pool, running = _pool(thread_count(), os.getpid()), dict[Future[None], int]()
+    order.prepare()
+    try:
+        while order.is_active():
+            running |= {pool.submit(function, items[number]): number for number in order.get_ready()}
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                future.result()
+                order.done(number := running.pop(future))
+                yield number
+    finally:
+        for future in running:
+            future.cancel()
 
 
 def chunks(count: int, width: int) -> list[slice]:

@@ -9,7 +9,7 @@ from problems import analyse, box, case
 
 import adapt as fluxfree
 from fluxfree_core.adaptivity.hp.layers import graded
-from fluxfree_core.bounds.patches import find_patches
+from fluxfree_core.bounds.patches import joined_stars
 from fluxfree_core.errors import InputError
 from fluxfree_core.kernels.parallel import star_executor
 from fluxfree_core.mesh.bisection import refine_uniformly
@@ -133,11 +133,11 @@ def test_patches_give_the_same_bound_on_any_number_of_threads_and_through_an_exe
 
 def test_only_the_stars_of_thin_cells_are_joined():
     regular = refine_uniformly(box(3, 2))[0]
-    assert (find_patches(regular).leaders == np.arange(len(regular.points))).all()
+    assert (joined_stars(regular)[1] == np.arange(len(regular.points))).all()
     mesh = needles(4)
-    patches = find_patches(mesh)
-    assert len(np.unique(patches.leaders)) < len(mesh.points) - 10
-    assert (np.bincount(patches.entries >> 4, patches.entries % 16) == 15).all()  # the weights sum to one
+    patches, leaders = joined_stars(mesh)
+    assert len(np.unique(leaders)) < len(mesh.points) - 10
+    assert (np.bincount(patches.cells, patches.corners) == 15).all()  # the weights sum to one
 
 
 def test_the_plate_converges_with_few_unknowns_and_every_pass_holds_the_error():

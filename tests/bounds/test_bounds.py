@@ -9,6 +9,7 @@ from problems import SIDES, analyse, box, case, energy_of, manufactured
 from scipy.spatial.transform import Rotation
 
 from fluxfree_core.bounds import schedule
+from fluxfree_core.bounds.patches import patches_round
 from fluxfree_core.kernels.parallel import star_executor
 from fluxfree_core.mesh.bisection import refine_to_sizes
 from fluxfree_core.mesh.build import build_mesh
@@ -110,15 +111,16 @@ def test_accumulating_sweeping_and_a_higher_degree_each_lower_the_bound(dimensio
 
 
 def test_start_at_puts_a_star_before_all_others():
-    mesh, settings = box(2, 20), case(**CANTILEVER, bound={"start_at": [[1, 1]]}).settings.bound
-    stages = schedule.plan(mesh, np.arange(len(mesh.points)), settings).stages
-    assert [mesh.points[block].tolist() for block in stages[0]] == [[[1, 1]]]
-    assert sorted(np.concatenate([block for stage in stages for block in stage])) == list(range(len(mesh.points)))
+    mesh = box(2, 20)
+    first = schedule.nearest_vertices(mesh, ((1, 1),))
+    planned = schedule.plan(patches_round(mesh, 1), np.arange(len(mesh.points)), first=first)
+    assert [mesh.points[planned.blocks[n]].tolist() for n in np.flatnonzero(planned.stages == 0)] == [[[1, 1]]]
+    assert sorted(np.concatenate(planned.blocks)) == list(range(len(mesh.points)))
 
 
 @pytest.mark.parametrize("order", ["colour", "largest_first"])
 def test_the_result_is_the_same_on_any_number_of_threads_and_through_an_executor(order, monkeypatch):
-    monkeypatch.setattr(schedule, "BLOCK_STARS", {2: (10, 10)})
+    monkeypatch.setattr(schedule, "BLOCK_CELLS", (60, 60))
     mesh, results = box(2, 16), []
     for threads in "1", "3":
         monkeypatch.setenv("FLUXFREE_THREADS", threads)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Floats
-from ...bounds.balanced import Balanced, balance
+from ...bounds.balanced import Balanced, balance, carry
 from ...bounds.intervals import error_interval, gap_shares, summed_shares, unexplained_norms
 from ...bounds.lower import EXTRA_DEGREES, ErrorApproximations, approximate_errors
 from ...bounds.oscillation import compliance_roots
@@ -206,15 +206,15 @@ def defect_caveats(defect: float) -> tuple[str, ...]:
 def bound(solved: Solved, settings: BoundSettings, *, with_lower_bound: bool = True) -> Bounded:
     """Balance the stresses, for the upper bounds; and approximate the errors, for the lower bound and the intervals."""
     start, values, space = work_clock(), [solution.values for solution in solved.solutions], solved.space
-    balanced = balance(solved.cases, space, values, settings)
-    changes = []
+    carried, approximations = carry(solved.cases, space, values, settings), None
+    # What needs the solver goes first, so that the stars can have its memory.
+    if solved.system.form.symmetric and with_lower_bound:
+        approximations = approximate_errors(solved.system, list(zip(carried.loadings, values, strict=True)))
+    round_off = amplified_round_off(solved.system, solved.discrete.loading, solved.values)
+    solved.system.release()
+    approximated, balanced, changes = work_clock(), balance(carried, settings), []
     if space.mesh.curves is not None:
         finer = max(space.degree, space.mesh.curves.degree) + EXTRA_DEGREES[space.mesh.dimension]
         changes = [quadrature_changes(*case, space, own, finer) for case, own in zip(solved.cases, values, strict=True)]
-    equilibrated, approximations = work_clock(), None
-    if solved.system.form.symmetric and with_lower_bound:
-        approximations = approximate_errors(solved.system, list(zip(balanced.carried, values, strict=True)))
-    round_off = amplified_round_off(solved.system, solved.discrete.loading, solved.values)
-    solved.system.release()
-    seconds = {"solve": solved.seconds, "bound": equilibrated - start, "lower_bound": work_clock() - equilibrated}
+    seconds = {"solve": solved.seconds, "bound": work_clock() - approximated, "lower_bound": approximated - start}
     return Bounded(solved, balanced, approximations, round_off, changes, seconds)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats
-from ...bounds.balanced import Balanced, balance
+from ...bounds.balanced import Balanced, balance, carry
 from ...bounds.intervals import gap_shares
 from ...fem.form import Form, Loading
 from ...fem.integrals import cell_energies, gradient_norm, residual
@@ -140,7 +140,8 @@ def bound_flows(
     round_off = amplified_round_off(system, flows[0].loading, flows[0].velocity)
     system.release()
     cases, velocities = [(form, flow.loading) for flow in flows], [flow.velocity for flow in flows]
-    balanced = balance(cases, space, velocities, settings, norm=with_bulk_viscosity(form, _bulks(form, enclosures)))
+    norm = with_bulk_viscosity(form, _bulks(form, enclosures))
+    balanced = balance(carry(cases, space, velocities, settings), settings, norm)
     announce("divergence")
     corrector = Corrector(form, space, enclosures, prescribed_degree(flows[0].loading, space.mesh.dimension))
     errors = []

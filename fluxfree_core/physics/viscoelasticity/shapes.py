@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Floats
-from ...bounds.balanced import Balanced, balance
+from ...bounds.balanced import Balanced, balance, carry
 from ...bounds.lower import EXTRA_DEGREES
 from ...bounds.misfit import find_misfit
 from ...fem.curved import curved_rule
@@ -249,7 +249,7 @@ def solve_shapes(
         cases=cases,
         solutions=solutions,
         round_off=np.array(round_off),
-        equilibrium=balance(cases, space, [solution.values for solution in solutions], settings),
+        equilibrium=balance(carry(cases, space, [solution.values for solution in solutions], settings), settings),
         solve_seconds=seconds,
     )
 
