@@ -134,3 +134,11 @@ def test_no_pass_has_more_than_max_dofs():
     keys = {"supports": {"where": "x == 0", "fix": "all"}, "loads": {"body_force": [0, 1]}}
     most = passes(**keys, adapt={"rule": "uniform", "tolerance": 1e-9, "max_passes": 2})[-1]["dofs"]
     assert len(passes(**keys, adapt={"rule": "uniform", "tolerance": 1e-9, "max_dofs": most - 1})) == 1
+
+
+@pytest.mark.parametrize("mixed", [False, True])
+def test_a_mean_over_a_support_allows_for_round_off(mixed):
+    supports = {"boundary": "left", "displacement": ["0.1 * y - 0.05", 0]}
+    outputs = [{"name": "mean", "mean_displacement": "x", "boundary": "left"}]
+    mean = analyse(box(2, 4), supports=supports, outputs=outputs, element={"mixed": mixed}).outputs["mean"]
+    assert -1e-12 < mean.lower < 0 < mean.upper < 1e-12

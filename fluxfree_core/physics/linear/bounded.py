@@ -12,7 +12,7 @@ from ...bounds.intervals import error_interval, gap_shares, summed_shares, unexp
 from ...bounds.lower import EXTRA_DEGREES, ErrorApproximations, approximate_errors
 from ...bounds.oscillation import compliance_roots
 from ...fem.integrals import cell_energies, gradient_norm
-from ...fem.round_off import amplified_round_off
+from ...fem.round_off import amplified_round_off, traction_round_off
 from ...fem.works import hoop_work_changes, quadrature_changes
 from ...progress import work_clock
 from ...settings import BoundSettings
@@ -126,6 +126,8 @@ class Bounded:
         radius += (adjoint.oscillation + np.linalg.norm(self.equilibrium.oscillations[:, case])) * self.upper
         radius += adjoint.quadratic * self.upper**2 + self._quadrature_error_of_value(case)
         radius += self.noise(0) * self.scale(case) + self.noise(case) * self.scale(0)
+        for loaded, moved in (0, case), (case, 0):
+            radius += traction_round_off(*self.solved.cases[loaded], self.solved.solutions[moved].values)
         radius += self._missed_works(case).sum() + self._heat_works(case).sum()
         centre = self.solved.output_values[number] + adjoint.sign * centre
         return float(centre - radius), float(centre + radius)
