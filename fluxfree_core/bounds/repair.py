@@ -147,7 +147,7 @@ class CurvedStresses:
     def _integrate(self, polynomials: CellPolynomials, rule: PieceRule, with_computed: bool) -> tuple[Floats, ...]:
         """The products (k, x, x), the norms of the skew parts (k, x), and the energies (k, x) that are round-off."""
         # Polynomials are best made for many cells at once, but the values of only a few fit the processor's cache.
-        parts = chunks(len(polynomials.rows), 2 * prod(polynomials.piola.shape[1:4]) * len(rule.cell_points))
+        parts = chunks(len(polynomials.rows), prod(polynomials.piola.shape[1:4]) * len(rule.cell_points))
         found = [self._integrate_few(polynomials[part], rule, with_computed) for part in parts]
         return tuple(map(np.concatenate, zip(*found, strict=True)))
 
