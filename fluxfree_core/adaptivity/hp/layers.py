@@ -1,6 +1,7 @@
 """Makes the mesh of a pass from a base mesh, by grading it toward its singular places."""
 
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -21,9 +22,10 @@ THINNEST = {2: 1e-8, 3: 1e-3}  # of a tip over its base cell. On thinner needles
 LEVELS = {2: np.cumprod([0.36, 0.3, 0.26, 0.23, *[0.2] * 9]), 3: np.cumprod([0.38, 0.24, 0.15, 0.14, 0.14])}
 THICKEST = 0.5  # of a tip over its base cell: a thicker one is not worth a layer
 STEEPEST = 0.28  # of a tip over the layer round it, below which it gets a level of its own
-# Along a curved edge, the repair of the stress's symmetry grows as the edge's bend over a cell's slenderness.
-MOST_WARP = 1.0
+# A tip's thickness over the sag of its edge. On thinner ones the repair of the stress's symmetry swamps the bound.
+LEAST_SAGS = 5.0
 MOST_TAPER = 2.0  # between the tips at the two ends of an edge
+_OFF_EDGES = list(combinations(range(4), 2))[::-1]  # the two corners that are not on each edge of a cell
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,16 +46,17 @@ def rough_places(problem: Problem, mesh: Mesh) -> Singularities:
     return find_singularities(problem, mesh).below(SMOOTHEST[mesh.dimension])
 
 
-def bends(mesh: Mesh, rough: Singularities) -> Floats:
-    """(v,) the largest angle between a rough edge at each vertex and its chord."""
-    angles = np.zeros(len(mesh.points))
+def least_tips(mesh: Mesh, rough: Singularities) -> Floats:
+    """(v,) the shares of the base cells that leave the tips along curved edges `LEAST_SAGS` thick."""
+    shares = np.zeros(len(mesh.points))
     if mesh.curves is not None and mesh.dimension == 3:
         (edges, cell_edges), cells = mesh.entities(2), mesh.curves.cells
-        heights = np.linalg.norm(mesh.curves.offsets_at(cells, lattice(3, 2)[4:]), axis=2)
+        sags = np.linalg.norm(mesh.curves.offsets_at(cells, lattice(3, 2)[4:]), axis=2)
+        inverse_widths = np.linalg.norm(mesh.hat_gradients[cells], axis=2)[:, _OFF_EDGES].max(axis=2)
         of_edges = np.zeros(len(edges))
-        of_edges[cell_edges[cells]] = 4 * heights / mesh.edge_lengths[cells]
-        np.maximum.at(angles, rough.ridges, of_edges[find_rows(edges, rough.ridges), None])
-    return angles
+        np.maximum.at(of_edges, cell_edges[cells], LEAST_SAGS * sags * inverse_widths)
+        np.maximum.at(shares, rough.ridges, of_edges[find_rows(edges, rough.ridges), None])
+    return shares
 
 
 def level_counts(tips: Floats, dimension: int) -> Integers:
@@ -72,7 +75,8 @@ def graded(problem: Problem, base: Mesh, degree: int, places: Floats, tip_sizes:
         tips[vertices] = np.where(wanted < THICKEST, np.maximum(wanted, THINNEST[dimension]), 1)
         if dimension == 2:
             return tips
-        return np.maximum(_evened(tips, rough.ridges), (bends(mesh, rough) / MOST_WARP).clip(max=LEVELS[3][0]))
+        least = least_tips(mesh, rough)
+        return np.maximum(_evened(tips, rough.ridges), np.where(least < THICKEST, least.clip(max=LEVELS[3][0]), 1))
 
     rough = rough_places(problem, base)
     edges = rough.ridges if dimension == 3 else np.empty((0, 2), dtype=np.int64)

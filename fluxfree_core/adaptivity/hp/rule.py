@@ -18,10 +18,11 @@ from ..budget import check_budget
 from ..sizes import curve_sizes
 from .choice import Choice, choose
 from .errors import split_errors
-from .layers import MOST_WARP, THINNEST, Grading, bends, graded, rough_places
+from .layers import THINNEST, Grading, graded, least_tips, rough_places
 
 WIDEST = np.radians(55)  # a wider angle at a singular place is worth bisecting
 SHAPE_FALL = 0.3  # of the geometry error with one more degree of the cells' map
+CLOSE_ENOUGH = 0.7  # the geometry error over the tolerance
 
 Remesh = Callable[[Mesh, Floats, int], Mesh]
 """A mesh, sizes at its vertices and the degree of the cells' map -> the next mesh."""
@@ -51,29 +52,43 @@ def next_graded_mesh(
     # The prediction is rough: only a clear excess is refused before the mesh itself is there.
     check_budget(with_degree(physics, choice.degree), base.dimension, 0.5 * choice.cells, settings, is_first=False)
 
-    present = vertex_means(base, base.sizes)
-    largest = _largest_sizes(grading, rough, choice, refinement, settings)
-    is_shape_stale = base.curves is not None and base.curves.degree == grading.degree < choice.degree
-    if may_coarsen or is_shape_stale or choice.to_bisect is None or (largest < 0.8 * present).any():
+    present, map_degree = vertex_means(base, base.sizes), _map_degree(base, choice, refinement, settings)
+    follows = base.curves is not None and base.curves.degree == grading.degree  # else something may have fixed it
+    rise = map_degree - grading.degree if follows else 0
+    largest = _largest_sizes(grading, rough, choice, refinement, settings, rise)
+    is_wasteful = may_coarsen and not _is_curved_solid(base)  # which is as coarse as its shape allows
+    if is_wasteful or rise > 0 or choice.to_bisect is None or (largest < 0.8 * present).any():
         # This mean listens to the cells that must shrink most.
         sizes = present * vertex_means(base, choice.factors**-3.0) ** (-1 / 3)
-        next_base = remesh(base, np.maximum(np.minimum(sizes, largest), smallest_size(base)), choice.degree)
+        next_base = remesh(base, np.maximum(np.minimum(sizes, largest), smallest_size(base)), map_degree)
     else:  # unlike a new mesh, this cannot make the error larger by chance
         next_base = _bisected(base, choice.to_bisect, rough.ridges[(grading.tips[rough.ridges] < 1).all(axis=1)])
     return graded(physics.problem, next_base, choice.degree, base.points[parts.vertices], choice.tip_sizes)
 
 
+def _is_curved_solid(mesh: Mesh) -> bool:
+    return mesh.dimension == 3 and mesh.curves is not None
+
+
+def _map_degree(base: Mesh, choice: Choice, refinement: Refinement, settings: AdaptSettings) -> int:
+    """That of the elements. But in a solid each degree nearly doubles the time, so it rises only if it must."""
+    if base.curves and _is_curved_solid(base) and refinement.geometry_measure < CLOSE_ENOUGH * settings.tolerance:
+        return base.curves.degree
+    return choice.degree
+
+
 def _largest_sizes(
-    grading: Grading, rough: Singularities, choice: Choice, refinement: Refinement, settings: AdaptSettings
+    grading: Grading, rough: Singularities, choice: Choice, refinement: Refinement, settings: AdaptSettings, rise: int
 ) -> Floats:
-    """(v,) of the base mesh, so that the tips are not too thin and the geometry error keeps pace."""
+    """(v,) of the base mesh, so that the tips are not too thin and the geometry error keeps pace.
+
+    The degree of the cells' map is about to `rise` by so much.
+    """
     base, sizes = grading.base, np.full(len(grading.base.points), np.inf)
     present = vertex_means(base, base.sizes)[rough.vertices]
-    # An edge's bend falls with its length, so on a curve a tip of the size `t` allows a length of about `sqrt(t)`.
-    curvatures = (bends(base, rough)[rough.vertices] / present).clip(min=1e-30 / base.extent)
-    longest = np.minimum(
-        choice.tip_sizes / THINNEST[base.dimension], np.sqrt(MOST_WARP * choice.tip_sizes / curvatures)
-    )
+    # An edge's sag goes as the square of its length, so on a curve a tip of the size `t` allows a length of `sqrt(t)`.
+    on_curves = np.sqrt(choice.tip_sizes * present / least_tips(base, rough)[rough.vertices].clip(min=1e-30))
+    longest = np.minimum(choice.tip_sizes / THINNEST[base.dimension], on_curves)
     sizes[rough.vertices] = np.maximum(1.2 * longest, present / 2)
     if refinement.largest_sizes is not None:
         by_cell = np.full(len(base.cells), np.inf)
@@ -81,7 +96,6 @@ def _largest_sizes(
         sizes = np.minimum(sizes, vertex_minima(base, np.maximum(by_cell, base.sizes / 3)))
     if refinement.geometry_shares is None:
         return sizes
-    rise = choice.degree - base.curves.degree if base.curves and base.curves.degree == grading.degree else 0
     on_base = replace(
         refinement,
         geometry_shares=np.bincount(grading.parents, refinement.geometry_shares, len(base.cells)).astype(float),
