@@ -76,7 +76,7 @@ def test_a_bore_is_smooth_and_its_clamped_rim_takes_curved_layers():
 
 
 def test_layers_along_a_curved_edge_stop_before_they_blunt_the_bound():
-    geometry = {"outline": {"circle": [0, 0, 1]}, "extrude": 0.8, "size": 0.8}
+    geometry = {"outline": {"circle": [0, 0, 1]}, "extrude": 0.3, "size": 0.3}
     keys = {"supports": [{"where": "z == 0", "fix": "all"}], "loads": [{"body_force": [0, 0, 1]}]}
     made = case(3, geometry=geometry, **keys)
     with make_mesher(made.geometry, 10**5, 2) as mesher:
