@@ -6,6 +6,7 @@ known wedge solutions; its value is an estimate, for choosing sizes. No bound re
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -36,12 +37,12 @@ class Singularities:
         chosen = self.exponents < exponent
         return Singularities(self.ridges[chosen], self.exponents[chosen])
 
-    @property
+    @cached_property
     def vertices(self) -> Integers:
         """(n,) ascending."""
         return np.unique(self.ridges)
 
-    @property
+    @cached_property
     def vertex_exponents(self) -> Floats:
         """(n,) the least at each of `vertices`."""
         exponents = np.full(len(self.vertices), np.inf)

@@ -12,20 +12,27 @@ from ...arrays import Flags, Floats
 from ...mesh.sizing import smallest_size, vertex_means
 from ...physics.analysis import Refinement
 from .errors import STRONG, ErrorParts
-from .layers import THINNEST, Grading, level_counts
+from .layers import THINNEST, Grading, level_counts, possible_tips
 
 # By dimension:
 HIGHEST_DEGREE = {2: 8, 3: 5}
 MOST_RISE = {2: 3, 3: 2}  # of the degree in one pass: the model sees no further
 TRIAL_RISE = {2: 3, 3: 1}  # in a pass that is not meant to be the last
 MOST_REDUCTION = {2: 40.0, 3: 4.0}  # of the error in one pass
-AIM = {2: 0.75, 3: 0.84}  # the share of the tolerance that is planned for
-TIP_SHARE = {2: 0.3, 3: 0.5}  # of the next error. A layer costs little, so the tips take the smaller part.
+AIM = {2: 0.75, 3: 0.9}  # the share of the tolerance that is planned for
+TIP_SHARES = {2: (0.3,), 3: (0.3, 0.4, 0.5, 0.6, 0.7, 0.8)}  # of the next error: the cheapest is taken
 WORK_POWER = {2: 3.3, 3: 5.0}  # a cell's time goes as (degree + 1) to this power
 LAYERED_ORDER = {2: 0.9, 3: 0.7}  # of the error in the size, at a place with the exponent 0.6
-SIZE_FACTORS = {2: (0.25, 1.5), 3: (0.45, 1.45)}  # the least and the most in one pass
-LAYERED_FALL = {2: 0.4, 3: 0.42}  # of the error with one more degree, next to a singular place
-SLOWEST_FALL = 0.55
+SIZE_FACTORS = {2: (0.25, 1.5), 3: (0.45, 1.9)}  # the least and the most in one pass
+LAYERED_FALL = {2: 0.4, 3: 0.44}  # of the error with one more degree, next to a singular place
+# The error that a trial pass lays out its cells for, over that wanted. Too few cells are soon bisected; too many stay.
+OPTIMISM = {2: 1.0, 3: 1.4}
+QUADRATIC_FALL = {2: 1.0, 3: 0.72}  # a further factor on leaving degree 2, which is too stiff in bending
+FALLS = {
+    2: (0.25, 0.55),
+    3: (0.25, 0.55),
+}  # the quickest and the slowest that are expected where the solution is smooth
+LEAST_REST = 0.5  # the share of the next error that is left to the rest, though the tips cannot keep to theirs
 BISECTED = 0.4  # the share of a base cell's error that bisecting it and its neighbours leaves
 
 
@@ -49,9 +56,9 @@ def choose(grading: Grading, parts: ErrorParts, refinement: Refinement, toleranc
     dimension, total = grading.base.dimension, float(np.linalg.norm(refinement.indicators))
     excess = min(refinement.measure / tolerance, 1e30) ** (1 / refinement.power)
     reduction = excess / AIM[dimension] if excess > 1 else 1.0  # else only the geometry error is left
-    # An analytic solution has the relative error `fall^degree`.
+    # An analytic solution has the relative error `fall^(degree - 1)`.
     rest = min(refinement.measure, 1) ** (1 / refinement.power) * np.linalg.norm(parts.in_cells) / (total or 1)
-    fall = float(np.clip(1.15 * rest ** (1 / grading.degree), 0.05, SLOWEST_FALL))
+    fall = float(np.clip(rest ** (1 / max(grading.degree - 1, 1)), *FALLS[dimension]))
     least, most = SIZE_FACTORS[dimension]
     model = _Model(grading, parts, fall, (least, most if may_coarsen else 1.0))
 
@@ -59,14 +66,16 @@ def choose(grading: Grading, parts: ErrorParts, refinement: Refinement, toleranc
     plan = min((model.for_error(degree, total / reduction) for degree in degrees), key=lambda one: one.work(dimension))
     rise = plan.degree - grading.degree
     passes = max(np.ceil(rise / MOST_RISE[dimension]), np.ceil(np.log(reduction) / np.log(MOST_REDUCTION[dimension])))
-    if passes <= 1:
+    is_smooth = np.isinf(plan.tip_sizes).all() and plan.to_bisect is not None and not plan.to_bisect.any()
+    if passes <= 1 or (is_smooth and rise <= MOST_RISE[dimension]):
         return plan
     degree = max(grading.degree + min(int(np.ceil(rise / passes)), TRIAL_RISE[dimension]), 2)
     trial = model.for_error(degree, total / reduction ** (1 / passes))
     if not grading.degree < degree < plan.degree:
         return trial
     # The degree does the work of this pass. Finer cells wait until they are needed, since the plan looks far ahead.
-    return replace(trial, factors=plan.factors.clip(min=1), to_bisect=np.zeros(len(plan.factors), dtype=bool))
+    far = model.for_error(plan.degree, OPTIMISM[dimension] * total / reduction)
+    return replace(trial, factors=far.factors.clip(min=1), to_bisect=np.zeros(len(plan.factors), dtype=bool))
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,20 +86,28 @@ class _Model:
     limits: tuple[float, float]  # of the factors on the sizes
 
     def for_error(self, degree: int, wanted: float) -> Choice:
+        dimension = self.grading.base.dimension
+        choices = [self._with_tip_share(degree, wanted, share) for share in TIP_SHARES[dimension]]
+        return min(choices, key=lambda choice: choice.work(dimension))
+
+    def _with_tip_share(self, degree: int, wanted: float, share: float) -> Choice:
         grading, parts, base, dimension = self.grading, self.parts, self.grading.base, self.grading.base.dimension
-        sizes = vertex_means(base, base.sizes)[parts.vertices]
-        tip_sizes, tip_error = _tips(grading, parts, sizes, degree, TIP_SHARE[dimension] * wanted)
+        sizes = vertex_means(base, base.sizes)[parts.rough.vertices]
+        tip_sizes, tip_error = _tips(grading, parts, sizes, degree, share * wanted)
         levels, exponents = np.zeros(len(base.points)), np.full(len(base.points), np.inf)
-        levels[parts.vertices] = level_counts((tip_sizes / sizes).clip(THINNEST[dimension], 1), dimension)
-        exponents[parts.vertices] = np.where(levels[parts.vertices] > 0, parts.exponents, np.inf)
+        levels[parts.rough.vertices] = level_counts((tip_sizes / sizes).clip(THINNEST[dimension], 1), dimension)
+        exponents[parts.rough.vertices] = np.where(
+            levels[parts.rough.vertices] > 0, parts.rough.vertex_exponents, np.inf
+        )
         exponents = exponents[base.cells].min(axis=1)
 
-        falls = np.where(exponents < STRONG, max(self.fall, LAYERED_FALL[dimension]), self.fall)
-        errors = parts.in_cells * falls ** (degree - grading.degree)
+        rise, layered = degree - grading.degree, LAYERED_FALL[dimension]
+        layered = layered**rise * (QUADRATIC_FALL[dimension] if grading.degree <= 2 < degree else 1)
+        errors = parts.in_cells * np.maximum(self.fall**rise, layered * (exponents < STRONG))
         pieces = 1 + dimension * levels[base.cells].sum(axis=1)
         orders = np.minimum(LAYERED_ORDER[dimension] + np.maximum(exponents - 0.6, 0), 0.85 * degree)
         growths = np.where(np.isfinite(exponents), dimension - 1, dimension)
-        allowed = np.sqrt(wanted**2 - tip_error**2)
+        allowed = np.sqrt(max(wanted**2 - tip_error**2, (LEAST_REST * wanted) ** 2))
         factors, error = _size_factors(errors, orders, pieces, growths, allowed, self.limits)
         return Choice(
             degree=degree,
@@ -105,15 +122,18 @@ class _Model:
 
 def _tips(grading: Grading, parts: ErrorParts, sizes: Floats, degree: int, allowed: float) -> tuple[Floats, float]:
     """Tip sizes (n,) with equal errors, and the norm of those. A place that has less without layers gets none."""
-    present = grading.tips[parts.vertices]
-    bare = parts.at_tips * ((grading.degree / degree) ** 2 / present) ** parts.exponents  # the errors without layers
+    present = grading.tips[parts.rough.vertices]
+    bare = (
+        parts.at_tips * ((grading.degree / degree) ** 2 / present) ** parts.rough.vertex_exponents
+    )  # the errors without layers
     ascending = np.sort(bare)
     # The level to which the larger ones are cut.
     levels = (allowed**2 - np.cumsum(ascending**2) + ascending**2) / np.arange(len(bare), 0, -1)
     each = np.sqrt(levels.max(initial=0))
-    tips = np.divide(each, bare, out=np.ones_like(bare), where=bare > each) ** (1 / parts.exponents)
+    tips = np.divide(each, bare, out=np.ones_like(bare), where=bare > each) ** (1 / parts.rough.vertex_exponents)
+    tips = possible_tips(grading.base, parts.rough, tips)[parts.rough.vertices]
     tip_sizes = np.where(tips < 1, np.maximum(tips * sizes, smallest_size(grading.base)), np.inf)
-    return tip_sizes, float(np.linalg.norm(np.minimum(bare, each)))
+    return tip_sizes, float(np.linalg.norm(bare * tips**parts.rough.vertex_exponents))
 
 
 def _worst_cells(errors: Floats, counts: Floats, allowed: float) -> Flags | None:
@@ -131,6 +151,8 @@ def _size_factors(
 
     At the minimum `f^(2 order + growth) = multiplier * count * growth / (order * error^2)`.
     """
+    # What the limit puts out of reach is left to the next pass: else every cell would shrink in vain.
+    allowed = max(allowed, 1.2 * float(np.linalg.norm(errors * limits[0] ** orders)))
     scale = float(np.linalg.norm(errors)) or 1.0
     logs = np.log(counts * growths / orders) - 2 * np.log((errors / scale).clip(min=1e-100))
     low, high = -200.0, 100.0  # the multiplier's logarithm

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Flags, Floats, Integers
+from ...arrays import Flags, Floats
 from ...mesh.simplices import Mesh
 from ...mesh.sizing import vertex_means
 from ...physics.singularities import Singularities
@@ -19,9 +19,8 @@ LEFT_PER_DEGREE = 0.55  # and its factor for each further degree
 class ErrorParts:
     """Norms, whose squares sum to those of the indicators."""
 
-    vertices: Integers  # (n,) the rough ones of the base mesh
-    exponents: Floats  # (n,)
-    at_tips: Floats  # (n,)
+    rough: Singularities  # of the base mesh
+    at_tips: Floats  # (n,) at the rough vertices
     in_cells: Floats  # (c,) of the base mesh: all the rest
 
 
@@ -43,8 +42,7 @@ def split_errors(mesh: Mesh, grading: Grading, rough: Singularities, indicators:
     weights = touches / exponents[corners] ** 4  # the roughest place takes most
     weights *= ((1 - left**2) * indicators**2 / weights.sum(axis=1).clip(min=1e-300))[:, None]
     return ErrorParts(
-        vertices=vertices,
-        exponents=exponents[vertices],
+        rough=rough,
         at_tips=np.sqrt(np.bincount(corners.ravel(), weights.ravel(), len(base.points)))[vertices],
         in_cells=np.sqrt(np.bincount(grading.parents, (left * indicators) ** 2, len(base.cells))),
     )

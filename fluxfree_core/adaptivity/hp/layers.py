@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...arrays import Floats, Integers
-from ...mesh.grading import grade, separate
+from ...mesh.grading import grade, narrow, separate
 from ...mesh.lagrange import lattice
 from ...mesh.rows import find_rows
 from ...mesh.simplices import Mesh
@@ -22,9 +22,13 @@ THINNEST = {2: 1e-8, 3: 1e-3}  # of a tip over its base cell. On thinner needles
 LEVELS = {2: np.cumprod([0.36, 0.3, 0.26, 0.23, *[0.2] * 9]), 3: np.cumprod([0.38, 0.24, 0.15, 0.14, 0.14])}
 THICKEST = 0.5  # of a tip over its base cell: a thicker one is not worth a layer
 STEEPEST = 0.28  # of a tip over the layer round it, below which it gets a level of its own
+# In a solid a layer is dear, so each count of them is used to the full: it ends at this tip.
+FULL_TIPS = np.array([1, 0.18, 0.04, 0.008, THINNEST[3]])
+LENIENCE = 1.4  # a tip may be so much thicker than wanted before it gets a further layer
+SHARP, WIDEST_AT_SHARP = 0.6, np.radians(75)  # below this exponent no cell has a wider angle at an edge
 # A tip's thickness over the sag of its edge. On thinner ones the repair of the stress's symmetry swamps the bound.
 LEAST_SAGS = 5.0
-MOST_TAPER = 2.0  # between the tips at the two ends of an edge
+MOST_TAPER = 6.0  # between the tips at the two ends of an edge
 _OFF_EDGES = list(combinations(range(4), 2))[::-1]  # the two corners that are not on each edge of a cell
 
 
@@ -63,6 +67,17 @@ def level_counts(tips: Floats, dimension: int) -> Integers:
     return (tips[:, None] < np.append(THICKEST, STEEPEST * LEVELS[dimension][:-1])).sum(axis=1)
 
 
+def possible_tips(mesh: Mesh, rough: Singularities, wanted: Floats) -> Floats:
+    """(v,) the shares of their base cells that tips get, for those (n,) wanted at the rough vertices; 1 for none."""
+    tips = np.ones(len(mesh.points))
+    tips[rough.vertices] = np.where(wanted < THICKEST, np.maximum(wanted, THINNEST[mesh.dimension]), 1)
+    if mesh.dimension == 2:
+        return tips
+    tips, least = _evened(tips, rough.ridges), least_tips(mesh, rough)
+    tips = FULL_TIPS[(tips < 1) + (LENIENCE * tips[:, None] < FULL_TIPS[1:-1]).sum(axis=1)]
+    return np.maximum(tips, np.where(least < THICKEST, least.clip(max=LEVELS[3][0]), 1))
+
+
 def graded(problem: Problem, base: Mesh, degree: int, places: Floats, tip_sizes: Floats) -> tuple[Mesh, Grading]:
     """Each rough vertex gets a tip of the size (n,) that is wanted at the nearest of `places` (n, d)."""
     if not len(places):
@@ -70,21 +85,26 @@ def graded(problem: Problem, base: Mesh, degree: int, places: Floats, tip_sizes:
     nearest, dimension = KDTree(places), base.dimension
 
     def tips_on(mesh: Mesh, rough: Singularities) -> Floats:
-        tips, vertices = np.ones(len(mesh.points)), rough.vertices
-        wanted = tip_sizes[nearest.query(mesh.points[vertices])[1]] / vertex_means(mesh, mesh.sizes)[vertices]
-        tips[vertices] = np.where(wanted < THICKEST, np.maximum(wanted, THINNEST[dimension]), 1)
-        if dimension == 2:
-            return tips
-        least = least_tips(mesh, rough)
-        return np.maximum(_evened(tips, rough.ridges), np.where(least < THICKEST, least.clip(max=LEVELS[3][0]), 1))
+        sizes = vertex_means(mesh, mesh.sizes)[rough.vertices]
+        return possible_tips(mesh, rough, tip_sizes[nearest.query(mesh.points[rough.vertices])[1]] / sizes)
 
     rough = rough_places(problem, base)
-    edges = rough.ridges if dimension == 3 else np.empty((0, 2), dtype=np.int64)
-    base = separate(base, np.flatnonzero(tips_on(base, rough) < 1), edges)[0]
+    is_layered, edges = tips_on(base, rough) < 1, np.empty((0, 2), dtype=np.int64)
+    if dimension == 3:
+        edges, sharp = rough.ridges, rough.below(SHARP).ridges
+        base = narrow(
+            base, sharp[is_layered[sharp].all(axis=1)], np.ones(len(base.cells), dtype=bool), WIDEST_AT_SHARP
+        )[0]
+    base = separate(base, np.flatnonzero(is_layered), edges)[0]
     tips = tips_on(base, rough_places(problem, base))
-    counts, levels = level_counts(tips, dimension)[:, None], 1 + np.arange(len(LEVELS[dimension]))
-    mesh, parents = grade(base, np.where(levels < counts, LEVELS[dimension], tips[:, None]) * (levels <= counts))
+    mesh, parents = grade(base, _fractions(tips, dimension))
     return mesh, Grading(base, degree, parents, tips)
+
+
+def _fractions(tips: Floats, dimension: int) -> Floats:
+    """(v, levels) `LEVELS`, stretched to end at the tips."""
+    counts, logs = level_counts(tips, dimension), np.log(LEVELS[dimension])
+    return tips[:, None] ** (logs / logs[counts - 1, None]) * (np.arange(len(logs)) < counts[:, None])
 
 
 def _evened(tips: Floats, edges: Integers) -> Floats:

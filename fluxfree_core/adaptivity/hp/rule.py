@@ -63,7 +63,7 @@ def next_graded_mesh(
         next_base = remesh(base, np.maximum(np.minimum(sizes, largest), smallest_size(base)), map_degree)
     else:  # unlike a new mesh, this cannot make the error larger by chance
         next_base = _bisected(base, choice.to_bisect, rough.ridges[(grading.tips[rough.ridges] < 1).all(axis=1)])
-    return graded(physics.problem, next_base, choice.degree, base.points[parts.vertices], choice.tip_sizes)
+    return graded(physics.problem, next_base, choice.degree, base.points[rough.vertices], choice.tip_sizes)
 
 
 def _is_curved_solid(mesh: Mesh) -> bool:
