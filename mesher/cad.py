@@ -36,6 +36,7 @@ HXT = 10
 REMESHES, MOST_SPOTS = 2, 8  # for cells that cannot follow the part
 NOTICED = 1e-5  # how far they may miss it, over its extent
 SHORT = 0.1  # an edge, over the size, whose length must not spread through the part
+THIN = 0.25  # a mean wall thickness, over the size
 CAUTION = 0.7  # on the sizes that the shape demands, once gmsh has failed at those
 
 Sizes = Callable[[Floats], Floats]  # at points (n, 3), in gmsh's units
@@ -229,7 +230,7 @@ class CadMesher(Mesher):
         ask, demands = _asking(self._process, PATIENCE + PATIENCE_PER_CELL * self._max_cells), None
         try:
             survey = ask({"task": "survey", "size": size})
-            if survey["any_curved"] or survey["shortest_curve"] < SHORT * size:
+            if survey["any_curved"] or survey["shortest_curve"] < SHORT * size or (self._is_coarse and self._is_thin):
                 demands = round_features(survey, self._arcs) + narrow_faces(survey)
                 demands += patch_demands(self._request["patches"])
             if demands is not None and survey["any_curved"]:
@@ -238,6 +239,12 @@ class CadMesher(Mesher):
         except GmshError:
             self._discard()  # the attempts at the mesh itself will tell what is wrong
         return demands
+
+    @property
+    def _is_thin(self) -> bool:
+        """Whether cells of the first size would be flat. gmsh then leaves slivers, which coarsening takes out."""
+        measures = self._load()["measures"]
+        return bool(measures and 2 * measures[0] / measures[1] < THIN * self._first_size[0])
 
     def _arcs(self, radii: Floats) -> Floats:
         """The angles that gmsh's edges may span."""

@@ -41,6 +41,16 @@ def map_gradients(mesh: Mesh, shape: CellMap | None, cells: Integers, points: Fl
     return identity + shape.slopes_at(cells, points) @ mesh.inverse_jacobians[cells, None]
 
 
+def warps(mesh: Mesh) -> Floats:
+    """(c,) `|grad F - I|` at the corners, times a cell's length over its height. The stress's repair grows with it."""
+    found, corners = np.zeros(len(mesh.cells)), np.eye(mesh.dimension + 1)
+    if mesh.curves is not None:
+        cells = mesh.curves.cells
+        shears = map_gradients(mesh, mesh.curves, cells, corners) - np.eye(mesh.dimension)
+        found[cells] = np.linalg.norm(shears, axis=(2, 3)).max(axis=1)
+    return found * np.linalg.norm(mesh.hat_gradients, axis=2).max(axis=1) * mesh.edge_lengths.max(axis=1)
+
+
 def cofactors(matrices: Floats) -> Floats:
     """`det(A) A^-T` of matrices (..., d, d)."""
     if matrices.shape[-1] == 2:

@@ -10,6 +10,7 @@ from ...arrays import Floats, Integers
 from ...mesh.grading import grade, narrow, separate
 from ...mesh.lagrange import lattice
 from ...mesh.rows import find_rows
+from ...mesh.shape import warps
 from ...mesh.simplices import Mesh
 from ...mesh.sizing import vertex_means
 from ...physics.singularities import Singularities, find_singularities
@@ -28,6 +29,7 @@ LENIENCE = 1.4  # a tip may be so much thicker than wanted before it gets a furt
 SHARP, WIDEST_AT_SHARP = 0.6, np.radians(75)  # below this exponent no cell has a wider angle at an edge
 # A tip's thickness over the sag of its edge. On thinner ones the repair of the stress's symmetry swamps the bound.
 LEAST_SAGS = 5.0
+MOST_WARP = 20.0  # of any cell that layers make
 MOST_TAPER = 6.0  # between the tips at the two ends of an edge
 _OFF_EDGES = list(combinations(range(4), 2))[::-1]  # the two corners that are not on each edge of a cell
 
@@ -97,6 +99,8 @@ def graded(problem: Problem, base: Mesh, degree: int, places: Floats, tip_sizes:
         )[0]
     base = separate(base, np.flatnonzero(is_layered), edges)[0]
     tips = tips_on(base, rough_places(problem, base))
+    if dimension == 3 and base.curves is not None:
+        tips = _unwarped(base, tips)
     mesh, parents = grade(base, _fractions(tips, dimension))
     return mesh, Grading(base, degree, parents, tips)
 
@@ -105,6 +109,20 @@ def _fractions(tips: Floats, dimension: int) -> Floats:
     """(v, levels) `LEVELS`, stretched to end at the tips."""
     counts, logs = level_counts(tips, dimension), np.log(LEVELS[dimension])
     return tips[:, None] ** (logs / logs[counts - 1, None]) * (np.arange(len(logs)) < counts[:, None])
+
+
+def _unwarped(base: Mesh, tips: Floats) -> Floats:
+    """Thicker tips, and at last none, where layers would be warped. Skewed and tapered cells defy a prediction."""
+    bare, limits = base.with_curves(base.curves), np.maximum(2 * warps(base), MOST_WARP)  # the true shape takes time
+    for least_factor in (3, 6, np.inf):
+        mesh, parents = grade(bare, _fractions(tips, 3))
+        excess = warps(mesh) / limits[parents]
+        if excess.max() <= 1:
+            break
+        factors = np.ones(len(tips))
+        np.maximum.at(factors, base.cells[parents[excess > 1]], excess[excess > 1, None].clip(min=least_factor))
+        tips = np.where(factors * tips < THICKEST, factors * tips, 1)
+    return tips
 
 
 def _evened(tips: Floats, edges: Integers) -> Floats:
