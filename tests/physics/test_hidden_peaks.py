@@ -178,3 +178,19 @@ def test_a_smooth_notch_is_not_taken_for_a_singular_place_while_its_gauge_is_in_
 )
 def test_singular_places_are_named(keys, places):
     assert sorted(np.round(place["location"], 6).tolist() for place in peak(**keys)["singular"]) == places
+
+
+def test_the_tip_of_a_drilled_pit_is_named(tmp_path):
+    (script := tmp_path / "pit.geo").write_text(
+        'SetFactory("OpenCASCADE"); Box(1) = {0, 0, 0, 2, 2, 2}; Cone(2) = {0, 0, 1.5, 0, 0, 1, 0, 1.66};\n'
+        "BooleanDifference(3) = {Volume{1}; Delete;}{Volume{2}; Delete;};\n"
+    )
+    found = peak(
+        model="solid",
+        geometry={"file": str(script), "size": 2},
+        supports={"where": "x == 0 or y == 0", "fix": "normal"},
+        loads={"where": "x == 2", "pressure": -1},
+        outputs=[{"name": "peak", "peak_stress": "max_principal", "radius": 1}],
+    )
+    (tip,) = found["singular"]
+    assert tip["location"] == pytest.approx([0, 0, 1.5])

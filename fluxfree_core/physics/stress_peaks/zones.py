@@ -19,6 +19,7 @@ from ...mesh.rows import find_rows
 from ...mesh.simplices import Mesh
 from ..singularities import CURVED_KINK, find_singularities
 from .jumps import Jumps, find_jumps
+from .pits import pit_tips
 from .point_stress import NodalStress
 from .ridges import Ridges
 from .surface import Surface
@@ -37,6 +38,7 @@ class Zone:
     middle: Floats  # (d,) by which it is known again on the next mesh
     reach: float
     is_singular: bool
+    is_tip: bool = False  # of a pit. Its own face curves ever more tightly, and is no notch.
 
     def distances(self, points: Floats) -> Floats:
         return np.asarray(KDTree(self.points).query(points)[0])
@@ -64,7 +66,7 @@ def find_zones(
             if not (reach := _earlier_reach(earlier, middle)):
                 length = min(_thickness(surface, np.unique(group)), jumps.widths[group].min())
                 reach = (SINGULAR_REACH if is_singular else JUMP_REACH) * length
-            zones.append(Zone(points, middle, float(reach), is_singular))
+            zones.append(Zone(points, middle, float(reach), is_singular, is_tip=group.size > 1 and not np.ptp(group)))
     for point in grown:
         reach = _earlier_reach(earlier, point) or GROWN_REACH * surface.thickness(point, None)
         zones.append(Zone(point[None], point, reach, is_singular=True))
@@ -82,15 +84,18 @@ def outside_zones(zones: Sequence[Zone], points: Floats, radii: Floats) -> Flags
     for zone in zones:
         low, high = zone.points.min(axis=0) - zone.reach, zone.points.max(axis=0) + zone.reach
         near = np.flatnonzero(((low <= points) & (points <= high)).all(axis=1))
-        is_outside[near] &= zone.distances(points[near]) >= np.minimum(zone.reach, ON_CURVES * radii[near])
+        reach = zone.reach if zone.is_tip else np.minimum(zone.reach, ON_CURVES * radii[near])
+        is_outside[near] &= zone.distances(points[near]) >= reach
     return is_outside
 
 
 def singular_ridges(ridges: Ridges, jumps: Jumps) -> Integers:
-    """(r, d - 1) from the shape, the supports, the materials and the loads."""
+    """(r, d - 1) from the shape, the supports, the materials and the loads. A pit's tip is an edge of no length."""
     surface = ridges.surface
     of_part = find_singularities(surface.discrete.problem, surface.mesh).below(1.0).ridges
-    return np.concatenate([of_part, jumps.singular, _skew_corners(ridges)])
+    found = np.concatenate([of_part, jumps.singular, _skew_corners(ridges)])
+    tips = np.setdiff1d(pit_tips(surface), found)
+    return np.concatenate([found, np.repeat(tips[:, None], found.shape[1], axis=1)])
 
 
 def is_at_singularity(ridges: Ridges, point: Floats, radius: float) -> bool:
@@ -122,9 +127,11 @@ def _along(mesh: Mesh, ridges: Integers) -> tuple[Floats, Floats]:
     ends = mesh.points[ridges]
     if mesh.dimension == 2:
         return ends[:, 0], ends[:, 0].mean(axis=0)
-    middles = Space(mesh, 2).points[len(mesh.points) + find_rows(mesh.entities(2)[0], ridges)]
+    middles, is_edge = ends[:, 0].copy(), ridges[:, 0] != ridges[:, 1]
+    middles[is_edge] = Space(mesh, 2).points[len(mesh.points) + find_rows(mesh.entities(2)[0], ridges[is_edge])]
     points = shape_functions(lattice(1, 48), 2) @ np.concatenate([ends, middles[:, None]], axis=1)
-    return points.reshape(-1, 3), np.average(points.mean(axis=1), 0, np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1))
+    lengths = np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1) if is_edge.any() else None
+    return points.reshape(-1, 3), np.average(points.mean(axis=1), 0, lengths)
 
 
 def _thickness(surface: Surface, vertices: Integers) -> float:
