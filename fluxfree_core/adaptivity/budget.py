@@ -1,9 +1,9 @@
 """Refuses a pass that would be too large, before it is meshed or solved."""
 
 from ..errors import BudgetError, InputError
+from ..memory import usable_memory
 from ..physics.analysis import Physics
 from ..settings import AdaptSettings
-from .memory import usable_memory
 
 
 def check_budget(physics: Physics, dimension: int, cells: float, settings: AdaptSettings, is_first: bool) -> None:

@@ -63,7 +63,7 @@ def approximate_errors(system: System, cases: Sequence[tuple[Loading, Floats]]) 
     patches, matrices = patches_round(mesh, mesh.dimension - 1), _matrices(form, rich.degree, nodes.members)
     workspaces = PerThread(lambda: _make_workspace(nodes, matrices, approximations, int(patches.counts.max())))
     arguments = (patches, nodes, matrices, residuals, approximations)
-    schedule = plan(patches, np.arange(len(patches.counts)))
+    schedule = plan(patches, np.arange(len(patches.counts)), rich.cell_nodes.shape[1] * form.components)
     schedule.run("lower bound", lambda numbers: _relax(numbers, *arguments, workspaces.get()))
     announce("lower bound")
     for case, approximation in enumerate(approximations):

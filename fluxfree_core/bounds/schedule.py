@@ -23,7 +23,9 @@ from .patches import Patches
 Workspace = TypeVar("Workspace")
 
 BLOCKS = 64  # wanted, so that there is always work for several threads
-BLOCK_CELLS = 300, 10_000  # the fewest and the most in a block, counted once for each of their patches
+# The cells of a block count once for each of their patches.
+LEAST_WORK = 300_000  # cells times the square of a cell's unknowns: less is not worth handing to a thread
+MOST_CELLS = 10_000
 
 
 class PerThread(Generic[Workspace]):
@@ -64,7 +66,9 @@ def star_order(mesh: Mesh, settings: BoundSettings, errors: Callable[[], Floats]
     return np.arange(len(mesh.points))  # the vertices lie along a space-filling curve
 
 
-def plan(patches: Patches, order: Integers, *, is_strict: bool = False, first: Integers | None = None) -> Schedule:
+def plan(
+    patches: Patches, order: Integers, cell_unknowns: int, *, is_strict: bool = False, first: Integers | None = None
+) -> Schedule:
     """For the patches in `order`, which need not be all. Unless it is strict, whole blocks may move.
 
     The patches `first` go before all others.
@@ -72,7 +76,7 @@ def plan(patches: Patches, order: Integers, *, is_strict: bool = False, first: I
     order, first = _first_of_each(order), order[:0] if first is None else _first_of_each(first)
     order = order[~np.isin(order, first)]
     counts = np.cumsum(patches.counts[order])
-    size = int(np.clip(counts.max(initial=0) / BLOCKS, *BLOCK_CELLS))
+    size = int(min(max(counts.max(initial=0) / BLOCKS, LEAST_WORK / cell_unknowns**2, 1), MOST_CELLS))
     cuts = np.flatnonzero(np.diff((counts - 1) // size)) + 1
     blocks = [block for block in (first, *np.split(order, cuts)) if len(block)]
 

@@ -3,14 +3,14 @@
 from functools import cached_property, partial
 
 import numpy as np
-import psutil
 
 from ..arrays import Floats, Integers
 from ..fem.form import Form
 from ..fem.products import along_last, per_cell
 from ..kernels.parallel import by_chunks, current_star_executor
+from ..memory import spare_memory
 from ..mesh.sizing import vertex_minima
-from .cell_energy import all_forms, bubble_counts, bubble_energies, choose_bubbles, form_shape
+from .cell_energy import FEW_BUBBLES, all_forms, bubble_counts, bubble_energies, choose_bubbles, form_shape
 from .faces import Faces, face_bases
 from .lifting import Lifting
 from .patches import Patches, joined_stars
@@ -19,7 +19,7 @@ from .residuals import face_sums, unheld
 from .schedule import PerThread, Schedule
 from .star_kernel import Cells, StarSize, StarSolver, Visit
 
-KEPT_BYTES = {2: 0, 3: 800e6}  # by dimension: for the cells' forms. In a plane they are made as fast as they are read.
+KEPT_BYTES = 800e6  # for the cells' forms, unless they have so few bubbles that they are made as fast as they are read
 
 
 class StarSums:
@@ -39,7 +39,7 @@ class StarSums:
 
     def _kept_forms(self) -> Floats:
         lifting, cells, _, _ = self._task
-        allowed = min(KEPT_BYTES[lifting.dimension], psutil.virtual_memory().available / 4)
+        allowed = min(KEPT_BYTES, spare_memory() / 4) if lifting.bubbles > FEW_BUBBLES else 0
         count = int(allowed / (8 * np.prod(form_shape(lifting))))
         return all_forms(lifting, cells.metrics[:count], cells.pull_backs[:count], cells.bubbles[:count])
 

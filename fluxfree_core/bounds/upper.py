@@ -76,7 +76,7 @@ def _solve_stars(stars: Stars, loads: Floats, settings: BoundSettings) -> tuple[
 
     mesh, (patches, leaders), sums = stars.form.mesh, stars.joined, stars.start(loads)
     order, first = leaders[star_order(mesh, settings, sizes)], leaders[nearest_vertices(mesh, settings.start_at)]
-    schedule = plan(patches, order, is_strict=settings.order != "colour", first=first)
+    schedule = plan(patches, order, loads[0, 0].size, is_strict=settings.order != "colour", first=first)
     sums.visit("stars", Visit(patches, loaded=True, accumulate=settings.accumulate), schedule)
 
     # The cells round an edge of a solid gain nearly as much as a star would, for a fraction of the work.
@@ -87,7 +87,7 @@ def _solve_stars(stars: Stars, loads: Floats, settings: BoundSettings) -> tuple[
             cells = np.flatnonzero(is_changed & (stars.bubbles == count))
             products[cells], is_changed[cells] = stars.products(sums.data, cells, count), False
         for numbers, repeats in sweep_visits(patches, np.einsum("cxx->cx", products)):
-            schedule, is_changed[patches.chosen(numbers).cells] = plan(patches, numbers), True
+            schedule, is_changed[patches.chosen(numbers).cells] = plan(patches, numbers, loads[0, 0].size), True
             for _ in range(repeats):
                 sums.visit(f"sweep {sweep + 1}", Visit(patches, loaded=False, accumulate=True), schedule)
     return sums.data, products, is_changed | (stars.bubbles < stars.lifting.bubbles)

@@ -1,7 +1,7 @@
 import psutil
 import pytest
 
-from fluxfree_core.adaptivity import memory
+from fluxfree_core import memory
 
 GB = 10**9
 # Slurm limits the job, some levels above the task. Its other tasks hold memory too; cached files do not count.

@@ -113,14 +113,14 @@ def test_accumulating_sweeping_and_a_higher_degree_each_lower_the_bound(dimensio
 def test_start_at_puts_a_star_before_all_others():
     mesh = box(2, 20)
     first = schedule.nearest_vertices(mesh, ((1, 1),))
-    planned = schedule.plan(patches_round(mesh, 1), np.arange(len(mesh.points)), first=first)
+    planned = schedule.plan(patches_round(mesh, 1), np.arange(len(mesh.points)), 24, first=first)
     assert [mesh.points[planned.blocks[n]].tolist() for n in np.flatnonzero(planned.stages == 0)] == [[[1, 1]]]
     assert sorted(np.concatenate(planned.blocks)) == list(range(len(mesh.points)))
 
 
 @pytest.mark.parametrize("order", ["colour", "largest_first"])
 def test_the_result_is_the_same_on_any_number_of_threads_and_through_an_executor(order, monkeypatch):
-    monkeypatch.setattr(schedule, "BLOCK_CELLS", (60, 60))
+    monkeypatch.setattr(schedule, "MOST_CELLS", 60)
     mesh, results = box(2, 16), []
     for threads in "1", "3":
         monkeypatch.setenv("FLUXFREE_THREADS", threads)

@@ -24,6 +24,11 @@ def usable_memory() -> float:
     return min([own + psutil.virtual_memory().available, *in_groups])
 
 
+def spare_memory() -> float:
+    """Bytes that this process may still take."""
+    return max(usable_memory() - psutil.Process().memory_info().rss, 0)
+
+
 def _groups() -> Iterator[tuple[float, float]]:
     """The limit and the use of this process's cgroup and of each above it: Slurm limits the job, not the task."""
     for line in _text(MEMBERSHIP).splitlines():
