@@ -172,7 +172,7 @@ class CadMesher(Mesher):
         """The cells of `mesh` reach from feature to feature, so they cannot carry the demands to gmsh."""
         # Where the cells need not shrink, the longest of them may stay.
         present, longest = vertex_means(mesh, mesh.sizes), -vertex_minima(mesh, -mesh.sizes)
-        sizes = sizes * (longest / present) ** np.interp(sizes * self._frame.length / present, (0.6, 1), (0, 1))
+        sizes = sizes * (longest / present) ** np.interp(sizes * self._frame.length / present, (0.8, 1.1), (0, 1))
         largest, wanted = float(sizes.max()) / ON_SOLID, wanted_sizes(mesh, points, sizes / ON_SOLID)
         return self._mesh_graded(
             self._background(demands.below(largest) + wanted, largest),

@@ -1,5 +1,7 @@
 """Positions and measures on the curved shape. `shape` is `mesh.curves`, `mesh.true_shape`, or None for flat cells."""
 
+from itertools import combinations
+
 import numpy as np
 
 from ..arrays import Floats, Integers
@@ -49,6 +51,15 @@ def warps(mesh: Mesh) -> Floats:
         shears = map_gradients(mesh, mesh.curves, cells, corners) - np.eye(mesh.dimension)
         found[cells] = np.linalg.norm(shears, axis=(2, 3)).max(axis=1)
     return found * np.linalg.norm(mesh.hat_gradients, axis=2).max(axis=1) * mesh.edge_lengths.max(axis=1)
+
+
+def sliverness(mesh: Mesh) -> Floats:
+    """(c,) of tetrahedra: the least product of three edges that reach all corners, over 6 volumes.
+
+    It is about 1 however long or flat a cell is, unless it has an angle near 180 degrees.
+    """
+    trees = [own for own in combinations(range(6), 3) if own not in ((0, 1, 3), (0, 2, 4), (1, 2, 5), (3, 4, 5))]
+    return mesh.edge_lengths[:, trees].prod(axis=2).min(axis=1) / (6 * mesh.volumes)
 
 
 def cofactors(matrices: Floats) -> Floats:

@@ -12,10 +12,10 @@ from ...arrays import Flags, Floats
 from ...mesh.sizing import smallest_size, vertex_means
 from ...physics.analysis import Refinement
 from .errors import STRONG, ErrorParts
-from .layers import THINNEST, Grading, level_counts, possible_tips
+from .layers import LENIENCE, THICKEST, THINNEST, Grading, level_counts, possible_tips
 
 # By dimension:
-HIGHEST_DEGREE = {2: 8, 3: 5}
+HIGHEST_DEGREE = {2: 8, 3: 5}  # one less in a curved solid with sharp edges, whose layers cannot keep up
 MOST_RISE = {2: 3, 3: 2}  # of the degree in one pass: the model sees no further
 TRIAL_RISE = {2: 3, 3: 1}  # in a pass that is not meant to be the last
 MOST_REDUCTION = {2: 40.0, 3: 4.0}  # of the error in one pass
@@ -62,7 +62,8 @@ def choose(grading: Grading, parts: ErrorParts, refinement: Refinement, toleranc
     least, most = SIZE_FACTORS[dimension]
     model = _Model(grading, parts, fall, (least, most if may_coarsen else 1.0))
 
-    degrees = range(max(grading.degree, 2), max(HIGHEST_DEGREE[dimension], grading.degree) + 1)
+    is_held_back = dimension == 3 and grading.base.curves is not None and (parts.rough.exponents < STRONG).any()
+    degrees = range(max(grading.degree, 2), max(HIGHEST_DEGREE[dimension] - is_held_back, grading.degree) + 1)
     plan = min((model.for_error(degree, total / reduction) for degree in degrees), key=lambda one: one.work(dimension))
     rise = plan.degree - grading.degree
     passes = max(np.ceil(rise / MOST_RISE[dimension]), np.ceil(np.log(reduction) / np.log(MOST_REDUCTION[dimension])))
@@ -131,7 +132,10 @@ def _tips(grading: Grading, parts: ErrorParts, sizes: Floats, degree: int, allow
     levels = (allowed**2 - np.cumsum(ascending**2) + ascending**2) / np.arange(len(bare), 0, -1)
     each = np.sqrt(levels.max(initial=0))
     tips = np.divide(each, bare, out=np.ones_like(bare), where=bare > each) ** (1 / parts.rough.vertex_exponents)
-    tips = possible_tips(grading.base, parts.rough, tips)[parts.rough.vertices]
+    possible = possible_tips(grading.base, parts.rough, tips)[parts.rough.vertices]
+    # Where a curve allows no such tip, the base cells will shrink: by half at most, which gives a quarter of the tip.
+    is_denied = (tips < THICKEST) & (possible > LENIENCE * tips) & (grading.base.curves is not None)
+    tips = np.where(is_denied, np.maximum(tips, possible / 4), possible)
     tip_sizes = np.where(tips < 1, np.maximum(tips * sizes, smallest_size(grading.base)), np.inf)
     return tip_sizes, float(np.linalg.norm(bare * tips**parts.rough.vertex_exponents))
 

@@ -10,7 +10,7 @@ from ...arrays import Floats, Integers
 from ...mesh.grading import grade, narrow, separate
 from ...mesh.lagrange import lattice
 from ...mesh.rows import find_rows
-from ...mesh.shape import warps
+from ...mesh.shape import sliverness, warps
 from ...mesh.simplices import Mesh
 from ...mesh.sizing import vertex_means
 from ...physics.singularities import Singularities, find_singularities
@@ -29,7 +29,8 @@ LENIENCE = 1.4  # a tip may be so much thicker than wanted before it gets a furt
 SHARP, WIDEST_AT_SHARP = 0.6, np.radians(75)  # below this exponent no cell has a wider angle at an edge
 # A tip's thickness over the sag of its edge. On thinner ones the repair of the stress's symmetry swamps the bound.
 LEAST_SAGS = 5.0
-MOST_WARP = 20.0  # of any cell that layers make
+_FAULTS = (warps, 20.0), (sliverness, 20.0)  # and the most of each in a layer, unless its base cell has half as much
+PLAIN = 6.0  # the sliverness up to which a straight cell is expected to bear any layers
 MOST_TAPER = 6.0  # between the tips at the two ends of an edge
 _OFF_EDGES = list(combinations(range(4), 2))[::-1]  # the two corners that are not on each edge of a cell
 
@@ -71,7 +72,7 @@ def level_counts(tips: Floats, dimension: int) -> Integers:
 
 def possible_tips(mesh: Mesh, rough: Singularities, wanted: Floats) -> Floats:
     """(v,) the shares of their base cells that tips get, for those (n,) wanted at the rough vertices; 1 for none."""
-    tips = np.ones(len(mesh.points))
+    tips: Floats = np.ones(len(mesh.points))
     tips[rough.vertices] = np.where(wanted < THICKEST, np.maximum(wanted, THINNEST[mesh.dimension]), 1)
     if mesh.dimension == 2:
         return tips
@@ -91,7 +92,7 @@ def graded(problem: Problem, base: Mesh, degree: int, places: Floats, tip_sizes:
         return possible_tips(mesh, rough, tip_sizes[nearest.query(mesh.points[rough.vertices])[1]] / sizes)
 
     rough = rough_places(problem, base)
-    is_layered, edges = tips_on(base, rough) < 1, np.empty((0, 2), dtype=np.int64)
+    is_layered, edges = tips_on(base, rough) < 1, rough.ridges[:0].reshape(0, 2)
     if dimension == 3:
         edges, sharp = rough.ridges, rough.below(SHARP).ridges
         base = narrow(
@@ -99,30 +100,42 @@ def graded(problem: Problem, base: Mesh, degree: int, places: Floats, tip_sizes:
         )[0]
     base = separate(base, np.flatnonzero(is_layered), edges)[0]
     tips = tips_on(base, rough_places(problem, base))
-    if dimension == 3 and base.curves is not None:
-        tips = _unwarped(base, tips)
-    mesh, parents = grade(base, _fractions(tips, dimension))
+    mesh, parents, tips = _layered(base, tips)
     return mesh, Grading(base, degree, parents, tips)
+
+
+def shrinks_for_tips(base: Mesh, rough: Singularities, wanted: Floats) -> Floats:
+    """(n,) the factors on the base's sizes at the rough vertices, where it cannot bear tips of these shares (n,)."""
+    if base.dimension == 2 or (base.curves is None and sliverness(base).max() < PLAIN):
+        return np.ones(len(wanted))
+    got = _layered(base.with_curves(base.curves), possible_tips(base, rough, wanted))[2][rough.vertices]
+    least = np.where(got < 1, got, np.maximum(least_tips(base, rough)[rough.vertices], THICKEST))
+    # An edge's sag goes as the square of its length. Or else the base cells themselves become as small as a tip.
+    factors = np.maximum(np.minimum(np.sqrt(wanted / least), 0.9 * THICKEST / least), wanted)
+    return np.where((wanted < THICKEST) & (got > LENIENCE * wanted), factors, 1)
+
+
+def _layered(base: Mesh, tips: Floats) -> tuple[Mesh, Integers, Floats]:
+    """The mesh, each cell's parent, and the tips that it has.
+
+    Skewed and tapered cells defy a prediction. Where their layers come out badly, tips get thicker, and at last go.
+    """
+    mesh, parents = grade(base, _fractions(tips, base.dimension))
+    for least_factor in (3, 6, np.inf) if base.dimension == 3 else ():
+        excess = np.max([own(mesh) / np.maximum(2 * own(base), most)[parents] for own, most in _FAULTS], axis=0)
+        if excess.max() <= 1:
+            break
+        factors = np.ones(len(tips))
+        np.maximum.at(factors, base.cells[parents[excess > 1]], excess[excess > 1, None].clip(min=least_factor))
+        tips = np.where(factors * tips < THICKEST, factors * tips, 1)
+        mesh, parents = grade(base, _fractions(tips, 3))
+    return mesh, parents, tips
 
 
 def _fractions(tips: Floats, dimension: int) -> Floats:
     """(v, levels) `LEVELS`, stretched to end at the tips."""
     counts, logs = level_counts(tips, dimension), np.log(LEVELS[dimension])
     return tips[:, None] ** (logs / logs[counts - 1, None]) * (np.arange(len(logs)) < counts[:, None])
-
-
-def _unwarped(base: Mesh, tips: Floats) -> Floats:
-    """Thicker tips, and at last none, where layers would be warped. Skewed and tapered cells defy a prediction."""
-    bare, limits = base.with_curves(base.curves), np.maximum(2 * warps(base), MOST_WARP)  # the true shape takes time
-    for least_factor in (3, 6, np.inf):
-        mesh, parents = grade(bare, _fractions(tips, 3))
-        excess = warps(mesh) / limits[parents]
-        if excess.max() <= 1:
-            break
-        factors = np.ones(len(tips))
-        np.maximum.at(factors, base.cells[parents[excess > 1]], excess[excess > 1, None].clip(min=least_factor))
-        tips = np.where(factors * tips < THICKEST, factors * tips, 1)
-    return tips
 
 
 def _evened(tips: Floats, edges: Integers) -> Floats:

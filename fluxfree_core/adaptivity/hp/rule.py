@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Flags, Floats, Integers
-from ...mesh.bisection import refine_cells
+from ...mesh.bisection import refine_cells, refine_to_sizes
 from ...mesh.grading import narrow
 from ...mesh.simplices import Mesh
 from ...mesh.sizing import smallest_size, vertex_means, vertex_minima
@@ -18,10 +18,11 @@ from ..budget import check_budget
 from ..sizes import curve_sizes
 from .choice import Choice, choose
 from .errors import split_errors
-from .layers import THINNEST, Grading, graded, least_tips, rough_places
+from .layers import THINNEST, Grading, graded, rough_places, shrinks_for_tips
 
 WIDEST = np.radians(55)  # a wider angle at a singular place is worth bisecting
 SHAPE_FALL = 0.3  # of the geometry error with one more degree of the cells' map
+NEAR = 1.35  # the bound over the tolerance, below which a new mesh of a curved solid gains less than it scatters
 CLOSE_ENOUGH = 0.7  # the geometry error over the tolerance
 
 Remesh = Callable[[Mesh, Floats, int], Mesh]
@@ -52,16 +53,23 @@ def next_graded_mesh(
     # The prediction is rough: only a clear excess is refused before the mesh itself is there.
     check_budget(with_degree(physics, choice.degree), base.dimension, 0.5 * choice.cells, settings, is_first=False)
 
-    present, map_degree = vertex_means(base, base.sizes), _map_degree(base, choice, refinement, settings)
+    present = vertex_means(base, base.sizes)
+    map_degree = base.curves.degree if base.curves and _has_close_shape(base, refinement, settings) else choice.degree
     follows = base.curves is not None and base.curves.degree == grading.degree  # else something may have fixed it
     rise = map_degree - grading.degree if follows else 0
     largest = _largest_sizes(grading, rough, choice, refinement, settings, rise)
     is_wasteful = may_coarsen and not _is_curved_solid(base)  # which is as coarse as its shape allows
-    if is_wasteful or rise > 0 or choice.to_bisect is None or (largest < 0.8 * present).any():
-        # This mean listens to the cells that must shrink most.
-        sizes = present * vertex_means(base, choice.factors**-3.0) ** (-1 / 3)
-        next_base = remesh(base, np.maximum(np.minimum(sizes, largest), smallest_size(base)), map_degree)
-    else:  # unlike a new mesh, this cannot make the error larger by chance
+    # This mean listens to the cells that must shrink most.
+    sizes = present * vertex_means(base, choice.factors**-3.0) ** (-1 / 3)
+    for_tips = _sizes_for_tips(base, rough, choice)
+    is_near = _is_curved_solid(base) and refinement.measure < NEAR * settings.tolerance
+    if is_wasteful or rise > 0 or (largest < 0.8 * present).any() or (choice.to_bisect is None and not is_near):
+        sizes = np.maximum(np.min([sizes, largest, for_tips], axis=0), smallest_size(base))
+        next_base = remesh(base, sizes, map_degree)
+    # Unlike a new mesh, these cannot make the error larger by chance.
+    elif choice.to_bisect is None or (for_tips < present).any():
+        next_base = refine_to_sizes(base, np.minimum(sizes, for_tips))[0]
+    else:
         next_base = _bisected(base, choice.to_bisect, rough.ridges[(grading.tips[rough.ridges] < 1).all(axis=1)])
     return graded(physics.problem, next_base, choice.degree, base.points[rough.vertices], choice.tip_sizes)
 
@@ -70,11 +78,18 @@ def _is_curved_solid(mesh: Mesh) -> bool:
     return mesh.dimension == 3 and mesh.curves is not None
 
 
-def _map_degree(base: Mesh, choice: Choice, refinement: Refinement, settings: AdaptSettings) -> int:
-    """That of the elements. But in a solid each degree nearly doubles the time, so it rises only if it must."""
-    if base.curves and _is_curved_solid(base) and refinement.geometry_measure < CLOSE_ENOUGH * settings.tolerance:
-        return base.curves.degree
-    return choice.degree
+def _has_close_shape(base: Mesh, refinement: Refinement, settings: AdaptSettings) -> bool:
+    """Then a solid's map stays as it is: each further degree would nearly double the time."""
+    return _is_curved_solid(base) and refinement.geometry_measure < CLOSE_ENOUGH * settings.tolerance
+
+
+def _sizes_for_tips(base: Mesh, rough: Singularities, choice: Choice) -> Floats:
+    """(v,) less than the present ones where the base cells cannot bear the tips that are wanted."""
+    sizes, present = np.full(len(base.points), np.inf), vertex_means(base, base.sizes)[rough.vertices]
+    shrinks = shrinks_for_tips(base, rough, (choice.tip_sizes / present).clip(max=1))
+    # The cells there are larger than the size at the edge itself, which the power makes up for.
+    sizes[rough.vertices] = np.where(shrinks < 1, present * shrinks.clip(min=0.5) ** 1.3, np.inf)
+    return sizes
 
 
 def _largest_sizes(
@@ -86,15 +101,12 @@ def _largest_sizes(
     """
     base, sizes = grading.base, np.full(len(grading.base.points), np.inf)
     present = vertex_means(base, base.sizes)[rough.vertices]
-    # An edge's sag goes as the square of its length, so on a curve a tip of the size `t` allows a length of `sqrt(t)`.
-    on_curves = np.sqrt(choice.tip_sizes * present / least_tips(base, rough)[rough.vertices].clip(min=1e-30))
-    longest = np.minimum(choice.tip_sizes / THINNEST[base.dimension], on_curves)
-    sizes[rough.vertices] = np.maximum(1.2 * longest, present / 2)
+    sizes[rough.vertices] = np.maximum(1.2 * choice.tip_sizes / THINNEST[base.dimension], present / 2)
     if refinement.largest_sizes is not None:
         by_cell = np.full(len(base.cells), np.inf)
         np.minimum.at(by_cell, grading.parents, refinement.largest_sizes)
         sizes = np.minimum(sizes, vertex_minima(base, np.maximum(by_cell, base.sizes / 3)))
-    if refinement.geometry_shares is None:
+    if refinement.geometry_shares is None or _has_close_shape(base, refinement, settings):
         return sizes
     on_base = replace(
         refinement,
