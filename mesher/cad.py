@@ -37,6 +37,7 @@ REMESHES, MOST_SPOTS = 2, 8  # for cells that cannot follow the part
 NOTICED = 1e-5  # how far they may miss it, over its extent
 SHORT = 0.1  # an edge, over the size, whose length must not spread through the part
 THIN = 0.25  # a mean wall thickness, over the size
+KEPT = 0.15  # the least share of the cells round features that coarsening leaves
 CAUTION = 0.7  # on the sizes that the shape demands, once gmsh has failed at those
 
 Sizes = Callable[[Floats], Floats]  # at points (n, 3), in gmsh's units
@@ -188,7 +189,7 @@ class CadMesher(Mesher):
         """The first size, and less only where the shape demands it."""
         size, cells = self._first_size
         demands = demands.below(size)
-        if (predicted := cells + demands.cells.sum()) > 2 * self._max_cells:
+        if (predicted := cells + demands.cells.sum() * (KEPT if self._is_coarse else 1)) > 2 * self._max_cells:
             raise self._too_many(predicted, demands)
         return self._background(demands, size)
 
