@@ -11,7 +11,7 @@ import ngsolve as ng
 from netgen import occ
 from rival import DAM, L_BLOCK, Problem, solve, stress
 
-DAM_ENERGY, L_BLOCK_ENERGY = 468.4348884, 47.7104
+DAM_ENERGY, L_BLOCK_ENERGY = 468.4348884, 47.711
 SPHERE = Problem(1, 0.3, {}, lambda v: -ng.specialcf.normal(3) * v * ng.ds("bore"), springs=1e-8)
 
 

@@ -1,4 +1,4 @@
-# An L-shaped block, hung from its top and sheared at its end. The exact energy is about 47.710.
+# An L-shaped block, hung from its top and sheared at its end. The exact energy is about 47.711.
 # The stress is singular along the inner edge and round the clamp.
 title: L-block
 model: solid

@@ -17,7 +17,7 @@ from mesher import make_mesher
 CASES = Path(__file__).parents[2] / "cases"
 # a(u, u) from NGSolve at degree 10 on graded meshes, and for the ring from Lame's solution.
 ENERGIES = {"dam": 468.434888, "plate": 1.34025048, "cook": 24.0416062, "ring": 2.99498500}
-BLOCK_ENERGY = 47.70865, 47.712  # from NGSolve at degree 5, which is too low, and above its extrapolation
+BLOCK_ENERGY = 47.71069, 47.712  # from NGSolve at degree 6, which is too low, and above its extrapolation
 CREST = 1.7960786e-4
 
 
