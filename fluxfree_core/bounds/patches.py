@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Integers
+from ..arrays import Flags, Integers
 from ..mesh.build import components
 from ..mesh.simplices import Mesh
 
@@ -37,9 +37,9 @@ class Patches(NamedTuple):
         """The patch of each entry."""
         return np.repeat(np.arange(len(self.counts)), self.counts)
 
-    def sums(self, of_cells: Floats | Flags) -> Floats:
-        """(n,) of values (c,)."""
-        return np.bincount(self.owners, of_cells[self.cells], len(self.counts)).astype(float)
+    def touching(self, cells: Flags) -> "Patches":
+        """Those that have one of these cells (c,)."""
+        return self.chosen(np.unique(self.owners[cells[self.cells]]))
 
     def chosen(self, numbers: Integers) -> "Patches":
         counts = self.counts[numbers]
@@ -65,14 +65,18 @@ def joined_stars(mesh: Mesh) -> tuple[Patches, Integers]:
     leaders = _leaders(mesh) if mesh.dimension == 3 else np.arange(count)
     if (leaders == np.arange(count)).all():
         return stars, leaders
-    pairs, places = np.unique(leaders[stars.owners] * len(mesh.cells) + stars.cells, return_inverse=True)
+    return united(mesh, stars, leaders, count), leaders
+
+
+def united(mesh: Mesh, patches: Patches, groups: Integers, count: int) -> Patches:
+    """One patch for each of `count` groups, where `groups` (n,) is that of each of these."""
+    pairs, places = np.unique(groups[patches.owners] * len(mesh.cells) + patches.cells, return_inverse=True)
     owners, cells = np.divmod(pairs, len(mesh.cells))
     corners, sides = np.zeros((2, len(pairs)), dtype=np.int64)
-    np.bitwise_or.at(corners, places, stars.corners)
-    np.bitwise_or.at(sides, places, stars.sides)
+    np.bitwise_or.at(corners, places, patches.corners)
+    np.bitwise_or.at(sides, places, patches.sides)
     order = np.lexsort((-mesh.volumes[cells], owners))
-    starts = np.searchsorted(owners, np.arange(count + 1))
-    return Patches(starts, cells[order], corners[order], sides[order]), leaders
+    return Patches(np.searchsorted(owners, np.arange(count + 1)), cells[order], corners[order], sides[order])
 
 
 def _leaders(mesh: Mesh) -> Integers:

@@ -22,7 +22,6 @@ class StarTask(NamedTuple):
     lifting: Lifting
     cells: Cells
     faces: Faces
-    largest: StarSize
 
 
 def run_remotely(executor: Executor, step: str, schedule: Schedule, task: StarTask, visit: Visit) -> None:
@@ -34,7 +33,7 @@ def run_remotely(executor: Executor, step: str, schedule: Schedule, task: StarTa
         for first in range(min(len(blocks), MOST_TASKS)):
             cells, arrays = _cut_out(task, visit, np.concatenate(blocks[first::MOST_TASKS]))
             options = visit.loaded, visit.accumulate
-            running.append((cells, executor.submit(_solve_part, kind, tuple(task.largest), options, *arrays)))
+            running.append((cells, executor.submit(_solve_part, kind, tuple(visit.largest), options, *arrays)))
         for cells, future in running:
             task.cells.data[cells] = future.result()
 
@@ -58,6 +57,6 @@ def _solve_part(
     cells, faces = Cells._make(islice(copies, len(Cells._fields))), Faces._make(copies)
     reference = lifting(*kind)
     kept = np.empty((0, *form_shape(reference)))
-    solver = StarSolver(reference, cells, faces, StarSize._make(largest), kept)
-    solver.solve(Visit(patches, *options), np.arange(len(patches.counts)))
+    solver = StarSolver(reference, cells, faces, kept)
+    solver.solve(Visit(patches, StarSize._make(largest), *options), np.arange(len(patches.counts)))
     return cells.data

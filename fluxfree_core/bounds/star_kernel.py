@@ -5,6 +5,7 @@ It minimises `integral of (s + q) : C^-1 (s + q)`, where `s` is the sum so far w
 A sweep does the same without a load. Here any of the `Patches` is called a star.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -32,18 +33,19 @@ class Cells(NamedTuple):
     data: Floats  # (c, x, m, modes) the sum of the stars' stresses so far
 
 
-class Visit(NamedTuple):
-    """One round over some patches."""
-
-    patches: Patches
-    loaded: bool
-    accumulate: bool
-
-
 class StarSize(NamedTuple):
     cells: int
     faces: int
     held_faces: int
+
+
+class Visit(NamedTuple):
+    """One round over some patches."""
+
+    patches: Patches
+    largest: StarSize
+    loaded: bool
+    accumulate: bool
 
 
 class Workspace(NamedTuple):
@@ -59,18 +61,24 @@ class Workspace(NamedTuple):
 class StarSolver:
     """Solves stars on one thread. `kept` are the forms of the first cells, which all threads share."""
 
-    def __init__(self, lifting: Lifting, cells: Cells, faces: Faces, largest: StarSize, kept: Floats) -> None:
-        self._problem = cells, faces, lifting.tables
-        self._work = _make_workspace(lifting, cells, largest, kept)
+    def __init__(self, lifting: Lifting, cells: Cells, faces: Faces, kept: Floats) -> None:
+        self._problem, self._make_workspace = (
+            (cells, faces, lifting.tables),
+            partial(_make_workspace, lifting, cells, kept),
+        )
+        self._largest = StarSize(0, 0, 0)
+        self._work = self._make_workspace(self._largest)
 
     def solve(self, visit: Visit, numbers: Integers) -> None:
         """Add the stresses of these patches to `cells.data`."""
+        if (largest := StarSize(*map(max, self._largest, visit.largest))) != self._largest:
+            self._largest, self._work = largest, self._make_workspace(largest)
         while len(numbers := numbers[_solve_stars(numbers, visit, *self._problem, self._work) :]):
             panels = self._work.panels
             self._work = self._work._replace(panels=panels._replace(entries=np.empty(2 * panels.starts[-1])))
 
 
-def _make_workspace(lifting: Lifting, cells: Cells, largest: StarSize, kept: Floats) -> Workspace:
+def _make_workspace(lifting: Lifting, cells: Cells, kept: Floats, largest: StarSize) -> Workspace:
     count, cases, width, modes = cells.data.shape
     block, rigid = width * lifting.face_modes, lifting.conditions
     slots = make_slots(lifting.dimension, count, largest.cells, 8 * kept.shape[1] * kept.shape[2], len(kept))

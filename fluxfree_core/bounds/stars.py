@@ -25,9 +25,9 @@ KEPT_BYTES = 800e6  # for the cells' forms, unless they have so few bubbles that
 class StarSums:
     """The sum of the stars' stresses, as it grows."""
 
-    def __init__(self, lifting: Lifting, cells: Cells, faces: Faces, largest: StarSize) -> None:
+    def __init__(self, lifting: Lifting, cells: Cells, faces: Faces) -> None:
         self.data = cells.data  # (c, x, m, modes)
-        self._task = StarTask(lifting, cells, faces, largest)
+        self._task = StarTask(lifting, cells, faces)
         self._solvers: PerThread[StarSolver] | None = None
 
     def visit(self, step: str, visit: Visit, schedule: Schedule) -> None:
@@ -38,7 +38,7 @@ class StarSums:
         schedule.run(step, lambda block: solvers.get().solve(visit, block))
 
     def _kept_forms(self) -> Floats:
-        lifting, cells, _, _ = self._task
+        lifting, cells, _ = self._task
         allowed = min(KEPT_BYTES, spare_memory() / 4) if lifting.bubbles > FEW_BUBBLES else 0
         count = int(allowed / (8 * np.prod(form_shape(lifting))))
         return all_forms(lifting, cells.metrics[:count], cells.pull_backs[:count], cells.bubbles[:count])
@@ -108,7 +108,13 @@ class Stars:
             loads=loads,
             data=np.zeros(loads.shape),
         )
-        return StarSums(self.lifting, cells, self._faces, self._largest_star)
+        return StarSums(self.lifting, cells, self._faces)
+
+    def visit(self, patches: Patches, *, loaded: bool, accumulate: bool = True) -> Visit:
+        inner, held = (np.bitwise_count(patches.sides & sides[patches.cells]) for sides in self._free_sides)
+        inner, held = (np.bincount(patches.owners, counts).astype(int) for counts in (inner, held))
+        largest = StarSize(*(int(counts.max()) for counts in (patches.counts, inner // 2 + held, held)))
+        return Visit(patches, largest, loaded, accumulate)
 
     def reference_stresses(self, data: Floats, cells: slice | Integers, bubbles: int | None = None) -> Floats:
         """(c, x, t, pieces * p) for the data (c, x, m, modes) of these cells, with the best mix of all bubbles or of
@@ -172,20 +178,12 @@ class Stars:
         return face_bases(self.form)
 
     @cached_property
-    def _corners(self) -> Floats:
-        return np.take(self.form.mesh.points, self.form.mesh.cells, axis=0)
+    def _free_sides(self) -> tuple[Integers, Integers]:
+        """(c,) the inner faces and the held ones, as in `Patches.sides`."""
+        mesh = self.form.mesh
+        is_inner, bits = mesh.face_cells[:, 1] >= 0, 1 << np.arange(mesh.dimension + 1)
+        return is_inner[mesh.cell_faces] @ bits, (self._faces.free & ~is_inner)[mesh.cell_faces] @ bits
 
     @cached_property
-    def _largest_star(self) -> StarSize:
-        mesh, (patches, leaders) = self.form.mesh, self.joined
-        held = mesh.boundary_faces[self.form.held.any(axis=(1, 2))]
-
-        def most_at_a_leader(faces: Integers) -> int:
-            corners = np.sort(leaders[faces], axis=1)
-            return int(np.bincount(corners[np.diff(corners, axis=1, prepend=-1) > 0]).max(initial=0))
-
-        return StarSize(
-            cells=int(patches.counts.max()),
-            faces=most_at_a_leader(mesh.faces),
-            held_faces=most_at_a_leader(mesh.faces[held]),
-        )
+    def _corners(self) -> Floats:
+        return np.take(self.form.mesh.points, self.form.mesh.cells, axis=0)

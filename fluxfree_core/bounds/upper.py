@@ -11,11 +11,9 @@ from ..fem.products import along_last
 from ..settings import BoundSettings
 from .degrees import lowering, places_within
 from .lifting import lifting
-from .patches import patches_round
 from .schedule import nearest_vertices, plan, star_order
-from .star_kernel import Visit
 from .stars import Stars
-from .sweeps import sweep_visits
+from .sweeps import Sweeps
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,17 +75,8 @@ def _solve_stars(stars: Stars, loads: Floats, settings: BoundSettings) -> tuple[
     mesh, (patches, leaders), sums = stars.form.mesh, stars.joined, stars.start(loads)
     order, first = leaders[star_order(mesh, settings, sizes)], leaders[nearest_vertices(mesh, settings.start_at)]
     schedule = plan(patches, order, loads[0, 0].size, is_strict=settings.order != "colour", first=first)
-    sums.visit("stars", Visit(patches, loaded=True, accumulate=settings.accumulate), schedule)
-
-    # The cells round an edge of a solid gain nearly as much as a star would, for a fraction of the work.
-    patches = patches if mesh.dimension == 2 else patches_round(mesh, 2)
-    products, is_changed = np.zeros((len(loads), *[loads.shape[1]] * 2)), np.ones(len(loads), dtype=bool)
-    for sweep in range(settings.sweeps):
-        for count in np.unique(stars.bubbles):
-            cells = np.flatnonzero(is_changed & (stars.bubbles == count))
-            products[cells], is_changed[cells] = stars.products(sums.data, cells, count), False
-        for numbers, repeats in sweep_visits(patches, np.einsum("cxx->cx", products)):
-            schedule, is_changed[patches.chosen(numbers).cells] = plan(patches, numbers, loads[0, 0].size), True
-            for _ in range(repeats):
-                sums.visit(f"sweep {sweep + 1}", Visit(patches, loaded=False, accumulate=True), schedule)
-    return sums.data, products, is_changed | (stars.bubbles < stars.lifting.bubbles)
+    sums.visit("stars", stars.visit(patches, loaded=True, accumulate=settings.accumulate), schedule)
+    sweeps = Sweeps(stars, sums)
+    for number in range(settings.sweeps):
+        sweeps.run(f"sweep {number + 1}")
+    return sums.data, sweeps.products, sweeps.is_changed | (stars.bubbles < stars.lifting.bubbles)

@@ -9,7 +9,6 @@ from ...bounds.balanced import stress_degrees
 from ...bounds.lifting import lifting
 from ...bounds.residuals import residual_data
 from ...bounds.schedule import Schedule, nearest_vertices
-from ...bounds.star_kernel import Visit
 from ...bounds.stars import Stars
 from ...kernels.parallel import serial_blas
 from ...mesh.simplices import Mesh
@@ -41,7 +40,7 @@ def ordering_effectivities(
         def effectivity(order: Integers, accumulate: bool) -> float:
             sums.data[:] = 0
             with listening(lambda step, fraction: None):  # the trials are what is worth counting
-                visit = Visit(stars.joined[0], loaded=True, accumulate=accumulate)
+                visit = stars.visit(stars.joined[0], loaded=True, accumulate=accumulate)
                 sums.visit("stars", visit, Schedule.serial(order))
             bounds = np.sqrt(stars.products(sums.data)[:, 0, 0]) + solved.discrete.oscillation
             return float(np.linalg.norm(bounds) / error)
