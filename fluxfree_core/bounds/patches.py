@@ -14,7 +14,7 @@ from ..arrays import Flags, Integers
 from ..mesh.build import components
 from ..mesh.simplices import Mesh
 
-THIN = 0.1  # a star's width over its length, below which it is joined to others
+THIN = 0.15  # a star's width over its length, below which it is joined to others
 SHORT = 0.3  # along the edges that are shorter than this share of the longest at both ends
 MOST_CORNERS = 1200  # the sum of the cells of the stars that are joined
 
