@@ -15,6 +15,7 @@ from .expressions.units import PURE
 from .wording import quote
 
 DRAWN = {"outline", "holes", "regions", "cracks", "extrude"}  # the keys that `geometry.scale` multiplies
+SPEED_COMPONENT = replace(dimensions.SPEED)  # stored cases give it as a length, which is then one for each second
 
 
 class UnitChecks:
@@ -29,8 +30,10 @@ class UnitChecks:
     @contextmanager
     def reading(self, block: str, key: str, earlier_keys: Iterable[str]) -> Iterator[None]:
         """While the value of this key is read."""
-        if block in ("Limit", "Displacement"):  # their parts measure what the key that holds them does
+        if block == "Limit":
             wanted = self._open_keys[-1][1]
+        elif block == "Displacement":
+            wanted = cycle([SPEED_COMPONENT if self._open_keys[-1][0] == "velocity" else dimensions.LENGTH])
         elif key == "limit":
             wanted = cycle([self._result(earlier_keys)])
         else:
@@ -106,4 +109,6 @@ def _suits(program: Program, wanted: Quantity) -> bool:
     found = program.measure.dimension
     if wanted is NUMBER:
         return found.matches(PURE) and not found.angle
+    if wanted is SPEED_COMPONENT and found.matches(dimensions.LENGTH.dimension):
+        return True
     return found.matches(wanted.dimension) or (wanted is SCALE and found.matches(PURE))

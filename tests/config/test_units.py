@@ -165,6 +165,7 @@ def test_the_components_of_a_velocity_are_speeds():
         supports = {"where": "true", "velocity": {"x": speed, "y": 0}}
         return case(physics="stokes", units="mm", material={"viscosity": 1}, supports=supports)
 
-    assert flow("2 m/s").problem.supports[0].value(np.zeros((1, 2))) == pytest.approx(2000)
-    with pytest.raises(InputError, match="is a length, not a speed"):
-        flow("2 m")
+    for speed in "2 m/s", "2 m":  # stored cases have the second
+        assert flow(speed).problem.supports[0].value(np.zeros((1, 2))) == pytest.approx(2000)
+    with pytest.raises(InputError, match="is a time, not a speed"):
+        flow("2 s")
