@@ -28,10 +28,11 @@ LAYERED_FALL = {2: 0.4, 3: 0.44}  # of the error with one more degree, next to a
 # The error that a trial pass lays out its cells for, over that wanted. Too few cells are soon bisected; too many stay.
 OPTIMISM = {2: 1.0, 3: 1.4}
 QUADRATIC_FALL = {2: 1.0, 3: 0.72}  # a further factor on leaving degree 2, which is too stiff in bending
-FALLS = {
-    2: (0.25, 0.55),
-    3: (0.25, 0.55),
-}  # the quickest and the slowest that are expected where the solution is smooth
+FALLS = 0.25, 0.55  # the quickest and the slowest that are expected where the solution is smooth
+DEPTH_POWER = {
+    2: 1.0,
+    3: 1.6,
+}  # the time of a cell's layers goes as their count to this power: needles make large patches
 LEAST_REST = 0.5  # the share of the next error that is left to the rest, though the tips cannot keep to theirs
 BISECTED = 0.4  # the share of a base cell's error that bisecting it and its neighbours leaves
 
@@ -42,13 +43,14 @@ class Choice:
     factors: Floats  # (c,) on the sizes of the base cells
     tip_sizes: Floats  # (n,) at the rough vertices
     cells: float  # expected, with the layers
+    time: float  # expected, in no unit
     error: float  # expected
     wanted: float
     to_bisect: Flags | None  # (c,) the base cells, if bisecting them would do as well as a new base mesh
 
-    def work(self, dimension: int) -> tuple[float, float]:
+    def work(self) -> tuple[float, float]:
         """Less is better: first by how far the error is missed, then by the time."""
-        return max(self.error, 1.02 * self.wanted), self.cells * (self.degree + 1) ** WORK_POWER[dimension]
+        return max(self.error, 1.02 * self.wanted), self.time
 
 
 def choose(grading: Grading, parts: ErrorParts, refinement: Refinement, tolerance: float, may_coarsen: bool) -> Choice:
@@ -58,13 +60,13 @@ def choose(grading: Grading, parts: ErrorParts, refinement: Refinement, toleranc
     reduction = excess / AIM[dimension] if excess > 1 else 1.0  # else only the geometry error is left
     # An analytic solution has the relative error `fall^(degree - 1)`.
     rest = min(refinement.measure, 1) ** (1 / refinement.power) * np.linalg.norm(parts.in_cells) / (total or 1)
-    fall = float(np.clip(rest ** (1 / max(grading.degree - 1, 1)), *FALLS[dimension]))
+    fall = float(np.clip(rest ** (1 / max(grading.degree - 1, 1)), *FALLS))
     least, most = SIZE_FACTORS[dimension]
     model = _Model(grading, parts, fall, (least, most if may_coarsen else 1.0))
 
     is_held_back = dimension == 3 and grading.base.curves is not None and (parts.rough.exponents < STRONG).any()
     degrees = range(max(grading.degree, 2), max(HIGHEST_DEGREE[dimension] - is_held_back, grading.degree) + 1)
-    plan = min((model.for_error(degree, total / reduction) for degree in degrees), key=lambda one: one.work(dimension))
+    plan = min((model.for_error(degree, total / reduction) for degree in degrees), key=Choice.work)
     rise = plan.degree - grading.degree
     passes = max(np.ceil(rise / MOST_RISE[dimension]), np.ceil(np.log(reduction) / np.log(MOST_REDUCTION[dimension])))
     is_smooth = np.isinf(plan.tip_sizes).all() and plan.to_bisect is not None and not plan.to_bisect.any()
@@ -89,17 +91,16 @@ class _Model:
     def for_error(self, degree: int, wanted: float) -> Choice:
         dimension = self.grading.base.dimension
         choices = [self._with_tip_share(degree, wanted, share) for share in TIP_SHARES[dimension]]
-        return min(choices, key=lambda choice: choice.work(dimension))
+        return min(choices, key=Choice.work)
 
     def _with_tip_share(self, degree: int, wanted: float, share: float) -> Choice:
         grading, parts, base, dimension = self.grading, self.parts, self.grading.base, self.grading.base.dimension
-        sizes = vertex_means(base, base.sizes)[parts.rough.vertices]
+        vertices = parts.rough.vertices
+        sizes = vertex_means(base, base.sizes)[vertices]
         tip_sizes, tip_error = _tips(grading, parts, sizes, degree, share * wanted)
         levels, exponents = np.zeros(len(base.points)), np.full(len(base.points), np.inf)
-        levels[parts.rough.vertices] = level_counts((tip_sizes / sizes).clip(THINNEST[dimension], 1), dimension)
-        exponents[parts.rough.vertices] = np.where(
-            levels[parts.rough.vertices] > 0, parts.rough.vertex_exponents, np.inf
-        )
+        levels[vertices] = level_counts((tip_sizes / sizes).clip(THINNEST[dimension], 1), dimension)
+        exponents[vertices] = np.where(levels[vertices] > 0, parts.rough.vertex_exponents, np.inf)
         exponents = exponents[base.cells].min(axis=1)
 
         rise, layered = degree - grading.degree, LAYERED_FALL[dimension]
@@ -110,11 +111,13 @@ class _Model:
         growths = np.where(np.isfinite(exponents), dimension - 1, dimension)
         allowed = np.sqrt(max(wanted**2 - tip_error**2, (LEAST_REST * wanted) ** 2))
         factors, error = _size_factors(errors, orders, pieces, growths, allowed, self.limits)
+        times = 1 + dimension * (levels ** DEPTH_POWER[dimension])[base.cells].sum(axis=1)
         return Choice(
             degree=degree,
             factors=factors,
             tip_sizes=tip_sizes,
             cells=float((pieces / factors**growths).sum()),
+            time=float((times / factors**growths).sum()) * (degree + 1) ** WORK_POWER[dimension],
             error=float(np.hypot(error, tip_error)),
             wanted=wanted,
             to_bisect=_worst_cells(errors, pieces, allowed),
@@ -123,21 +126,19 @@ class _Model:
 
 def _tips(grading: Grading, parts: ErrorParts, sizes: Floats, degree: int, allowed: float) -> tuple[Floats, float]:
     """Tip sizes (n,) with equal errors, and the norm of those. A place that has less without layers gets none."""
-    present = grading.tips[parts.rough.vertices]
-    bare = (
-        parts.at_tips * ((grading.degree / degree) ** 2 / present) ** parts.rough.vertex_exponents
-    )  # the errors without layers
+    present, exponents = grading.tips[parts.rough.vertices], parts.rough.vertex_exponents
+    bare = parts.at_tips * ((grading.degree / degree) ** 2 / present) ** exponents  # the errors without layers
     ascending = np.sort(bare)
     # The level to which the larger ones are cut.
     levels = (allowed**2 - np.cumsum(ascending**2) + ascending**2) / np.arange(len(bare), 0, -1)
     each = np.sqrt(levels.max(initial=0))
-    tips = np.divide(each, bare, out=np.ones_like(bare), where=bare > each) ** (1 / parts.rough.vertex_exponents)
+    tips = np.divide(each, bare, out=np.ones_like(bare), where=bare > each) ** (1 / exponents)
     possible = possible_tips(grading.base, parts.rough, tips)[parts.rough.vertices]
     # Where a curve allows no such tip, the base cells will shrink: by half at most, which gives a quarter of the tip.
     is_denied = (tips < THICKEST) & (possible > LENIENCE * tips) & (grading.base.curves is not None)
     tips = np.where(is_denied, np.maximum(tips, possible / 4), possible)
     tip_sizes = np.where(tips < 1, np.maximum(tips * sizes, smallest_size(grading.base)), np.inf)
-    return tip_sizes, float(np.linalg.norm(bare * tips**parts.rough.vertex_exponents))
+    return tip_sizes, float(np.linalg.norm(bare * tips**exponents))
 
 
 def _worst_cells(errors: Floats, counts: Floats, allowed: float) -> Flags | None:
