@@ -29,10 +29,7 @@ LAYERED_FALL = {2: 0.4, 3: 0.44}  # of the error with one more degree, next to a
 OPTIMISM = {2: 1.0, 3: 1.4}
 QUADRATIC_FALL = {2: 1.0, 3: 0.72}  # a further factor on leaving degree 2, which is too stiff in bending
 FALLS = 0.25, 0.55  # the quickest and the slowest that are expected where the solution is smooth
-DEPTH_POWER = {
-    2: 1.0,
-    3: 1.6,
-}  # the time of a cell's layers goes as their count to this power: needles make large patches
+DEPTH_POWER = {2: 1.0, 3: 1.6}  # the time of a cell's layers goes as their count to this power
 LEAST_REST = 0.5  # the share of the next error that is left to the rest, though the tips cannot keep to theirs
 BISECTED = 0.4  # the share of a base cell's error that bisecting it and its neighbours leaves
 
