@@ -23,7 +23,7 @@ _OPTIONS: dict[str, Any] = {
     "pipeline_class": KernelCompiler,
 }
 _INTERNAL: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": HelperCompiler}
-_SHARED = ("compiled.py", "linking.py", "vectors.py", "dense.py", "cholesky.py")  # any kernel may use these
+_SHARED = ("compiled.py", "linking.py", "vectors.py", "cholesky.py")  # any kernel may use these
 
 
 def kernel(function: Function) -> Function:

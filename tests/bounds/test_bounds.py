@@ -8,7 +8,7 @@ import pytest
 from problems import SIDES, analyse, box, case, energy_of, manufactured
 from scipy.spatial.transform import Rotation
 
-from fluxfree_core.bounds import schedule
+from fluxfree_core.bounds import cell_energy, schedule, sweeps
 from fluxfree_core.bounds.patches import patches_round
 from fluxfree_core.kernels.parallel import star_executor
 from fluxfree_core.mesh.bisection import refine_to_sizes
@@ -184,3 +184,30 @@ def test_tighten_takes_a_last_small_step(share):
     ratio = 1 + share * (richer.upper / richer.lower - 1)
     tight = analyse(box(2, 2), **CANTILEVER, bound={"tighten": ratio})
     assert tight.upper <= ratio * tight.lower
+
+
+def test_wide_patches_relieve_flat_cells_beside_thick_ones(monkeypatch):
+    keys, u, _ = manufactured(3, 4)
+    keys |= {"element": {"degree": 3}, "exact": list(map(str, u))}
+    mesh = box(3, 2, jitter=0, move=lambda points: points ** np.array([1, 9, 1]))
+    relieved = analyse(mesh, **keys)
+    monkeypatch.setattr(sweeps, "MOST_ROUNDS", 0)
+    assert relieved.error <= relieved.upper < 1.3 * relieved.error < analyse(mesh, **keys).upper
+
+
+def test_well_shaped_cells_lose_next_to_nothing_by_steering_with_few_bubbles(monkeypatch):
+    mesh, keys = box(3, 2), CANTILEVER | {"element": {"degree": 4}}
+    with_few = analyse(mesh, **keys).upper
+    monkeypatch.setattr(cell_energy, "FEW_BUBBLES", 1000)
+    assert 1e-9 < abs(with_few / analyse(mesh, **keys).upper - 1) < 0.01
+
+
+def test_a_block_waits_for_its_earlier_neighbours_and_a_failure_reaches_the_caller(monkeypatch):
+    monkeypatch.setenv("FLUXFREE_THREADS", "3")
+    patches = patches_round(box(3, 4), 2)
+    planned, done = schedule.plan(patches, np.arange(len(patches.counts)), 100, is_strict=True), []
+    planned.run("rings", done.extend)
+    for cell in range(0, patches.cells.max(), 7):
+        assert (np.diff(np.argsort(done)[patches.owners[patches.cells == cell]]) > 0).all()
+    with pytest.raises(ZeroDivisionError):
+        planned.run("rings", lambda numbers: 1 / 0)
