@@ -1,5 +1,6 @@
 """The matrix of a form. A cell's matrix is a short sum of reference matrices, weighted by the cell."""
 
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -110,6 +111,49 @@ def assemble(form: Form, space: Space, constraints: Constraints) -> bsr_matrix:
     return matrix
 
 
+def couplings(form: Form, space: Space) -> list[Integers]:
+    """Tables (k, a) of the nodes that the form couples with one another."""
+    if form.joints is None:
+        return [space.cell_nodes]
+    return [space.cell_nodes, space.boundary_nodes[form.joints].reshape(len(form.joints), -1)]
+
+
+def local_matrices(form: Form, space: Space, constraints: Constraints) -> Iterator[tuple[Integers, Floats]]:
+    """The terms of `assemble` in batches: nodes (k, a) and their matrices (k, m m, a, a)."""
+    held, width = np.full(space.size, -1), form.components
+    held[constraints.nodes] = np.arange(len(constraints.nodes))
+    for nodes, matrices in _free_matrices(form, space):
+        matrices = np.ascontiguousarray(matrices)
+        _hold_locally(held[nodes], constraints.free, matrices, np.empty(width))
+        yield nodes, matrices
+
+
+def _free_matrices(form: Form, space: Space) -> Iterator[tuple[Integers, Floats]]:
+    nodes, curves = space.cell_nodes, space.mesh.curves
+    weights, reference = cell_matrices(form, space.degree)
+    shape, terms = (form.components**2, *reference.shape[:2]), reference.shape[2]
+    table, size = np.ascontiguousarray(reference.reshape(-1, terms).T), int(np.prod(shape))
+
+    def straight(cells: Integers) -> Floats:
+        return (weights[cells].reshape(-1, terms) @ table).reshape(-1, *shape)
+
+    others = np.arange(len(nodes)) if curves is None else np.delete(np.arange(len(nodes)), curves.cells)
+    for batch in chunks(len(others), size // 4 + 1):
+        yield nodes[others[batch]], straight(others[batch])
+    if curves is not None:
+        rule = curved_rule(form.mesh, space.degree)
+        for batch in chunks(len(curves.cells), size // 16 + 1):
+            matrices = np.moveaxis(curved_changes(form, space.degree, batch, rule), 3, 1)
+            matrices += straight(curves.cells[batch])
+            yield nodes[curves.cells[batch]], matrices
+    if form.springs is not None:
+        yield space.boundary_nodes[form.springs.faces], np.moveaxis(_spring_changes(form, space), 3, 1)
+    if form.joints is not None:
+        blocks = _joint_blocks(form, space)
+        across = np.block([[0 * blocks[::2], -blocks[::2]], [-blocks[1::2], 0 * blocks[::2]]])
+        yield couplings(form, space)[1], across[:, None]
+
+
 def _spring_changes(form: Form, space: Space) -> Floats:
     """(s, a, b, m m) the matrices of the springs, less those of their means."""
     assert form.springs is not None
@@ -119,12 +163,17 @@ def _spring_changes(form: Form, space: Space) -> Floats:
     return np.ascontiguousarray(np.einsum("abp,sip->sabi", triple[..., 1:], tensors[..., 1:], optimize=True))
 
 
-def _with_joints(matrix: bsr_matrix, form: Form, space: Space) -> bsr_matrix:
-    """The cells have the transfer of each side of a joint. This adds what the two sides do to each other."""
+def _joint_blocks(form: Form, space: Space) -> Floats:
+    """(2 j, a, b) what the two sides of each joint take from each other. The cells have each side's own transfer."""
     assert form.joints is not None and form.transfer is not None
-    sides, others, dimension = form.joints.ravel(), form.joints[:, ::-1].ravel(), form.mesh.dimension - 1
+    sides, dimension = form.joints.ravel(), form.mesh.dimension - 1
     triple = _triple_products(dimension, space.degree, degree_of(dimension, form.transfer))
-    blocks = np.einsum("abp,fp,f->fab", triple, form.transfer[sides], form.boundary_areas[sides])
+    return np.einsum("abp,fp,f->fab", triple, form.transfer[sides], form.boundary_areas[sides])
+
+
+def _with_joints(matrix: bsr_matrix, form: Form, space: Space) -> bsr_matrix:
+    assert form.joints is not None
+    sides, others, blocks = form.joints.ravel(), form.joints[:, ::-1].ravel(), _joint_blocks(form, space)
     rows, columns = np.broadcast_arrays(space.boundary_nodes[sides, :, None], space.boundary_nodes[others, None])
     joined = matrix.tocsr() - csr_matrix((blocks.ravel(), (rows.ravel(), columns.ravel())), shape=matrix.shape)
     joined.sort_indices()
@@ -170,6 +219,32 @@ def _add_matrices(nodes: Integers, matrices: Floats, rows: Integers, columns: In
                     low, high = (middle + 1, high) if columns[middle] < other else (low, middle)
                 for pair in range(blocks.shape[1]):
                     blocks[low, pair] += matrices[cell, a, b, pair]
+
+
+@kernel
+def _hold_locally(held: Integers, free: Floats, matrices: Floats, old: Floats) -> None:
+    """As `_hold`, for matrices (k, m m, a, a). `held` (k, a) are places in `free`, or -1."""
+    width, count = len(old), held.shape[1]
+    for cell in range(len(held)):
+        for a in range(count):
+            if held[cell, a] < 0:
+                continue
+            matrix, projector, spring = matrices[cell], free[held[cell, a]], 0.0
+            for i in range(width):
+                spring += matrix[i * width + i, a, a] / width
+            for side in range(2):  # the node's rows, then its columns
+                own, other = (width, 1) if side == 0 else (1, width)
+                for b in range(count):
+                    block = matrix[:, a, b] if side == 0 else matrix[:, b, a]
+                    for k in range(width):
+                        for i in range(width):
+                            old[i], block[i * own + k * other] = block[i * own + k * other], 0.0
+                        for i in range(width):
+                            for j in range(width):
+                                block[i * own + k * other] += projector[i, j] * old[j]
+            for i in range(width):
+                for k in range(width):
+                    matrix[i * width + k, a, a] += spring * ((i == k) - projector[i, k])
 
 
 @kernel

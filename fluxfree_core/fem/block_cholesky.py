@@ -1,84 +1,110 @@
 """A sparse Cholesky factorisation for elements of a high degree, whose matrices are made of large dense blocks.
 
-CHOLMOD takes such a matrix only entry by entry, which costs more than factorising it, and uses one thread. Here each
-supernode gathers its rows of the matrix, subtracts `X^T X` of the earlier panels that reach it, and is eliminated.
+CHOLMOD takes such a matrix only entry by entry, which costs more than factorising it, and uses one thread. Here the
+cells' matrices go straight into the panels. Each panel subtracts `X^T X` of the earlier ones that reach it, and is
+eliminated. An entry's sum has the same order however the work is shared.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import bsr_matrix
 
 from ..arrays import Floats, Integers
-from ..kernels.cholesky import eliminate, substitute_back, substitute_forward
+from ..kernels.cholesky import eliminate
 from ..kernels.compiled import helper, kernel, view
-from ..kernels.parallel import map_threads, thread_count
-from ..kernels.vectors import add_scaled, as_matrix, set_product
-from .supernodes import MOST_ROWS, Fill, Graph, Supernodes
+from ..kernels.parallel import map_threads, run_in_order, thread_count
+from ..kernels.vectors import add_scaled, as_matrix, dot, set_product, subtract_rows
+from .supernodes import MOST_ROWS, SCATTER, Fill, Supernodes
 
 STRIP = 192  # the columns of one product, so that its factors stay in the cache
-SHARED = 200_000  # a level with fewer entries is not worth sharing among threads
+BAND = 24  # and its rows
+TOGETHER = 6  # rows that a substitution reads side by side
+LEAST_TASK = 3e7  # fewer products are not worth handing to a thread
 
 
 class _Panels(NamedTuple):
     width: int  # of a block
     supernodes: Supernodes
+    owners: Integers  # (n,) the supernode of each node
     offsets: Integers  # (s + 1,) in `entries`
     entries: Floats
 
 
-class _Updates(NamedTuple):
-    """For each supernode, the earlier ones that have some of its nodes as columns."""
-
-    starts: Integers  # (s + 1,)
-    sources: Integers  # (u, 3) that supernode, and the range of those columns in its list
-
-
 class BlockCholesky:
-    def __init__(self, matrix: bsr_matrix, fill: Fill) -> None:
-        self._graph, self._blocks = fill.graph, matrix.data
-        supernodes, width = fill.supernodes(), matrix.blocksize[0]
-        sizes = np.diff(supernodes.firsts) * np.diff(supernodes.starts) * width**2
-        self._panels = _Panels(width, supernodes, np.append(0, np.cumsum(sizes)), np.zeros(sizes.sum()))
-        self._longest = int(np.diff(supernodes.starts).max()) * width
-        updates, by_level = _updates(supernodes), np.argsort(supernodes.levels, kind="stable")
-        levels = np.split(by_level, np.cumsum(np.bincount(supernodes.levels))[:-1])
-        lost = [
-            self._factorise(level, updates, thread_count() if sizes[level].sum() > SHARED else 1) for level in levels
-        ]
-        self.is_positive = not any(lost)
-        del self._blocks
+    """Of the sum of `matrices`: batches of nodes (k, a) and their matrices (k, m m, a, a)."""
+
+    def __init__(self, fill: Fill, matrices: Iterable[tuple[Integers, Floats]], precision: type = np.float64) -> None:
+        self._order, supernodes = fill.supernodes()
+        self._ranks, rows, columns = np.argsort(self._order), np.diff(supernodes.firsts), np.diff(supernodes.starts)
+        self._longest = int(columns.max()) * fill.width
+        offsets = np.append(0, np.cumsum(rows * columns * fill.width**2))
+        owners, entries = np.repeat(np.arange(len(rows)), rows), np.empty(offsets[-1], dtype=precision)
+        map_threads(lambda part: part.fill(0), np.array_split(entries, thread_count()))  # fresh memory is slow
+        self._panels = _Panels(fill.width, supernodes, owners, offsets, entries)
+        for nodes, batch in matrices:
+            ranks = self._ranks[nodes]
+            _add_matrices(ranks, np.argsort(ranks), batch, self._panels, np.empty_like(ranks[0]))
+        self.is_positive = True
+        for _ in run_in_order(self._take, *_tasks(self._panels)):
+            pass
 
     def solve(self, right: Floats) -> Floats:
-        vector = right.reshape(len(self._graph.order), -1)[self._graph.order]
-        _substitute(self._panels, vector, np.empty(self._longest))
-        return vector[self._graph.ranks].ravel()
+        size, precision = np.abs(right).max() or 1.0, self._panels.entries.dtype  # single precision has a short range
+        vector = (right / size).astype(precision).reshape(len(self._order), -1).take(self._order, axis=0)
+        _substitute(self._panels, vector, np.empty(self._longest, dtype=precision))
+        return np.multiply(vector.take(self._ranks, axis=0).ravel(), size, dtype=float)
 
-    def _factorise(self, level: Integers, updates: _Updates, threads: int) -> bool:
-        """Returns whether a pivot was lost. An entry's sum has the same order however the work is shared."""
-
-        def gather(part: int) -> None:
-            places, product = np.empty(len(self._graph.order), dtype=np.int64), np.empty(MOST_ROWS * STRIP)
-            _gather(level, part, threads, self._graph, self._blocks, self._panels, updates, places, product)
-
-        map_threads(gather, range(threads))
-        parts = [level[part::threads].copy() for part in range(min(threads, len(level)))]
-        return any(map_threads(lambda part: _eliminate_all(part, self._panels, np.empty(MOST_ROWS)), parts))
+    def _take(self, steps: Integers) -> None:
+        places, runs = np.empty(len(self._order), dtype=np.int64), np.empty((2, self._longest), dtype=np.int64)
+        scratch = np.empty(max(BAND * STRIP, MOST_ROWS), dtype=self._panels.entries.dtype)
+        if self.is_positive and not _take_steps(steps, self._panels, places, runs, scratch):
+            self.is_positive = False
 
 
-def _updates(supernodes: Supernodes) -> _Updates:
-    firsts, starts, columns, _ = supernodes
-    count = len(firsts) - 1
-    sources, targets = (
-        np.repeat(np.arange(count), np.diff(starts)),
-        np.repeat(np.arange(count), np.diff(firsts))[columns],
-    )
-    begins = np.flatnonzero(np.diff(sources * count + targets, prepend=-1))
-    ends, sources, targets = np.append(begins[1:], len(columns)), sources[begins], targets[begins]
-    order = np.flatnonzero(sources != targets)
-    order = order[np.argsort(targets[order], kind="stable")]
-    table = np.column_stack([sources, begins - starts[sources], ends - starts[sources]])[order]
-    return _Updates(np.searchsorted(targets[order], np.arange(count + 1)), table)
+def _steps(panels: _Panels) -> Integers:
+    """(k, 4) a target, a source that has some of its nodes as columns, and the range of these in the source's list.
+
+    They are sorted by target and then by source. A target's last source is itself, which stands for eliminating it.
+    """
+    _, starts, columns, _ = panels.supernodes
+    targets = panels.owners[columns]
+    is_first = np.diff(targets, prepend=-1) != 0
+    is_first[starts[:-1]] = True
+    begins = np.flatnonzero(is_first)
+    sources, ends = np.searchsorted(starts, begins, side="right") - 1, np.append(begins[1:], len(columns))
+    steps = np.column_stack([targets[begins], sources, begins - starts[sources], ends - starts[sources]])
+    return steps[np.argsort(steps[:, 0], kind="stable")]
+
+
+def _tasks(panels: _Panels) -> tuple[list[Integers], list[Integers]]:
+    """Runs of steps, and the runs that each waits for: whole small branches of the tree, then parts of one panel."""
+    (firsts, starts, _, earliest), width, steps = panels.supernodes, panels.width, _steps(panels)
+    targets, sources, begins, ends = steps.T
+    areas = (ends - begins) * (np.diff(starts)[sources] - (begins + ends) / 2) * width**2
+    works = areas * (np.diff(firsts)[sources] * width + SCATTER)
+    share = max(works.sum() / (32 * thread_count()), LEAST_TASK)
+    before = np.append(0, np.cumsum(np.bincount(targets, works)))
+    is_small = before[1:] - before[earliest] <= share
+    branches = np.minimum.accumulate(np.where(is_small, earliest, len(earliest))[::-1])[::-1]
+    order = np.argsort(~is_small[targets], kind="stable")
+    steps, targets, sources = steps[order], targets[order], sources[order]
+    # Each step joins the task in which its group starts.
+    groups = np.where(is_small[targets], branches[targets], -1 - np.arange(len(steps)))
+    done = np.cumsum(works[order]) - works[order]
+    shares = np.maximum.accumulate(np.where(np.diff(groups, prepend=-1) != 0, done // share, 0))
+    is_first = (np.diff(shares, prepend=-1) != 0) | (np.diff(targets, prepend=-1) != 0) & ~is_small[targets]
+    numbers, cuts = np.cumsum(is_first) - 1, np.flatnonzero(is_first)[1:]
+    finishers = np.empty(len(earliest), dtype=np.int64)
+    finishers[targets[targets == sources]] = numbers[targets == sources]
+    previous = np.where(np.diff(targets, prepend=-1) == 0, np.roll(numbers, 1), numbers)
+    needs = np.split(np.column_stack([finishers[sources], previous]), cuts)
+    return np.split(steps, cuts), [np.unique(need[need != number]) for number, need in enumerate(needs)]
+
+
+@view
+def _columns(panels: _Panels, number: int) -> Integers:
+    return panels.supernodes.columns[panels.supernodes.starts[number] : panels.supernodes.starts[number + 1]]
 
 
 @view
@@ -89,94 +115,106 @@ def _panel(panels: _Panels, number: int) -> Floats:
 
 
 @kernel
-def _gather(
-    level: Integers,
-    part: int,
-    parts: int,
-    graph: Graph,
-    blocks: Floats,
-    panels: _Panels,
-    updates: _Updates,
-    places: Integers,
-    product: Floats,
-) -> None:
-    """`A - sum of X^T X` in one part of a level's panels: every other one of many, or else some columns of each."""
-    width, (firsts, starts, all_columns, _) = panels.width, panels.supernodes
-    whole = len(level) >= 8 * parts
-    for index in range(part if whole else 0, len(level), parts if whole else 1):
-        number = level[index]
-        panel, columns = _panel(panels, number), all_columns[starts[number] : starts[number + 1]]
-        low = columns[0 if whole else len(columns) * part // parts]
-        high = len(places) if whole or part == parts - 1 else columns[len(columns) * (part + 1) // parts]
-        for place in range(len(columns)):
-            places[columns[place]] = place * width
-        for node in range(firsts[number], firsts[number + 1]):
-            for entry in range(graph.starts[graph.order[node]], graph.starts[graph.order[node] + 1]):
-                other = graph.ranks[graph.neighbours[entry]]
-                if max(node, low) <= other < high:
-                    for i in range(width):
-                        for k in range(width):
-                            panel[places[node] + i, places[other] + k] = blocks[entry, i, k]
-        for update in range(updates.starts[number], updates.starts[number + 1]):
-            source, first, last = updates.sources[update, 0], updates.sources[update, 1], updates.sources[update, 2]
-            reached = all_columns[starts[source] + first : starts[source + 1]]
-            _subtract(
-                panel, _panel(panels, source)[:, first * width :], reached, last - first, low, high, places, product
-            )
-
-
-@helper
-def _subtract(
-    panel: Floats, source: Floats, nodes: Integers, rows: int, low: int, high: int, places: Integers, product: Floats
-) -> None:
-    """`panel -= source[:, its first rows]^T source`, in the columns of those `nodes` that lie from `low` to `high`."""
-    width, first, last = source.shape[1] // len(nodes), 0, len(nodes)
-    while first < last and nodes[first] < low:
-        first += 1
-    while first < last and nodes[last - 1] >= high:
-        last -= 1
-    for begin in range(first, last, STRIP // width):
-        end = min(begin + STRIP // width, last)
-        strip = as_matrix(product, min(rows, end) * width, (end - begin) * width)
-        set_product(strip, source, source[:, begin * width :])
-        start = begin
-        while start < end:  # over the runs of columns that follow one another in the panel too
-            stop, column = start + 1, places[nodes[start]]
-            while stop < end and places[nodes[stop]] == column + (stop - start) * width:
-                stop += 1
-            for row in range(min(rows, stop)):
-                for i in range(width):
-                    target = panel[places[nodes[row]] + i, column : column + (stop - start) * width]
-                    add_scaled(target, -1.0, strip[row * width + i, (start - begin) * width :])
-            start = stop
+def _add_matrices(nodes: Integers, orders: Integers, matrices: Floats, panels: _Panels, places: Integers) -> None:
+    """`orders` (k, a) sort the `nodes` of each matrix."""
+    width, count = panels.width, nodes.shape[1]
+    for cell in range(len(nodes)):
+        order, previous = orders[cell], -1
+        for a in range(count):
+            number = panels.owners[nodes[cell, order[a]]]
+            panel, columns, low = _panel(panels, number), _columns(panels, number), 0
+            for b in range(a, count if number != previous else a):
+                node, high = nodes[cell, order[b]], len(columns) - 1
+                while low < high and columns[low] != node:
+                    middle = (low + high) // 2 if columns[low + 1] != node else low
+                    low, high = (middle + 1, high) if columns[middle] < node else (low, middle)
+                places[b] = low * width
+            previous = number
+            for i in range(width):
+                for k in range(width):
+                    row, values = panel[places[a] + i, k:], matrices[cell, i * width + k, order[a]]
+                    for b in range(np.uint64(a), np.uint64(count)):
+                        row[np.uint64(places[b])] += values[np.uint64(order[b])]
 
 
 @kernel
-def _eliminate_all(numbers: Integers, panels: _Panels, scratch: Floats) -> bool:
-    is_lost = False
-    for number in numbers:
-        panel = _panel(panels, number)
-        eliminate(panel, len(panel), scratch)
-        for row in range(len(panel)):
-            is_lost |= panel[row, row] == 0
-    return is_lost
+def _take_steps(steps: Integers, panels: _Panels, places: Integers, runs: Integers, scratch: Floats) -> bool:
+    """Returns whether every pivot was positive."""
+    width, previous = panels.width, -1
+    for step in steps:
+        target, source, first, last = step[0], step[1], step[2], step[3]
+        panel = _panel(panels, target)
+        if source == target:
+            eliminate(panel, len(panel), scratch)
+            for row in range(len(panel)):
+                if not 0 < panel[row, row] < np.inf:
+                    return False
+            continue
+        if target != previous:
+            for place, node in enumerate(_columns(panels, target)):
+                places[node] = place * width
+        nodes, previous = _columns(panels, source)[first:], target
+        end = len(nodes)
+        for index in range(len(nodes) - 1, -1, -1):
+            if index + 1 < end and places[nodes[index + 1]] != places[nodes[index]] + width:
+                end = index + 1
+            for i in range(width):
+                runs[0, index * width + i], runs[1, index * width + i] = places[nodes[index]] + i, end * width
+        _subtract(panel, _panel(panels, source)[:, first * width :], (last - first) * width, runs[0], runs[1], scratch)
+    return True
+
+
+@helper
+def _subtract(panel: Floats, source: Floats, rows: int, places: Integers, ends: Integers, scratch: Floats) -> None:
+    """`panel -= source[:, :rows]^T source`. Its column `j` goes to `places[j]`, and those up to `ends[j]` follow it."""
+    for begin in range(0, source.shape[1], STRIP):
+        end = min(begin + STRIP, source.shape[1])
+        for top in range(0, min(rows, end), BAND):
+            start = left = max(begin, top)
+            product = as_matrix(scratch, min(BAND, rows - top), end - left)
+            set_product(product, source[:, top:], source[:, left:])
+            while start < end:
+                stop, column = min(ends[start], end), places[start]
+                for row in range(len(product)):
+                    target = panel[np.uint64(places[top + row]), column : column + stop - start]
+                    add_scaled(target, -1.0, product[row, start - left :])
+                start = stop
 
 
 @kernel
 def _substitute(panels: _Panels, vector: Floats, local: Floats) -> None:
-    """`vector` (n, m) becomes `U^-1 U^-T vector`."""
-    width, (firsts, starts, columns, _) = panels.width, panels.supernodes
-    count = len(firsts) - 1
+    """`vector` (n, m) becomes `U^-1 U^-T vector`. The diagonal of `U` is kept inverted."""
+    width, count = panels.width, len(panels.offsets) - 1
     for step in range(2 * count):
         number = min(step, 2 * count - 1 - step)
-        panel, nodes = _panel(panels, number), columns[starts[number] : starts[number + 1]]
-        for place in range(len(nodes)):
-            for i in range(width):
-                local[place * width + i] = vector[nodes[place], i]
+        panel, nodes = _panel(panels, number), _columns(panels, number)
+        for i in range(width):
+            for place in range(len(nodes)):
+                local[np.uint64(place * width + i)] = vector[np.uint64(nodes[place]), i]
         if step < count:
-            substitute_forward(panel, len(panel), local)
+            _forward(panel, local)
         else:
-            substitute_back(panel, len(panel), local)
-        for place in range(len(nodes)):
-            for i in range(width):
-                vector[nodes[place], i] = local[place * width + i]
+            _back(panel, local)
+        for i in range(width):
+            for place in range(len(nodes) if step < count else len(panel) // width):
+                vector[np.uint64(nodes[place]), i] = local[np.uint64(place * width + i)]
+
+
+@helper
+def _forward(panel: Floats, vector: Floats) -> None:
+    """As `substitute_forward`, for long rows that are not in the cache."""
+    for top in range(0, len(panel), TOGETHER):
+        bottom = min(top + TOGETHER, len(panel))
+        for row in range(top, bottom):
+            for earlier in range(top, row):
+                vector[row] -= vector[earlier] * panel[earlier, row]
+            vector[row] *= panel[row, row]
+        subtract_rows(vector[bottom : panel.shape[1]], vector[top:bottom], panel[top:], bottom)
+
+
+@helper
+def _back(panel: Floats, vector: Floats) -> None:
+    for row in range(len(panel)):
+        vector[row] -= dot(panel[row, len(panel) :], vector[len(panel) :])
+    for row in range(len(panel) - 1, -1, -1):
+        vector[row] = (vector[row] - dot(panel[row, row + 1 : len(panel)], vector[row + 1 :])) * panel[row, row]

@@ -1,4 +1,4 @@
-"""Conjugate gradients with a multigrid cycle over the degrees of the elements."""
+"""A multigrid cycle over the degrees of the elements."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -40,28 +40,8 @@ class Multigrid:
         _smooth_up(level, right, solution)
         return solution
 
-    def solve(self, right: Floats, relative: float, absolute: float, iterations: int) -> Floats | None:
-        """Conjugate gradients to a tolerance on the energy norm of the error. None if that takes too long."""
-        solution, remainder = np.zeros_like(right), right.copy()
-        direction = self.cycle(remainder)
-        size = start = float(remainder @ direction)
-        goal = max(relative**2 * size, absolute**2)
-        if size <= goal:
-            return direction
-        for iteration in range(1, iterations + 1):
-            image = _multiply(self.levels[0], direction)
-            step = size / (direction @ image)
-            solution += step * direction
-            remainder -= step * image
-            smoothed = self.cycle(remainder)
-            size, previous = float(remainder @ smoothed), size
-            if size <= goal:
-                return solution
-            if iteration > iterations / 3 and size / start > (goal / start) ** (0.5 * iteration / iterations):
-                break  # far behind the pace that would get there
-            direction *= size / previous
-            direction += smoothed
-        return None
+    def multiply(self, vector: Floats) -> Floats:
+        return _multiply(self.levels[0], vector)
 
 
 def _level(matrix: bsr_matrix) -> _Level:

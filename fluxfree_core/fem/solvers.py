@@ -1,6 +1,7 @@
-"""Direct solvers for sparse matrices."""
+"""Solvers for sparse matrices."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from cvxopt import amd, cholmod, matrix, spmatrix
@@ -45,6 +46,37 @@ def factorise(system: csr_matrix, symmetric: bool = True, order: Integers | None
         return splu(system.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01).solve
     except RuntimeError as error:
         raise RunError(f"the stiffness matrix is singular in double precision ({error})") from None
+
+
+class ConjugateGradients(NamedTuple):
+    multiply: Solve
+    precondition: Solve
+    limit: int  # of the iterations
+
+    def solve(self, right: Floats, relative: float, absolute: float) -> Floats | None:
+        """To a tolerance on the energy norm of the error. None if that takes too long."""
+        solution, remainder = np.zeros_like(right), right.copy()
+        direction = self.precondition(remainder)
+        size = start = float(remainder @ direction)
+        goal = max(relative**2 * size, absolute**2)
+        if size <= goal:
+            return direction
+        for iteration in range(1, self.limit + 1):
+            image = self.multiply(direction)
+            step = size / (direction @ image)
+            solution += step * direction
+            remainder -= step * image
+            smoothed = self.precondition(remainder)
+            size, previous = float(remainder @ smoothed), size
+            if size <= goal:
+                return solution
+            if 100 * size**2 <= goal * previous:
+                return solution + smoothed  # the preconditioner is so nearly exact that it finishes by itself
+            if iteration > self.limit / 3 and size / start > (goal / start) ** (0.5 * iteration / self.limit):
+                break  # far behind the pace that would get there
+            direction *= size / previous
+            direction += smoothed
+        return None
 
 
 def elimination_order(space: Space, width: int) -> Integers:

@@ -1,20 +1,21 @@
 """Solves a form in a space, to round-off, for any number of loadings."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import bsr_matrix, csr_matrix, identity, kron
 
-from ..arrays import Floats
-from .assembly import assemble, diagonal_places
+from ..arrays import Floats, Integers
+from .assembly import assemble, couplings, diagonal_places, local_matrices
 from .block_cholesky import BlockCholesky
 from .constraints import Constraints, constrain, free_motions
 from .form import Form, Loading
 from .integrals import cell_energies, residual
 from .multigrid import Multigrid
 from .rollers import RollerPressure
-from .solvers import Solve, elimination_order, factorise
+from .solvers import ConjugateGradients, Solve, elimination_order, factorise
 from .space import Space
 from .supernodes import Fill
 
@@ -25,6 +26,8 @@ ITERATING = (
     1200  # products of a factorisation, for each entry of the matrix, that take as long as iterating at degree 2
 )
 MOST_ENTRIES = 6e8  # of a factor that is made before iterating has been tried
+SINGLE = 200  # with more products for each entry and loading, a factor in single precision repays its iterations
+MOST_MENDING = 30  # of those iterations
 NEEDLE = 1e-3  # a cell's volume over the cube of its longest edge, below which iterating is slow
 MOST_ITERATIONS = {2: 90, 3: 400}  # these cost about as much as a factorisation would
 
@@ -67,16 +70,18 @@ class System:
         """The response (n, m) to nodal forces, to these tolerances on its energy norm or better."""
         right = self.without_free_motions(self.constraints.project(forces)).ravel()
         step = None
-        if not (self._iterating_failed or self._prefers_direct):
-            step = self._multigrid.solve(right, relative, absolute, MOST_ITERATIONS[self.form.mesh.dimension])
-            self._iterating_failed = step is None  # nearly incompressible, or badly shaped cells
+        if not self._iterating_failed and self._iteration is not None:
+            step = self._iteration.solve(right, relative, absolute)
+            if step is None:  # thin, nearly incompressible, or with badly shaped cells
+                self._iterating_failed = True
+                del self._iteration
         if step is None:
             step = self._factor(right)
         return self.constraints.project(step.reshape(forces.shape))
 
     def release(self) -> None:
         """Free the matrices. They are built again if another solve needs them."""
-        for name in ("_factor", "_multigrid", "_assembled"):
+        for name in ("_factor", "_iteration", "_fill"):
             self.__dict__.pop(name, None)
 
     def prestress_energies(self, loading: Loading) -> Floats:
@@ -108,33 +113,45 @@ class System:
             # A factorisation costs DOFs^1.3 in a plane and DOFs^2 in a solid, where its memory sets a limit too.
             repeats = self._loadings**3 if mesh.dimension == 2 else min(self._loadings, 20)
             return self.space.size * self.form.components <= DIRECT_DOFS[mesh.dimension] * repeats
-        iterating = (
-            ITERATING * self._assembled.nnz * min(self._loadings, 20) * (degree - 1) * (10 if has_needles else 1)
-        )
+        entries = self.space.cell_nodes.size * self.space.cell_nodes.shape[1] * self.form.components**2
+        iterating = ITERATING * entries * min(self._loadings, 20) * (degree - 1) * (10 if has_needles else 1)
         return self._fill.products < iterating and self._fill.entries < MOST_ENTRIES
 
     @cached_property
-    def _assembled(self) -> bsr_matrix:
-        return self._matrix(self.space, self.constraints)
-
-    @cached_property
     def _fill(self) -> Fill:
-        return Fill(self._assembled, elimination_order(self.space, 1))
+        return Fill(self.space, self.form.components, couplings(self.form, self.space))
+
+    @property
+    def _has_panels(self) -> bool:
+        return self.form.symmetric and self.space.degree > 2
 
     @cached_property
     def _factor(self) -> Solve:
-        matrix, factor = self._assembled, None
-        if self.form.symmetric and self.space.degree > 2:
-            factor = BlockCholesky(matrix, self._fill)
-        del self._assembled
-        return factor.solve if factor and factor.is_positive else self._factorised(self.space, matrix)
+        if self._has_panels and (factor := BlockCholesky(self._fill, self._local_matrices())).is_positive:
+            return factor.solve
+        return self._factorised(self.space, self._matrix(self.space, self.constraints))
 
     @cached_property
+    def _iteration(self) -> ConjugateGradients | None:
+        """On a multigrid cycle, or on a factor in single precision. None where one in double precision is quicker."""
+        if not self._prefers_direct:
+            multigrid = self._multigrid()
+            return ConjugateGradients(multigrid.multiply, multigrid.cycle, MOST_ITERATIONS[self.form.mesh.dimension])
+        if not self._has_panels or self._fill.products < SINGLE * self._loadings * self._fill.entries:
+            return None
+        factor = BlockCholesky(self._fill, self._local_matrices(), np.float32)
+        return ConjugateGradients(self._multiply, factor.solve, MOST_MENDING) if factor.is_positive else None
+
+    def _multiply(self, vector: Floats) -> Floats:
+        values = self.constraints.project(vector.reshape(self.space.size, -1))
+        forces = self.constraints.project(residual(self.form, Loading(), self.space, values))
+        return -self.without_free_motions(forces).ravel()
+
     def _multigrid(self) -> Multigrid:
         matrices, embeddings = [], []
         space, constraints = self.space, self.constraints
         for degree in range(min(self.space.degree - 1, 2), 0, -1):
-            matrices.append(self._assembled if space is self.space else self._matrix(space, constraints))
+            matrices.append(self._matrix(space, constraints))
             coarse = Space(space.mesh, degree)
             coarse_constraints = constrain(self.form, coarse)
             embedding = kron(space.interpolation(coarse), identity(self.form.components), format="csr")
@@ -153,6 +170,16 @@ class System:
             nodes, axes = np.divmod(piece.pins(len(space.mesh.points)), self.form.components)
             matrix.data[diagonal_places(matrix)[nodes], axes, axes] *= 2
         return matrix
+
+    def _local_matrices(self) -> Iterator[tuple[Integers, Floats]]:
+        """The terms of `_matrix`."""
+        width = self.form.components
+        pins = [divmod(pin, width) for piece in self.free_motions for pin in piece.pins(len(self.space.mesh.points))]
+        for nodes, matrices in local_matrices(self.form, self.space, self.constraints):
+            for node, axis in pins:
+                cells, places = np.nonzero(nodes == node)
+                matrices[cells, axis * (width + 1), places, places] *= 2
+            yield nodes, matrices
 
 
 def _projector(constraints: Constraints, space: Space) -> csr_matrix:

@@ -2,6 +2,7 @@
 
 The rows of a star problem have ten to some hundred entries. The compiler's own vector loops need longer ones to
 pay off, and a call to BLAS costs more than such a product. Here a row is covered by ever narrower vectors.
+The arrays of one operation are all in double precision, or all in single.
 """
 
 from collections.abc import Callable, Sequence
@@ -14,6 +15,7 @@ from numba import extending
 from numba.core import cgutils
 
 _DOUBLE, _INDEX, _LANE = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
+_NUMBERS = (numba.float64, numba.float32)
 _ROW_WIDTHS = (16, 8, 4, 2, 1)
 # The sums of one tile of a product fill twelve vector registers.
 _TILE_HEIGHTS = (6, 3, 2, 1)
@@ -52,7 +54,7 @@ def clear(typing_context: Any, target: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         (row,) = _arrays(context, builder, signature, arguments)
-        _in_vectors(builder, _ROW_WIDTHS, row.nitems, lambda lanes: lanes.store(row.data, lanes.spread(_DOUBLE(0))))
+        _in_vectors(builder, _ROW_WIDTHS, row.data, row.nitems, lambda lanes: lanes.store(row.data, lanes.zeros))
 
     return _void(generate, target)
 
@@ -67,7 +69,7 @@ def scale(typing_context: Any, target: Any, factor: Any) -> Any:
         def step(lanes: _Lanes) -> None:
             lanes.store(row.data, builder.fmul(lanes.spread(arguments[1]), lanes.load(row.data)))
 
-        _in_vectors(builder, _ROW_WIDTHS, row.nitems, step)
+        _in_vectors(builder, _ROW_WIDTHS, row.data, row.nitems, step)
 
     return _void(generate, target, numba.float64)
 
@@ -82,7 +84,7 @@ def add_scaled(typing_context: Any, target: Any, factor: Any, source: Any) -> An
         def step(lanes: _Lanes) -> None:
             lanes.store(row.data, lanes.add_product(lanes.load(row.data), arguments[1], other.data))
 
-        _in_vectors(builder, _ROW_WIDTHS, row.nitems, step)
+        _in_vectors(builder, _ROW_WIDTHS, row.data, row.nitems, step)
 
     return _void(generate, target, numba.float64, source)
 
@@ -100,7 +102,7 @@ def subtract_rows(typing_context: Any, target: Any, factors: Any, rows: Any, col
         )
         _call_shared(builder, "subtract_rows", _subtract_rows, operands)
 
-    fits = _void(generate, target, rows) and factors.dtype == numba.float64
+    fits = _void(generate, target, rows) and factors.dtype == target.dtype
     return (numba.void(target, factors, rows, numba.int64), generate) if fits else None
 
 
@@ -115,7 +117,7 @@ def _subtract_rows(builder: Any, *operands: Any) -> None:
             builder.store(lanes.add_product(builder.load(total), factor, source), total)
         lanes.store(target, builder.load(total))
 
-    _in_vectors(builder, (32, *_ROW_WIDTHS), length, step)
+    _in_vectors(builder, (32, *_ROW_WIDTHS), target, length, step)
 
 
 def _product(subtract: bool, upper: bool = False) -> Any:
@@ -145,7 +147,7 @@ def _tiles(subtract: bool, builder: Any, height: Any, length: Any, depth: Any, u
         return builder.gep(matrices[2 * which], [builder.mul(number, matrices[2 * which + 1])])
 
     def tile(lanes: _Lanes, numbers: list[Any]) -> None:
-        starts = [lanes.load(row(0, number)) if subtract else lanes.spread(_DOUBLE(0)) for number in numbers]
+        starts = [lanes.load(row(0, number)) if subtract else lanes.zeros for number in numbers]
         totals = [cgutils.alloca_once_value(builder, start) for start in starts]
         with cgutils.for_range(builder, depth) as loop:
             for number, total in zip(numbers, totals, strict=True):
@@ -157,7 +159,8 @@ def _tiles(subtract: bool, builder: Any, height: Any, length: Any, depth: Any, u
 
     def band(count: int, top: Any) -> None:
         numbers = [builder.add(top, _INDEX(offset)) for offset in range(count)]
-        _in_vectors(builder, _TILE_WIDTHS, length, partial(tile, numbers=numbers), first=builder.mul(upper, top))
+        first = builder.mul(upper, top)
+        _in_vectors(builder, _TILE_WIDTHS, matrices[0], length, partial(tile, numbers=numbers), first)
 
     _in_steps(builder, _TILE_HEIGHTS, _INDEX(0), height, band)
 
@@ -178,42 +181,45 @@ def dot(typing_context: Any, first: Any, second: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         row, other = _arrays(context, builder, signature, arguments)
-        vector = ir.VectorType(_DOUBLE, 8)
+        number = row.data.type.pointee
+        vector = ir.VectorType(number, 8 if number == _DOUBLE else 16)
         total = cgutils.alloca_once_value(builder, ir.Constant(vector, None))
         with cgutils.for_range_slice(builder, _INDEX(0), row.nitems, _INDEX(vector.count)) as (start, _):
-            lanes = _Lanes(builder, vector.count, start)
+            lanes = _Lanes(builder, vector, start)
             factors = [lanes.load_below(array.data, row.nitems) for array in (row, other)]
             product = builder.fmul(*factors, flags=["contract"])
             builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
-        name = f"llvm.vector.reduce.fadd.v{vector.count}f64"
-        return _call(builder, name, _DOUBLE, _DOUBLE(0), builder.load(total), fastmath=["reassoc"])
+        name = f"llvm.vector.reduce.fadd.v{vector.count}{number.intrinsic_name}"
+        return _call(builder, name, number, number(0), builder.load(total), fastmath=["reassoc"])
 
-    return (numba.float64(first, second), generate) if _void(generate, first, second) else None
+    return (first.dtype(first, second), generate) if _void(generate, first, second) else None
 
 
 class _Lanes:
-    """The entries `start : start + width` of rows."""
+    """The entries of rows that one vector holds, from `start` on."""
 
-    def __init__(self, builder: Any, width: int, start: Any) -> None:
-        self.builder, self.start, self.vector = builder, start, ir.VectorType(_DOUBLE, width)
+    def __init__(self, builder: Any, vector: Any, start: Any) -> None:
+        self.builder, self.start, self.vector, self.zeros = builder, start, vector, ir.Constant(vector, None)
 
     def spread(self, value: Any) -> Any:
+        if value.type == _DOUBLE != self.vector.element:
+            value = self.builder.fptrunc(value, self.vector.element)
         empty = ir.Constant(ir.VectorType(value.type, self.vector.count), None)
         zeros = ir.Constant(ir.VectorType(_LANE, self.vector.count), None)
         return self.builder.shuffle_vector(self.builder.insert_element(empty, value, _LANE(0)), empty, zeros)
 
     def load(self, data: Any) -> Any:
-        return self.builder.load(self._pointer(data), align=8, typ=self.vector)
+        return self.builder.load(self._pointer(data), align=4, typ=self.vector)
 
     def load_below(self, data: Any, length: Any) -> Any:
         """With zeros from `length` on. Stores are never masked like this: on some processors that is very slow."""
         left = self.spread(self.builder.trunc(self.builder.sub(length, self.start), _LANE))
         mask = self.builder.icmp_signed("<", ir.Constant(left.type, list(range(self.vector.count))), left)
-        name, zeros = f"llvm.masked.load.v{self.vector.count}f64.p0", ir.Constant(self.vector, None)
-        return _call(self.builder, name, self.vector, self._pointer(data), _LANE(8), mask, zeros)
+        name = f"llvm.masked.load.v{self.vector.count}{self.vector.element.intrinsic_name}.p0"
+        return _call(self.builder, name, self.vector, self._pointer(data), _LANE(4), mask, self.zeros)
 
     def store(self, data: Any, values: Any) -> None:
-        self.builder.store(values, self._pointer(data), align=8)
+        self.builder.store(values, self._pointer(data), align=4)
 
     def add_product(self, total: Any, factor: Any, data: Any, subtract: bool = False) -> Any:
         product = self.builder.fmul(self.spread(factor), self.load(data), flags=["contract"])
@@ -224,10 +230,17 @@ class _Lanes:
 
 
 def _in_vectors(
-    builder: Any, widths: Sequence[int], length: Any, step: Callable[[_Lanes], None], first: Any = None
+    builder: Any, widths: Sequence[int], data: Any, length: Any, step: Callable[[_Lanes], None], first: Any = None
 ) -> None:
+    """`widths` are for doubles. If `data` points to singles, twice as many fit."""
+    number = data.type.pointee
+    widths = widths if number == _DOUBLE else (2 * widths[0], *widths)
+
+    def in_lanes(width: int, start: Any) -> None:
+        step(_Lanes(builder, ir.VectorType(number, width), start))
+
     builder.function.attributes.add("optsize")  # or the caller's loops over two or three entries are unrolled in vain
-    _in_steps(builder, widths, first or _INDEX(0), length, lambda width, start: step(_Lanes(builder, width, start)))
+    _in_steps(builder, widths, first or _INDEX(0), length, in_lanes)
 
 
 def _in_steps(builder: Any, sizes: Sequence[int], first: Any, last: Any, step: Callable[[int, Any], None]) -> None:
@@ -245,7 +258,8 @@ def _in_steps(builder: Any, sizes: Sequence[int], first: Any, last: Any, step: C
 def _call_shared(builder: Any, name: str, write_body: Callable[..., None], operands: Sequence[Any]) -> None:
     """Call a function that is written once. A copy at each call would double the time of compiling."""
     signature = ir.FunctionType(ir.VoidType(), [operand.type for operand in operands])
-    function = cgutils.get_or_insert_function(builder.module, signature, f"fluxfree_{name}")
+    number = next(kind.pointee for kind in signature.args if kind.is_pointer)
+    function = cgutils.get_or_insert_function(builder.module, signature, f"fluxfree_{name}_{number}")
     if function.is_declaration:
         function.linkage = "linkonce_odr"
         function.attributes.add("noinline")
@@ -266,8 +280,8 @@ def _arrays(context: Any, builder: Any, signature: Any, arguments: Any) -> list[
 
 
 def _row_step(builder: Any, array: Any) -> Any:
-    """How many doubles lie between two entries along the first axis."""
-    return builder.ashr(builder.extract_value(array.strides, 0), _INDEX(3))
+    """How many numbers lie between two entries along the first axis."""
+    return builder.ashr(builder.extract_value(array.strides, 0), _INDEX(3 if array.data.type.pointee == _DOUBLE else 2))
 
 
 def _view(context: Any, builder: Any, kind: Any, source: Any, shape: Sequence[Any]) -> Any:
@@ -278,7 +292,7 @@ def _view(context: Any, builder: Any, kind: Any, source: Any, shape: Sequence[An
 
 
 def _void(generate: Callable[..., Any], *kinds: Any) -> Any:
-    """The signature and the code of an operation, if its arrays are contiguous doubles; else it does not apply."""
+    """The signature and the code of an operation, if its arrays are contiguous and of one precision; else None."""
     arrays = [kind for kind in kinds if hasattr(kind, "layout")]
-    fits = all(array.layout == "C" and array.dtype == numba.float64 for array in arrays)
+    fits = any(all(array.layout == "C" and array.dtype == number for array in arrays) for number in _NUMBERS)
     return (numba.void(*kinds), generate) if fits else None

@@ -12,7 +12,6 @@ from skfem.models.elasticity import lame_parameters, linear_elasticity
 from fluxfree_core.fem import block_cholesky, system
 from fluxfree_core.fem.block_cholesky import BlockCholesky
 from fluxfree_core.fem.polynomials import modes, quadrature
-from fluxfree_core.fem.solvers import elimination_order
 from fluxfree_core.fem.space import Space
 from fluxfree_core.fem.supernodes import Fill
 from fluxfree_core.physics.linear.solved import solve
@@ -73,6 +72,7 @@ def test_the_iterative_solver_and_its_fallback_agree_with_the_direct_one(dimensi
     monkeypatch.setattr(system, "DIRECT_DOFS", {2: np.inf, 3: np.inf})
     expected = solved(mesh, degree, **keys).values
     monkeypatch.setattr(system, "DIRECT_DOFS", {2: 0, 3: 0})
+    monkeypatch.setattr(system, "ITERATING", 0)
     iterated = solved(mesh, degree, **keys)
     assert iterated.system._iterating_failed == (poisson > 0.4)
     assert iterated.values == pytest.approx(expected, abs=1e-9)
@@ -84,14 +84,39 @@ def test_the_panels_agree_with_superlu_on_any_number_of_threads(dimension, degre
     generator, count = np.random.default_rng(0), space.cell_nodes.shape[1] * width
     dofs = (space.cell_nodes[:, :, None] * width + np.arange(width)).reshape(-1, count)
     roots = generator.normal(size=(len(dofs), count, count))
-    entries = (roots @ roots.transpose(0, 2, 1) + np.eye(count)).ravel()
-    matrix = coo_matrix((entries, (dofs.repeat(count), np.tile(dofs, count).ravel()))).tobsr((width, width))
-    right, fill = generator.normal(size=matrix.shape[0]), Fill(matrix, elimination_order(space, 1))
-    monkeypatch.setattr(block_cholesky, "SHARED", 0)
-    solutions = []
-    for threads in "1", "3":
-        monkeypatch.setenv("FLUXFREE_THREADS", threads)
-        solutions.append(BlockCholesky(matrix, fill).solve(right))
-    assert (solutions[0] == solutions[1]).all()
-    assert solutions[0] == pytest.approx(spsolve(matrix.tocsc(), right), abs=1e-10)
-    assert not BlockCholesky(-matrix, fill).is_positive
+    local = roots @ roots.transpose(0, 2, 1) + np.eye(count)
+    matrix = coo_matrix((local.ravel(), (dofs.repeat(count), np.tile(dofs, count).ravel())))
+    local = local.reshape(len(dofs), -1, width, count // width, width).transpose(0, 2, 4, 1, 3)
+    local = np.ascontiguousarray(local).reshape(len(dofs), width**2, *local.shape[3:])
+    right, fill = generator.normal(size=matrix.shape[0]), Fill(space, width, [space.cell_nodes])
+    expected = spsolve(matrix.tocsc(), right)
+    for precision, accuracy in (np.float64, 1e-10), (np.float32, 1e-4):
+        solutions = []
+        for threads, least in ("1", np.inf), ("3", 0):
+            monkeypatch.setenv("FLUXFREE_THREADS", threads)
+            monkeypatch.setattr(block_cholesky, "LEAST_TASK", least)
+            solutions.append(BlockCholesky(fill, [(space.cell_nodes, local)], precision).solve(right))
+        assert (solutions[0] == solutions[1]).all()
+        assert solutions[0] == pytest.approx(expected, abs=accuracy * np.abs(expected).max())
+        assert not BlockCholesky(fill, [(space.cell_nodes, -local)], precision).is_positive
+
+
+@pytest.mark.parametrize(
+    ("young", "poisson", "supports", "suffices"),
+    [
+        (2e11, 0.3, [{"boundary": "left", "fix": "all"}], True),
+        (1e-15, 0.3, [{"boundary": "left", "fix": "x"}], True),
+        (1e60, 0.3, [{"boundary": "left", "fix": "all"}], False),
+        (1e-60, 0.3, [{"boundary": "left", "fix": "all"}], False),
+        (1, 0.49999999, [{"boundary": "left", "fix": "all"}], False),
+    ],
+)
+def test_a_factor_in_single_precision_loses_no_accuracy(young, poisson, supports, suffices, monkeypatch):
+    loads = [{"boundary": "right", "pressure": "1 + y"}]
+    keys = {"material": {"young": young, "poisson": poisson}, "supports": supports, "loads": loads}
+    monkeypatch.setattr(system, "SINGLE", np.inf)
+    expected = solved(box(3, 2), 3, **keys).values
+    monkeypatch.setattr(system, "SINGLE", 0)
+    single = solved(box(3, 2), 3, **keys)
+    assert ("_factor" not in vars(single.system)) == suffices
+    assert single.values == pytest.approx(expected, abs=1e-10 * np.abs(expected).max())
