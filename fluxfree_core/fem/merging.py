@@ -12,6 +12,8 @@ from scipy.sparse import csr_matrix
 from ..arrays import Floats, Integers
 from ..kernels.compiled import helper, kernel
 
+FOR_GOOD, ON_TRIAL = np.True_, np.False_  # plain literals would each be compiled apart
+
 
 class Pieces(NamedTuple):
     """A tree. The elements come first, as they are, and every piece comes before its parent."""
@@ -67,7 +69,7 @@ def _merge_all(count: int, pieces: Pieces, work: _Work) -> int:
     ring, scores, new = work.ring, work.scores, count
     for element in range(count):
         ring[0] = element
-        _join(ring[:1], new, np.bool_(True), pieces, work)
+        _join(ring[:1], new, FOR_GOOD, pieces, work)
         new += 1
     while scores[1] < np.inf:
         place = 1
@@ -81,7 +83,7 @@ def _merge_all(count: int, pieces: Pieces, work: _Work) -> int:
                 length += pieces.starts[piece + 1] - pieces.starts[piece]
             if pieces.starts[new] + size * length > len(pieces.shared):
                 return 0
-            _join(ring[:size], new, np.bool_(False), pieces, work)
+            _join(ring[:size], new, ON_TRIAL, pieces, work)
             score = float(pieces.inner[new] + pieces.outer[new]) ** 2
             for piece in ring[:size]:
                 score -= pieces.outer[piece] ** 2
@@ -89,7 +91,7 @@ def _merge_all(count: int, pieces: Pieces, work: _Work) -> int:
         # Scores mostly rise as pieces grow, so each is brought up to date only when it seems to be the least.
         if score <= scores[place]:
             for step in range(size - 1):
-                _join(ring[step : step + 2], new, np.bool_(True), pieces, work)
+                _join(ring[step : step + 2], new, FOR_GOOD, pieces, work)
                 ring[step + 1], new, score = new, new + 1, np.inf
         scores[place] = score
         while place > 1:
@@ -119,7 +121,7 @@ def _find_ring(entity: int, pieces: Pieces, work: _Work) -> int:
 
 
 @helper
-def _join(parts: Integers, new: int, for_good: bool, pieces: Pieces, work: _Work) -> None:
+def _join(parts: Integers, new: int, for_good: np.bool_, pieces: Pieces, work: _Work) -> None:
     """Count the nodes of the union of these pieces as those of `new`. With `for_good`, make it their parent."""
     for part in parts:
         for entity in pieces.shared[pieces.starts[part] : pieces.starts[part + 1]]:

@@ -26,8 +26,9 @@ ITERATING = (
     1200  # products of a factorisation, for each entry of the matrix, that take as long as iterating at degree 2
 )
 MOST_ENTRIES = 6e8  # of a factor that is made before iterating has been tried
-SINGLE = 200  # with more products for each entry and loading, a factor in single precision repays its iterations
+SINGLE = 230  # with more products for each entry and loading, a factor in single precision repays its iterations
 MOST_MENDING = 30  # of those iterations
+MOST_MISFIT = 0.1  # of the solutions of such a factor
 NEEDLE = 1e-3  # a cell's volume over the cube of its longest edge, below which iterating is slow
 MOST_ITERATIONS = {2: 90, 3: 400}  # these cost about as much as a factorisation would
 
@@ -140,7 +141,16 @@ class System:
         if not self._has_panels or self._fill.products < SINGLE * self._loadings * self._fill.entries:
             return None
         factor = BlockCholesky(self._fill, self._local_matrices(), np.float32)
-        return ConjugateGradients(self._multiply, factor.solve, MOST_MENDING) if factor.is_positive else None
+        is_close = factor.is_positive and self._relative_error(factor.solve) < MOST_MISFIT
+        return ConjugateGradients(self._multiply, factor.solve, MOST_MENDING) if is_close else None
+
+    def _relative_error(self, solve: Solve) -> float:
+        """Of the response to random forces. The softest motions dominate it, which a residual would hardly show."""
+        forces = np.random.default_rng(0).uniform(-1, 1, (self.space.size, self.form.components))
+        response = solve(self.without_free_motions(self.constraints.project(forces)).ravel())
+        pair = response, response - solve(self._multiply(response))
+        size, error = (np.abs(self.without_free_motions(values.reshape(forces.shape))).max() for values in pair)
+        return float(error / size)
 
     def _multiply(self, vector: Floats) -> Floats:
         values = self.constraints.project(vector.reshape(self.space.size, -1))

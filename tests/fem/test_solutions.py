@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import product
 from math import factorial, prod
 
@@ -10,6 +11,7 @@ from scipy.sparse.linalg import spsolve
 from skfem.models.elasticity import lame_parameters, linear_elasticity
 
 from fluxfree_core.fem import block_cholesky, system
+from fluxfree_core.fem.assembly import assemble, couplings, local_matrices
 from fluxfree_core.fem.block_cholesky import BlockCholesky
 from fluxfree_core.fem.polynomials import modes, quadrature
 from fluxfree_core.fem.space import Space
@@ -120,3 +122,35 @@ def test_a_factor_in_single_precision_loses_no_accuracy(young, poisson, supports
     single = solved(box(3, 2), 3, **keys)
     assert ("_factor" not in vars(single.system)) == suffices
     assert single.values == pytest.approx(expected, abs=1e-10 * np.abs(expected).max())
+
+
+@pytest.mark.parametrize("spring", [1e-7, 3e-8, 1e-8, 1e-9, 1e-10])
+def test_single_precision_does_not_stiffen_a_soft_support(spring, monkeypatch):
+    monkeypatch.setattr(system, "SINGLE", 0)
+    supports = [{"boundary": "left", "fix": ["x", "y"], "spring": spring}, {"boundary": "bottom", "fix": "y"}]
+    posed = solved(box(3, 2), 3, supports=supports, loads=[{"boundary": "right", "pressure": 1}]).system
+    forces = np.zeros((posed.space.size, 3))
+    forces[0, 2] = 1
+    assert posed.correction(forces, relative=0.3)[:, 2] == pytest.approx(1 / spring, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"supports": [{"boundary": "left", "displacement": {"x": "y"}}, {"boundary": "top", "spring": {"normal": 3}}]},
+        {
+            "physics": "diffusion",
+            "supports": [{"boundary": "left", "value": "y"}],
+            "joints": {"between": ["half", "rest"], "conductance": 3},
+        },
+    ],
+)
+def test_the_local_matrices_add_up_to_the_assembled_one(keys):
+    mesh = box(2, 4)
+    mesh = replace(mesh, regions=mesh.regions | {"rest": np.delete(np.arange(len(mesh.cells)), mesh.regions["half"])})
+    posed = solved(mesh, 3, **keys).system
+    form, space, constraints = posed.form, posed.space, posed.constraints
+    matrix, fill = assemble(form, space, constraints), Fill(space, form.components, couplings(form, space))
+    right = np.random.default_rng(0).normal(size=matrix.shape[0])
+    factor = BlockCholesky(fill, local_matrices(form, space, constraints))
+    assert matrix @ factor.solve(right) == pytest.approx(right, abs=1e-9)
