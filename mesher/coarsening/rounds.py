@@ -15,6 +15,7 @@ SWEEPS = 4  # of joins and then slides
 MOST_ROUNDS = 40  # in a sweep
 FEW = 0.004  # joins for each cell, at which a sweep ends
 SLIGHT = 0.02  # the share of the cells that a sweep must remove or add for another to follow
+LOPSIDED = 0.015  # how far an edge's offsets at its two quarters may differ, over its length. A parabola's do not.
 _NO_SPOKES = Spokes(np.zeros(1, dtype=np.int64), np.zeros(0, dtype=np.int64), np.zeros((0, 3)))
 
 
@@ -104,7 +105,7 @@ class _Arcs:
         self._is_wide: Flags = np.zeros(0, dtype=bool)
 
     def of(self, draft: Draft, edges: Pieces) -> tuple[Floats, Flags]:
-        """The offsets (e, 3) of their middles, and which (e,) span too wide an arc."""
+        """The offsets (e, 3) of their middles, and which (e,) span too wide an arc, or are no parabolas."""
         rows, count = np.flatnonzero(edges.curved), 2**24  # more than there are vertices
         ends = edges.vertices[rows]
         entities = 2 * edges.tags[rows] + edges.dimensions[rows]
@@ -122,26 +123,28 @@ class _Arcs:
         return bends, is_wide
 
     def _measure(self, draft: Draft, edges: Pieces) -> tuple[Floats, Flags]:
-        nodes = np.array([[1, 0], [0.5, 0.5], [0, 1]])
+        along = np.linspace(0, 1, 5)
+        nodes = np.column_stack([1 - along, along])
         places, guesses = nodes @ draft.mesh.points[edges.vertices], nodes @ edges.parameters
-        chords = places[:, 2] - places[:, 0]
-        lengths = np.linalg.norm(chords, axis=1)
+        chords = places[:, -1:] - places[:, :1]
+        lengths = np.linalg.norm(chords[:, 0], axis=1)
 
-        def middles(gaps: Floats) -> Floats:
-            offsets = gaps[:, 1] - (gaps[:, 0] + gaps[:, 2]) / 2
-            return offsets - chords * ((offsets * chords).sum(axis=1) / lengths**2)[:, None]
+        def across(gaps: Floats) -> Floats:
+            offsets = gaps - nodes @ gaps[:, [0, -1]]
+            return offsets - chords * (offsets * chords).sum(axis=2, keepdims=True) / lengths[:, None, None] ** 2
 
         nearest = edges.project(self._ask, places, guesses, tolerance=ROUGH)
-        bends, normals = middles(nearest["gaps"]), nearest["normals"]
-        # As the fit does, an edge from rim to rim goes by the parameters unless that is a detour.
-        routes = middles(edges.project(self._ask, places, guesses, at_guesses=True)["gaps"])
-        is_direct = (routes**2 - bends**2).sum(axis=1) < 0.011 * lengths**2
-        is_direct &= np.isin(edges.vertices, draft.lines.vertices).all(axis=1) & normals[:, ::2].any(axis=2).all(axis=1)
-        bends[is_direct] = routes[is_direct]
+        offsets, normals = across(nearest["gaps"]), nearest["normals"]
+        # As the fit does, an edge from rim to rim goes by the parameters unless that is 3% longer.
+        routes = across(edges.project(self._ask, places, guesses, at_guesses=True)["gaps"])
+        is_direct = 8 / 3 * (routes[:, 2] ** 2 - offsets[:, 2] ** 2).sum(axis=1) < 0.03 * lengths**2
+        has_normals = normals.any(axis=2).all(axis=1)  # a curve and a pole have none
+        is_direct &= np.isin(edges.vertices, draft.lines.vertices).all(axis=1) & has_normals
+        offsets[is_direct] = routes[is_direct]
 
-        sags = np.linalg.norm(bends, axis=1)
+        sags = np.linalg.norm(offsets[:, 2], axis=1)
         turns = 2 * np.arcsin((np.linalg.norm(np.diff(normals, axis=1), axis=2) / 2).clip(max=1))
-        turns = np.where(normals.any(axis=2).all(axis=1), turns.sum(axis=1), 0)  # a pole has no normal
-        angles = np.maximum(4 * np.arctan(2 * sags / lengths), turns)
+        angles = np.maximum(4 * np.arctan(2 * sags / lengths), turns.sum(axis=1) * has_normals)
         radii = sags / (1 - np.cos(angles / 2)).clip(min=1e-12)
-        return bends, angles > widest_arcs(radii / self._extent)
+        is_lopsided = np.linalg.norm(offsets[:, 1] - offsets[:, 3], axis=1) > LOPSIDED * lengths
+        return offsets[:, 2], (angles > widest_arcs(radii / self._extent)) | (is_lopsided & ~is_direct)
