@@ -37,6 +37,7 @@ REMESHES, MOST_SPOTS = 2, 8  # for cells that cannot follow the part
 NOTICED = 1e-5  # how far they may miss it, over its extent
 SHORT = 0.1  # an edge, over the size, whose length must not spread through the part
 THIN = 0.25  # a mean wall thickness, over the size
+FLATTEST = 12.0  # the size of a coarse mesh over the mean wall thickness: on flatter cells the bound is blunt
 KEPT = 0.15  # the least share of the cells round features that coarsening leaves
 CAUTION = 0.7  # on the sizes that the shape demands, once gmsh has failed at those
 
@@ -216,6 +217,8 @@ class CadMesher(Mesher):
             # A slender part gets smaller cells, but a thin wall has enough of them once its surface does.
             filling = (volume / CELL_VOLUME[dimension] / fewest) ** (1 / dimension)
             size = min(size, max(filling, (area / fewest) ** 0.5) if dimension == 3 else filling)
+            if dimension == 3 and self._is_coarse:
+                size = min(size, FLATTEST * 2 * volume / area)
         with np.errstate(over="ignore", divide="ignore"):
             density = 1 / np.float64(size)
             cells = max(volume / CELL_VOLUME[dimension] * density**dimension, area * density ** (dimension - 1))

@@ -63,11 +63,12 @@ def next_graded_mesh(
     sizes = present * vertex_means(base, choice.factors**-3.0) ** (-1 / 3)
     for_tips = _sizes_for_tips(base, rough, choice)
     is_near = _is_curved_solid(base) and refinement.measure < NEAR * settings.tolerance
-    if is_wasteful or rise > 0 or (largest < 0.8 * present).any() or (choice.to_bisect is None and not is_near):
+    needs_more = choice.to_bisect is None or (for_tips < present).any()  # than bisecting the worst cells
+    if is_wasteful or rise > 0 or (largest < 0.8 * present).any() or (needs_more and not is_near):
         sizes = np.maximum(np.min([sizes, largest, for_tips], axis=0), smallest_size(base))
         next_base = remesh(base, sizes, map_degree)
     # Unlike a new mesh, these cannot make the error larger by chance.
-    elif choice.to_bisect is None or (for_tips < present).any():
+    elif choice.to_bisect is None or needs_more:
         next_base = refine_to_sizes(base, np.minimum(sizes, for_tips))[0]
     else:
         next_base = _bisected(base, choice.to_bisect, rough.ridges[(grading.tips[rough.ridges] < 1).all(axis=1)])
