@@ -29,6 +29,7 @@ LENIENCE = 1.4  # a tip may be so much thicker than wanted before it gets a furt
 SHARP, WIDEST_AT_SHARP = 0.6, np.radians(75)  # below this exponent no cell has a wider angle at an edge
 # A tip's thickness over the sag of its edge. On thinner ones the repair of the stress's symmetry swamps the bound.
 LEAST_SAGS = 5.0
+THINNEST_CURVED = 0.03  # of any tip in a curved solid: on its uneven base cells deeper layers blunt the bound
 _FAULTS = (warps, 20.0), (sliverness, 20.0)  # and the most of each in a layer, unless its base cell has half as much
 PLAIN = 6.0  # the sliverness up to which a straight cell is expected to bear any layers
 MOST_TAPER = 6.0  # between the tips at the two ends of an edge
@@ -62,7 +63,7 @@ def least_tips(mesh: Mesh, rough: Singularities) -> Floats:
         inverse_widths = np.linalg.norm(mesh.hat_gradients[cells], axis=2)[:, _OFF_EDGES].max(axis=2)
         of_edges = np.zeros(len(edges))
         np.maximum.at(of_edges, cell_edges[cells], LEAST_SAGS * sags * inverse_widths)
-        np.maximum.at(shares, rough.ridges, of_edges[find_rows(edges, rough.ridges), None])
+        np.maximum.at(shares, rough.ridges, of_edges[find_rows(edges, rough.ridges), None].clip(min=THINNEST_CURVED))
     return shares
 
 
