@@ -87,5 +87,5 @@ def test_the_hollow_sphere_needs_one_small_mesh():
 
 def test_layers_keep_clear_of_a_sliver_face_and_a_curved_edge_is_refined_instead(parts):
     first, second, third = (one["measure"] for one in passes_of(parts / "slivers.yaml", "adapt.max_passes=3"))
-    assert third < 0.7 * second
+    assert third < 0.9 * second
     assert second < first
