@@ -13,6 +13,7 @@ import numpy as np
 from ..arrays import Flags, Integers
 from ..mesh.build import components
 from ..mesh.simplices import Mesh
+from ..mesh.sizing import vertex_minima
 
 THIN = 0.15  # a star's width over its length, below which it is joined to others
 SHORT = 0.3  # along the edges that are shorter than this share of the longest at both ends
@@ -97,9 +98,11 @@ def _leaders(mesh: Mesh) -> Integers:
 
 
 def _is_thin(mesh: Mesh) -> Flags:
-    """(v,) by the second moments of the edges at each vertex."""
+    """(v,) by the second moments of the edges at each vertex, or by the volume: a star may be several rods."""
     edges = mesh.entities(2)[0]
     vectors = np.repeat(np.diff(mesh.points[edges], axis=1)[:, 0], 2, axis=0)
     moments = [[np.bincount(edges.ravel(), first * second) for first in vectors.T] for second in vectors.T]
     spreads = np.linalg.eigvalsh(np.array(moments).T)
-    return spreads[:, 0] < THIN**2 * spreads[:, -1]
+    volumes = np.bincount(mesh.cells.ravel(), np.repeat(mesh.volumes, 4))
+    longest = -vertex_minima(mesh, -mesh.edge_lengths.max(axis=1))
+    return (spreads[:, 0] < THIN**2 * spreads[:, -1]) | (volumes < THIN**2 * longest**3)
