@@ -45,14 +45,26 @@ def separate(mesh: Mesh, vertices: Integers, edges: Integers) -> tuple[Mesh, Int
     return bisect(mesh, chords, keep_shapes=False) if chords.any() else (mesh, np.arange(len(mesh.cells)))
 
 
-def narrow(mesh: Mesh, ridges: Integers, chosen: Flags, widest: float) -> tuple[Mesh, Integers]:
+def narrow(mesh: Mesh, ridges: Integers, chosen: Flags | None, widest: float) -> tuple[Mesh, Integers]:
     """Bisect the angles over `widest` that the `chosen` (c,) cells have at these vertices or edges (r, d - 1).
+
+    Returns the mesh and each new cell's parent.
+    """
+    facing, angles, shares = angles_at(mesh, ridges, chosen)
+    count = len(mesh.entities(2)[0])
+    marked, fractions = np.zeros(count, dtype=bool), np.full(count, 0.5)
+    marked[facing[angles > widest]], fractions[facing] = True, shares.clip(0.3, 0.7)
+    return bisect(mesh, marked, keep_shapes=False, fractions=fractions)
+
+
+def angles_at(mesh: Mesh, ridges: Integers, chosen: Flags | None = None) -> tuple[Integers, Floats, Floats]:
+    """For each cell at a ridge: the edge that faces it, the angle, and the share of that edge at which it is halved.
 
     Layers keep the angle. Along the edge `cd` that faces a ridge `s`, polynomials approach a singular function the more
     slowly, the thinner the ellipse through `s` with the foci `c` and `d`. So an angle counts as wide as that of the
-    isosceles triangle with the same `|cd| / (|sc| + |sd|)`. Returns the mesh and each new cell's parent.
+    isosceles triangle with the same `|cd| / (|sc| + |sd|)`.
     """
-    size = mesh.dimension + 1
+    size, chosen = mesh.dimension + 1, np.ones(len(mesh.cells), dtype=bool) if chosen is None else chosen
     all_ridges, cell_ridges = mesh.entities(size - 2)
     cells, local = np.nonzero(np.isin(cell_ridges, find_rows(all_ridges, ridges)) & chosen[:, None])
     on_ridges = mesh.points[all_ridges[cell_ridges[cells, local]]]
@@ -63,10 +75,8 @@ def narrow(mesh: Mesh, ridges: Integers, chosen: Flags, widest: float) -> tuple[
         axes = np.diff(on_ridges, axis=1)
         arms -= axes * (arms * axes).sum(axis=2, keepdims=True) / (axes**2).sum(axis=2, keepdims=True)
     lengths = np.linalg.norm(arms, axis=2)
-    is_wide = np.linalg.norm(arms[:, 0] - arms[:, 1], axis=1) > np.sin(widest / 2) * lengths.sum(axis=1)
-    marked, fractions = np.zeros(len(edges), dtype=bool), np.full(len(edges), 0.5)
-    marked[facing[is_wide]], fractions[facing] = True, (lengths[:, 0] / lengths.sum(axis=1)).clip(0.3, 0.7)
-    return bisect(mesh, marked, keep_shapes=False, fractions=fractions)
+    sines = np.linalg.norm(arms[:, 0] - arms[:, 1], axis=1) / lengths.sum(axis=1)
+    return facing, 2 * np.arcsin(sines.clip(max=1)), lengths[:, 0] / lengths.sum(axis=1)
 
 
 def _divide(simplices: Integers, levels: Integers, rays: Integers, first_cuts: Integers) -> tuple[Integers, Integers]:

@@ -21,17 +21,18 @@ TRIAL_RISE = {2: 3, 3: 1}  # in a pass that is not meant to be the last
 MOST_REDUCTION = {2: 40.0, 3: 4.0}  # of the error in one pass
 AIM = {2: 0.75, 3: 0.9}  # the share of the tolerance that is planned for
 TIP_SHARES = {2: (0.3,), 3: (0.3, 0.4, 0.5, 0.6, 0.7, 0.8)}  # of the next error: the cheapest is taken
+TRIAL_TIP_SHARE = {2: 0.3, 3: 0.8}
 WORK_POWER = {2: 3.3, 3: 5.0}  # a cell's time goes as (degree + 1) to this power
 LAYERED_ORDER = {2: 0.9, 3: 0.7}  # of the error in the size, at a place with the exponent 0.6
 SIZE_FACTORS = {2: (0.25, 1.5), 3: (0.45, 1.9)}  # the least and the most in one pass
-LAYERED_FALL = {2: 0.4, 3: 0.44}  # of the error with one more degree, next to a singular place
+# Of the error next to a singular place, on leaving the degrees 2, 3, and 4 or more.
+LAYERED_FALLS = {2: np.array([0.4, 0.4, 0.4]), 3: np.array([0.32, 0.41, 0.48])}
 # The error that a trial pass lays out its cells for, over that wanted. Too few cells are soon bisected; too many stay.
 OPTIMISM = {2: 1.0, 3: 1.4}
-QUADRATIC_FALL = {2: 1.0, 3: 0.72}  # a further factor on leaving degree 2, which is too stiff in bending
 FALLS = 0.25, 0.55  # the quickest and the slowest that are expected where the solution is smooth
 DEPTH_POWER = {2: 1.0, 3: 1.6}  # the time of a cell's layers goes as their count to this power
 LEAST_REST = 0.5  # the share of the next error that is left to the rest, though the tips cannot keep to theirs
-BISECTED = 0.4  # the share of a base cell's error that bisecting it and its neighbours leaves
+BISECTED = 0.5  # the share of a base cell's error that bisecting it and its neighbours leaves
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,12 +70,13 @@ def choose(grading: Grading, parts: ErrorParts, refinement: Refinement, toleranc
     is_smooth = np.isinf(plan.tip_sizes).all() and plan.to_bisect is not None and not plan.to_bisect.any()
     if passes <= 1 or (is_smooth and rise <= MOST_RISE[dimension]):
         return plan
-    degree = max(grading.degree + min(int(np.ceil(rise / passes)), TRIAL_RISE[dimension]), 2)
-    trial = model.for_error(degree, total / reduction ** (1 / passes))
+    # In a solid the highest degree is so dear that it waits for the last pass.
+    step = rise // passes if dimension == 3 and grading.degree > 2 else np.ceil(rise / passes)
+    degree = max(grading.degree + min(int(step), TRIAL_RISE[dimension]), 2)
     if not grading.degree < degree < plan.degree:
-        return trial
+        return model.for_error(degree, total / reduction ** (1 / passes))
     # The degree does the work of this pass. Finer cells wait until they are needed, since the plan looks far ahead.
-    far = model.for_error(plan.degree, OPTIMISM[dimension] * total / reduction)
+    trial, far = model.by_degree(degree), model.for_error(plan.degree, OPTIMISM[dimension] * total / reduction)
     return replace(trial, factors=far.factors.clip(min=1), to_bisect=np.zeros(len(plan.factors), dtype=bool))
 
 
@@ -90,6 +92,19 @@ class _Model:
         choices = [self._with_tip_share(degree, wanted, share) for share in TIP_SHARES[dimension]]
         return min(choices, key=Choice.work)
 
+    def by_degree(self, degree: int) -> Choice:
+        """With tips that keep pace with what the degree alone does to the rest."""
+        base, share = self.grading.base, TRIAL_TIP_SHARE[self.grading.base.dimension]
+        is_strong = np.isin(base.cells, self.parts.rough.below(STRONG).vertices).any(axis=1)
+        rest = float(np.linalg.norm(self._rest(degree, is_strong)))
+        return self._with_tip_share(degree, rest / np.sqrt(1 - share**2), share)
+
+    def _rest(self, degree: int, is_strong: Flags) -> Floats:
+        """(c,) the errors at this degree, where the cells `is_strong` hold layers at a strong singularity."""
+        left = np.arange(self.grading.degree, degree)
+        layered = LAYERED_FALLS[self.grading.base.dimension][left.clip(2, 4) - 2].prod()
+        return self.parts.in_cells * np.maximum(self.fall ** len(left), layered * is_strong)
+
     def _with_tip_share(self, degree: int, wanted: float, share: float) -> Choice:
         grading, parts, base, dimension = self.grading, self.parts, self.grading.base, self.grading.base.dimension
         vertices = parts.rough.vertices
@@ -100,9 +115,7 @@ class _Model:
         exponents[vertices] = np.where(levels[vertices] > 0, parts.rough.vertex_exponents, np.inf)
         exponents = exponents[base.cells].min(axis=1)
 
-        rise, layered = degree - grading.degree, LAYERED_FALL[dimension]
-        layered = layered**rise * (QUADRATIC_FALL[dimension] if grading.degree <= 2 < degree else 1)
-        errors = parts.in_cells * np.maximum(self.fall**rise, layered * (exponents < STRONG))
+        errors = self._rest(degree, exponents < STRONG)
         pieces = 1 + dimension * levels[base.cells].sum(axis=1)
         orders = np.minimum(LAYERED_ORDER[dimension] + np.maximum(exponents - 0.6, 0), 0.85 * degree)
         growths = np.where(np.isfinite(exponents), dimension - 1, dimension)

@@ -96,9 +96,7 @@ def graded(problem: Problem, base: Mesh, degree: int, places: Floats, tip_sizes:
     is_layered, edges = tips_on(base, rough) < 1, rough.ridges[:0].reshape(0, 2)
     if dimension == 3:
         edges, sharp = rough.ridges, rough.below(SHARP).ridges
-        base = narrow(
-            base, sharp[is_layered[sharp].all(axis=1)], np.ones(len(base.cells), dtype=bool), WIDEST_AT_SHARP
-        )[0]
+        base = narrow(base, sharp[is_layered[sharp].all(axis=1)], None, WIDEST_AT_SHARP)[0]
     base = separate(base, np.flatnonzero(is_layered), edges)[0]
     tips = tips_on(base, rough_places(problem, base))
     mesh, parents, tips = _layered(base, tips)

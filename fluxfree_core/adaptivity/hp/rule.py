@@ -7,20 +7,23 @@ import numpy as np
 
 from ...arrays import Flags, Floats, Integers
 from ...mesh.bisection import refine_cells, refine_to_sizes
-from ...mesh.grading import narrow
+from ...mesh.grading import angles_at, narrow
 from ...mesh.simplices import Mesh
 from ...mesh.sizing import smallest_size, vertex_means, vertex_minima
 from ...physics.analysis import Physics, Refinement
 from ...physics.registry import make_physics
 from ...physics.singularities import Singularities
+from ...problem.statement import Problem
 from ...settings import AdaptSettings
 from ..budget import check_budget
 from ..sizes import curve_sizes
 from .choice import Choice, choose
 from .errors import split_errors
-from .layers import THINNEST, Grading, graded, rough_places, shrinks_for_tips
+from .layers import SHARP, THINNEST, Grading, graded, rough_places, shrinks_for_tips
 
 WIDEST = np.radians(55)  # a wider angle at a singular place is worth bisecting
+WELL_FANNED = np.radians(95)  # the widest angle at a sharp edge of a good base mesh
+RETRIES, FEW_CELLS = (1.0, 1.07, 0.94, 1.14), 1500
 SHAPE_FALL = 0.3  # of the geometry error with one more degree of the cells' map
 NEAR = 1.35  # the bound over the tolerance, below which a new mesh of a curved solid gains less than it scatters
 CLOSE_ENOUGH = 0.7  # the geometry error over the tolerance
@@ -66,13 +69,30 @@ def next_graded_mesh(
     needs_more = choice.to_bisect is None or (for_tips < present).any()  # than bisecting the worst cells
     if is_wasteful or rise > 0 or (largest < 0.8 * present).any() or (needs_more and not is_near):
         sizes = np.maximum(np.min([sizes, largest, for_tips], axis=0), smallest_size(base))
-        next_base = remesh(base, sizes, map_degree)
+        next_base = _well_fanned(physics.problem, lambda factor: remesh(base, factor * sizes, map_degree))
     # Unlike a new mesh, these cannot make the error larger by chance.
     elif choice.to_bisect is None or needs_more:
         next_base = refine_to_sizes(base, np.minimum(sizes, for_tips))[0]
     else:
         next_base = _bisected(base, choice.to_bisect, rough.ridges[(grading.tips[rough.ridges] < 1).all(axis=1)])
     return graded(physics.problem, next_base, choice.degree, base.points[rough.vertices], choice.tip_sizes)
+
+
+def _well_fanned(problem: Problem, make_mesh: Callable[[float], Mesh]) -> Mesh:
+    """A new base mesh, from a factor on its sizes.
+
+    A coarse one has, by chance, a very wide angle at a sharp edge. Bisecting that would leave large cells close to the
+    edge, so a small solid is rather meshed again.
+    """
+    tried = []
+    for factor in RETRIES:
+        mesh = make_mesh(factor)
+        if mesh.dimension == 2 or mesh.curves is not None or len(mesh.cells) > FEW_CELLS:
+            return mesh
+        tried.append((angles_at(mesh, rough_places(problem, mesh).below(SHARP).ridges)[1].max(initial=0), mesh))
+        if tried[-1][0] < WELL_FANNED:
+            break
+    return min(tried, key=lambda one: one[0])[1]
 
 
 def _is_curved_solid(mesh: Mesh) -> bool:
