@@ -20,12 +20,15 @@ class Result(NamedTuple):
     error: Callable[[], float]  # the true one over the norm: finding it is not timed
 
 
-def l_block(degree: int, size: float, levels: int, ratio: float) -> Result:
+def l_block(degree: int, size: float, levels: int, ratio: float, at_load: float = 0) -> Result:
+    """`at_load` is the share of the levels that the edges get at which the shear ends."""
     body = occ.Box((0, 0, 0), (2, 1, 1)) + occ.Box((0, 0, 0), (1, 2, 1))
     body.faces.Max(occ.Y).name, body.faces.Max(occ.X).name = "top", "end"
     inner = [edge for edge in body.edges if abs(edge.center.x - 1) + abs(edge.center.y - 1) < 1e-9]
     for edge in (*inner, *body.faces.Max(occ.Y).edges):
         edge.hpref = 1
+    for edge in body.faces.Max(occ.X).edges:
+        edge.hpref = at_load * (abs(edge.center.z - 0.5) < 1e-9)
     mesh = ng.Mesh(occ.OCCGeometry(body).GenerateMesh(maxh=size))
     mesh.RefineHP(levels, factor=ratio)
     solution, energy = solve(L_BLOCK, mesh, degree)

@@ -62,23 +62,20 @@ def our_pass(case: Case, mesh: Mesh, repeats: int) -> PassTimes:
     for _ in range(repeats):
         with serial_blas():
             solved = solve(case.problem, replace(mesh), case.settings.degree, case.settings.bound)
-            start, values = perf_counter(), [solution.values for solution in solved.solutions]
             solved.system.release()
-            upper = (
-                balance(carry(solved.cases, solved.space, values, case.settings.bound), case.settings.bound).totals[
-                    0, 0
-                ]
-                ** 0.5
-            )
+            start, values = perf_counter(), [solution.values for solution in solved.solutions]
+            carried = carry(solved.cases, solved.space, values, case.settings.bound)
+            upper = balance(carried, case.settings.bound).totals[0, 0] ** 0.5
         solves.append(solved.seconds)
         bounds.append(perf_counter() - start)
     return PassTimes(min(solves), min(bounds), upper)
 
 
-def timed(work: Callable[[], Result], repeats: int) -> tuple[float, Result]:
-    """The best time, and the last result."""
+def timed(work: Callable[[], Result], repeats: int, before: Callable[[], object] = tuple) -> tuple[float, Result]:
+    """The best time, and the last result. What is done `before` each repeat is not timed."""
     times = []
     for _ in range(repeats):
+        before()
         start = perf_counter()
         result = work()
         times.append(perf_counter() - start)

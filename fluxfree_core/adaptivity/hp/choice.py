@@ -18,7 +18,7 @@ from .layers import LENIENCE, THICKEST, THINNEST, Grading, level_counts, possibl
 HIGHEST_DEGREE = {2: 8, 3: 5}  # one less in a curved solid with sharp edges, whose layers cannot keep up
 MOST_RISE = {2: 3, 3: 2}  # of the degree in one pass: the model sees no further
 TRIAL_RISE = {2: 3, 3: 1}  # in a pass that is not meant to be the last
-MOST_REDUCTION = {2: 40.0, 3: 4.0}  # of the error in one pass
+MOST_REDUCTION = {2: 30.0, 3: 3.4}  # of the rest in one pass
 AIM = {2: 0.75, 3: 0.9}  # the share of the tolerance that is planned for
 TIP_SHARES = {2: (0.3,), 3: (0.3, 0.4, 0.5, 0.6, 0.7, 0.8)}  # of the next error: the cheapest is taken
 TRIAL_TIP_SHARE = {2: 0.3, 3: 0.8}
@@ -57,7 +57,8 @@ def choose(grading: Grading, parts: ErrorParts, refinement: Refinement, toleranc
     excess = min(refinement.measure / tolerance, 1e30) ** (1 / refinement.power)
     reduction = excess / AIM[dimension] if excess > 1 else 1.0  # else only the geometry error is left
     # An analytic solution has the relative error `fall^(degree - 1)`.
-    rest = min(refinement.measure, 1) ** (1 / refinement.power) * np.linalg.norm(parts.in_cells) / (total or 1)
+    rest_share = float(np.linalg.norm(parts.in_cells)) / (total or 1)
+    rest = min(refinement.measure, 1) ** (1 / refinement.power) * rest_share
     fall = float(np.clip(rest ** (1 / max(grading.degree - 1, 1)), *FALLS))
     least, most = SIZE_FACTORS[dimension]
     model = _Model(grading, parts, fall, (least, most if may_coarsen else 1.0))
@@ -66,7 +67,9 @@ def choose(grading: Grading, parts: ErrorParts, refinement: Refinement, toleranc
     degrees = range(max(grading.degree, 2), max(HIGHEST_DEGREE[dimension] - is_held_back, grading.degree) + 1)
     plan = min((model.for_error(degree, total / reduction) for degree in degrees), key=Choice.work)
     rise = plan.degree - grading.degree
-    passes = max(np.ceil(rise / MOST_RISE[dimension]), np.ceil(np.log(reduction) / np.log(MOST_REDUCTION[dimension])))
+    # The tips' error is well predicted. It is the rest that must not be asked to fall too far at once.
+    for_rest = np.log(max(reduction * rest_share, 1)) / np.log(MOST_REDUCTION[dimension])
+    passes = np.ceil(max(rise / MOST_RISE[dimension], for_rest))
     is_smooth = np.isinf(plan.tip_sizes).all() and plan.to_bisect is not None and not plan.to_bisect.any()
     if passes <= 1 or (is_smooth and rise <= MOST_RISE[dimension]):
         return plan
