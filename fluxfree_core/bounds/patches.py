@@ -60,6 +60,14 @@ def patches_round(mesh: Mesh, size: int) -> Patches:
     return Patches(starts, cells, corners, 2**size_of_cell - 1 - corners)
 
 
+def whole_rings(mesh: Mesh) -> Patches:
+    """Round the edges of a solid, but for those where wedges meet that share no face: each must balance by itself."""
+    rings = patches_round(mesh, 2)
+    outer = (mesh.face_cells[mesh.cell_faces, 1] < 0) @ (1 << np.arange(4))
+    outer_faces = np.bincount(rings.owners, np.bitwise_count(rings.sides & outer[rings.cells]))
+    return rings.chosen(np.flatnonzero(outer_faces <= 2))
+
+
 def joined_stars(mesh: Mesh) -> tuple[Patches, Integers]:
     """The patch of each vertex, which is empty if another leads it, and those leaders (v,)."""
     stars, count = patches_round(mesh, 1), len(mesh.points)

@@ -7,7 +7,7 @@ stress only a patch wider than a star can relieve.
 import numpy as np
 
 from ..arrays import Flags, Floats, Integers
-from .patches import Patches, patches_round, united
+from .patches import Patches, patches_round, united, whole_rings
 from .schedule import plan
 from .stars import Stars, StarSums
 
@@ -30,7 +30,7 @@ class Sweeps:
     def run(self, step: str) -> None:
         mesh, shares = self._stars.form.mesh, _shares(self._energies())
         # The cells round an edge of a solid gain nearly as much as a star would, for a fraction of the work.
-        patches = self._stars.joined[0] if mesh.dimension == 2 else patches_round(mesh, 2)
+        patches = self._stars.joined[0] if mesh.dimension == 2 else whole_rings(mesh)
         self._visit(step, patches.touching(_holding(shares, SWEPT[mesh.dimension], len(shares))))
         if mesh.dimension == 2:
             self._visit(step, patches.touching(_holding(shares, HOT, max(len(shares) // 100, 10))), HOT_VISITS)

@@ -211,3 +211,14 @@ def test_a_block_waits_for_its_earlier_neighbours_and_a_failure_reaches_the_call
         assert (np.diff(np.argsort(done)[patches.owners[patches.cells == cell]]) > 0).all()
     with pytest.raises(ZeroDivisionError):
         planned.run("rings", lambda numbers: 1 / 0)
+
+
+def test_two_held_wedges_that_meet_in_an_edge_each_stay_in_balance():
+    whole = box(3, 3, jitter=0)
+    x, y, z = (3 * whole.points[whole.cells].mean(axis=1)).astype(int).T
+    cells = whole.cells[(x < 2) & (y < 2) & ((z != 1) | (x == y))]
+    used, cells = np.unique(cells, return_inverse=True)
+    mesh = build_mesh(whole.points[used], cells.reshape(-1, 4), {})
+    analysis = analyse(mesh, supports=[{"where": "true", "fix": "all"}], loads=[{"body_force": ["x", 1, "z"]}])
+    assert analysis.kind == "guaranteed"
+    assert analysis.lower < analysis.upper < 2 * analysis.lower
