@@ -20,6 +20,8 @@ from .supernodes import MOST_ROWS, SCATTER, Fill, Supernodes
 STRIP = 192  # the columns of one product, so that its factors stay in the cache
 BAND = 24  # and its rows
 TOGETHER = 6  # rows that a substitution reads side by side
+GROUPS = 8  # of branches, which substitute side by side. Fixed, since the order of the sums follows it.
+LEAST_GROUP = 2e5  # entries
 LEAST_TASK = 3e7  # fewer products are not worth handing to a thread
 
 
@@ -48,11 +50,25 @@ class BlockCholesky:
         self.is_positive = True
         for _ in run_in_order(self._take, *_tasks(self._panels)):
             pass
+        groups = _branch_groups(supernodes.earliest, np.diff(offsets), max(offsets[-1] / GROUPS, LEAST_GROUP))
+        self._top, *self._groups = (np.flatnonzero(groups == group) for group in range(-1, groups.max() + 1))
+        self._node_groups = 1 + groups[owners]
 
     def solve(self, right: Floats) -> Floats:
         size, precision = np.abs(right).max() or 1.0, self._panels.entries.dtype  # single precision has a short range
-        vector = (right / size).astype(precision).reshape(len(self._order), -1).take(self._order, axis=0)
-        _substitute(self._panels, vector, np.empty(self._longest, dtype=precision))
+        # Each group adds to the top of the tree in a vector of its own.
+        count, width, groups = len(self._order), self._panels.width, self._groups
+        vectors = np.zeros((1 + len(groups), count, width), dtype=precision)
+        vectors[self._node_groups, np.arange(count)] = right.reshape(count, width).take(self._order, axis=0) / size
+
+        def substitute(numbers: Integers, vector: Floats, forward: bool) -> None:
+            _substitute(numbers, forward, self._panels, vector, np.empty(self._longest, dtype=precision))
+
+        map_threads(lambda group: substitute(groups[group], vectors[1 + group], True), range(len(groups)))
+        vector = vectors.sum(axis=0)
+        substitute(self._top, vector, True)
+        substitute(self._top, vector, False)
+        map_threads(lambda numbers: substitute(numbers, vector, False), groups)
         return np.multiply(vector.take(self._ranks, axis=0).ravel(), size, dtype=float)
 
     def _take(self, steps: Integers) -> None:
@@ -77,23 +93,26 @@ def _steps(panels: _Panels) -> Integers:
     return steps[np.argsort(steps[:, 0], kind="stable")]
 
 
+def _branch_groups(earliest: Integers, costs: Floats | Integers, share: float) -> Integers:
+    """(s,) ascending labels of groups of whole branches that cost about `share`, and -1 for the top of the tree."""
+    before = np.append(0, np.cumsum(costs))
+    is_small = before[1:] - before[earliest] <= share
+    branches = np.minimum.accumulate(np.where(is_small, earliest, len(earliest) - 1)[::-1])[::-1]
+    return np.where(is_small, np.append(0, np.cumsum(costs * is_small))[branches] // share, -1).astype(np.int64)
+
+
 def _tasks(panels: _Panels) -> tuple[list[Integers], list[Integers]]:
-    """Runs of steps, and the runs that each waits for: whole small branches of the tree, then parts of one panel."""
+    """Runs of steps, and the runs that each waits for: groups of branches, then parts of one panel at the top."""
     (firsts, starts, _, earliest), width, steps = panels.supernodes, panels.width, _steps(panels)
     targets, sources, begins, ends = steps.T
     areas = (ends - begins) * (np.diff(starts)[sources] - (begins + ends) / 2) * width**2
     works = areas * (np.diff(firsts)[sources] * width + SCATTER)
     share = max(works.sum() / (32 * thread_count()), LEAST_TASK)
-    before = np.append(0, np.cumsum(np.bincount(targets, works)))
-    is_small = before[1:] - before[earliest] <= share
-    branches = np.minimum.accumulate(np.where(is_small, earliest, len(earliest))[::-1])[::-1]
-    order = np.argsort(~is_small[targets], kind="stable")
+    groups = _branch_groups(earliest, np.bincount(targets, works), share)[targets]
+    order = np.argsort(groups < 0, kind="stable")
+    labels = np.where(groups < 0, [targets, np.cumsum(works) // share], [groups, -np.ones_like(groups)])[:, order]
     steps, targets, sources = steps[order], targets[order], sources[order]
-    # Each step joins the task in which its group starts.
-    groups = np.where(is_small[targets], branches[targets], -1 - np.arange(len(steps)))
-    done = np.cumsum(works[order]) - works[order]
-    shares = np.maximum.accumulate(np.where(np.diff(groups, prepend=-1) != 0, done // share, 0))
-    is_first = (np.diff(shares, prepend=-1) != 0) | (np.diff(targets, prepend=-1) != 0) & ~is_small[targets]
+    is_first = np.diff(labels, prepend=-1).any(axis=0)
     numbers, cuts = np.cumsum(is_first) - 1, np.flatnonzero(is_first)[1:]
     finishers = np.empty(len(earliest), dtype=np.int64)
     finishers[targets[targets == sources]] = numbers[targets == sources]
@@ -182,21 +201,21 @@ def _subtract(panel: Floats, source: Floats, rows: int, places: Integers, ends: 
 
 
 @kernel
-def _substitute(panels: _Panels, vector: Floats, local: Floats) -> None:
-    """`vector` (n, m) becomes `U^-1 U^-T vector`. The diagonal of `U` is kept inverted."""
-    width, count = panels.width, len(panels.offsets) - 1
-    for step in range(2 * count):
-        number = min(step, 2 * count - 1 - step)
+def _substitute(numbers: Integers, forward: bool, panels: _Panels, vector: Floats, local: Floats) -> None:
+    """These panels' part in turning `vector` (n, m) into `U^-T vector`, or else into `U^-1 vector`."""
+    width = panels.width
+    for step in range(len(numbers)):
+        number = numbers[step if forward else len(numbers) - 1 - step]
         panel, nodes = _panel(panels, number), _columns(panels, number)
         for i in range(width):
             for place in range(len(nodes)):
                 local[np.uint64(place * width + i)] = vector[np.uint64(nodes[place]), i]
-        if step < count:
+        if forward:
             _forward(panel, local)
         else:
             _back(panel, local)
         for i in range(width):
-            for place in range(len(nodes) if step < count else len(panel) // width):
+            for place in range(len(nodes) if forward else len(panel) // width):
                 vector[np.uint64(nodes[place]), i] = local[np.uint64(place * width + i)]
 
 

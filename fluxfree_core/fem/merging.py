@@ -83,21 +83,47 @@ def _merge_all(count: int, pieces: Pieces, work: _Work) -> int:
                 length += pieces.starts[piece + 1] - pieces.starts[piece]
             if pieces.starts[new] + size * length > len(pieces.shared):
                 return 0
-            _join(ring[:size], new, ON_TRIAL, pieces, work)
-            score = float(pieces.inner[new] + pieces.outer[new]) ** 2
-            for piece in ring[:size]:
-                score -= pieces.outer[piece] ** 2
-            score /= pieces.inner[new]
+            score = _score(ring[:size], new, pieces, work)
         # Scores mostly rise as pieces grow, so each is brought up to date only when it seems to be the least.
         if score <= scores[place]:
-            for step in range(size - 1):
-                _join(ring[step : step + 2], new, FOR_GOOD, pieces, work)
-                ring[step + 1], new, score = new, new + 1, np.inf
-        scores[place] = score
-        while place > 1:
-            place //= 2
-            scores[place] = min(scores[2 * place], scores[2 * place + 1])
+            for first in range(size - 1):
+                _put_best_second(ring[first:size], new, pieces, work)
+                _join(ring[first : first + 2], new, FOR_GOOD, pieces, work)
+                ring[first + 1], new = new, new + 1
+            score = np.inf
+        _enter(scores, place, score)
     return new
+
+
+@helper
+def _enter(scores: Floats, place: int, score: float) -> None:
+    scores[place] = score
+    while place > 1:
+        place //= 2
+        scores[place] = min(scores[2 * place], scores[2 * place + 1])
+
+
+@helper
+def _score(parts: Integers, new: int, pieces: Pieces, work: _Work) -> float:
+    """About the entries that merging these pieces would add, for each node that it would eliminate."""
+    _join(parts, new, ON_TRIAL, pieces, work)
+    added = (pieces.inner[new] / 2 + pieces.outer[new]) ** 2  # in the front, half way through its elimination
+    for part in parts:
+        added -= pieces.outer[part] ** 2
+    return added / pieces.inner[new] if pieces.inner[new] else np.inf
+
+
+@helper
+def _put_best_second(ring: Integers, new: int, pieces: Pieces, work: _Work) -> None:
+    """Put the best partner of the first piece next to it."""
+    least, best = np.inf, 1
+    for other in range(1, len(ring) if len(ring) > 2 else 1):
+        ring[1], ring[other] = ring[other], ring[1]
+        score = _score(ring[:2], new, pieces, work)
+        ring[1], ring[other] = ring[other], ring[1]
+        if score < least:
+            least, best = score, other
+    ring[1], ring[best] = ring[best], ring[1]
 
 
 @helper
@@ -138,6 +164,8 @@ def _join(parts: Integers, new: int, for_good: np.bool_, pieces: Pieces, work: _
             elif for_good and hits:
                 work.holders[entity] -= hits - 1
                 pieces.shared[end], end = entity, end + 1
+                if hits > 1 and entity < len(work.scores) // 2:  # on the seam a score may fall
+                    _enter(work.scores, len(work.scores) // 2 + entity, -np.inf)
         if for_good:
             pieces.parents[part] = work.ancestors[part] = new
     pieces.inner[new], pieces.outer[new], pieces.starts[new + 1] = inner, outer, end

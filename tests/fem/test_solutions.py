@@ -91,10 +91,11 @@ def test_the_panels_agree_with_superlu_on_any_number_of_threads(dimension, degre
     local = local.reshape(len(dofs), -1, width, count // width, width).transpose(0, 2, 4, 1, 3)
     local = np.ascontiguousarray(local).reshape(len(dofs), width**2, *local.shape[3:])
     right, fill = generator.normal(size=matrix.shape[0]), Fill(space, width, [space.cell_nodes])
+    monkeypatch.setattr(block_cholesky, "LEAST_GROUP", 0)
     expected = spsolve(matrix.tocsc(), right)
     for precision, accuracy in (np.float64, 1e-10), (np.float32, 1e-4):
         solutions = []
-        for threads, least in ("1", np.inf), ("3", 0):
+        for threads, least in ("1", 1e30), ("3", 0):
             monkeypatch.setenv("FLUXFREE_THREADS", threads)
             monkeypatch.setattr(block_cholesky, "LEAST_TASK", least)
             solutions.append(BlockCholesky(fill, [(space.cell_nodes, local)], precision).solve(right))
