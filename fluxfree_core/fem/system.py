@@ -22,9 +22,9 @@ from .supernodes import Fill
 ACCURACY = 1e-11  # wanted of the linear solver, in the energy norm, relative to the solution
 # By dimension, at degree 2: up to so many DOFs for each right-hand side, factorising is quicker than iterating.
 DIRECT_DOFS = {2: 40_000, 3: 4_000}
-ITERATING = (
-    1200  # products of a factorisation, for each entry of the matrix, that take as long as iterating at degree 2
-)
+# The products of a factorisation, for each entry of the cells' matrices, that take as long as iterating at degree 2.
+ITERATING = 750
+MOST_COUNTED = 50_000  # cells of degree 2. With more, and none of them needles, a factorisation is not considered.
 MOST_ENTRIES = 6e8  # of a factor that is made before iterating has been tried
 SINGLE = 230  # with more products for each entry and loading, a factor in single precision repays its iterations
 MOST_MENDING = 30  # of those iterations
@@ -110,12 +110,17 @@ class System:
         if not self.form.symmetric or degree == 1 or (mesh.dimension == 2 and degree > 2):
             return True
         has_needles = mesh.dimension == 3 and (mesh.volumes < NEEDLE * mesh.edge_lengths.max(axis=1) ** 3).mean() > 0.02
-        if degree == 2 and not has_needles:
+        is_machined = mesh.dimension == 3 and mesh.curves is not None  # thin walls and fillets slow iterating down
+        if degree == 2:
             # A factorisation costs DOFs^1.3 in a plane and DOFs^2 in a solid, where its memory sets a limit too.
             repeats = self._loadings**3 if mesh.dimension == 2 else min(self._loadings, 20)
-            return self.space.size * self.form.components <= DIRECT_DOFS[mesh.dimension] * repeats
+            if self.space.size * self.form.components <= DIRECT_DOFS[mesh.dimension] * repeats:
+                return True
+            if not (has_needles or (is_machined and len(mesh.cells) <= MOST_COUNTED)):
+                return False
         entries = self.space.cell_nodes.size * self.space.cell_nodes.shape[1] * self.form.components**2
-        iterating = ITERATING * entries * min(self._loadings, 20) * (degree - 1) * (10 if has_needles else 1)
+        slowness = (degree - 1) * (15 if has_needles else 2 if is_machined else 1)
+        iterating = ITERATING * entries * min(self._loadings, 20) * slowness
         return self._fill.products < iterating and self._fill.entries < MOST_ENTRIES
 
     @cached_property
@@ -124,7 +129,9 @@ class System:
 
     @property
     def _has_panels(self) -> bool:
-        return self.form.symmetric and self.space.degree > 2
+        """CHOLMOD is as quick for small blocks, and needs no compiling."""
+        is_large_solid = self.form.mesh.dimension == 3 and self.space.size * self.form.components > DIRECT_DOFS[3]
+        return self.form.symmetric and self.space.degree > (1 if is_large_solid else 2)
 
     @cached_property
     def _factor(self) -> Solve:
