@@ -16,6 +16,7 @@ from fluxfree_core.fem.block_cholesky import BlockCholesky
 from fluxfree_core.fem.polynomials import modes, quadrature
 from fluxfree_core.fem.space import Space
 from fluxfree_core.fem.supernodes import Fill
+from fluxfree_core.mesh.build import build_mesh
 from fluxfree_core.physics.linear.solved import solve
 
 
@@ -155,3 +156,12 @@ def test_the_local_matrices_add_up_to_the_assembled_one(keys):
     right = np.random.default_rng(0).normal(size=matrix.shape[0])
     factor = BlockCholesky(fill, local_matrices(form, space, constraints))
     assert matrix @ factor.solve(right) == pytest.approx(right, abs=1e-9)
+
+
+def test_a_fan_of_many_cells_round_one_vertex_is_solved():
+    angles = np.linspace(0, np.pi / 2, 301)
+    points = np.vstack([[0, 0], np.column_stack([np.cos(angles), np.sin(angles)])])
+    mesh = build_mesh(points, np.array([[0, n, n + 1] for n in range(1, 301)]), {}, {})
+    keys = {"physics": "diffusion", "supports": [{"where": "x + y > 0.99", "value": "x * y"}]}
+    found = solved(mesh, 3, **keys | {"loads": [{"where": "x * y < 1e-9", "flux": "-x - y"}]})
+    assert found.values[:, 0] == pytest.approx(found.space.points.prod(axis=1), abs=1e-9)
