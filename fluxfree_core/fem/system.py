@@ -70,19 +70,14 @@ class System:
     def correction(self, forces: Floats, relative: float, absolute: float = 0.0) -> Floats:
         """The response (n, m) to nodal forces, to these tolerances on its energy norm or better."""
         right = self.without_free_motions(self.constraints.project(forces)).ravel()
-        step = None
-        if not self._iterating_failed and self._iteration is not None:
-            step = self._iteration.solve(right, relative, absolute)
-            if step is None:  # thin, nearly incompressible, or with badly shaped cells
-                self._iterating_failed = True
-                del self._iteration
+        step = None if self._iterating_failed else self._iterate(right, relative, absolute)
         if step is None:
             step = self._factor(right)
         return self.constraints.project(step.reshape(forces.shape))
 
     def release(self) -> None:
         """Free the matrices. They are built again if another solve needs them."""
-        for name in ("_factor", "_iteration", "_fill"):
+        for name in ("_factor", "_single_factor", "_multigrid", "_fill"):
             self.__dict__.pop(name, None)
 
     def prestress_energies(self, loading: Loading) -> Floats:
@@ -139,17 +134,27 @@ class System:
             return factor.solve
         return self._factorised(self.space, self._matrix(self.space, self.constraints))
 
-    @cached_property
-    def _iteration(self) -> ConjugateGradients | None:
-        """On a multigrid cycle, or on a factor in single precision. None where one in double precision is quicker."""
+    def _iterate(self, right: Floats, relative: float, absolute: float) -> Floats | None:
+        """On a multigrid cycle or a factor in single precision. None where one in double precision is needed."""
         if not self._prefers_direct:
-            multigrid = self._multigrid()
-            return ConjugateGradients(multigrid.multiply, multigrid.cycle, MOST_ITERATIONS[self.form.mesh.dimension])
+            limit = MOST_ITERATIONS[self.form.mesh.dimension]
+            method = ConjugateGradients(self._multigrid.multiply, self._multigrid.cycle, limit)
+        elif self._single_factor is not None:
+            method = ConjugateGradients(self._multiply, self._single_factor, MOST_MENDING)
+        else:
+            return None
+        step = method.solve(right, relative, absolute)
+        if step is None:  # thin, nearly incompressible, or with badly shaped cells
+            self._iterating_failed = True
+            self.release()
+        return step
+
+    @cached_property
+    def _single_factor(self) -> Solve | None:
         if not self._has_panels or self._fill.products < SINGLE * self._loadings * self._fill.entries:
             return None
         factor = BlockCholesky(self._fill, self._local_matrices(), np.float32)
-        is_close = factor.is_positive and self._relative_error(factor.solve) < MOST_MISFIT
-        return ConjugateGradients(self._multiply, factor.solve, MOST_MENDING) if is_close else None
+        return factor.solve if factor.is_positive and self._relative_error(factor.solve) < MOST_MISFIT else None
 
     def _relative_error(self, solve: Solve) -> float:
         """Of the response to random forces. The softest motions dominate it, which a residual would hardly show."""
@@ -164,6 +169,7 @@ class System:
         forces = self.constraints.project(residual(self.form, Loading(), self.space, values))
         return -self.without_free_motions(forces).ravel()
 
+    @cached_property
     def _multigrid(self) -> Multigrid:
         matrices, embeddings = [], []
         space, constraints = self.space, self.constraints

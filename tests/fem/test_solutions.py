@@ -1,3 +1,4 @@
+import weakref
 from dataclasses import replace
 from itertools import product
 from math import factorial, prod
@@ -124,16 +125,20 @@ def test_a_factor_in_single_precision_loses_no_accuracy(young, poisson, supports
     single = solved(box(3, 2), 3, **keys)
     assert ("_factor" not in vars(single.system)) == suffices
     assert single.values == pytest.approx(expected, abs=1e-10 * np.abs(expected).max())
+    kept = weakref.ref(single.system)
+    del single
+    assert kept() is None  # the factor is freed at once
 
 
-@pytest.mark.parametrize("spring", [1e-7, 3e-8, 1e-8, 1e-9, 1e-10])
-def test_single_precision_does_not_stiffen_a_soft_support(spring, monkeypatch):
+@pytest.mark.parametrize("seed", range(4))
+def test_single_precision_does_not_stiffen_a_soft_support(seed, monkeypatch):
+    spring, net = 1e-10, 1e-3  # the net force is small, and yet its work dominates
     monkeypatch.setattr(system, "SINGLE", 0)
     supports = [{"boundary": "left", "fix": ["x", "y"], "spring": spring}, {"boundary": "bottom", "fix": "y"}]
-    posed = solved(box(3, 2), 3, supports=supports, loads=[{"boundary": "right", "pressure": 1}]).system
+    posed = solved(box(3, 2, seed), 3, supports=supports, loads=[{"boundary": "right", "pressure": 1}]).system
     forces = np.zeros((posed.space.size, 3))
-    forces[0, 2] = 1
-    assert posed.correction(forces, relative=0.3)[:, 2] == pytest.approx(1 / spring, rel=0.1)
+    forces[:2, 2] = 1 + net, -1
+    assert posed.correction(forces, relative=0.3)[:, 2] == pytest.approx(net / spring, rel=0.1)
 
 
 @pytest.mark.parametrize(
