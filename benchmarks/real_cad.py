@@ -1,6 +1,6 @@
 """Runs the STEP parts of `parts.py` under the rule hp, and prints a row for each. Meshing is in the time.
 
-python benchmarks/real_cad.py [--tolerance 0.05] [--seconds 60] [NAME ...]
+python benchmarks/real_cad.py [--tolerance 0.05] [--seconds 60] [--dofs 1000000] [NAME ...]
 """
 
 import argparse
@@ -21,9 +21,9 @@ from mesher import make_mesher
 HEADINGS = "faces", "first cells", "passes", "degree", "DOFs", "bound", "seconds", "CPU seconds", "end"
 
 
-def run(path: Path, tolerance: float, seconds: float) -> list[str]:
-    """No further pass is begun after so many `seconds`."""
-    case = case_of(str(path), "adapt.rule=hp", f"adapt.tolerance={tolerance}")
+def run(path: Path, tolerance: float, seconds: float, dofs: int) -> list[str]:
+    """No further pass is begun after so many `seconds` of CPU time. That leaves out gmsh, which runs in a child."""
+    case = case_of(str(path), "adapt.rule=hp", f"adapt.tolerance={tolerance}", f"adapt.max_dofs={dofs}")
     start, cpu_start, passes, end = perf_counter(), process_time(), [], "time"
     with make_mesher(case.geometry, 10**7, case.settings.degree, coarse=True) as mesher:
         try:
@@ -32,7 +32,7 @@ def run(path: Path, tolerance: float, seconds: float) -> list[str]:
                 passes.append((len(found.mesh.cells), len(found.mesh.boundaries)))
                 if step.status != "running":
                     end = step.status
-                elif times[0] > seconds:
+                elif times[1] > seconds:
                     break
         except BudgetError as error:
             end = error.status
@@ -46,14 +46,15 @@ def main() -> None:
     parser.add_argument("names", nargs="*", default=list(PARTS))
     parser.add_argument("--tolerance", type=float, default=0.05)
     parser.add_argument("--seconds", type=float, default=60)
+    parser.add_argument("--dofs", type=int, default=1_000_000)
     arguments = parser.parse_args()
-    last_pass(case_of("benchmarks/cases/sphere.yaml", "adapt.rule=hp", "adapt.max_passes=1"))  # loads the kernels
+    last_pass(case_of("benchmarks/cases/sphere.yaml", "adapt.rule=hp", "adapt.tolerance=3%"))  # loads the kernels
     print(" " * 14, *(f"{heading:>11}" for heading in HEADINGS))
     with TemporaryDirectory() as folder:
         script = Path(__file__).with_name("parts.py")
         subprocess.run([sys.executable, script, folder, *arguments.names], check=True, stdout=subprocess.DEVNULL)
         for name in arguments.names:
-            row = run(Path(folder, f"{name}.yaml"), arguments.tolerance, arguments.seconds)
+            row = run(Path(folder, f"{name}.yaml"), arguments.tolerance, arguments.seconds, arguments.dofs)
             print(f"{name:14}", *(f"{entry:>11}" for entry in row), flush=True)
 
 

@@ -269,7 +269,7 @@ class CadMesher(Mesher):
     ) -> Mesh:
         """With `polish`, Netgen's optimiser takes out the slivers, which curved cells cannot bear.
 
-        With `wanted` sizes, the mesh is coarsened up to those instead.
+        With `wanted` sizes, the mesh is coarsened up to those instead, but for the last attempt.
         """
         failures: list[str] = []
         for request, (factor, options) in zip(requests, ATTEMPTS, strict=True):
@@ -279,7 +279,9 @@ class CadMesher(Mesher):
             segments = segments_per_circle(1 if failures else self._degree)
             attempt = {"factor": factor, "options": options, "segments": segments, "polish": polish and not failures}
             try:
-                return self._mesh_closely(request | attempt | {"task": "mesh"}, model, ask, wanted)
+                return self._mesh_closely(
+                    request | attempt | {"task": "mesh"}, model, ask, wanted if len(failures) < 2 else None
+                )
             except GmshError as error:
                 failures.append(str(error))
                 self._discard()
