@@ -98,7 +98,7 @@ class _Model:
     def by_degree(self, degree: int) -> Choice:
         """With tips that keep pace with what the degree alone does to the rest."""
         base, share = self.grading.base, TRIAL_TIP_SHARE[self.grading.base.dimension]
-        is_strong = np.isin(base.cells, self.parts.rough.below(STRONG).vertices).any(axis=1)
+        is_strong = np.asarray(np.isin(base.cells, self.parts.rough.below(STRONG).vertices).any(axis=1))
         rest = float(np.linalg.norm(self._rest(degree, is_strong)))
         return self._with_tip_share(degree, rest / np.sqrt(1 - share**2), share)
 
