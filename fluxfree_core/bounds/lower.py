@@ -1,7 +1,7 @@
 """The lower bound: any continuous `v` that respects the supports has `|e| >= R(v) / |v|`.
 
-`v` is built from problems of a higher degree, on the cells round each vertex of a plane or each edge of a solid. Each
-is solved against the sum so far. A global correction in the element's space adds the error that comes from far away.
+`v` is built from problems of a higher degree, on the cells round each vertex or edge. Each is solved against the sum
+so far. A global correction in the element's space adds the error that comes from far away.
 """
 
 from collections.abc import Sequence
@@ -49,7 +49,9 @@ def approximate_errors(system: System, cases: Sequence[tuple[Loading, Floats]]) 
     residuals = np.array([residual(form, loading, space, values, rich) for loading, values in cases])
     approximations = np.zeros_like(residuals)
 
-    relax(form, rich, constraints, residuals, approximations)
+    # The rings of a solid are several times quicker than its stars. But what they leave unexplained widens an interval.
+    hub_size = 2 if mesh.dimension == 3 and len(cases) == 1 else 1
+    relax(form, rich, constraints, hub_size, residuals, approximations)
     announce("lower bound")
     for case, approximation in enumerate(approximations):
         remainder = residual(form, Loading(), rich, approximation, space)

@@ -1,4 +1,4 @@
-"""One round of local Dirichlet problems: on the cells round each *ridge*, a vertex in a plane or an edge in a solid.
+"""One round of local Dirichlet problems: on the cells round each *hub*, a vertex or an edge.
 
 A cell's *members* are its nodes inside such a patch. Those inside the cell itself are eliminated first, which leaves a
 small dense system for the nodes that cells share.
@@ -22,12 +22,14 @@ from .patches import Patches, patches_round
 from .schedule import PerThread, plan
 
 
-def relax(form: Form, space: Space, constraints: Constraints, residuals: Floats, approximations: Floats) -> None:
+def relax(
+    form: Form, space: Space, constraints: Constraints, size: int, residuals: Floats, approximations: Floats
+) -> None:
     """On each patch, with its rim fixed, solve `a(w, t) = R(t) - a(v, t)` for all `t`, and add `w` to `v`.
 
-    The `residuals` `R` and the `approximations` `v` are (x, nodes, m).
+    The hubs have `size` vertices. The `residuals` `R` and the `approximations` `v` are (x, nodes, m).
     """
-    patches, nodes = patches_round(form.mesh, form.mesh.dimension - 1), _nodes(space, constraints, form.components)
+    patches, nodes = patches_round(form.mesh, size), _nodes(space, constraints, form.components, size)
     matrices = _matrices(form, space.degree, nodes.members)
     workspaces = PerThread(lambda: _make_workspace(nodes, matrices, approximations, int(patches.counts.max())))
     arguments = (patches, nodes, matrices, residuals, approximations)
@@ -37,33 +39,33 @@ def relax(form: Form, space: Space, constraints: Constraints, residuals: Floats,
 
 class _Nodes(NamedTuple):
     of_cells: Integers  # (c, a)
-    ridges: Integers  # (2^(d + 1),) the number of the ridge that has these corners
-    members: Integers  # (ridges, n) the inner ones first
+    hubs: Integers  # (2^(d + 1),) the number of the hub that has these corners
+    members: Integers  # (hubs, n) the inner ones first
     inner: int  # how many those are
     unknowns: Integers  # (m, n) their places in a cell's system: the inner ones by component, then the shared ones
     held: Integers  # (nodes,) places in `free`, or -1
     free: Floats  # (held nodes, m, m)
 
 
-def _nodes(space: Space, constraints: Constraints, width: int) -> _Nodes:
+def _nodes(space: Space, constraints: Constraints, width: int, size: int) -> _Nodes:
     dimension = space.mesh.dimension
-    inside, ridges, members = lattice(dimension, space.degree) > 0, np.zeros(2 ** (dimension + 1), dtype=np.int64), []
-    for number, corners in enumerate(combinations(range(dimension + 1), dimension - 1)):
-        ridges[sum(1 << corner for corner in corners)] = number
+    inside, hubs, members = lattice(dimension, space.degree) > 0, np.zeros(2 ** (dimension + 1), dtype=np.int64), []
+    for number, corners in enumerate(combinations(range(dimension + 1), size)):
+        hubs[sum(1 << corner for corner in corners)] = number
         members.append(np.flatnonzero(inside[:, corners].all(axis=1))[::-1])
     inner, held = int(inside.all(axis=1).sum()), np.full(space.size, -1)
     parts = np.split(np.arange(width * len(members[0])), [width * inner])
     unknowns = np.hstack([part.reshape(width, -1) for part in parts])
     held[constraints.nodes] = np.arange(len(constraints.nodes))
-    return _Nodes(space.cell_nodes, ridges, np.array(members), inner, unknowns, held, constraints.free)
+    return _Nodes(space.cell_nodes, hubs, np.array(members), inner, unknowns, held, constraints.free)
 
 
 class _Matrices(NamedTuple):
-    """As `CellMatrices`, in the rows of each ridge's members."""
+    """As `CellMatrices`, in the rows of each hub's members."""
 
     weights: Floats  # (c, terms, m * m)
-    among: Floats  # (ridges, terms, n * n) in the members' own columns
-    to_all: Floats  # (ridges, a, terms * n) in all columns
+    among: Floats  # (hubs, terms, n * n) in the members' own columns
+    to_all: Floats  # (hubs, a, terms * n) in all columns
 
 
 def _matrices(form: Form, degree: int, members: Integers) -> _Matrices:
@@ -130,13 +132,13 @@ def _relax(
         matrix = as_matrix(work.entries, count * width, count * width)
         clear(flat(matrix))
         for t, cell in enumerate(cells):
-            ridge, panel = nodes.ridges[corners[t]], work.panels[t]
-            _set_matrix(panel, matrices.weights[cell], matrices.among[ridge], nodes, work)
+            hub, panel = nodes.hubs[corners[t]], work.panels[t]
+            _set_matrix(panel, matrices.weights[cell], matrices.among[hub], nodes, work)
             eliminate(panel, pivots, work.row)
             _add_shared(matrix, panel, pivots, work.columns[t])
             for case in range(cases):
                 vector = work.vectors[t, case]
-                _set_forces(vector, cell, ridge, nodes, matrices, residuals[case], approximations[case], work)
+                _set_forces(vector, cell, hub, nodes, matrices, residuals[case], approximations[case], work)
                 substitute_forward(panel, pivots, vector)
                 for unknown in range(pivots, len(vector)):
                     work.right[case, work.columns[t, unknown]] += vector[unknown]
@@ -159,7 +161,7 @@ def _list_shared(cells: Integers, corners: Integers, nodes: _Nodes, residuals: F
     count, (cases, _, width) = 0, residuals.shape
     for t, cell in enumerate(cells):
         for member in range(nodes.inner, nodes.members.shape[1]):
-            node = nodes.of_cells[cell, nodes.members[nodes.ridges[corners[t]], member]]
+            node = nodes.of_cells[cell, nodes.members[nodes.hubs[corners[t]], member]]
             if work.places[node] < 0:
                 work.places[node], work.listed[count] = count, node
                 for case in range(cases):
@@ -200,7 +202,7 @@ def _add_shared(matrix: Floats, panel: Floats, pivots: int, columns: Integers) -
 def _set_forces(
     vector: Floats,
     cell: int,
-    ridge: int,
+    hub: int,
     nodes: _Nodes,
     matrices: _Matrices,
     residual: Floats,
@@ -212,14 +214,14 @@ def _set_forces(
     for a, node in enumerate(nodes.of_cells[cell]):
         for i in range(width):
             work.values[a, i] = approximation[node, i]
-    set_product(work.images, work.values, matrices.to_all[ridge])
+    set_product(work.images, work.values, matrices.to_all[hub])
     forces = work.row[:count]
     for i in range(width):
         clear(forces)
         for k in range(width):
             subtract_rows(forces, weights[:, i * width + k], as_matrix(work.images[k], len(weights), count), 0)
         for member in range(nodes.inner):
-            forces[member] += residual[nodes.of_cells[cell, nodes.members[ridge, member]], i]
+            forces[member] += residual[nodes.of_cells[cell, nodes.members[hub, member]], i]
         for member in range(count):
             vector[nodes.unknowns[i, member]] = forces[member]
 
@@ -238,7 +240,7 @@ def _add_solution(
         for unknown in range(nodes.inner * width, len(vector)):
             vector[unknown] = solution[work.columns[t, unknown]]
         substitute_back(work.panels[t], nodes.inner * width, vector)
-        for member in range(nodes.inner):  # every ridge has the same inner members
+        for member in range(nodes.inner):  # every hub has the same inner members
             for i in range(width):
                 approximation[nodes.of_cells[cell, nodes.members[0, member]], i] += vector[nodes.unknowns[i, member]]
 
