@@ -234,6 +234,12 @@ def _located(case: config.Case) -> Iterator[None]:
         raise (case.locate(error) if error.key and not error.location else error) from None
 
 
+def _wants_few_cells(case: config.Case) -> bool:
+    """A goal or a stress at the surface needs its fillets resolved, and nested meshes keep the first shape."""
+    settings, reads_stress = case.settings.adapt, any(output.gauge or output.patch for output in case.problem.outputs)
+    return settings.rule == "hp" and not (settings.nested or settings.goal or reads_stress)
+
+
 @contextmanager
 def _meshing(case: config.Case, degree: int | None = None) -> Iterator[mesher.Mesher]:
     """The part's mesher. gmsh starts in the background, while the numerics are imported.
@@ -245,7 +251,7 @@ def _meshing(case: config.Case, degree: int | None = None) -> Iterator[mesher.Me
     geometry, limit = case.geometry, cell_limit(case, case.geometry.dimension)
     if degree is None and (case.problem.physics, case.settings.bound.method) not in ON_CURVED_CELLS:
         geometry, degree = replace(geometry, degree=geometry.degree and 1), 1
-    coarse = degree is None and case.settings.adapt.rule == "hp" and not case.settings.adapt.nested
+    coarse = degree is None and _wants_few_cells(case)
     degree = degree or max(case.settings.degree, 2)
     with _located(case), mesher.make_mesher(geometry, limit, degree, problem=case.problem, coarse=coarse) as part:
         try:
