@@ -17,7 +17,9 @@ from ..mesh.sizing import vertex_minima
 
 THIN = 0.15  # a star's width over its length, below which it is joined to others
 SHORT = 0.3  # along the edges that are shorter than this share of the longest at both ends
-MOST_CORNERS = 1200  # the sum of the cells of the stars that are joined
+MOST_CORNERS = 1200  # the sum of the cells of the stars that are joined. Beyond it they are joined along shorter edges.
+# From this degree of stress on that begins at fewer corners, but goes only down to this share.
+DEAR_DEGREE, MANY_CORNERS, SHORTEST = 4, 250, 0.03
 
 
 class Patches(NamedTuple):
@@ -68,10 +70,10 @@ def whole_rings(mesh: Mesh) -> Patches:
     return rings.chosen(np.flatnonzero(outer_faces <= 2))
 
 
-def joined_stars(mesh: Mesh) -> tuple[Patches, Integers]:
+def joined_stars(mesh: Mesh, degree: int) -> tuple[Patches, Integers]:
     """The patch of each vertex, which is empty if another leads it, and those leaders (v,)."""
     stars, count = patches_round(mesh, 1), len(mesh.points)
-    leaders = _leaders(mesh) if mesh.dimension == 3 else np.arange(count)
+    leaders = _leaders(mesh, degree) if mesh.dimension == 3 else np.arange(count)
     if (leaders == np.arange(count)).all():
         return stars, leaders
     return united(mesh, stars, leaders, count), leaders
@@ -88,7 +90,7 @@ def united(mesh: Mesh, patches: Patches, groups: Integers, count: int) -> Patche
     return Patches(np.searchsorted(owners, np.arange(count + 1)), cells[order], corners[order], sides[order])
 
 
-def _leaders(mesh: Mesh) -> Integers:
+def _leaders(mesh: Mesh, degree: int) -> Integers:
     """(v,) the first vertex of each vertex's patch."""
     edges, count = mesh.entities(2)[0], len(mesh.points)
     is_thin = _is_thin(mesh)
@@ -99,10 +101,11 @@ def _leaders(mesh: Mesh) -> Integers:
     limits = SHORT * is_thin
     while True:
         labels = components(count, *edges[lengths < (limits * longest)[edges].min(axis=1)].T)
-        too_large = (np.bincount(labels, np.diff(mesh.stars[0])) > MOST_CORNERS) & (np.bincount(labels) > 1)
+        corners = (np.bincount(labels, np.diff(mesh.stars[0])) * (np.bincount(labels) > 1))[labels]
+        too_large = corners > np.where((limits / 2 > SHORTEST) & (degree >= DEAR_DEGREE), MANY_CORNERS, MOST_CORNERS)
         if not too_large.any():
             return np.unique(labels, return_index=True)[1][labels]
-        limits[too_large[labels]] /= 2
+        limits[too_large] /= 2
 
 
 def _is_thin(mesh: Mesh) -> Flags:

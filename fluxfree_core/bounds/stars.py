@@ -87,7 +87,7 @@ class Stars:
     @cached_property
     def joined(self) -> tuple[Patches, Integers]:
         """The patches that carry the load, and the one (v,) that holds each vertex's star."""
-        return joined_stars(self.form.mesh)
+        return joined_stars(self.form.mesh, self.lifting.degree)
 
     def images(self, cells: slice | Integers) -> Floats:
         """(c, m d, t) `B T B^T` for each tensor `T` of the lifting."""

@@ -133,9 +133,9 @@ def test_patches_give_the_same_bound_on_any_number_of_threads_and_through_an_exe
 
 def test_only_the_stars_of_thin_cells_are_joined():
     regular = refine_uniformly(box(3, 2))[0]
-    assert (joined_stars(regular)[1] == np.arange(len(regular.points))).all()
+    assert (joined_stars(regular, 2)[1] == np.arange(len(regular.points))).all()
     mesh = needles(4)
-    patches, leaders = joined_stars(mesh)
+    patches, leaders = joined_stars(mesh, 4)
     assert len(np.unique(leaders)) < len(mesh.points) - 10
     assert (np.bincount(patches.cells, patches.corners) == 15).all()  # the weights sum to one
 
