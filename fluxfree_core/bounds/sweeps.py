@@ -16,7 +16,7 @@ HOT = 0.9  # in a plane then those that hold this share, but no more than one ce
 HOT_VISITS = 6  # so many times again
 # In a solid it goes on with rounds of wide patches. Each round has about this share of the mesh's cells,
 WIDE_CELLS = 0.08
-LEAST_GAIN = 0.02  # and is followed by another if it took this share off the squared bound
+LEAST_GAIN = 0.01  # and is followed by another if it took this share off the squared bound
 MOST_ROUNDS = 16
 
 

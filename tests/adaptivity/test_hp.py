@@ -121,6 +121,14 @@ def test_the_bound_stays_sharp_and_guaranteed_on_needles():
     assert deep.energy - shallow.energy < shallow.upper**2
 
 
+def test_the_bound_stays_sharp_where_layered_edges_meet():
+    mesh = box(3, 2, jitter=0)
+    on_edges = (mesh.points == 1).sum(axis=1) >= 2
+    mesh = grade(mesh, np.outer(on_edges, [0.3, 0.05, 0.005]))[0]
+    analysis = analyse(mesh, supports=CLAMP, loads=PRESSED, bound={"sweeps": 0})
+    assert analysis.upper < 2 * analysis.lower
+
+
 def test_patches_give_the_same_bound_on_any_number_of_threads_and_through_an_executor(monkeypatch):
     mesh, uppers = needles(3), set()
     for threads in "1", "3":
@@ -151,8 +159,15 @@ def test_the_plate_converges_with_few_unknowns_and_every_pass_holds_the_error():
     assert passes[-1]["dofs"] < 30_000
 
 
-def run(overrides, out=None, resume=False):
-    summary = fluxfree.run(fluxfree.load_case(fluxfree.CASES / "plate.yaml", overrides), out, resume=resume)
+def test_a_tolerance_out_of_one_pass_s_reach_does_not_refine_everywhere():
+    *_, last = run([*PLATE, "adapt.tolerance=0.005%", "outputs=[]"], name="dam")
+    assert last["lower"] ** 2 - 1e-7 <= 468.4348884 - last["energy"] <= last["upper"] ** 2 + 1e-7
+    assert last["measure"] <= 5e-5
+    assert last["dofs"] < 120_000
+
+
+def run(overrides, out=None, resume=False, name="plate"):
+    summary = fluxfree.run(fluxfree.load_case(fluxfree.CASES / f"{name}.yaml", overrides), out, resume=resume)
     return summary["runs"]["adaptive"]["passes"]
 
 

@@ -85,6 +85,11 @@ def test_the_hollow_sphere_needs_one_small_mesh():
         assert one["lower"] ** 2 - 0.004 < 3.2 * np.pi - one["energy"] < one["upper"] ** 2 + 0.004
 
 
+def test_a_goal_keeps_the_usual_mesh():
+    goal = "outputs=[{name: work, compliance: true}]", "adapt.goal=work", "adapt.max_passes=1"
+    assert passes_of(BENCHMARKS / "cases" / "sphere.yaml", *goal)[0]["cells"] > 600
+
+
 def test_layers_keep_clear_of_a_sliver_face_and_a_curved_edge_is_refined_instead(parts):
     first, second, third = (one["measure"] for one in passes_of(parts / "slivers.yaml", "adapt.max_passes=3"))
     assert third < 0.9 * second

@@ -17,13 +17,15 @@ from ...problem.statement import Problem
 from ...settings import AdaptSettings
 from ..budget import check_budget
 from ..sizes import curve_sizes
-from .choice import Choice, choose
+from .choice import choose
 from .errors import split_errors
 from .layers import SHARP, THINNEST, Grading, graded, rough_places, shrinks_for_tips
+from .model import Choice
 
 WIDEST = np.radians(55)  # a wider angle at a singular place is worth bisecting
 WELL_FANNED = np.radians(95)  # the widest angle at a sharp edge of a good base mesh
-RETRIES, FEW_CELLS = (1.0, 1.07, 0.94, 1.14), 1500
+RETRIES = 1.0, 1.07, 0.94, 1.14  # the factors on the sizes that are tried for one,
+FEW_CELLS = 1500  # if it has no more cells
 SHAPE_FALL = 0.3  # of the geometry error with one more degree of the cells' map
 NEAR = 1.35  # the bound over the tolerance, below which a new mesh of a curved solid gains less than it scatters
 CLOSE_ENOUGH = 0.7  # the geometry error over the tolerance
