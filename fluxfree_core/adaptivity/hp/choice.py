@@ -19,6 +19,7 @@ SIZE_FACTORS = {2: (0.25, 1.5), 3: (0.45, 1.9)}  # the least and the most in one
 # The error that a trial pass lays out its cells for, over that wanted. Too few cells are soon bisected; too many stay.
 OPTIMISM = {2: 1.0, 3: 1.4}
 
+HELD_BACK_AIM = 0.8  # in a curved solid with sharp edges a pass ends up to a fifth above its plan
 FALLS = 0.25, 0.55  # of a smooth solution's error with one more degree: the quickest and the slowest expected
 
 
@@ -26,7 +27,9 @@ def choose(grading: Grading, parts: ErrorParts, refinement: Refinement, toleranc
     """Plan for the tolerance. If that is too far for one pass, go a part of the way."""
     dimension, total = grading.base.dimension, float(np.linalg.norm(refinement.indicators))
     excess = min(refinement.measure / tolerance, 1e30) ** (1 / refinement.power)
-    reduction = excess / AIM[dimension] if excess > 1 else 1.0  # else only the geometry error is left
+    is_held_back = dimension == 3 and grading.base.curves is not None and (parts.rough.exponents < STRONG).any()
+    aim = HELD_BACK_AIM if is_held_back else AIM[dimension]
+    reduction = excess / aim if excess > 1 else 1.0  # else only the geometry error is left
     rest_share = float(np.linalg.norm(parts.in_cells)) / (total or 1)
     # An analytic solution has the relative error `fall^(degree - 1)`.
     rest = min(refinement.measure, 1) ** (1 / refinement.power) * rest_share
@@ -34,7 +37,6 @@ def choose(grading: Grading, parts: ErrorParts, refinement: Refinement, toleranc
     least, most = SIZE_FACTORS[dimension]
     model = Model(grading, parts, fall, (least, most if may_coarsen else 1.0))
 
-    is_held_back = dimension == 3 and grading.base.curves is not None and (parts.rough.exponents < STRONG).any()
     degrees = range(max(grading.degree, 2), max(HIGHEST_DEGREE[dimension] - is_held_back, grading.degree) + 1)
     plan = min((model.for_error(degree, total / reduction) for degree in degrees), key=Choice.work)
     rise = plan.degree - grading.degree
