@@ -236,8 +236,8 @@ def _located(case: config.Case) -> Iterator[None]:
 
 def _wants_few_cells(case: config.Case) -> bool:
     """A goal or a stress at the surface needs its fillets resolved, and nested meshes keep the first shape."""
-    settings, reads_stress = case.settings.adapt, any(output.gauge or output.patch for output in case.problem.outputs)
-    return settings.rule == "hp" and not (settings.nested or settings.goal or reads_stress)
+    settings = case.settings.adapt
+    return settings.rule == "hp" and not (settings.nested or settings.goal or case.problem.has_gauges)
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from fluxfree_core.arrays import Floats
 from fluxfree_core.errors import InputError, RunError, show_point
 from fluxfree_core.mesh.shape import shape_distance
 from fluxfree_core.mesh.simplices import Mesh
-from fluxfree_core.mesh.sizing import vertex_means, vertex_minima
+from fluxfree_core.mesh.sizing import vertex_maxima, vertex_means
 from fluxfree_core.problem.geometry import Geometry
 from fluxfree_core.problem.statement import Problem
 
@@ -173,7 +173,7 @@ class CadMesher(Mesher):
     def _remesh_coarsely(self, mesh: Mesh, points: Floats, sizes: Floats, demands: Demands) -> Mesh:
         """The cells of `mesh` reach from feature to feature, so they cannot carry the demands to gmsh."""
         # Where the cells need not shrink, the longest of them may stay.
-        present, longest = vertex_means(mesh, mesh.sizes), -vertex_minima(mesh, -mesh.sizes)
+        present, longest = vertex_means(mesh, mesh.sizes), vertex_maxima(mesh, mesh.sizes)
         sizes = sizes * (longest / present) ** np.interp(sizes * self._frame.length / present, (0.8, 1.1), (0, 1))
         largest, wanted = float(sizes.max()) / ON_SOLID, wanted_sizes(mesh, points, sizes / ON_SOLID)
         return self._mesh_graded(

@@ -35,8 +35,7 @@ class Balanced(Equilibrium):
     part of it, and `curved` the whole. The diagonal of `products` holds the error of its quadrature too.
     """
 
-    carried: Sequence[Loading]  # what `q` balances exactly. It has the pressure of curved rollers among its loads.
-    oscillations: Floats  # (c, x) bound, in energy, how far each is from the loading that was given
+    oscillations: Floats  # (c, x) bound, in energy, how far what `q` balances is from each loading
     quadrature_errors: Floats  # (x, x) of `totals`
     lifts: Floats  # (c, x) bound the energy norms of functions that make the solutions meet their supports
     support_works: Floats  # (x, y) of the supports' forces in case `x` on what solution `y` misses of its supports
@@ -100,7 +99,6 @@ def balance(given: Carried, settings: BoundSettings, norm: Form | None = None) -
         found.data,
         found.products,
         found.defects,
-        carried=carried,
         oscillations=given.oscillations,
         quadrature_errors=np.zeros((len(cases),) * 2),
         lifts=np.stack([misfit.lifts if misfit else np.zeros(len(mesh.cells)) for misfit in misfits], axis=1),

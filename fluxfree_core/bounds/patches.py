@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import Flags, Integers
 from ..mesh.build import components
 from ..mesh.simplices import Mesh
-from ..mesh.sizing import vertex_minima
+from ..mesh.sizing import vertex_maxima
 
 THIN = 0.15  # a star's width over its length, below which it is joined to others
 SHORT = 0.3  # along the edges that are shorter than this share of the longest at both ends
@@ -115,5 +115,5 @@ def _is_thin(mesh: Mesh) -> Flags:
     moments = [[np.bincount(edges.ravel(), first * second) for first in vectors.T] for second in vectors.T]
     spreads = np.linalg.eigvalsh(np.array(moments).T)
     volumes = np.bincount(mesh.cells.ravel(), np.repeat(mesh.volumes, 4))
-    longest = -vertex_minima(mesh, -mesh.edge_lengths.max(axis=1))
+    longest = vertex_maxima(mesh, mesh.edge_lengths.max(axis=1))
     return (spreads[:, 0] < THIN**2 * spreads[:, -1]) | (volumes < THIN**2 * longest**3)

@@ -9,7 +9,7 @@ from ..fem.form import Form
 from ..fem.products import along_last, per_cell
 from ..kernels.parallel import by_chunks, current_star_executor
 from ..memory import spare_memory
-from ..mesh.sizing import vertex_minima
+from ..mesh.sizing import vertex_maxima
 from .cell_energy import FEW_BUBBLES, all_forms, bubble_counts, bubble_energies, choose_bubbles, form_shape
 from .faces import Faces, face_bases
 from .lifting import Lifting
@@ -76,7 +76,7 @@ class Stars:
         """(c,) about the force that moves a cell's stiffest vertex by one."""
         mesh, moduli = self.form.mesh, self._moduli
         if np.ptp(moduli):
-            moduli = -vertex_minima(mesh, -moduli)[mesh.cells].min(axis=1)
+            moduli = vertex_maxima(mesh, moduli)[mesh.cells].max(axis=1)
         return moduli * mesh.volumes ** (1 - 2 / mesh.dimension)
 
     @cached_property

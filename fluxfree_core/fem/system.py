@@ -105,7 +105,7 @@ class System:
         if not self.form.symmetric or degree == 1 or (mesh.dimension == 2 and degree > 2):
             return True
         has_needles = mesh.dimension == 3 and (mesh.volumes < NEEDLE * mesh.edge_lengths.max(axis=1) ** 3).mean() > 0.02
-        is_machined = mesh.dimension == 3 and mesh.curves is not None  # thin walls and fillets slow iterating down
+        is_machined = mesh.is_curved_solid  # thin walls and fillets slow iterating down
         if degree == 2:
             # A factorisation costs DOFs^1.3 in a plane and DOFs^2 in a solid, where its memory sets a limit too.
             repeats = self._loadings**3 if mesh.dimension == 2 else min(self._loadings, 20)

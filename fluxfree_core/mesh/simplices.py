@@ -47,6 +47,10 @@ class Mesh:
     is_revolved: bool = False  # see `revolution.revolved`
 
     @property
+    def is_curved_solid(self) -> bool:
+        return self.dimension == 3 and self.curves is not None
+
+    @property
     def dimension(self) -> int:
         return self.points.shape[1]
 

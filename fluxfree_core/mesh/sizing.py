@@ -22,6 +22,11 @@ def vertex_minima(mesh: Mesh, values: Floats) -> Floats:
     return np.minimum.reduceat(values[corners // (mesh.dimension + 1)], starts[:-1])
 
 
+def vertex_maxima(mesh: Mesh, values: Floats) -> Floats:
+    """(v,) the greatest of values (c,) over each star."""
+    return -vertex_minima(mesh, -values)
+
+
 def smallest_size(mesh: Mesh) -> float:
     """Below this neither the mesher nor the coordinates themselves keep a cell's shape."""
     return max(1e-8 * mesh.extent, 1e-12 * float(np.abs(mesh.points).max()))

@@ -10,7 +10,7 @@ from .analysis import Physics
 
 def make_physics(problem: Problem, settings: Settings) -> Physics:
     is_elastic = (problem.physics, settings.bound.method) == ("elasticity", "equilibrated")
-    if is_elastic and any(output.gauge or output.patch for output in problem.outputs):
+    if is_elastic and problem.has_gauges:
         from .stress_peaks.physics import GaugedPhysics
 
         return GaugedPhysics(problem, settings)

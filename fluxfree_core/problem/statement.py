@@ -244,3 +244,8 @@ class Problem:
     load_cases: tuple[LoadCase, ...] = ()  # if there are any, `load_cases.under` gives the problems to solve
     units: Mapping[str, str] = field(default_factory=dict, compare=False)  # labels, such as {"length": "mm"}
     springs: tuple[Spring, ...] = ()
+
+    @property
+    def has_gauges(self) -> bool:
+        """Whether an output reads a stress on a gauge or a patch."""
+        return any(output.gauge or output.patch for output in self.outputs)

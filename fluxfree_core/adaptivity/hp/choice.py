@@ -27,7 +27,7 @@ def choose(grading: Grading, parts: ErrorParts, refinement: Refinement, toleranc
     """Plan for the tolerance. If that is too far for one pass, go a part of the way."""
     dimension, total = grading.base.dimension, float(np.linalg.norm(refinement.indicators))
     excess = min(refinement.measure / tolerance, 1e30) ** (1 / refinement.power)
-    is_held_back = dimension == 3 and grading.base.curves is not None and (parts.rough.exponents < STRONG).any()
+    is_held_back = grading.base.is_curved_solid and (parts.rough.exponents < STRONG).any()
     aim = HELD_BACK_AIM if is_held_back else AIM[dimension]
     reduction = excess / aim if excess > 1 else 1.0  # else only the geometry error is left
     rest_share = float(np.linalg.norm(parts.in_cells)) / (total or 1)

@@ -63,11 +63,11 @@ def next_graded_mesh(
     follows = base.curves is not None and base.curves.degree == grading.degree  # else something may have fixed it
     rise = map_degree - grading.degree if follows else 0
     largest = _largest_sizes(grading, rough, choice, refinement, settings, rise)
-    is_wasteful = may_coarsen and not _is_curved_solid(base)  # which is as coarse as its shape allows
+    is_wasteful = may_coarsen and not base.is_curved_solid  # which is as coarse as its shape allows
     # This mean listens to the cells that must shrink most.
     sizes = present * vertex_means(base, choice.factors**-3.0) ** (-1 / 3)
     for_tips = _sizes_for_tips(base, rough, choice)
-    is_near = _is_curved_solid(base) and refinement.measure < NEAR * settings.tolerance
+    is_near = base.is_curved_solid and refinement.measure < NEAR * settings.tolerance
     needs_more = choice.to_bisect is None or (for_tips < present).any()  # than bisecting the worst cells
     if is_wasteful or rise > 0 or (largest < 0.8 * present).any() or (needs_more and not is_near):
         sizes = np.maximum(np.min([sizes, largest, for_tips], axis=0), smallest_size(base))
@@ -97,13 +97,9 @@ def _well_fanned(problem: Problem, make_mesh: Callable[[float], Mesh]) -> Mesh:
     return min(tried, key=lambda one: one[0])[1]
 
 
-def _is_curved_solid(mesh: Mesh) -> bool:
-    return mesh.dimension == 3 and mesh.curves is not None
-
-
 def _has_close_shape(base: Mesh, refinement: Refinement, settings: AdaptSettings) -> bool:
     """Then a solid's map stays as it is: each further degree would nearly double the time."""
-    return _is_curved_solid(base) and refinement.geometry_measure < CLOSE_ENOUGH * settings.tolerance
+    return base.is_curved_solid and refinement.geometry_measure < CLOSE_ENOUGH * settings.tolerance
 
 
 def _sizes_for_tips(base: Mesh, rough: Singularities, choice: Choice) -> Floats:

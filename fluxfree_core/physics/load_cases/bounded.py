@@ -71,7 +71,6 @@ def _combined_stresses(balanced: Balanced, solved: Solved, weights: list[Weights
         data=data,
         products=products,
         defects=balanced.defects @ sizes,
-        carried=[combined_loading(balanced.carried, row) for row in weights],
         oscillations=balanced.oscillations @ sizes,
         quadrature_errors=quadrature_errors,
         lifts=balanced.lifts @ sizes,
